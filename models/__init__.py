@@ -1,0 +1,21 @@
+"""The models, one to a file."""
+
+from zfb.models.beta_hierarchy import BetaHierarchy
+from zfb.models.exponential_chain import ExponentialChain
+from zfb.models.finite_lot import FiniteLot
+from zfb.models.lifetime import Lifetime
+from zfb.models.pooled_binomial import PooledBinomial
+from zfb.models.pooled_rate import PooledRate
+from zfb.models.truncated_beta import TruncatedBeta
+from zfb.models.weibull_chain import WeibullChain
+
+__all__ = [
+    "BetaHierarchy",
+    "ExponentialChain",
+    "FiniteLot",
+    "Lifetime",
+    "PooledBinomial",
+    "PooledRate",
+    "TruncatedBeta",
+    "WeibullChain",
+]

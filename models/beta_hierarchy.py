@@ -1,0 +1,138 @@
+"""Jiang and Feng (2024): reliability is Beta(a, b), with a hyperprior on (a, b)."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zfb import hyperpriors, settings
+from zfb.data.life import LifeData
+from zfb.errors import InputError
+from zfb.exact import beta_hierarchy as exact
+from zfb.exact.quadrature import Accuracy
+from zfb.life_model import LifeModel
+from zfb.priors.joint import Joint
+from zfb.priors.prior import Prior
+from zfb.results.result import Result
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+HYPERPRIORS = ("uniform", "decreasing", "increasing")
+
+
+class BetaHierarchy(LifeModel):
+    """Reliability at each tested time is Beta(a, b), with a hyperprior on (a, b).
+
+    Each time is an inference of its own, from e_i failures in s_i trials.
+
+    Parameters
+    ----------
+    c : float, default 6
+        The upper end of a, which lies in (1, c).
+    hyperprior : {"uniform", "decreasing", "increasing"} or Joint
+        The density of a in the paper's equations 4, 3 and 5; b is uniform on (0, 1).
+    a, b : prior or float, optional
+        Replace the paper's prior on that hyperparameter.
+    method : {"hierarchical", "e-bayes"}
+        Whether the data reweight (a, b), or leave them at their prior.
+    parameterization : {"marginal", "centered"}
+        "centered" is the hierarchy as printed. It diverges, and is there for teaching.
+    """
+
+    name = "beta-hierarchy"
+    _parameters = ("a", "b")
+
+    c: float = settings.number(6.0, above=1, most=1e12)
+    hyperprior: Any = settings.joint(*HYPERPRIORS)
+    a: Any = settings.prior()
+    b: Any = settings.prior()
+    method: str = settings.choice("hierarchical", "e-bayes")
+    parameterization: str = settings.choice("marginal", "centered")
+
+    def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+
+        from zfb.sampling import conjugate, counts, priors
+
+        with pm.Model(coords={"time": data.time}) as model:
+            s = priors.counts("at_risk", data.at_risk, "time")
+            e = priors.constant("failed_by", data.failed_by, "time")
+            a, b = priors.pair(self._pair(), "time")
+
+            if self.parameterization == "marginal":
+                # R is integrated out, then drawn as p = 1 - R: it is often too near 1 for float64.
+                if self.method == "hierarchical":
+                    e = counts.beta_binomial("failures", s, b, a, observed=e, dims="time")
+                p = conjugate.beta_draw("p", b + e, a + s - e, "time")
+                pm.Deterministic("R", 1 - p, dims="time")
+            else:
+                if self.method == "hierarchical":
+                    R = pm.Beta("R", a, b, dims="time")
+                    pm.Binomial("failures", s, 1 - R, observed=e, dims="time")
+                else:
+                    R = pm.Beta("R", a + s - e, b + e, dims="time")
+                pm.Deterministic("p", 1 - R, dims="time")
+        return model
+
+    def solve(self, data: LifeData, at: tuple[float, ...]) -> dict[str, Any]:
+        hyperprior = hyperpriors.integrable(self._pair())
+        hierarchical = self.method == "hierarchical"
+        return exact.posterior(hyperprior, data.failed_by, data.at_risk, hierarchical)
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        reweighted = "reweight" if self.method == "hierarchical" else "do not reweight"
+        return [
+            *hyperpriors.lines(self._pair(), "_i"),
+            "R_i ~ Beta(a_i, b_i)",
+            "e_i ~ Binomial(s_i, 1 - R_i)",
+            f"{self.method}: the data {reweighted} (a_i, b_i); {self.parameterization} form",
+        ]
+
+    def validate(self) -> None:
+        if isinstance(self.hyperprior, Joint):
+            self._refuse_unused("with a joint hyperprior", "a", "b", "c")
+            hyperpriors.require_proper(self.hyperprior)
+        elif self.a is not None:
+            self._refuse_unused("once a has a prior of its own", "c", "hyperprior")
+
+    def _pair(self) -> hyperpriors.Pair:
+        if self.hyperprior == "decreasing":  # density 2 (c - a) / (c - 1)^2
+            a = Prior("Beta", 1, 2, shift=1, stretch=self.c - 1)
+        elif self.hyperprior == "increasing":  # density 2 a / (c^2 - 1)
+            a = Prior("Beta", 2, 1, stretch=self.c, lower=1)
+        else:
+            a = Prior("Uniform", 1, self.c)
+        return hyperpriors.chosen(self, a, Prior("Uniform", 0, 1))
+
+    def _admit_sampling(self, data: LifeData, predictive: bool) -> None:
+        super()._admit_sampling(data, predictive)
+        if predictive and self.method == "e-bayes":
+            raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
+
+    def _complete(self, result: Result) -> None:
+        data, table = result.data, result._tables["estimates"]
+        rows = np.searchsorted(data.time, table["time"])
+        failed, at_risk = data.failed_by[rows], data.at_risk[rows]
+        accuracy, hyperprior = Accuracy(), hyperpriors.integrable(self._pair())
+        table["m_bayes_lower"] = exact.m_bayes_lower(
+            hyperprior, failed, at_risk, result.level, accuracy
+        )
+        if accuracy.misses:
+            result.warnings.append(f"For m_bayes_lower only: {accuracy.warning()}")
+        as_printed = self.hyperprior in HYPERPRIORS and self.a is None and self.b is None
+        if self.method == "e-bayes" and as_printed and not failed.any():
+            closed_form = [exact.e_bayes_closed_form(s, self.c, self.hyperprior) for s in at_risk]
+            table["closed_form"] = 1 - np.array(closed_form)
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        sweep: dict[str, list[Any]] = {"method": ["hierarchical", "e-bayes"]}
+        if self.hyperprior in HYPERPRIORS:
+            if self.a is None:
+                sweep |= {"c": [2, 4, 6, 8, 12], "hyperprior": list(HYPERPRIORS)}
+            sweep["b"] = ["Beta(1, 2)", "Beta(2, 1)", 1]
+        return sweep
+
+    def _generative(self, design: LifeData) -> tuple[LifeModel, LifeData]:
+        # The counts of the rows overlap, so only one row at a time is a model of data.
+        self._admit_sampling(design, predictive=True)
+        return self, LifeData.from_table(design.time[:1], design.at_risk[:1])

@@ -1,0 +1,66 @@
+"""Yang, Zhao, Li and Wang (2015): a chain of intervals, and a two-parameter exponential curve."""
+
+from typing import Any
+
+from zfb import hyperpriors, intervals, settings
+from zfb.chain import Chain
+from zfb.chain_model import ChainModel
+from zfb.data.life import LifeData
+from zfb.exact.curves import ExponentialCurve
+
+_FACTORS = {
+    "ratio": "2 t_i / t_(i-1)",
+    "narrow": "(t_i + t_(i-1)) / (2 t_(i-2))",
+    "wide": "(t_i + t_(i-1)) / t_(i-2)",
+}
+
+
+class ExponentialChain(ChainModel):
+    """Each failure probability lies between the one before and a multiple of it.
+
+    For tests with no failure.
+
+    Parameters
+    ----------
+    chain : {"plug-in", "joint"}
+        Whether an interval follows the estimate of the p before, or that p itself.
+    bounds : {"ratio", "narrow", "wide"} or IntervalRule
+        The multiple, as in the paper's Tables 2, 3 and 4.
+    prior : {"kernel", "two-level"}
+        "kernel" gives the paper's tables. "two-level" is the prior that its text derives, in
+        which the upper end is itself uniform on the interval.
+    exponent : prior or float, default 2
+        The power in the kernel (1 - p)^exponent.
+    """
+
+    name = "exponential-chain"
+    _curve_kind = ExponentialCurve
+
+    bounds: Any = intervals.rule_setting(*_FACTORS)
+    prior: str = settings.choice("kernel", "two-level")
+    exponent: Any = settings.prior(2.0, low=-1)
+
+    def _chain(self, data: LifeData) -> Chain:
+        t, factor = data.time, 2 * intervals.time_ratio(data)
+        if self.bounds in ("narrow", "wide"):
+            factor[2:] = (t[2:] + t[1:-1]) / t[:-2]
+            factor /= 2 if self.bounds == "narrow" else 1
+        lower, upper = intervals.lower_bound(data), intervals.upper_bound(data, factor)
+        return Chain(
+            intervals.Intervals(1 / (data.at_risk[0] + 1), lower, upper),
+            hyperpriors.kernel(self.exponent),
+            two_level=self.prior == "two-level",
+            uniform_first=True,
+        )
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        end = " up to c_i, with c_i ~ Uniform(interval)" * (self.prior == "two-level")
+        return [
+            "p_1 ~ Uniform(0, 1 / (s_1 + 1))",
+            hyperpriors.line("exponent", self.exponent),
+            f"p_i ~ (1 - p_i)^exponent on the interval{end}",
+            *self._chain_lines(f"p < p_i < p {_FACTORS.get(self.bounds)}"),
+        ]
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        return {"bounds": list(_FACTORS), "prior": ["kernel", "two-level"], "exponent": [0, 2, 5]}

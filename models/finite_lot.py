@@ -1,0 +1,159 @@
+"""Jeon and Ahn (2018): the defects left in a finite lot after samples without replacement."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zfb import hyperpriors, settings
+from zfb.data.groups import GroupData
+from zfb.errors import InputError
+from zfb.exact.beta_binomial import lot_posterior
+from zfb.model import Model
+from zfb.planning.rules import allowed_defects
+from zfb.priors.joint import Joint
+from zfb.results.marginals import Posterior
+from zfb.results.result import Result, Table
+
+if TYPE_CHECKING:
+    import pymc as pm
+    from matplotlib.axes import Axes
+
+
+class FiniteLot(Model):
+    """The defect rate is Beta(a, b), the lot binomial, and each sample hypergeometric.
+
+    The data are `units` and `failures`, with one row for each stage of sampling.
+
+    Parameters
+    ----------
+    size : int
+        Units in the lot, the tested ones included. It has no default.
+    reliability : float, optional
+        The required share of good units. It sets the defects allowed, X_0, and asks for
+        P(X <= X_0).
+    a, b : prior or float, default 1
+    hyperprior : Joint, optional
+        A joint density for the two instead.
+    parameterization : {"marginal", "explicit"}
+        "explicit" samples the lot's defects X under the hypergeometric likelihood, so it tests
+        the conjugacy that "marginal" uses. It mixes well only if much of the lot was tested.
+    """
+
+    name = "finite-lot"
+    data_kind = "units"
+    _columns = ("size", "reliability", "lower")
+    _parameters = ("q", "defects_left", "a", "b")
+
+    size: Any = settings.count(None, least=1)
+    reliability: Any = settings.probability(None)
+    a: Any = settings.prior(1.0)
+    b: Any = settings.prior(1.0)
+    hyperprior: Any = settings.joint()
+    parameterization: str = settings.choice("marginal", "explicit")
+
+    def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+
+        from zfb.sampling import conjugate, counts, priors
+
+        tested, failed = data.size.sum(), data.failures.sum()
+        with pm.Model(coords={"stage": data.group}) as model:
+            N = priors.counts("size", self.size)
+            a, b = priors.pair(self._pair())
+            if self.parameterization == "marginal":
+                n, k = priors.counts("tested", tested), priors.constant("failed", failed)
+                k = counts.beta_binomial("failures", n, a, b, observed=k)
+                q = conjugate.beta_draw("q", a + k, b + (n - k))
+                conjugate.binomial_draw("defects_left", N - n, q)
+            else:
+                n = priors.counts("tested", data.size, "stage")
+                k = priors.counts("failed", data.failures, "stage")
+                q = pm.Beta("q", a, b)
+                # PyMC's own start, the prior mean, can be a lot that the samples rule out.
+                start = failed + (self.size - tested) * (failed + 1) // (tested + 2)
+                X = pm.Binomial("defects", N, q, initval=start)
+                lot, in_lot = N - (n.cumsum() - n), X - (k.cumsum() - k)  # before each stage
+                k = pm.HyperGeometric("failures", lot, in_lot, n, observed=k, dims="stage")
+                pm.Deterministic("defects_left", X - k.sum())
+        return model
+
+    def solve(self, data: GroupData, at: tuple[float, ...]) -> dict[str, Any]:
+        tested, failed = int(data.size.sum()), int(data.failures.sum())
+        hyperprior = hyperpriors.integrable(self._pair())
+        return lot_posterior(hyperprior, self.size - tested, tested, failed)
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        return [
+            *hyperpriors.lines(self._pair()),
+            "q ~ Beta(a, b)",
+            f"X ~ Binomial({self.size or 'size'}, q)",
+            "failures_j ~ HyperGeometric(units left, defects left, units_j)",
+        ]
+
+    def validate(self) -> None:
+        if isinstance(self.hyperprior, Joint):
+            self._refuse_unused("with a joint hyperprior", "a", "b")
+            hyperpriors.require_proper(self.hyperprior)
+
+    def _pair(self) -> hyperpriors.Pair:
+        return hyperpriors.chosen(self, 1.0, 1.0)
+
+    def _admit(self, data: GroupData, at: tuple[float, ...]) -> None:
+        if self.size is None:
+            raise InputError("finite-lot needs the number of units in the lot: set size.")
+        if data.size.sum() > self.size:
+            raise InputError(f"{data.size.sum()} units were tested, but the lot holds {self.size}.")
+        if at:
+            raise InputError("finite-lot has no time axis, so it takes no times to report at.")
+
+    def _admit_sampling(self, data: GroupData, predictive: bool) -> None:
+        if predictive and self.parameterization == "explicit" and len(data.group) > 1:
+            raise InputError(
+                "In the explicit form each stage is conditional on those seen before it, so it "
+                "cannot simulate several stages. Use parameterization=marginal."
+            )
+
+    def _labels(self, data: Any, at: tuple[float, ...]) -> list[str]:
+        return []
+
+    def _checked_probabilities(self, level: float) -> tuple[float, ...]:
+        return 0.01, *np.arange(1, 10) / 10, 0.99  # the whole distribution
+
+    def _estimates(self, data: GroupData, posterior: Posterior, level: float, at: tuple) -> Table:
+        left, failed = posterior["defects_left"], data.failures.sum()
+        return {
+            "size": np.array([self.size]),
+            "units": np.array([data.size.sum()]),
+            "failures": np.array([failed]),
+            "reliability": 1 - (failed + left.mean) / self.size,
+            "lower": 1 - (failed + left.quantile(level)) / self.size,
+        }
+
+    def _prior_estimates(self, data: GroupData, prior: Posterior, level: float, at: tuple) -> Table:
+        return self._estimates(data._emptied(), prior, level, at)
+
+    def _complete(self, result: Result) -> None:
+        left: Any = result._posterior["defects_left"]
+        result.figures["defects_left_mean"] = float(left.mean[0])
+        result.figures["defects_left_variance"] = float(left.variance[0])
+        if self.reliability:
+            allowed = allowed_defects(self.size, self.reliability)
+            chance = float(left.cdf(np.array([allowed - result.data.failures.sum()]))[0])
+            result.figures |= {"allowed_defects": allowed, "probability_acceptable": chance}
+        ends = left.quantile(0.001)[0], left.quantile(0.999)[0]
+        counts = np.unique(np.linspace(*ends, 30).astype(int))
+        cumulative = np.array([left.cdf(np.array([x]))[0] for x in counts])
+        result._tables["distribution"] = {"defects_left": counts, "cumulative": cumulative}
+
+    def _draw(self, ax: "Axes", result: Result, mcmc: Result | None) -> None:
+        from zfb.report.plots import defects_left
+
+        defects_left(ax, result, mcmc)
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        if self.hyperprior is not None:
+            return {"hyperprior": [None]}
+        return {"a": [0.5, 1, 2], "b": [0.5, 1, 5, 20]}
+
+    def _generative(self, design: GroupData) -> tuple[Model, GroupData]:
+        return self, GroupData([0], units=[design.size.sum()])

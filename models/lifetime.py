@@ -1,0 +1,173 @@
+"""A Weibull, lognormal or exponential life, with the full likelihood of censored data."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zfb import hyperpriors, settings
+from zfb.data.life import LifeData
+from zfb.errors import InputError
+from zfb.exact import lifetime as exact
+from zfb.lifetime_results import LifetimeResults
+from zfb.priors.convert import PriorLike, resolved
+from zfb.priors.prior import Between, Prior
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# With no failure, a uniform reliability gives very nearly the classical limit. A prior that is
+# vague in log life would put its mass on very long lives, and make that limit far too high.
+DEFAULT_RELIABILITY = Prior("Beta", 1, 1)
+DEFAULT_SHAPES: dict[str, PriorLike] = {
+    "weibull": Between(0.2, 5),
+    "lognormal": Between(0.3, 7.5),
+    "exponential": 1.0,
+}
+ANCHORS = ("b10", "b_life", "scale", "rate", "reliability")
+
+
+class Lifetime(LifetimeResults):
+    """A life distribution, fitted to exact, right-, left- and interval-censored lives.
+
+    Give at most one of `b10`, `b_life`, `scale`, `rate` and `reliability`. By default,
+    reliability at the longest time that a unit survived is uniform on (0, 1).
+
+    Parameters
+    ----------
+    distribution : {"weibull", "lognormal", "exponential"}
+    shape : prior or float, optional
+        The Weibull shape, or the standard deviation of log life for a lognormal.
+    b10 : prior, optional
+        The time by which 10 % fail.
+    b_life : prior, optional
+        The time by which `b_percent` % fail.
+    b_percent : float, default 10
+    scale, rate : prior, optional
+        The Weibull scale, lognormal median or exponential mean; and its reciprocal.
+    reliability : prior, optional
+        Reliability at `reference_time`.
+    reference_time : float, optional
+        By default the longest time that a unit survived.
+    b_lives : list of float, default (1, 10, 50)
+        The percentages for the table of B-lives.
+    mission, age : float, optional
+        Ask for reliability over a further `mission`, for a unit of this `age`.
+    horizon : float, optional
+        Ask how many of the survivors will fail in this much more time.
+    """
+
+    name = "lifetime"
+
+    distribution: str = settings.choice(*exact.DISTRIBUTIONS)
+    shape: Any = settings.prior()
+    b10: Any = settings.prior()
+    b_life: Any = settings.prior()
+    b_percent: float = settings.number(10.0, most=99.99)
+    scale: Any = settings.prior()
+    rate: Any = settings.prior()
+    reliability: Any = settings.prior(high=1)
+    reference_time: Any = settings.number(None)
+    b_lives: Any = settings.numbers(1.0, 10.0, 50.0)
+    mission: Any = settings.number(None)
+    age: float = settings.number(0.0, above=-1)
+    horizon: Any = settings.number(None)
+
+    def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from zfb.sampling import lives, priors
+
+        life = lives.DISTRIBUTIONS[self.distribution]
+        anchor, asked = self._anchor(data), self._questions(data, at)
+        with pm.Model(coords={"time": asked.times, "percent": asked.percents}) as model:
+            # log T = location + spread * W, where W has a standard form.
+            spread = life.spread(priors.variable("shape", self._shape()))
+            value = priors.variable(anchor.name, anchor.prior)
+            point = priors.constant("anchor_point", anchor.point)
+            if anchor.name == "reliability":
+                location = pt.log(point) - spread * life.at_reliability(value)
+            else:
+                location = pt.log(value) * (-1 if anchor.name == "rate" else 1) - spread * point
+            lives.observe(life, location, spread, data)
+            lives.add_answers(life, location, spread, data, asked)
+        return model
+
+    def solve(self, data: LifeData, at: tuple[float, ...]) -> dict[str, Any]:
+        shape, asked = resolved(self._shape()), self._questions(data, at)
+        return exact.posterior(self._life, shape, self._anchor(data), data, asked)
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        name, prior = self._anchor_prior()
+        if name == "reliability":
+            known = self.reference_time or data is not None
+            name = f"R({f'{self._reference(data):g}' if known else 'longest time survived'})"
+        elif name == "b_life":
+            name = f"b{self.b_percent:g}"
+        return [
+            hyperpriors.line("shape", self._shape()),
+            hyperpriors.line(name, prior),
+            f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed",
+        ]
+
+    def validate(self) -> None:
+        given = [name for name in ANCHORS if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each set the length of life; give only one.")
+        name, prior = self._anchor_prior()
+        if isinstance(prior, float):
+            raise InputError(f"{name} is what the test measures, so give it a prior, not a number.")
+        if self.distribution == "exponential" and self.shape != 1:
+            self._refuse_unused("on an exponential life, whose shape is 1", "shape")
+        if name != "b_life":
+            self._refuse_unused("without b_life", "b_percent")
+        if name != "reliability":
+            self._refuse_unused(f"with a prior on {name}", "reference_time")
+        if self.mission is None:
+            self._refuse_unused("without mission", "age")
+        if self.age < 0:
+            raise InputError(f"age cannot be negative, as {self.age:g} is.")
+        if not self.b_lives or self.b_lives[-1] >= 100:
+            raise InputError("b_lives must be percentages under 100, as in 1,10,50.")
+
+    def _shape(self) -> PriorLike:
+        return DEFAULT_SHAPES[self.distribution] if self.shape is None else self.shape
+
+    def _anchor_prior(self) -> tuple[str, Any]:
+        given = ((name, getattr(self, name)) for name in ANCHORS)
+        default = "reliability", DEFAULT_RELIABILITY
+        return next((pair for pair in given if pair[1] is not None), default)
+
+    def _reference(self, data: LifeData) -> float:
+        return self.reference_time or float(data.start.max() or data.time[0])
+
+    def _anchor(self, data: LifeData) -> exact.Anchor:
+        name, prior = self._anchor_prior()
+        point = 0.0  # where W is at the scale
+        if name == "reliability":
+            point = self._reference(data)
+        elif name in ("b10", "b_life"):
+            point = float(exact.standard_quantile(self._life, self.b_percent / 100))
+        distribution: Any = resolved(prior, is_probability=name == "reliability")
+        return exact.Anchor(name, distribution, point)
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        name, prior = self._anchor_prior()
+        sweep: dict[str, list[Any]] = {name: ["Beta(0.5, 0.5)", "Beta(4, 1)", "Beta(1, 2)"]}
+        if name != "reliability":
+            low, high = self._anchor(data).prior.quantile(np.array([0.025, 0.975]))
+            ranges = (low / 3, high / 3), (low * 3, high * 3), (low / 3, high * 3)
+            sweep[name] = [f"Between({a:.3g}, {b:.3g})" for a, b in ranges]
+        if self.distribution == "weibull":
+            sweep["shape"] = [0.7, 1, 2, 4, "Between(1, 4)"]
+        elif self.distribution == "lognormal":
+            sweep["shape"] = [0.3, 0.6, 1, 2]
+        if self.shape is None:
+            sweep["distribution"] = list(exact.DISTRIBUTIONS)
+        return sweep
+
+    def _generative(self, design: LifeData) -> tuple["Lifetime", LifeData]:
+        # The prior must not move with the simulated data.
+        fixed = {"reference_time": self._reference(design)}
+        changes = fixed if self._anchor_prior()[0] == "reliability" else {}
+        return self.replace(horizon=None, **changes), design

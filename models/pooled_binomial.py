@@ -1,0 +1,89 @@
+"""Partial pooling of failure probabilities: groups share a Beta(a, b)."""
+
+from typing import TYPE_CHECKING, Any
+
+from zfb import hyperpriors
+from zfb.data.groups import GroupData
+from zfb.errors import InputError
+from zfb.exact import pooled
+from zfb.exact.classical import clopper_pearson_lower
+from zfb.pooled_model import PooledModel
+from zfb.priors.joint import Joint
+from zfb.results.result import Table
+from zfb.values import Array
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+# Uniform in the mean a / (a + b) and in (a + b)^(-1/2): Gelman et al., Bayesian Data Analysis.
+DEFAULT_HYPERPRIOR = Joint("(a + b) ** -2.5")
+
+
+class PooledBinomial(PooledModel):
+    """Lots, suppliers or plants whose failure probabilities share a Beta(a, b).
+
+    The data are `group`, `units` and `failures`.
+
+    Parameters
+    ----------
+    a, b : prior or float, optional
+        Independent priors; give both or neither.
+    hyperprior : Joint, optional
+        A joint density instead. The default is (a + b)^(-5/2), which is improper.
+    """
+
+    name = "pooled-binomial"
+    data_kind = "units"
+    _variable = "p"
+    _columns = ("group", "reliability", "lower")
+
+    def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+
+        from zfb.sampling import conjugate, counts, priors
+
+        with pm.Model(coords={"group": data.group}) as model:
+            n = priors.counts("units", data.size, "group")
+            k = priors.constant("failed", data.failures, "group")
+            a, b = priors.pair(self._pair(data))
+
+            # Each p is integrated out, then drawn from its conditional.
+            k = counts.beta_binomial("failures", n, a, b, observed=k, dims="group")
+            p = conjugate.beta_draw("p", a + k, b + (n - k), "group")
+            pm.Deterministic("R", 1 - p, dims="group")
+            conjugate.beta_draw("p_new", a, b)
+        return model
+
+    def solve(self, data: GroupData, at: tuple[float, ...]) -> dict[str, Any]:
+        return pooled.binomial(hyperpriors.integrable(self._pair(data)), data)
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        return [
+            *hyperpriors.lines(self._pair(data)),
+            "p_g ~ Beta(a, b)",
+            "failures_g ~ Binomial(units_g, p_g)",
+        ]
+
+    def validate(self) -> None:
+        super().validate()
+        if (self.a is None) != (self.b is None):
+            raise InputError("The default hyperprior is joint, so give both a and b, or neither.")
+
+    def _pair(self, data: Any) -> hyperpriors.Pair:
+        return (self.hyperprior or DEFAULT_HYPERPRIOR) if self.a is None else (self.a, self.b)
+
+    def _group_columns(self, failures: Array, size: Array, posterior: Any, level: float) -> Table:
+        return {
+            "units": size,
+            "failures": failures,
+            "reliability": 1 - posterior.mean,
+            "failure_probability": posterior.mean,
+            "lower": 1 - posterior.quantile(level),
+            "classical_lower": clopper_pearson_lower(failures, size, level),
+        }
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        if self.a is not None:
+            return {"a": ["Exponential(1)", "Between(0.1, 10)"], "b": ["Between(1, 1000)"]}
+        # Proper hyperpriors, uniform in the mean, that favour little pooling and much.
+        return {"hyperprior": [f"Joint('1 / (a + b) / ({n} + a + b) ** 2')" for n in (1, 30, 1000)]}

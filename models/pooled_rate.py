@@ -1,0 +1,93 @@
+"""Partial pooling of failure rates: groups share a Gamma(a, b)."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zfb import hyperpriors
+from zfb.data.groups import GroupData
+from zfb.exact import pooled
+from zfb.exact.classical import poisson_upper
+from zfb.pooled_model import PooledModel
+from zfb.priors.prior import Between, Prior
+from zfb.results.marginals import Posterior
+from zfb.results.result import Table
+from zfb.values import Array
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+DEFAULT_A = Prior("Exponential", 1)
+B_SPREAD = 300
+
+
+class PooledRate(PooledModel):
+    """Lots, suppliers or plants whose failure rates share a Gamma(a, rate b).
+
+    The data are `group`, `exposure` and `failures`.
+
+    Parameters
+    ----------
+    a : prior or float, default Exponential(1)
+    b : prior or float, optional
+        In the unit of the exposure. By default it lies, with 95 % probability, within a factor
+        of 300 of the groups' mean exposure, and so follows that unit.
+    hyperprior : Joint, optional
+        A joint density instead.
+    """
+
+    name = "pooled-rate"
+    data_kind = "exposure"
+    _variable = "rate"
+    _columns = ("group", "rate", "upper")
+
+    def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+
+        from zfb.sampling import conjugate, counts, priors
+
+        with pm.Model(coords={"group": data.group}) as model:
+            t = priors.constant("exposure", data.size, "group")
+            k = priors.constant("failed", data.failures, "group")
+            a, b = priors.pair(self._pair(data))
+
+            # Each rate is integrated out, then drawn from its conditional.
+            k = counts.gamma_poisson("failures", t, a, b, observed=k, dims="group")
+            conjugate.gamma_draw("rate", a + k, b + t, "group")
+            conjugate.gamma_draw("rate_new", a, b)
+        return model
+
+    def solve(self, data: GroupData, at: tuple[float, ...]) -> dict[str, Any]:
+        return pooled.rate(hyperpriors.integrable(self._pair(data)), data)
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        lines = hyperpriors.lines(self._pair(data))
+        if data is None and self.b is None and self.hyperprior is None:
+            lines[1] = f"b ~ Between(mean exposure / {B_SPREAD}, mean exposure * {B_SPREAD})"
+        return [*lines, "rate_g ~ Gamma(a, b)", "failures_g ~ Poisson(rate_g exposure_g)"]
+
+    def _pair(self, data: Any) -> hyperpriors.Pair:
+        return hyperpriors.chosen(self, DEFAULT_A, _around_exposure(data, B_SPREAD))
+
+    def _solved_prior(self, data: GroupData, at: tuple[float, ...]) -> Posterior:
+        return pooled.rate(hyperpriors.integrable(self._pair(data)), data._emptied())
+
+    def _group_columns(self, failures: Array, size: Array, posterior: Any, level: float) -> Table:
+        return {
+            "exposure": size,
+            "failures": failures,
+            "rate": posterior.mean,
+            "upper": posterior.quantile(level),
+            "classical_upper": poisson_upper(failures, level) / np.where(size > 0, size, np.nan),
+        }
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        if self.hyperprior is not None:
+            return {"hyperprior": [None]}
+        b = [str(_around_exposure(data, spread)) for spread in (10, 10_000)]
+        return {"a": ["Exponential(3)", "Exponential(0.1)", "Between(0.1, 100)"], "b": b}
+
+
+def _around_exposure(data: GroupData | None, spread: float) -> Between:
+    centre = 1.0 if data is None else float(data.size.mean())
+    return Between(centre / spread, centre * spread)

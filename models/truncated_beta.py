@@ -1,0 +1,120 @@
+"""Liu, Zhang, Jin and Pan (2022): a Beta(a, b) with a hyperprior, cut to a chain of intervals."""
+
+from typing import Any
+
+import numpy as np
+
+from zfb import hyperpriors, intervals, settings
+from zfb.chain import Chain
+from zfb.chain_model import ChainModel
+from zfb.data.life import LifeData
+from zfb.errors import InputError
+from zfb.priors.joint import Joint
+from zfb.priors.prior import Prior
+from zfb.values import Array, as_choice
+
+METHODS = ("e-bayes", "hierarchical")
+
+
+class TruncatedBeta(ChainModel):
+    """Each failure probability is Beta(a, b), cut to an interval set by the one before.
+
+    For tests with no failure or a few.
+
+    Parameters
+    ----------
+    chain : {"plug-in", "joint"}
+        Whether an interval follows the estimate of the p before, or that p itself.
+    method : {"e-bayes", "hierarchical"}
+        Whether (a, b) stay at their prior, or the data reweight them. The default is
+        "e-bayes", but a joint chain is always "hierarchical".
+    c : float, default 5
+        The upper end of b, which is uniform on (1, c); a is uniform on (0, 1).
+    a, b : prior or float, optional
+        Replace the paper's prior on that hyperparameter.
+    hyperprior : Joint, optional
+        Replace both.
+    shape : float, default 2
+        Picks the rule, so all that matters is whether it is above 1.
+    p_lim, p_upp : float, default 1
+        The most that the first failure probability can be, and for shapes above 1 the rest.
+    bounds : {"shape", "none"} or IntervalRule
+        "none" leaves every p on (0, 1).
+    """
+
+    name = "truncated-beta"
+    _takes_failures = True
+
+    method: Any = settings.setting(None, lambda name, value: as_choice(name, value, METHODS))
+    c: float = settings.number(5.0, above=1, most=1e12)
+    a: Any = settings.prior()
+    b: Any = settings.prior()
+    hyperprior: Any = settings.joint()
+    shape: float = settings.number(2.0)
+    p_lim: float = settings.probability(1.0, up_to_one=True)
+    p_upp: float = settings.probability(1.0, up_to_one=True)
+    bounds: Any = intervals.rule_setting("shape", "none")
+
+    def _chain(self, data: LifeData) -> Chain:
+        ratio = intervals.time_ratio(data)
+        ceiling = intervals.upper_bound(data, factor=0, step=self.p_upp)
+        if self.bounds == "none":
+            lower, upper = intervals.lower_bound(data, factor=0), ceiling
+        elif self.shape <= 1:  # equation 19
+            lower, upper = intervals.lower_bound(data), intervals.upper_bound(data, factor=ratio)
+        else:
+            lower, upper = intervals.lower_bound(data, hazard_factor=ratio), ceiling
+        remedy = "Raise p_upp, lower p_lim, set chain=joint, or use the lifetime model."
+        rule = intervals.Intervals(self.p_lim, lower, upper, remedy)
+        return Chain(rule, self._pair(), hierarchical=self._method() == "hierarchical")
+
+    def _pair(self) -> hyperpriors.Pair:
+        return hyperpriors.chosen(self, Prior("Uniform", 0, 1), Prior("Uniform", 1, self.c))
+
+    def _log_weights(self, data: LifeData) -> Array:
+        """n_i^(r_i + 1) t_i (equation 21), which overflows unless it is taken in logs."""
+        with np.errstate(divide="ignore"):
+            return (data.failures + 1) * np.log(data.units) + np.log(data.time)
+
+    def _method(self) -> str:
+        return self.method or ("hierarchical" if self.chain == "joint" else "e-bayes")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return super().settings | {"method": self._method()}
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        rule = f"1 - (1 - p)^(t_i / t_(i-1)) < p_i < {self.p_upp:g}"
+        if self.shape <= 1:
+            rule = "p < p_i < p t_i / t_(i-1)"
+        rule = "0 < p_i < 1" if self.bounds == "none" else f"{rule}, for shape {self.shape:g}"
+        return [
+            *hyperpriors.lines(self._pair(), "_i"),
+            f"p_i ~ Beta(a_i, b_i) on the interval, by the {self._method()} method",
+            f"p_1 < {self.p_lim:g}",
+            *self._chain_lines(rule),
+        ]
+
+    def validate(self) -> None:
+        if self.chain == "joint" and self.method == "e-bayes":
+            raise InputError("A joint chain is always hierarchical; leave method=e-bayes out.")
+        if self.chain == "joint" and self.bounds == "none":
+            raise InputError("A joint chain needs p to rise with time, so bounds cannot be none.")
+        if isinstance(self.hyperprior, Joint):
+            self._refuse_unused("with a joint hyperprior", "a", "b", "c")
+            hyperpriors.require_proper(self.hyperprior)
+        elif self.b is not None:
+            self._refuse_unused("once b has a prior of its own", "c")
+        if self.bounds != "shape":
+            unused = ["shape", "p_upp"] + ["p_lim"] * (self.bounds == "none")
+            self._refuse_unused(f"with bounds={self.bounds}", *unused)
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        sweep: dict[str, list[Any]] = {}
+        if self.hyperprior is None and self.b is None:
+            sweep["c"] = [2, 3, 5, 8]
+        if self.chain == "plug-in":
+            sweep["method"] = list(METHODS)
+        if self.bounds == "shape":
+            sweep["shape"] = [0.8, 2]
+        return sweep or {"p_lim": [0.1, 0.5, 1]}

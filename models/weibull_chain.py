@@ -1,0 +1,92 @@
+"""Jiang, Xing, Jia and Guo (2015): a chain of intervals that follow from a Weibull shape."""
+
+from typing import Any
+
+from zfb import hyperpriors, intervals, settings
+from zfb.chain import Chain
+from zfb.chain_model import ChainModel
+from zfb.data.life import LifeData
+from zfb.results.result import Result
+
+# The paper's round figure for 1 / (1 - ln 2) = 3.2589, past which the cdf bends upwards all
+# the way to the median.
+STEEP_SHAPE = 3.3
+
+
+class WeibullChain(ChainModel):
+    """Each failure probability lies in an interval that the Weibull shape implies.
+
+    For tests with no failure.
+
+    Parameters
+    ----------
+    chain : {"plug-in", "joint"}
+        Whether an interval follows the estimate of the p before, or that p itself.
+    shape : float, default 2
+        Picks the rule, so only its range matters: up to 1, under 3.3, or from 3.3.
+    p_upper : float, default 0.25
+        The most that the first failure probability can be.
+    p_con : float, default 0.1
+        The most that it can rise from one time to the next, for shapes above 1.
+    first_bound : {"fixed", "scaled"}
+        "scaled" takes p_upper t_1 / t_k for the first bound, from the paper's equation 9.
+    exponent : prior or float, default 2
+        The power in the kernel (1 - p)^exponent.
+    bounds : "shape" or IntervalRule
+        A rule of your own, in place of the one that the shape picks.
+    """
+
+    name = "weibull-chain"
+
+    shape: float = settings.number(2.0)
+    p_upper: float = settings.probability(0.25, up_to_one=True)
+    p_con: float = settings.probability(0.1, up_to_one=True)
+    first_bound: str = settings.choice("fixed", "scaled")
+    exponent: Any = settings.prior(2.0, low=-1)
+    bounds: Any = intervals.rule_setting("shape")
+
+    def _chain(self, data: LifeData) -> Chain:
+        ratio = intervals.time_ratio(data)
+        step = intervals.upper_bound(data, step=self.p_con)
+        if self.shape <= 1:  # equation 20
+            lower, upper = intervals.lower_bound(data), intervals.upper_bound(data, factor=ratio)
+        elif self.shape < STEEP_SHAPE:
+            lower, upper = intervals.lower_bound(data, hazard_factor=ratio), step
+        else:
+            lower, upper = intervals.lower_bound(data, factor=ratio), step
+        scaling = data.time[0] / data.time[-1] if self.first_bound == "scaled" else 1
+        remedy = (
+            "Set first_bound=scaled, a smaller p_upper, a larger p_con or chain=joint, "
+            "or use the lifetime model."
+        )
+        rule = intervals.Intervals(self.p_upper * scaling, lower, upper, remedy)
+        return Chain(rule, hyperpriors.kernel(self.exponent))
+
+    def hierarchy(self, data: Any = None) -> list[str]:
+        lower = "1 - (1 - p)^(t_i / t_(i-1))" if self.shape < STEEP_SHAPE else "p t_i / t_(i-1)"
+        rule = f"{lower} < p_i < p + {self.p_con:g}"
+        if self.shape <= 1:
+            rule = "p < p_i < p t_i / t_(i-1)"
+        return [
+            hyperpriors.line("exponent", self.exponent),
+            "p_i ~ (1 - p_i)^exponent on the interval",
+            f"p_1 < {self.p_upper:g}" + " t_1 / t_k" * (self.first_bound == "scaled"),
+            *self._chain_lines(f"{rule}, for shape {self.shape:g}"),
+        ]
+
+    def validate(self) -> None:
+        if self.bounds != "shape":
+            self._refuse_unused("with a rule of your own", "shape", "p_con")
+
+    def _complete(self, result: Result) -> None:
+        super()._complete(result)
+        table = result._tables["estimates"]
+        table["baseline_failure_probability"] = 0.5 / (table["at_risk"] + 1)  # equation 7
+
+    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+        sweep: dict[str, list[Any]] = {"p_upper": [0.1, 0.25, 0.5], "exponent": [0, 2, 5]}
+        if self.bounds == "shape":
+            sweep["shape"] = [0.8, 2, 4]
+            if self.shape > 1:
+                sweep["p_con"] = [0.05, 0.1, 0.2]
+        return sweep

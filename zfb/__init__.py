@@ -1,0 +1,51 @@
+"""Zero-failure Bayes: PyMC models for reliability when a test ends with few failures or none."""
+
+from zfb import datasets, models, planning
+from zfb.data.groups import GroupData
+from zfb.data.life import LifeData
+from zfb.data.reader import read
+from zfb.errors import InputError, ZfbWarning
+from zfb.exact.gini import shape_test
+from zfb.intervals import IntervalRule
+from zfb.life_model import LifeModel
+from zfb.model import Model
+from zfb.priors.joint import Joint
+from zfb.priors.prior import Between, Prior
+from zfb.results.check import Check
+from zfb.results.fit import Fit
+from zfb.results.result import Result
+from zfb.results.store import load
+from zfb.studies.coverage import calibrate
+from zfb.studies.ranks import sbc
+from zfb.studies.requirement import Requirement
+from zfb.studies.sweep import sensitivity
+from zfb.studies.truth import Life
+from zfb.version import __version__
+
+__all__ = [
+    "Between",
+    "Check",
+    "Fit",
+    "GroupData",
+    "InputError",
+    "IntervalRule",
+    "Joint",
+    "Life",
+    "LifeData",
+    "LifeModel",
+    "Model",
+    "Prior",
+    "Requirement",
+    "Result",
+    "ZfbWarning",
+    "__version__",
+    "calibrate",
+    "datasets",
+    "load",
+    "models",
+    "planning",
+    "read",
+    "sbc",
+    "sensitivity",
+    "shape_test",
+]

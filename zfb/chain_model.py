@@ -1,0 +1,207 @@
+"""What the three truncated-interval models share: the chain, and the curve through it."""
+
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from zfb import logits, settings
+from zfb.chain import Chain
+from zfb.data.life import LifeData
+from zfb.errors import InputError
+from zfb.exact.curves import Line, WeibullCurve
+from zfb.exact.plug_in_chain import PlugInChain
+from zfb.intervals import IntervalRule
+from zfb.life_model import USE_LIFETIME, LifeModel, row_name
+from zfb.results.marginals import Posterior
+from zfb.results.result import Result, Table
+from zfb.values import Array
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+MAX_TIMES_JOINT = 1000
+MAX_TIMES_JOINT_SAMPLED = 100
+
+
+class ChainModel(LifeModel):
+    """A model whose p_i lies in an interval set by p_(i-1). Subclasses define `_chain`."""
+
+    _curve_kind: ClassVar[Any] = WeibullCurve
+    _takes_failures: ClassVar[bool] = False
+    _parameters = ("shape", "location", "scale")
+    _target_accept = 0.95
+
+    chain: str = settings.choice("plug-in", "joint")
+
+    def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from zfb.sampling import chain as graphs
+
+        chain = self._ruled_chain(data)
+        with pm.Model(coords={"time": data.time}) as model:
+            if self.chain == "joint":
+                x = graphs.joint(chain, data)
+                self._add_curve_posterior(data, x)
+            else:
+                ends = PlugInChain(chain, data)  # the papers define the intervals by estimates
+                x = graphs.plug_in(chain, data, ends.lower, ends.upper)
+            pm.Deterministic("p", pt.sigmoid(x), dims="time")
+            pm.Deterministic("R", pt.sigmoid(-x), dims="time")
+        return model
+
+    def solve(self, data: LifeData, at: tuple[float, ...]) -> dict[str, Any]:
+        return self._solve_chain(self._ruled_chain(data), data)
+
+    def _chain(self, data: LifeData) -> Chain:
+        raise NotImplementedError
+
+    def _log_weights(self, data: LifeData) -> Array:
+        """The least-squares weights n_i t_i."""
+        with np.errstate(divide="ignore"):
+            return np.log(data.units * data.time)
+
+    def _ruled_chain(self, data: LifeData) -> Chain:
+        chain, bounds = self._chain(data), getattr(self, "bounds", None)
+        if isinstance(bounds, IntervalRule):
+            return replace(chain, intervals=bounds._intervals(data, chain.intervals.first_upper))
+        return chain
+
+    def _solve_chain(self, chain: Chain, data: LifeData) -> dict[str, Any]:
+        if self.chain == "plug-in":
+            return PlugInChain(chain, data).posterior()
+        from zfb.exact.joint_chain import JointChain
+
+        return {"p": JointChain(chain, data)}
+
+    def _solved_prior(self, data: LifeData, at: tuple[float, ...]) -> Posterior:
+        return self._solve_chain(self._ruled_chain(data), data._emptied())
+
+    def _chain_lines(self, interval: str) -> list[str]:
+        """The end of `hierarchy`: the interval, and how rows are linked and counted."""
+        if isinstance(bounds := getattr(self, "bounds", None), IntervalRule):
+            interval = str(bounds)
+        link = ["p: the estimate of p_(i-1)", "e_i ~ Binomial(s_i, p_i)"]
+        if self.chain == "joint":
+            link = ["p: the random p_(i-1)", "r_i ~ Binomial(s_i, (p_i - p) / (1 - p))"]
+        return [f"interval: {interval}", *link]
+
+    def _admit_counts(self, data: LifeData) -> None:
+        if not self._takes_failures and data.failures.any():
+            raise InputError(
+                f"{row_name(data, np.flatnonzero(data.failures)[0])} has a failure, and "
+                f"{self.name} is for tests with none. Use truncated-beta or lifetime."
+            )
+        if self.chain == "plug-in":
+            super()._admit_counts(data)
+        else:
+            self._limit_times(data, MAX_TIMES_JOINT, " in a joint chain")
+
+    def _admit_sampling(self, data: LifeData, predictive: bool) -> None:
+        super()._admit_sampling(data, predictive)
+        if self.chain == "joint":
+            self._limit_times(data, MAX_TIMES_JOINT_SAMPLED, " by MCMC")
+        if predictive and not self._chain(data).hierarchical:
+            raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
+
+    def _generative(self, design: LifeData) -> tuple[LifeModel, LifeData]:
+        if self.chain == "plug-in":
+            raise InputError(
+                "A plug-in chain takes its intervals from the data, so it is no model of the "
+                "data. Set chain=joint."
+            )
+        return self, design
+
+    def _labels(self, data: Any, at: tuple[float, ...]) -> list[str]:
+        return []
+
+    def _line(self, data: LifeData) -> Line | None:
+        if np.count_nonzero(data.units) < 2:
+            return None
+        return Line(self._curve_kind.x(data.time), self._log_weights(data))
+
+    def _curve(self, data: LifeData, tested: Table) -> Any:
+        """The curve through the estimates, or a sentence on why there is none."""
+        if (line := self._line(data)) is None:
+            return "One row gives no curve: a line needs estimates at two times."
+        p, reliability = tested["failure_probability"], tested["reliability"]
+        hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), _hazard(reliability))
+        hazard = np.maximum(hazard, 1e-300)
+        heights = self._curve_kind.y(hazard)
+        if (
+            not line.slope(heights) * np.ptp(self._curve_kind.x(data.time))
+            > 1e-9 * abs(heights).max()
+        ):
+            row = int(np.argmin(np.diff(hazard))) + 1
+            return (
+                "No curve is given, because the least-squares slope is not positive: the failure "
+                f"probability does not rise at {row_name(data, row).lower()}. Choose bounds that "
+                "make it rise, or use the lifetime model."
+            )
+        return self._curve_kind.through(line, hazard, np.maximum(_hazard(tested["lower"]), 1e-16))
+
+    def _estimates(self, data: LifeData, posterior: Posterior, level: float, at: tuple) -> Table:
+        """Tested times have the chain's own estimates, and other times the curve's."""
+        tested = self._tested(data, posterior, level)
+        tested["source"] = np.full(len(data.time), "test", dtype=object)
+        time = np.setdiff1d(at, data.time)
+        if not len(time):
+            return tested
+        if isinstance(curve := self._curve(data, tested), str):
+            raise InputError(f"Time {time[0]:g} was not tested. {curve}")
+        following = np.searchsorted(data.time, time)
+        untested = curve.at(time, data.time, tested["lower"]) | {
+            "time": time,
+            "at_risk": np.r_[data.at_risk, 0][following],
+            "classical_lower": np.r_[tested["classical_lower"], 0][following],
+            "source": np.full(len(time), "curve", dtype=object),
+        }
+        order = np.argsort(np.r_[data.time, time])
+        return {name: np.r_[values, untested[name]][order] for name, values in tested.items()}
+
+    def _complete(self, result: Result) -> None:
+        data = result.data
+        tested = self._tested(data, result._posterior, result.level)
+        if isinstance(curve := self._curve(data, tested), str):
+            result.warnings.append(curve)
+            return
+        result.curve = asdict(curve)
+        time = np.array(result.at) if result.at else data.time
+        result._tables["curve_estimates"] = {"time": time} | curve.at(
+            time, data.time, tested["lower"]
+        )
+        if time[-1] > data.time[-1]:
+            result.warnings.append(
+                f"Time {time[-1]:g} lies past the last tested time ({data.time[-1]:g}), so its "
+                f"values rest on the form of the curve, whose limit ignores that. {USE_LIFETIME}"
+            )
+
+    def _draw(self, ax: Any, result: Result, mcmc: Result | None) -> None:
+        from zfb.report.plots import reliability
+
+        curve = None
+        if result.curve:
+            data, last = result.data, max((result.data.time[-1], *result.at))
+            time = np.linspace(last / 200, last, 200)
+            values = self._curve_kind(**result.curve).at(time, data.time, np.ones(len(data.time)))
+            curve = time, values["reliability"]
+        reliability(ax, result, mcmc, curve)
+
+    def _add_curve_posterior(self, data: LifeData, x: Any) -> None:
+        """Fit the curve to each draw of the joint chain."""
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        if (line := self._line(data)) is None:
+            return
+        heights = logits.log_hazard(x, pt) if self._curve_kind is WeibullCurve else pt.softplus(x)
+        slope = pt.maximum((heights * line.slope_weights).sum(), 1e-300)
+        values = self._curve_kind.from_line(slope, (heights * line.weights).sum(), line.centre, pt)
+        for name, value in zip(self._curve_kind.parameters, values, strict=True):
+            pm.Deterministic(name, value)
+
+
+def _hazard(reliability: Array) -> Array:
+    return -np.log(np.maximum(reliability, 1e-300))

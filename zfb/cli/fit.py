@@ -1,0 +1,146 @@
+"""`zfb fit`, `zfb models` and `zfb shape-test`."""
+
+import inspect
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from zfb import datasets, formats
+from zfb.cli import options as o
+from zfb.cli import output
+from zfb.errors import InputError
+from zfb.exact import gini
+from zfb.results.fit import CHAINS, DRAWS, TUNE, Fit
+from zfb.results.result import Result, Table
+from zfb.values import as_choice, as_probability, as_times
+
+
+def fit(
+    model_name: o.ModelName,
+    source: o.Source,
+    settings: o.Settings = None,
+    engine: Annotated[str, o.text("exact|mcmc|both", "How to answer.")] = "both",
+    level: o.Level = "0.9",
+    at: o.At = None,
+    seed: o.Seed = None,
+    save: Annotated[Path | None, o.text("FIT.nc", "Save the fit, for zfb.load or ArviZ.")] = None,
+    as_json: o.Json = False,
+    csv: o.Csv = None,
+    plot: o.Plot = None,
+    sampler: Annotated[str, o.text("nutpie|pymc", "The NUTS sampler.")] = "nutpie",
+    draws: Annotated[str, o.text("N", "Draws in each chain.")] = str(DRAWS),
+    tune: Annotated[str, o.text("N", "Tuning steps in each chain.")] = str(TUNE),
+    chains: Annotated[str, o.text("N", "Number of chains.")] = str(CHAINS),
+    target_accept: Annotated[o.Text, o.text("P", "Raise it against divergences.")] = None,
+    predictive: Annotated[bool, Option("--predictive", help="Also save predictive draws.")] = False,
+    sheet: o.Sheet = None,
+    column: o.Column = None,
+    decimal: o.Decimal = None,
+) -> None:
+    """Fit a model by MCMC and exactly, and say whether the two agree."""
+    model = o.make_model(model_name, settings)
+    as_choice("engine", engine, ("exact", "mcmc", "both"))
+    asked: Any = {"level": as_probability("level", level), "at": as_times("at", at)}
+    if save and engine == "exact":
+        raise InputError("--save stores MCMC draws; use --engine both, or --json or --csv.")
+    o.check_outputs(source, save, plot, csv=csv)
+    data = o.load_data(source, model.data_kind, sheet, column, decimal)
+    output.announce(data, as_json)
+
+    answer: Fit | Result
+    if engine == "exact":
+        answer = best = model.exact(data, **asked)
+    else:
+        asked |= {"seed": seed, "draws": draws, "tune": tune, "chains": chains, "sampler": sampler}
+        asked |= {"target_accept": target_accept, "predictive": predictive}
+        answer = model.fit(data, exact=engine == "both", **asked)
+        best = answer._best
+    tables = answer._all_tables()
+    if as_json:
+        output.as_json(answer.to_dict())
+    else:
+        _show(answer, best, tables)
+    if save and isinstance(answer, Fit):
+        answer.save(save)
+    output.write_tables(csv, tables)
+    output.write_plot(plot, answer.plot)
+    passed = isinstance(answer, Result) or answer.check().passed
+    output.finish(answer.warnings, passed and best._is_accurate)
+
+
+def _show(answer: Fit | Result, best: Result, tables: dict[str, Table]) -> None:
+    output.say("", best.model.name, *(f"  {line}" for line in best.model.hierarchy(best.data)))
+    if best._headline:
+        output.say("", best._headline)
+    limits = f"{100 * best.level:g}%"
+    engine = "Exact values" if best.engine == "exact" else "MCMC values"
+    titles = {
+        "estimates": f"{engine}; limits are one-sided, at {limits}",
+        "parameters": f"Parameters, with central {limits} intervals",
+        "b_lives": "B-lives: the time by which so many percent fail",
+        "curve_estimates": "From the least-squares curve",
+    }
+    for name, table in tables.items():
+        rows = len(next(iter(table.values())))
+        is_detail = name == "check" or (name == "curve_estimates" and not best.at)
+        if name == "parameters":  # one (a, b) for each time is for --json and --csv
+            is_detail = any("[" in label for label in table["parameter"])
+        if rows and not is_detail:
+            title = titles.get(name, name.replace("_", " ").capitalize())
+            output.show(formats.readable(table), title, best.data.time_unit)
+    for title, figures in (("Least-squares curve: ", best.curve), ("", best.figures)):
+        if figures:
+            listed = ", ".join(
+                f"{formats.heading(k)} {formats.cell(v)}" for k, v in figures.items()
+            )
+            output.say("", title + listed)
+    if isinstance(answer, Fit):
+        output.say("", answer.check().message, f"Seed {answer.seed}.")
+
+
+def models(
+    name: Annotated[o.Text, Argument(metavar="[MODEL]", help="Show this one in full.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """List the models and the shipped data sets."""
+    chosen = [o.model_class(name)] if name else list(o.MODELS.values())
+    if as_json:
+        listed = {model.name: model().settings for model in chosen}
+        return output.as_json({"models": listed, "datasets": list(datasets.SHIPPED)})
+    if name:
+        print(inspect.getdoc(chosen[0]), chosen[0](), sep="\n\n")
+        return
+    output.say("Models (zfb models MODEL gives the settings)")
+    output.say(*(f"  {model.name:18} {_first_line(model)}" for model in chosen))
+    output.say(
+        "", "Data sets", *(f"  {k:18} {_first_line(v)}" for k, v in datasets.SHIPPED.items())
+    )
+
+
+def _first_line(documented: Any) -> str:
+    return (documented.__doc__ or "").partition("\n")[0]
+
+
+def shape_test(
+    source: o.Source,
+    shape: Annotated[o.Text, o.text("M", "The shape to test; by default the best.")] = None,
+    as_json: o.Json = False,
+    sheet: o.Sheet = None,
+    column: o.Column = None,
+    decimal: o.Decimal = None,
+) -> None:
+    """Test a Weibull shape (Gini); meaningless on times that an engineer chose."""
+    data = o.load_data(source, "life", sheet, column, decimal)
+    output.announce(data, as_json)
+    given: Any = shape
+    test = gini.shape_test(data, given)
+    if as_json:
+        output.as_json(asdict(test))
+    else:
+        output.say(
+            f"Shape {test.shape:.5g}: G = {test.statistic:.4f}, two-sided p-value "
+            f"{test.p_value:.4g}. The best shape is {test.best_shape:.5g}."
+        )
+    output.warn([test.caution])

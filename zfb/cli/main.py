@@ -1,0 +1,64 @@
+"""The `zfb` command."""
+
+import io
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from zfb.cli import documents, fit, output, plan, studies
+from zfb.errors import InputError, ZfbWarning
+from zfb.version import __version__
+
+INTERRUPTED = 130
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (
+    fit.fit,
+    documents.report,
+    studies.sensitivity,
+    studies.calibrate,
+    documents.reproduce,
+    fit.models,
+    fit.shape_test,
+):
+    app.command()(command)
+app.add_typer(plan.app, name="plan")
+
+
+@app.callback(invoke_without_command=True)
+def _root(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Reliability when a test ends with few failures or none.
+
+    Start with: zfb fit beta-hierarchy engine
+    """
+    if version or context.invoked_subcommand is None:
+        print(f"zfb {__version__}" if version else context.get_help())
+        raise typer.Exit
+
+
+def main() -> int:
+    """Run the command line. Bad input ends in one line on standard error, and status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ZfbWarning)  # each command prints them itself
+            status = app(prog_name="zfb", standalone_mode=False) or 0
+    except InputError as error:
+        output.tell(f"Error: {error}")
+        return output.BAD_INPUT
+    except (KeyboardInterrupt, typer.Abort):
+        status = INTERRUPTED
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer does not export its usage error
+            raise
+        output.tell(f"Error: {error.format_message()} See --help.")
+        return output.BAD_INPUT
+    if status == INTERRUPTED:
+        output.tell("Interrupted.")
+    return status

@@ -1,0 +1,82 @@
+"""What the commands print: results to standard output, the rest to standard error."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table as Grid
+from rich.text import Text
+
+from zfb import formats
+from zfb.files import make_folder, write_csv
+from zfb.results.result import Table
+from zfb.values import printable
+
+BAD_INPUT, CHECK_FAILED = 2, 3
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(printable(line))
+
+
+def tell(line: str) -> None:
+    sys.stdout.flush()
+    print(printable(line), file=sys.stderr)
+
+
+def warn(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        tell(f"Warning: {sentence}")
+
+
+def announce(data: Any, as_json: bool) -> None:
+    notes = f" ({'; '.join(data.notes)})" if data.notes else ""
+    (tell if as_json else say)(f"Read {data.name}: {data.describe()}{notes}.")
+
+
+def show(table: Table, title: str = "", time_unit: str = "") -> None:
+    grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for name, values in table.items():
+        is_text = any(isinstance(value, str) for value in values[:1])
+        words = formats.heading(name, time_unit).replace(" ", "\n", 1)
+        grid.add_column(Text(words), justify="left" if is_text else "right", no_wrap=True)
+    for row in zip(*(formats.cells(name, values) for name, values in table.items()), strict=True):
+        grid.add_row(*map(Text, row))
+    say("", *filter(None, [title]))
+    Console(width=10_000).print(grid)  # a number cut short to fit is a wrong number
+
+
+def as_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def write_tables(path: Path | None, tables: Mapping[str, Table]) -> None:
+    """Write the first table to a .csv file, or all of them into a folder."""
+    if path is None:
+        return
+    if path.suffix.lower() == ".csv":
+        return write_csv(path, next(iter(tables.values())))
+    folder = make_folder(path)
+    for name, table in tables.items():
+        write_csv(folder / f"{name}.csv", table)
+
+
+def write_plot(path: Path | None, draw: Any, size: tuple[float, float] | None = None) -> None:
+    if path is not None:
+        from zfb.report import plots
+
+        figure = plots.figure(size or plots.SIZE)
+        draw(figure.add_subplot())
+        plots.save(figure, path)
+
+
+def finish(warnings: Iterable[str], is_sound: bool = True) -> None:
+    warn(warnings)
+    if not is_sound:
+        raise typer.Exit(CHECK_FAILED)

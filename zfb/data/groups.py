@@ -1,0 +1,98 @@
+"""Counts of failures by lot, supplier, plant or stage."""
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zfb.data import rows
+from zfb.errors import InputError
+from zfb.values import Array, plural, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class GroupData:
+    """Failures in each group, out of so many units or over so much exposure.
+
+    Rows that name the same group are added up.
+
+    Parameters
+    ----------
+    failures : array_like
+        Failures in each group.
+    units, exposure : array_like
+        Units tested, or time in service. Give one of the two.
+    group : array_like of str, optional
+        Names; by default the row numbers.
+    time_unit, name : str
+        Labels for tables and plots.
+    """
+
+    def __init__(
+        self,
+        failures: Any,
+        *,
+        units: Any = None,
+        exposure: Any = None,
+        group: Any = None,
+        time_unit: str = "",
+        name: str = "",
+    ) -> None:
+        failures = rows.counts("failures", failures)
+        if (units is None) == (exposure is None):
+            raise InputError("Group data need either units or exposure.")
+        if units is None:
+            self.measure, size = "exposure", rows.positive("exposure", exposure, len(failures))
+        else:
+            self.measure, size = "units", rows.counts("units", units, len(failures))
+            rows.at_most_units(failures, size)
+            if not size.any():
+                raise InputError("The data hold no units.")
+        names = range(1, len(failures) + 1) if group is None else list(group)
+        if len(names) != len(failures):
+            raise InputError("group must have one value for each row.")
+
+        position: dict[str, int] = {}
+        index = np.array([position.setdefault(printable(g), len(position)) for g in names])
+        self.group = rows.frozen(np.array(list(position), dtype=object))
+        self.failures = rows.frozen(rows.add_by(index, failures, len(position)))
+        self.size = rows.frozen(np.bincount(index, size).astype(size.dtype))
+        self.time_unit, self.name = printable(time_unit), printable(name)
+        self.notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """Say in one line what the data hold."""
+        total = self.size.sum()
+        size = f"exposure {total:g} {self.time_unit}".rstrip()
+        if self.measure == "units":
+            size = plural(total, "unit")
+        failures = plural(self.failures.sum(), "failure")
+        return f"{size}, {failures}, {plural(len(self.group), 'row')}"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Return the rows as a table that `zfb.read` reads back."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def _columns(self) -> dict[str, Array]:
+        return {"group": self.group, self.measure: self.size, "failures": self.failures}
+
+    _table = _columns
+
+    def _with_failures(self, failures: Array) -> "GroupData":
+        """The same groups with another outcome."""
+        other = copy.copy(self)
+        other.failures = np.asarray(failures, dtype=np.int64)
+        return other
+
+    def _emptied(self) -> "GroupData":
+        """The same groups with nothing tested, under which a posterior is its prior."""
+        empty = self._with_failures(np.zeros_like(self.failures))
+        empty.size = np.zeros_like(self.size)
+        return empty
+
+    def __repr__(self) -> str:
+        return f"<GroupData {self.name}: {self.describe()}>"

@@ -1,0 +1,124 @@
+"""The one reader behind every command and every model."""
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from zfb.data import headers, layouts, sources
+from zfb.data.groups import GroupData
+from zfb.data.life import LifeData
+from zfb.data.rows import RowError
+from zfb.errors import InputError
+from zfb.values import as_choice, printable
+
+Data = LifeData | GroupData
+KINDS = {
+    "life": "life-test data (time,units[,failures] or time,status[,count])",
+    "units": "counts by group (group,units,failures)",
+    "exposure": "exposure by group (group,exposure,failures)",
+}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_TOTAL = re.compile(r"(grand |sub-?)?totals?( units)?:?|sum(me)?:?|gesamt|all|Σ", re.I)
+
+
+def read(
+    source: Any,
+    *,
+    sheet: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    decimal: str | None = None,
+    kind: str | None = None,
+) -> Data:
+    """Read a test table, a unit list, inspections or counts by group.
+
+    Parameters
+    ----------
+    source : path, "-", DataFrame or dict of columns
+        A CSV, TSV or xlsx file; "-" is standard input.
+    sheet : str, optional
+        The sheet of a workbook; by default the first.
+    columns : dict, optional
+        The header for a role, as in ``{"time": "Laufzeit"}``; "none" leaves a role out.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the file does not settle it.
+    kind : {"life", "units", "exposure"}, optional
+        What to read the file as; by default the columns decide.
+
+    Returns
+    -------
+    LifeData or GroupData
+
+    Raises
+    ------
+    InputError
+        If a cell is wrong, or could be read in two ways that give different answers.
+    """
+    if kind is not None:
+        as_choice("kind", kind, KINDS)
+    if isinstance(source, Data):
+        found = "life" if isinstance(source, LifeData) else source.measure
+        if kind not in (None, found):
+            raise InputError(f"This needs {KINDS[kind]}, but was given {KINDS[found]}.")
+        return source
+    if decimal is not None:
+        decimal = _DECIMAL_MARKS[as_choice("decimal mark", decimal, _DECIMAL_MARKS)]
+    chosen = {}
+    for role, title in (columns or {}).items():
+        as_choice("column role", role, [*headers.ROLES, *headers.ALIASES])
+        chosen[headers.ALIASES.get(role, role)] = str(title)
+
+    is_file = isinstance(source, str | os.PathLike)
+    name = ("standard input" if source == "-" else Path(source).name) if is_file else "table"
+    try:
+        if is_file:
+            cells = sources.from_file(os.fspath(source), sheet, lambda s: headers.score(s, chosen))
+        else:
+            cells = sources.from_frame(source)
+        return _interpret(headers.find(cells, chosen), chosen, decimal, kind, name)
+    except InputError as error:
+        raise InputError(printable(f"{name}: {error}")) from None
+
+
+def _interpret(
+    header: headers.Header, chosen: dict[str, str], decimal: str | None, kind: str | None, name: str
+) -> Data:
+    sheet = header.sheet
+    # Files joined end to end repeat their header.
+    kept = [i for i in range(header.index + 1, len(sheet.rows)) if sheet.rows[i] != header.cells]
+    if not kept:
+        raise InputError("there is a header but no rows of data.")
+    body = [sheet.rows[i] for i in kept]
+    try:
+        _refuse_totals(body)
+        if sheet.delimiter and sheet.place == "line":
+            _refuse_ragged(body, len(header.cells))
+        columns = layouts.Columns(header, body, chosen, decimal)
+        data = layouts.build(columns, kind, name)
+    except RowError as error:
+        place = f"{sheet.place} {sheet.numbers[kept[error.index]]}"
+        raise InputError(f"{place}: {error.problem}") from None
+    ignored = [repr(title) for title in columns.ignored().values()]
+    notes = sheet.notes + [f"ignored {', '.join(ignored)}"] * bool(ignored)
+    data.notes = tuple(map(printable, notes))
+    return data
+
+
+def _refuse_totals(body: list[sources.Row]) -> None:
+    for index, row in enumerate(body):
+        label = row[0] or next(cell for cell in row if cell != "")
+        if isinstance(label, str) and label[0] > "9" and _TOTAL.fullmatch(label):
+            raise RowError(index, f"{label!r} looks like a totals row. Delete it.")
+
+
+def _refuse_ragged(body: list[sources.Row], width: int) -> None:
+    """An unquoted 1,200 shifts the cells after it, and shows only as a row that is too long."""
+    shortest = max(width, min(map(len, body)))
+    for index, row in enumerate(body):
+        if len(row) > width and (any(row[width:]) or (len(row) > shortest and row[width - 1])):
+            raise RowError(
+                index,
+                f"{len(row)} cells under a header of {width}. "
+                "Put quotes round a number such as 1,200, or give every column a name.",
+            )

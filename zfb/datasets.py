@@ -1,0 +1,144 @@
+"""The papers' data sets, and two simulated ones for the pooled models."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from zfb.data.groups import GroupData
+from zfb.data.life import LifeData
+from zfb.values import as_count, as_number, as_probability, as_seed
+
+__all__ = [
+    "censored_sample",
+    "engine",
+    "liu_simulated",
+    "lot_stages",
+    "simulated_lots",
+    "simulated_plants",
+    "sun_gear",
+    "valve",
+    "weibull_08",
+    "weibull_18",
+    "weibull_38",
+]
+
+
+def engine() -> LifeData:
+    """32 engines, none failed (Jiang and Feng 2024, Table 3, after Han 2007)."""
+    time = [250, 450, 650, 850, 1050, 1250, 1450, 1650, 1850]
+    return LifeData.from_table(time, [3, 3, 3, 3, 4, 4, 4, 4, 4], time_unit="h", name="engine")
+
+
+def valve() -> LifeData:
+    """20 electromagnetic valves, none failed (Yang et al. 2015, Table 1)."""
+    time = [500, 850, 1200, 1500, 1800, 2100, 2350, 2500]
+    return LifeData.from_table(time, [2, 2, 2, 2, 3, 3, 3, 3], time_unit="s", name="valve")
+
+
+def weibull_08() -> LifeData:
+    """12 survivors simulated from Weibull(0.8, 2800 h) (Jiang et al. 2015, Table 1)."""
+    time = [33.329, 34.388, 141.569, 417.819, 657.716, 778.398]
+    return LifeData.from_table(time, [1, 1, 2, 1, 1, 6], time_unit="h", name="weibull-08")
+
+
+def weibull_18() -> LifeData:
+    """12 survivors simulated from Weibull(1.8, 2800 h) (Jiang et al. 2015, Table 1)."""
+    time = [531.821, 634.651, 826.586, 1029.37, 1360.66, 1768.31]
+    return LifeData.from_table(time, [1, 2, 2, 2, 2, 3], time_unit="h", name="weibull-18")
+
+
+def weibull_38() -> LifeData:
+    """12 survivors simulated from Weibull(3.8, 2800 h) (Jiang et al. 2015, Table 1)."""
+    time = [2.38799, 785.303, 1428.62, 1706.08, 1724.18, 2237.69]
+    return LifeData.from_table(time, [2, 1, 1, 1, 2, 5], time_unit="h", name="weibull-38")
+
+
+def liu_simulated() -> LifeData:
+    """11 units simulated from Weibull(2.2, 2400), one failed (Liu et al. 2022, Table 1)."""
+    time = [682, 813.5, 1460, 2090.7, 2390.7]
+    return LifeData.from_table(time, [2, 1, 1, 2, 5], [0, 0, 0, 1, 0], name="liu-simulated")
+
+
+def sun_gear() -> LifeData:
+    """15 sun gears, one failed (Liu et al. 2022, Table 3)."""
+    time = [1000, 1500, 2000, 2500, 3000]
+    return LifeData.from_table(time, 3, [0, 0, 0, 1, 0], name="sun-gear")
+
+
+def lot_stages() -> GroupData:
+    """Two samples from a lot of 100, with a defect in the first (Jeon and Ahn 2018, Table 1)."""
+    return GroupData([1, 0], units=[31, 19], name="lot-stages")
+
+
+def simulated_lots() -> GroupData:
+    """Twelve lots, simulated with failure probabilities from Beta(1.5, 50)."""
+    return GroupData(
+        [0, 2, 0, 0, 3, 2, 3, 2, 4, 0, 2, 4],
+        units=[20, 25, 30, 40, 50, 60, 80, 100, 120, 150, 200, 250],
+        group=list("ABCDEFGHIJKL"),
+        name="simulated-lots",
+    )
+
+
+def simulated_plants() -> GroupData:
+    """Eight plants, simulated with failure rates from Gamma(2, rate 8000 h)."""
+    return GroupData(
+        [0, 0, 1, 1, 1, 5, 9, 0],
+        exposure=[1500, 3000, 5000, 8000, 12000, 20000, 30000, 45000],
+        group=list("ABCDEFGH"),
+        time_unit="h",
+        name="simulated-plants",
+    )
+
+
+def censored_sample(
+    units: int,
+    shape: float,
+    scale: float,
+    *,
+    failed_share: float = 0.1,
+    rows: int = 5,
+    seed: int | None = None,
+) -> LifeData:
+    """Simulate a heavily censored test as Liu et al. (2022, section 6) do.
+
+    A share of the Weibull lives stay failures. Each of the others is cut short by a uniform
+    factor. The cut times are split into `rows` runs, and each run stops at its smallest time.
+    The paper does not say how it forms the runs; here they are as equal as they can be. A
+    failure after the last stop is never seen, and counts as a survivor there.
+
+    The censoring depends on the lives, so use `zfb.calibrate` to judge a method.
+
+    Parameters
+    ----------
+    units : int
+        Units on test.
+    shape, scale : float
+        The true Weibull life.
+    failed_share : float, default 0.1
+        The paper's truncation level CL.
+    rows : int, default 5
+        Number of stopping times.
+    seed : int, optional
+
+    Returns
+    -------
+    LifeData
+    """
+    units = as_count("units", units, least=1, most=10**7)
+    share = 0 if failed_share == 0 else as_probability("failed_share", failed_share)
+    failing = round(units * share)
+    rows = as_count("rows", rows, least=1, most=units - failing)
+    rng = np.random.default_rng(as_seed(seed))
+    lives = as_number("scale", scale, 0) * rng.weibull(as_number("shape", shape, 0), units)
+    runs = np.array_split(np.sort(lives[failing:] * rng.random(units - failing)), rows)
+    time = np.array([run[0] for run in runs])
+    found = np.bincount(np.searchsorted(time, lives[:failing]), minlength=rows + 1)
+    leaving = np.array([len(run) for run in runs]) + found[:rows]
+    leaving[-1] += found[rows]
+    return LifeData.from_table(time, leaving, found[:rows], name="simulated")
+
+
+SHIPPED: dict[str, Callable[[], LifeData | GroupData]] = {
+    name.replace("_", "-"): globals()[name] for name in __all__ if name != "censored_sample"
+}

@@ -1,0 +1,113 @@
+"""The beta-binomial distribution, at a cost that does not grow with the size of the lot."""
+
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, betaincinv, ndtr
+
+from zfb.exact.classical import smallest_count
+from zfb.exact.hyper import HyperMarginals, Hyperprior, Rule
+from zfb.exact.mixture import Betas, Mixture
+from zfb.exact.quadrature import TOLERANCE, Accuracy
+from zfb.exact.special import log_beta_ratio, normalised
+from zfb.values import Array
+
+_MOST_TERMS = 300
+_SCORES = np.linspace(-7.5, 7.5, 31)
+_WEIGHTS = normalised(-(_SCORES**2) / 2)
+
+
+def cdf(x: int, n: int, a: Array, b: Array) -> Array:
+    """P(X <= x) for X ~ BetaBinomial(n, a, b), for arrays of a and b."""
+    if not 0 <= x < n:
+        return np.full(np.shape(a), float(x >= 0))
+    if x > _MOST_TERMS and n - x <= _MOST_TERMS:
+        return 1 - cdf(n - x - 1, n, b, a)
+    if x <= _MOST_TERMS:
+        k, first = np.arange(x), log_beta_ratio(a, b, 0.0, float(n))
+        steps = np.log((n - k) / (k + 1) * (a[:, None] + k) / (b[:, None] + (n - k - 1)))
+        return np.exp(first) + np.exp(first[:, None] + np.cumsum(steps, axis=1)).sum(axis=1)
+    # X <= x when q is under the (x + 1)th of n uniforms. Average over the narrower of the two.
+    order = x + 1.0, float(n - x)
+    result = betainc(a[:, None], b[:, None], betaincinv(*order, ndtr(_SCORES))) @ _WEIGHTS
+    narrow = _variance(a, b) < _variance(*order)
+    q = betaincinv(a[narrow, None], b[narrow, None], ndtr(_SCORES))
+    result[narrow] = 1 - betainc(*order, q) @ _WEIGHTS
+    return result
+
+
+def _variance(a: Any, b: Any) -> Any:
+    return a / (a + b) * b / (a + b) / (a + b + 1)
+
+
+def exact_cdf(x: int, n: int, a: Fraction, b: Fraction) -> Fraction:
+    """The same in exact fractions, to settle ties."""
+    term = Fraction(1)
+    if a.denominator == 1:  # the product over the lot telescopes
+        for j in range(int(a)):
+            term *= (b + j) / (b + n + j)
+    else:
+        for j in range(n):
+            term *= (b + j) / (a + b + j)
+    total = term
+    for k in range(min(x, n)):
+        term *= (n - k) * (a + k) / ((k + 1) * (b + n - k - 1))
+        total += term
+    return total
+
+
+def lot_posterior(
+    hyperprior: Hyperprior, untested: int, tested: int, failed: int
+) -> dict[str, Any]:
+    """Marginals of the defects left in a lot, of its defect rate q, and of a and b."""
+    accuracy = Accuracy()
+
+    def log_evidence(rule: Rule) -> Array:
+        a, b = rule.values
+        return log_beta_ratio(a, b, failed, tested - failed)[None]
+
+    def components(rung: int) -> tuple[Array, Betas]:
+        rule = hyperprior.rule(rung)
+        weights = normalised(rule.log_weights + log_evidence(rule))[0]
+        accuracy.require_contained(weights @ rule.outermost, TOLERANCE)
+        kept = weights > 1e-14
+        a, b = (values[None, kept] for values in rule.values)
+        return weights[None, kept], Betas(a + failed, b + (tested - failed))
+
+    q = Mixture(components, hyperprior.rungs, accuracy)
+    free = {name: i for i, name in enumerate("ab") if not hyperprior.axes[i].is_fixed}
+    hyper = {n: HyperMarginals(hyperprior, i, log_evidence, accuracy) for n, i in free.items()}
+    return {"q": q, "defects_left": _DefectsLeft(q, untested)} | hyper
+
+
+class _DefectsLeft:
+    def __init__(self, q: Mixture, untested: int) -> None:
+        self._q, self._untested = q, untested
+
+    @property
+    def mean(self) -> Array:
+        return self._untested * self._q.mean
+
+    @cached_property
+    def variance(self) -> Array:
+        def variance(weights: Array, q: Betas) -> Array:
+            n = self._untested
+            within = n * _variance(q.a, q.b) * (q.a + q.b + n)  # equation A12
+            return (weights * (within + (n * q.a / (q.a + q.b) - self.mean) ** 2)).sum(axis=1)
+
+        return self._q.refine(variance)
+
+    def cdf(self, value: Array) -> Array:
+        x = int(np.floor(value).item())
+        mixed = self._q.refine(
+            lambda w, q: w @ cdf(x, self._untested, q.a[0], q.b[0]), absolute=True
+        )
+        return np.clip(mixed, 0, 1)
+
+    def quantile(self, probability: float) -> Array:
+        def reaches(x: int) -> bool:
+            return self.cdf(np.array(x))[0] >= probability - 1e-12
+
+        return np.array([smallest_count(reaches, 0, self._untested)])

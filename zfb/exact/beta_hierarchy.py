@@ -1,0 +1,96 @@
+"""Exact answers for R ~ Beta(a, b) with a hyperprior (Jiang and Feng 2024)."""
+
+from decimal import Decimal, localcontext
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from zfb.exact.hyper import HyperMarginals, Hyperprior, Rule
+from zfb.exact.mixture import Betas, Mixture, Stacked
+from zfb.exact.quadrature import TOLERANCE, Accuracy
+from zfb.exact.special import log_beta_ratio, normalised
+from zfb.values import Array
+
+
+def posterior(
+    hyperprior: Hyperprior, failures: Array, trials: Array, hierarchical: bool
+) -> dict[str, Any]:
+    """Marginals of p = 1 - R, a and b in each row. E-Bayes leaves (a, b) at their prior."""
+    accuracy = Accuracy()
+    failed, survived = failures[:, None], (trials - failures)[:, None]
+
+    def log_evidence(rows: slice, rule: Rule) -> Array:
+        if hierarchical:
+            a, b = rule.values
+            return log_beta_ratio(a, b, survived[rows], failed[rows])
+        return np.zeros(failed[rows].shape)
+
+    def mixture(rows: slice) -> Mixture:
+        def components(rung: int) -> tuple[Array, Betas]:
+            rule = hyperprior.rule(rung)
+            weights = normalised(rule.log_weights + log_evidence(rows, rule))
+            accuracy.require_contained(weights[:, rule.outermost].sum(axis=1).max(), TOLERANCE)
+            a, b = rule.values
+            return weights, Betas(b + failed[rows], a + survived[rows])
+
+        return Mixture(components, hyperprior.rungs, accuracy)
+
+    def hyper(index: int) -> Stacked:
+        def make(rows: slice) -> HyperMarginals:
+            return HyperMarginals(hyperprior, index, lambda r: log_evidence(rows, r), accuracy)
+
+        return Stacked(len(trials), make, accuracy)
+
+    free = {name: i for i, name in enumerate("ab") if not hyperprior.axes[i].is_fixed}
+    return {"p": Stacked(len(trials), mixture, accuracy)} | {n: hyper(i) for n, i in free.items()}
+
+
+def m_bayes_lower(
+    hyperprior: Hyperprior, failures: Array, trials: Array, level: float, accuracy: Accuracy
+) -> Array:
+    """Theorem 3: the limit for fixed (a, b), averaged over the hyperprior."""
+
+    def upper(failed: int, survived: int, rung: int) -> Array:
+        rule = hyperprior.rule(rung)
+        weights = normalised(rule.log_weights)
+        kept = weights > 1e-13
+        a, b = (values[kept] for values in rule.values)
+        return weights[kept] @ betaincinv(b + failed, a + survived, level)
+
+    return 1 - np.array(
+        [
+            accuracy.refine(partial(upper, e, s - e), hyperprior.rungs, TOLERANCE)
+            for e, s in zip(failures, trials, strict=True)
+        ]
+    )
+
+
+def e_bayes_closed_form(at_risk: int, c: float, hyperprior: str) -> float:
+    """The E-Bayes failure probability after no failure, by Appendix A of the paper.
+
+    Its terms grow like s^3 log s while the answer falls like 1 / s, so float64 has nothing
+    left by s = 1e5. Decimal arithmetic with digits to spare makes the same formula stable.
+    """
+    with localcontext(prec=110):
+        s, top = Decimal(int(at_risk)), Decimal(c)
+
+        def q(power: int, shift: int) -> Decimal:
+            high, low = (
+                x**power * (x.ln() - Decimal(1) / power) for x in (s + top + shift, s + 1 + shift)
+            )
+            return high - low
+
+        q1, q2, q3, q4, q5 = q(2, 1), q(1, 1), q(3, 1), q(2, 0), q(3, 0)
+        if hyperprior == "decreasing":
+            g1 = (s + top + 2) * q1 / 2 - (s + top + 1) * q2 - q3 / 3
+            g2 = (s + top) * q4 / 2 - q5 / 3
+            reliability = 2 * (g1 - g2) / (top - 1) ** 2
+        elif hyperprior == "uniform":
+            reliability = (q1 / 2 - q2 - q4 / 2) / (top - 1)
+        else:
+            g5 = -(s + 2) * q1 / 2 + (s + 1) * q2 + q3 / 3
+            g6 = q5 / 3 - s * q4 / 2
+            reliability = 2 * (g5 - g6) / (top**2 - 1)
+        return float(1 - reliability)

@@ -1,0 +1,235 @@
+"""A grid that finds and follows a posterior in two parameters, however narrow or curved.
+
+Both parameters are placed by their priors' normal scores. The outer one gets the range where
+its marginal has any mass, and at each of its nodes the inner one gets a range of its own.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from zfb.exact.hyper import Axis
+from zfb.exact.mixture import Mixture
+from zfb.exact.quadrature import Accuracy, Tabulated, steady_mean
+from zfb.exact.special import log_sum, normalised
+from zfb.values import Array
+
+TOLERANCE = 5e-4
+SIZES = ((25, 49), (37, 73), (55, 109), (83, 163), (125, 245), (187, 367), (281, 551))
+_DEPTH = 26.0  # a log density this far under its peak counts as nothing
+_PROBES = np.linspace(0, 1, 15)
+_MOST_VALUES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Nodes:
+    outer: Array  # (J, 1)
+    inner: Array  # (J, M)
+    log_weights: Array  # (J, M)
+
+    @cached_property
+    def weights(self) -> Array:
+        return normalised(self.log_weights.ravel()).reshape(self.log_weights.shape)
+
+    @cached_property
+    def conditional(self) -> Tabulated:
+        return Tabulated(normalised(self.log_weights))
+
+
+class Grid:
+    """`log_density(outer, inner)` is what multiplies the two axes' own priors."""
+
+    def __init__(self, outer: Axis, inner: Axis, log_density: Callable[..., Array]) -> None:
+        self.axes, self._log_density, self.accuracy = (outer, inner), log_density, Accuracy()
+        self._nodes: dict[tuple[int, int], Nodes] = {}
+
+        def marginal(z: Array) -> Array:
+            return outer.log_weight(z) + log_sum(self._slices(z[0], len(_PROBES))[1])[None]
+
+        # The warp crowds the nodes round the peak, and lets them spread over a long tail.
+        self._centre, self._width, self._span = 0.0, 1.0, np.zeros(2)
+        if not outer.is_fixed:
+            z, values = (x[0] for x in _zoom(marginal, 1, outer.limit))
+            weights = normalised(values)
+            self._centre = float(weights @ z)
+            self._width = 2 * max(np.sqrt(weights @ (z - self._centre) ** 2), (z[1] - z[0]) / 4)
+            self._span = np.arcsinh((z[[0, -1]] - self._centre) / self._width)
+        weights = self.nodes(SIZES[0]).weights
+        at_edge = [weights[:, [0, -1]].sum() * (not inner.is_fixed)]
+        at_edge.append(weights[[0, -1]].sum() * (not outer.is_fixed))
+        self.accuracy.require_contained(max(at_edge), 1e-6)
+
+    def nodes(self, size: tuple[int, int]) -> Nodes:
+        if size not in self._nodes:
+            outer, inner = self.axes
+            warped = np.linspace(self._span[0], self._span[1], 1 if outer.is_fixed else size[0])
+            z = self._centre + self._width * np.sinh(warped)
+            inner_z, log_weights = self._slices(z, size[1])
+            log_weights += (outer.log_weight(z) + np.log(np.cosh(warped)))[:, None]
+            values = outer.at_score(z)[:, None], inner.at_score(inner_z)
+            self._nodes[size] = Nodes(*values, log_weights)
+        return self._nodes[size]
+
+    def outer_score(self, share: Array) -> Array:
+        return self._centre + self._width * np.sinh(self._span[0] + share * np.ptp(self._span))
+
+    def outer_share(self, score: Array) -> Array:
+        warped = np.arcsinh((score - self._centre) / self._width)
+        return (warped - self._span[0]) / np.ptp(self._span)
+
+    def _slices(self, outer_z: Array, size: int) -> tuple[Array, Array]:
+        """Inner scores for each outer one, and their log weights."""
+        outer, inner = self.axes
+        x = outer.at_score(outer_z)[:, None]
+
+        def log_density(z: Array) -> Array:
+            values = self._log_density(x, inner.at_score(z)) + inner.log_weight(z)
+            return np.maximum(values, -1e300)
+
+        if inner.is_fixed:
+            return 0 * x, log_density(0 * x)
+        z, values = _zoom(log_density, len(x), inner.limit)
+        if size != len(_PROBES):
+            z = np.linspace(*_bracket(z, values), size, axis=-1)
+            values = log_density(z)
+        return z, values + np.log(np.maximum(z[:, 1:2] - z[:, :1], 1e-300))
+
+
+def _zoom(log_density: Callable[[Array], Array], rows: int, limit: float) -> tuple[Array, Array]:
+    """Narrow a range for each row to where its single peak has any mass."""
+    low, high = np.full(rows, -limit), np.full(rows, limit)
+    for _ in range(30):
+        z = low[:, None] + (high - low)[:, None] * _PROBES
+        values = log_density(z)
+        low, high = _bracket(z, values)
+        peak = values.max(axis=1)
+        # Beyond 1e9, a log density has too few digits left to say where its peak is.
+        is_hopeless = peak < peak.max() - 1e9
+        if np.all((high - low > 0.6 * (z[:, -1] - z[:, 0])) | is_hopeless):
+            break
+    return z, values
+
+
+def _bracket(z: Array, values: Array) -> tuple[Array, Array]:
+    matters = values >= values.max(axis=1, keepdims=True) - _DEPTH
+    first, last = matters.argmax(axis=1), z.shape[1] - 1 - matters[:, ::-1].argmax(axis=1)
+    rows = np.arange(len(z))
+    return z[rows, np.maximum(first - 1, 0)], z[rows, np.minimum(last + 1, z.shape[1] - 1)]
+
+
+def sum_over_rows(term: Callable[[slice], Array], counts: Array, nodes: int) -> Any:
+    """Sum counts * term(rows) over the last axis, in blocks, so that memory stays bounded."""
+    block = max(_MOST_VALUES // nodes, 1)
+    blocks = (slice(start, start + block) for start in range(0, len(counts), block))
+    return sum(term(rows) @ counts[rows] for rows in blocks)
+
+
+class Outer:
+    """The marginal of the outer parameter."""
+
+    def __init__(self, grid: Grid, sizes: tuple[tuple[int, int], ...] = SIZES) -> None:
+        self.grid, self.sizes, self.accuracy = grid, sizes, grid.accuracy
+
+    @cached_property
+    def mean(self) -> Array:
+        def mean(size: tuple[int, int]) -> Array:
+            nodes = self.grid.nodes(size)
+            return steady_mean(nodes.outer.T, nodes.weights.sum(axis=1)[None])
+
+        return self.accuracy.refine(mean, self.sizes, 4 * TOLERANCE)
+
+    def quantile(self, probability: float) -> Array:
+        def quantile(size: tuple[int, int]) -> Array:
+            table = self._table(size)
+            score = self.grid.outer_score(table.quantile(probability) / table.last)
+            return self.grid.axes[0].at_score(score)
+
+        return self.accuracy.refine(quantile, self.sizes, TOLERANCE)
+
+    def cdf(self, value: Array) -> Array:
+        share = self.grid.outer_share(self.grid.axes[0].score(value))
+
+        def cdf(size: tuple[int, int]) -> Array:
+            return self._table(size).cdf_and_pdf(share * (size[0] - 1))[0]
+
+        return self.accuracy.refine(cdf, self.sizes, TOLERANCE, absolute=True)
+
+    def _table(self, size: tuple[int, int]) -> Tabulated:
+        return Tabulated(self.grid.nodes(size).weights.sum(axis=1)[None])
+
+
+class Derived(Mixture):
+    """Positive quantities that, for each outer value, rise or fall with the inner one.
+
+    `log_values(outer, inner)` gives an array (quantities, J, M). With `as_probability` they are
+    cumulative hazards H, and the marginals are those of 1 - exp(-H).
+    """
+
+    def __init__(
+        self, grid: Grid, log_values: Callable[..., Array], as_probability: bool = False
+    ) -> None:
+        made: dict[Any, tuple[Array, _Slices]] = {}
+
+        def components(size: tuple[int, int]) -> tuple[Array, _Slices]:
+            if size not in made:
+                nodes = grid.nodes(size)
+                slices = _Slices(nodes, log_values(nodes.outer, nodes.inner), as_probability)
+                made[size] = nodes.weights.sum(axis=1)[None], slices
+            return made[size]
+
+        super().__init__(components, SIZES, grid.accuracy, TOLERANCE)
+
+    @cached_property
+    def mean(self) -> Array:
+        def mean(size: tuple[int, int]) -> Array:
+            weights, slices = self.components(size)
+            return slices.mean(weights)
+
+        return self.accuracy.refine(mean, self.rungs, 4 * TOLERANCE)
+
+    def atoms(self) -> tuple[Array, Array]:
+        """Values and weights of a single quantity, for expectations."""
+        slices: Any = self.components(SIZES[2])[1]
+        return slices.to_value(slices.x[0].ravel()), slices.nodes.weights.ravel()
+
+
+class _Slices:
+    def __init__(self, nodes: Nodes, x: Array, as_probability: bool) -> None:
+        self.nodes, self.x, self.as_probability = nodes, np.clip(x, -1e6, 1e6), as_probability
+        self.sign = 1 if (self.x[..., -1] - self.x[..., 0]).sum() >= 0 else -1
+        self._rising = self.sign * self.x
+        self._flat = self.x.reshape(len(x), -1)
+
+    def to_value(self, x: Array) -> Array:
+        value = np.exp(np.minimum(x, 700))
+        return -np.expm1(-value) if self.as_probability else value
+
+    def from_value(self, value: Array) -> Array:
+        return np.log(-np.log1p(-value) if self.as_probability else value)
+
+    def mean(self, weights: Array) -> Array:
+        values, weights = self.to_value(self._flat), self.nodes.weights.ravel()
+        return values @ weights if self.as_probability else steady_mean(values, weights)
+
+    def start(self, weights: Array, probability: float) -> Array:
+        weights = self.nodes.weights.ravel()
+        centre = self._flat @ weights
+        return centre + ndtri(probability) * np.sqrt((self._flat - centre[:, None]) ** 2 @ weights)
+
+    def bracket(self) -> tuple[Array, Array]:
+        return self.x[..., [0, -1]].min(axis=(1, 2)), self.x[..., [0, -1]].max(axis=(1, 2))
+
+    def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
+        target, rising = self.sign * x, self._rising
+        cell = np.clip((rising < target[..., None]).sum(axis=-1) - 1, 1, rising.shape[-1] - 2)
+        around = np.take_along_axis(rising, cell[..., None] + np.array([-1, 0, 1]), axis=-1)
+        step = np.maximum(around[..., 2] - around[..., 1], 1e-12)
+        share = np.clip((target - around[..., 1]) / step, -1, 1)
+        bend = np.clip(1 - (around[..., 1] - around[..., 0]) / step, -1, 1)
+        share += np.where(share > 0, share * (1 - share) * bend / 2, 0)
+        cdf, pdf = self.nodes.conditional.cdf_and_pdf(cell + share)
+        return cdf if self.sign > 0 else 1 - cdf, pdf / step

@@ -1,0 +1,175 @@
+"""Quadrature rules over hyperparameters, whatever their prior."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache, reduce
+from typing import Any
+
+import numpy as np
+
+from zfb.exact.quadrature import (
+    COARSE_TOLERANCE,
+    Accuracy,
+    Tabulated,
+    gauss_legendre,
+    steady_mean,
+)
+from zfb.exact.special import normalised
+from zfb.priors.joint import Joint, Range
+from zfb.priors.prior import Prior
+from zfb.values import Array
+
+GAUSS_SIZES = (6, 9, 14, 21, 32)
+SCORE_SIZES = (37, 55, 83, 127, 199)
+SCORE_LIMIT = 9.0
+Source = float | Prior | Range
+Nodes = tuple[Array, Array, Array]  # values, log weights, and whether each is outermost
+
+
+class Axis:
+    """One hyperparameter, placed by its normal score z: the prior's quantile at Phi(z).
+
+    In z every prior is a standard normal, so an infinite range or an infinite density at an
+    end needs no care, and the trapezoid rule converges faster than any power of its step.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.is_fixed = isinstance(source, float)
+        self.limit = SCORE_LIMIT if isinstance(source, Range) else 37.0
+
+    def at_score(self, z: Array) -> Array:
+        if isinstance(self.source, Prior):
+            return self.source._at_score(z)
+        return self.source.at_score(z) if isinstance(self.source, Range) else 0 * z + self.source
+
+    def score(self, x: Array) -> Array:
+        source: Any = self.source
+        return source.score(x) if isinstance(source, Range) else source._score(x)
+
+    def log_weight(self, z: Array) -> Array:
+        return self.source.log_slope(z) if isinstance(self.source, Range) else -(z**2) / 2
+
+    @cached_property
+    def suits_gauss(self) -> bool:
+        """A polynomial density on a finite range needs far fewer nodes by Gauss's rule."""
+        if isinstance(self.source, Range):
+            return math.isfinite(self.source.high)
+        if not isinstance(self.source, Prior) or math.isinf(self.source.support[1]):
+            return False
+        totals = [np.exp(self._gauss(n)[1]).sum() for n in GAUSS_SIZES[:2]]
+        return all(abs(total - 1) < 1e-12 for total in totals)
+
+    def nodes(self, rung: int) -> Nodes:
+        if self.is_fixed:
+            return np.array([self.source]), np.zeros(1), np.zeros(1, bool)
+        if rung < len(GAUSS_SIZES) and self.suits_gauss:
+            return self._gauss(GAUSS_SIZES[rung])
+        return self.by_score(SCORE_SIZES[rung % len(SCORE_SIZES)])
+
+    def by_score(self, size: int) -> Nodes:
+        z = np.linspace(-SCORE_LIMIT, SCORE_LIMIT, size)
+        return self.at_score(z), self.log_weight(z), np.abs(z) > SCORE_LIMIT - 0.4
+
+    def _gauss(self, size: int) -> Nodes:
+        source: Any = self.source
+        low, high = (source.low, source.high) if isinstance(source, Range) else source.support
+        unit, weights = gauss_legendre(size)
+        x = low + (high - low) * unit
+        log_density = 0 if isinstance(source, Range) else source._log_density(x)
+        return x, np.log(weights * (high - low)) + log_density, np.zeros(size, bool)
+
+
+@dataclass(frozen=True)
+class Rule:
+    values: tuple[Array, ...]  # one flat array for each hyperparameter
+    log_weights: Array
+    outermost: Array
+
+
+class Hyperprior:
+    """A few hyperparameters, and a ladder of ever finer rules over them."""
+
+    def __init__(self, *parts: float | Prior | Joint) -> None:
+        self.joint = parts[0] if isinstance(parts[0], Joint) else None
+        sources: list[Any] = [*self.joint._ranges, *parts[1:]] if self.joint else list(parts)
+        self.axes = list(map(_axis, sources))
+        self._rules: dict[int, Rule] = {}
+        # Gauss's rule comes first where it suits, with normal scores to fall back on.
+        count = len(SCORE_SIZES) * (1 + any(axis.suits_gauss for axis in self.axes))
+        self.rungs = range(1 if all(axis.is_fixed for axis in self.axes) else count)
+
+    def rule(self, rung: int) -> Rule:
+        if rung not in self._rules:
+            self._rules[rung] = self.product([axis.nodes(rung) for axis in self.axes])
+        return self._rules[rung]
+
+    def product(self, nodes: Sequence[Nodes]) -> Rule:
+        values, log_weights, outermost = zip(*nodes, strict=True)
+        grid = tuple(mesh.ravel() for mesh in np.meshgrid(*values, indexing="ij"))
+        total = reduce(np.add.outer, log_weights).ravel() + self.log_coupling(*grid[:2])
+        return Rule(grid, total, reduce(np.logical_or.outer, outermost).ravel())
+
+    def log_coupling(self, a: Array, b: Array) -> Array | float:
+        return self.joint._log_density(a, b) if self.joint else 0.0
+
+    def is_proper(self) -> bool:
+        rule = self.product([axis.by_score(SCORE_SIZES[2]) for axis in self.axes])
+        return self.joint is None or normalised(rule.log_weights)[rule.outermost].sum() < 1e-6
+
+
+_axis = lru_cache(maxsize=256)(Axis)
+
+
+class HyperMarginals:
+    """The posterior of one hyperparameter in each row, given that row's log evidence."""
+
+    def __init__(
+        self,
+        hyperprior: Hyperprior,
+        index: int,
+        log_evidence: Callable[[Rule], Array],
+        accuracy: Accuracy,
+    ) -> None:
+        self.hyperprior, self.index, self.log_evidence = hyperprior, index, log_evidence
+        self.axis, self.accuracy = hyperprior.axes[index], accuracy
+        self._tables: dict[int, tuple[Array, Tabulated]] = {}
+
+    @cached_property
+    def mean(self) -> Array:
+        return self._refine(lambda x, table: steady_mean(x, table.density), tolerance=1e-3)
+
+    def quantile(self, probability: float) -> Array:
+        def score(_: Array, table: Tabulated) -> Array:
+            return (2 * table.quantile(probability) / table.last - 1) * SCORE_LIMIT
+
+        return self.axis.at_score(self._refine(score, absolute=True))
+
+    def cdf(self, x: Array) -> Array:
+        share = (self.axis.score(x) / SCORE_LIMIT + 1) / 2
+        return self._refine(
+            lambda _, table: table.cdf_and_pdf(share * table.last)[0], absolute=True
+        )
+
+    def _refine(
+        self,
+        statistic: Callable[[Array, Tabulated], Array],
+        tolerance: float = COARSE_TOLERANCE,
+        absolute: bool = False,
+    ) -> Array:
+        rungs = range(max(len(self.hyperprior.rungs), len(SCORE_SIZES)))
+        return self.accuracy.refine(
+            lambda r: statistic(*self._table(r)), rungs, tolerance, absolute
+        )
+
+    def _table(self, rung: int) -> tuple[Array, Tabulated]:
+        if rung not in self._tables:
+            nodes = [axis.nodes(rung) for axis in self.hyperprior.axes]
+            nodes[self.index] = self.axis.by_score(81 + 48 * rung)
+            rule = self.hyperprior.product(nodes)
+            weights = normalised(rule.log_weights + self.log_evidence(rule))
+            weights = weights.reshape(len(weights), *(len(x) for x, _, _ in nodes))
+            others = tuple(i + 1 for i in range(len(nodes)) if i != self.index)
+            self._tables[rung] = nodes[self.index][0], Tabulated(weights.sum(axis=others))
+        return self._tables[rung]

@@ -1,0 +1,57 @@
+"""Special functions in forms that keep their accuracy with very large counts."""
+
+import numpy as np
+from scipy.special import betaln, gammaln
+
+from zfb.values import Array
+
+_STIRLING_FROM = 100.0
+
+
+def log_rising(x: Array | float, n: Array | float) -> Array:
+    """log Gamma(x + n) - log Gamma(x), without the cancellation at large x."""
+    large = np.maximum(x, _STIRLING_FROM)
+    stirling = (
+        (large - 0.5) * np.log1p(n / large)
+        + n * (np.log(large + n) - 1)
+        + (_stirling_tail(large + n) - _stirling_tail(large))
+    )
+    small = np.minimum(x, _STIRLING_FROM)
+    return np.where(x > _STIRLING_FROM, stirling, gammaln(small + n) - gammaln(small))
+
+
+def _stirling_tail(x: Array) -> Array:
+    y = 1 / x
+    return y * (1 / 12 - y * y * (1 / 360 - y * y / 1260))
+
+
+def log_beta(a: Array, b: Array) -> Array:
+    """log B(a, b), accurate when one argument is far larger than the other."""
+    smaller, larger = np.minimum(a, b), np.maximum(a, b)
+    if larger.max(initial=0) < 1e4:  # SciPy's is good to 1e-11 here, and quicker
+        return betaln(a, b)
+    return gammaln(smaller) - log_rising(larger, smaller)
+
+
+def log_beta_ratio(a: Array, b: Array, add_a: Array | float, add_b: Array | float) -> Array:
+    """log B(a + add_a, b + add_b) - log B(a, b): the evidence in a beta-binomial update."""
+    ratio = log_beta(a + add_a, b + add_b) - log_beta(a, b)
+    # Where the prior outweighs the data, the two terms above are huge and nearly equal.
+    strong = np.minimum(a, b) > np.maximum(add_a + add_b, 1e3)
+    if strong.any():
+        rising = log_rising(a, add_a) + log_rising(b, add_b) - log_rising(a + b, add_a + add_b)
+        return np.where(strong, rising, ratio)
+    return ratio
+
+
+def normalised(log_weights: Array) -> Array:
+    """Turn log weights into weights that add up to 1 along the last axis."""
+    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def log_sum(terms: Array, axis: int = -1) -> Array:
+    """log(sum(exp(terms))), with a tenth of the overhead of SciPy's logsumexp."""
+    top = np.maximum(terms.max(axis=axis, keepdims=True), -1e300)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(terms - top).sum(axis=axis)) + top.squeeze(axis)

@@ -1,0 +1,148 @@
+"""The Beta distribution cut to an interval, whose ends are given as logits."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, expit, log_expit, logit
+
+from zfb import logits
+from zfb.exact.mixture import EDGE
+from zfb.exact.quadrature import gauss_legendre
+from zfb.exact.special import log_beta, log_sum
+from zfb.logits import ONE
+from zfb.values import Array
+
+
+def log_kernel(a: Any, b: Any, x: Any) -> Array:
+    """log p^a (1 - p)^b: the density of the logit, unnormalised."""
+    return a * log_expit(x) + b * log_expit(-x)
+
+
+def log_mass(a: Any, b: Any, low: Any, high: Any) -> Array:
+    """log of the integral of p^(a-1) (1 - p)^(b-1) over the interval; -inf if it is empty."""
+    # Mirror an interval in the upper tail, where the cdf is too near 1 to subtract.
+    mirror = low > np.log(a) - np.log(b)
+    a, b = np.where(mirror, b, a), np.where(mirror, a, b)
+    low, high = np.where(mirror, -high, low), np.where(mirror, -low, high)
+    whole = betainc(a, b, expit(high))
+    mass = whole - betainc(a, b, expit(low))
+    result = np.log(np.maximum(mass, 1e-300)) + log_beta(a, b)
+
+    rounded = ((high > 12) & (high < ONE)) | ((low < -700) & (low > -ONE))
+    is_doubtful = rounded | (mass < 1e-4 * whole + 1e-280)
+    if is_doubtful.any():
+        arrays = np.broadcast_arrays(a, b, low, high)
+        result[is_doubtful] = _by_quadrature(*(x[is_doubtful] for x in arrays))
+    return result
+
+
+def _by_quadrature(a: Array, b: Array, low: Array, high: Array) -> Array:
+    """For intervals that are narrow, or so far out that the incomplete beta underflows."""
+    pivot = np.clip(np.log1p(a) - np.log1p(b), low, high)
+    slope = a * expit(-pivot) - b * expit(pivot)
+    rate = 1 + np.abs(slope) + np.sqrt((a + b) * expit(pivot) * expit(-pivot))
+    width = np.maximum(high - low, 0)
+    nodes, weights = gauss_legendre(4)
+    terms = log_kernel(a[:, None], b[:, None], low[:, None] + width[:, None] * nodes)
+    with np.errstate(divide="ignore"):
+        result = log_sum(terms + np.log(weights)) + np.log(width)
+
+    wide = width * rate > 0.3
+    if wide.any():
+        a, b, low, high, pivot, slope, rate = (
+            x[wide, None] for x in (a, b, low, high, pivot, slope, rate)
+        )
+        right = _one_side(a, b, pivot, high, slope, rate)
+        result[wide] = np.logaddexp(right, _one_side(b, a, -pivot, -low, -slope, rate))
+    return result
+
+
+def _one_side(a: Array, b: Array, start: Array, end: Array, slope: Array, rate: Array) -> Array:
+    """Integrate up from the pivot on ever wider steps, until the kernel has fallen by e^40."""
+    reach = 40 / b + np.sqrt(80 / b) + np.log1p(40 / (a + 1) + np.sqrt(80 / (a + 1)))
+    reach = np.minimum(reach, 40 / np.maximum(-slope, 1e-300))
+    span = np.log1p(np.minimum(end - start, reach) * rate)
+    nodes, weights = gauss_legendre(48)
+    terms = log_kernel(a, b, start + np.expm1(span * nodes) / rate) + span * nodes
+    with np.errstate(divide="ignore"):
+        return log_sum(terms + np.log(weights * span / rate))
+
+
+class TruncatedBetas:
+    """Posteriors of p in one row: Beta(a, b) on an interval, updated by the row's counts."""
+
+    to_value, from_value = staticmethod(expit), staticmethod(logit)
+
+    def __init__(
+        self, a: Array, b: Array, failed: float, survived: float, low: float, high: float
+    ) -> None:
+        self.prior, self.low, self.high = (a, b), low, high
+        self.a, self.b = a + failed, b + survived
+
+    def log_evidence(self) -> Array:
+        return self.log_normaliser - log_mass(*self.prior, self.low, self.high)
+
+    @cached_property
+    def log_normaliser(self) -> Array:
+        return self.log_moment(0, 0)
+
+    def log_moment(self, of_p: int, of_q: int) -> Array:
+        return log_mass(self.a + of_p, self.b + of_q, self.low, self.high)
+
+    def mean(self, weights: Array) -> Array:
+        """The logit of the mean, worked out from whichever of p and 1 - p is the smaller."""
+        near_one = self.start(weights, 0.5)[0] > 0
+        ratio = self.log_moment(int(not near_one), int(near_one)) - self.log_normaliser
+        top = ratio.max()
+        x = logits.from_log(top + np.log(weights @ np.exp(ratio - top)))
+        return np.minimum(np.maximum(-x if near_one else x, self.low), self.high)
+
+    def start(self, weights: Array, probability: float) -> Array:
+        x = np.log((weights @ self.a + probability) / (weights @ self.b))
+        return np.minimum(np.maximum(x, self.low), self.high)
+
+    def bracket(self) -> tuple[float, float]:
+        return max(self.low, min(self.high, 0) - EDGE), min(self.high, max(self.low, 0) + EDGE)
+
+    def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
+        x = np.clip(x, *self.bracket())
+        cdf = np.exp(log_mass(self.a, self.b, self.low, x) - self.log_normaliser)
+        return cdf, np.exp(np.minimum(log_kernel(self.a, self.b, x) - self.log_normaliser, 700))
+
+
+class TwoLevelBetas(TruncatedBetas):
+    """The same, when the prior's upper end is itself uniform on the interval.
+
+    The end is integrated here, not on the hyperprior's nodes, because the cdf at x has a kink
+    where the end passes x.
+    """
+
+    def log_evidence(self) -> Array:
+        return self.log_normaliser
+
+    def log_moment(self, of_p: int, of_q: int) -> Array:
+        return self._log_integral(0, 1, lambda end: self._mass(end, of_p, of_q))
+
+    def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
+        at = float(np.clip(x, *self.bracket()).item())
+        share = np.exp(logits.log_gap(self.low, at) - logits.log_gap(self.low, self.high))
+        share = min(max(share, 1e-12), 1 - 1e-12)
+        ends_below = self._log_integral(0, share, self._mass)
+        ends_above = self._log_integral(share, 1, lambda end: 0) - self.log_normaliser
+        cdf = np.exp(ends_below - self.log_normaliser) + np.exp(ends_above + self._mass(at))
+        return cdf[None], np.exp(ends_above + log_kernel(self.a, self.b, at))[None]
+
+    def _mass(self, end: Any, of_p: int = 0, of_q: int = 0) -> Array:
+        return log_mass(self.a + of_p, self.b + of_q, self.low, end)
+
+    def _log_integral(self, first: float, last: float, log_numerator: Any) -> Array:
+        """Integrate numerator / prior mass over the end's share of the interval."""
+        scale = first or 1 / (1 + self.b.max() * np.exp(logits.log_gap(self.low, self.high)))
+        span = np.log1p((last - first) / scale)
+        nodes, weights = (x[:, None] for x in gauss_legendre(48))
+        share = first + scale * np.expm1(span * nodes)
+        end = logits.between(self.low, self.high, np.log(share), np.log1p(-share))
+        end = np.maximum(end, np.nextafter(self.low, np.inf))
+        terms = log_numerator(end) - log_mass(*self.prior, self.low, end)
+        return log_sum(terms + np.log(weights * span * scale) + span * nodes, axis=0)

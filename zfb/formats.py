@@ -1,0 +1,50 @@
+"""Numbers as people read them, the same in the terminal and on the page."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from zfb.results.result import Table
+from zfb.values import printable
+
+_NEAR_ONE = ("reliability", "lower", "upper", "closed_form")
+_LABELS = {"mcmc": "(MCMC)", "m": "M", "bayes": "Bayes", "se": "s.e.", "rmse": "RMSE", "z": "z"}
+
+
+def heading(column: str, time_unit: str = "") -> str:
+    words = " ".join(_LABELS.get(word, word) for word in column.split("_"))
+    return f"time ({time_unit})" if column == "time" and time_unit else words.replace("M B", "M-B")
+
+
+def cells(column: str, values: Any) -> list[str]:
+    """Write a column. A reliability gets as many digits as it needs to differ from 1."""
+    values = np.asarray(values).tolist()
+    numbers = [v for v in values if isinstance(v, float) and math.isfinite(v)]
+    if any(word in column for word in _NEAR_ONE) and numbers and all(0 <= v <= 1 for v in numbers):
+        gap = min((1 - v for v in numbers if v < 1), default=1)
+        digits = min(max(6, math.ceil(-math.log10(gap)) + 2), 15)
+        return [f"{v:.{digits}f}" if _is_plain_probability(v) else cell(v) for v in values]
+    return [f"{v:.10g}" if column == "time" else cell(v) for v in values]
+
+
+def _is_plain_probability(value: Any) -> bool:
+    return isinstance(value, float) and (value == 0 or value >= 1e-4)
+
+
+def cell(value: Any) -> str:
+    if value is None or value != value:
+        return "-"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    return f"{value:.6g}" if isinstance(value, float) else printable(value)
+
+
+def readable(table: Table) -> Table:
+    """Drop the columns that only repeat another, or say the same in every row."""
+    dropped = set()
+    if "reliability_mcmc" in table or "hazard" in table:
+        dropped.add("failure_probability")
+    if set(table.get("source", ())) == {"test"}:
+        dropped.add("source")
+    return {name: values for name, values in table.items() if name not in dropped}

@@ -1,0 +1,51 @@
+"""The settings `a`, `b` and `hyperprior`, which several models share."""
+
+from typing import Any
+
+from zfb.errors import InputError
+from zfb.exact.hyper import Hyperprior
+from zfb.priors.convert import PriorLike, resolved
+from zfb.priors.joint import Joint
+from zfb.priors.prior import Prior
+
+Pair = Joint | tuple[PriorLike, PriorLike]
+
+
+def chosen(model: Any, a: PriorLike, b: PriorLike) -> Pair:
+    """The model's joint density, or its priors on a and b with these as the defaults."""
+    if isinstance(model.hyperprior, Joint):
+        return model.hyperprior
+    return (a if model.a is None else model.a), (b if model.b is None else model.b)
+
+
+def kernel(exponent: PriorLike) -> Pair:
+    """The prior (1 - p)^exponent is Beta(1, exponent + 1)."""
+    prior = resolved(exponent)
+    return 1.0, prior._shifted(1) if isinstance(prior, Prior) else prior + 1
+
+
+def integrable(pair: Pair, *more: Any) -> Hyperprior:
+    parts = [pair] if isinstance(pair, Joint) else list(map(resolved, pair))
+    return Hyperprior(*parts, *more)
+
+
+def is_fixed(pair: Pair) -> bool:
+    return not isinstance(pair, Joint) and all(isinstance(part, float) for part in pair)
+
+
+def require_proper(joint: Joint) -> None:
+    if not Hyperprior(joint).is_proper():
+        raise InputError(
+            f"{joint} is improper, or nearly so, and one count cannot make its posterior "
+            "proper. Give a and b finite ranges, or a density that falls faster."
+        )
+
+
+def lines(pair: Pair, suffix: str = "") -> list[str]:
+    if isinstance(pair, Joint):
+        return [f"(a{suffix}, b{suffix}) ~ {pair}"]
+    return [line(name + suffix, part) for name, part in zip("ab", pair, strict=True)]
+
+
+def line(name: str, prior: PriorLike) -> str:
+    return f"{name} = {prior:g}" if isinstance(prior, float) else f"{name} ~ {prior}"

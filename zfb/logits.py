@@ -1,0 +1,67 @@
+"""Arithmetic on probabilities held as logits, which keeps their digits near both 0 and 1.
+
+`xp` is the array library: `NUMPY` below, or `pytensor.tensor`. Each branch of a `where` is
+given a safe argument, since a NaN in the branch not taken would still spoil a gradient.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+ONE = 1e15  # stands for the logit of 1, and its negative for that of 0
+_NEARLY_ZERO = 1e-150
+_LINEAR_BELOW = -30.0
+
+_SHARED = ["abs", "exp", "expm1", "log", "log1p", "maximum", "minimum", "sqrt", "where"]
+NUMPY = SimpleNamespace(
+    **{name: getattr(np, name) for name in _SHARED},
+    softplus=lambda x: np.logaddexp(0, x),
+    log1mexp=lambda x: np.where(x < -1, np.log1p(-np.exp(np.minimum(x, -1))), np.log(-np.expm1(x))),
+)
+
+
+def log_p(x: Any, xp: Any = NUMPY) -> Any:
+    return -xp.softplus(-x)
+
+
+def log_add(a: Any, b: Any, xp: Any = NUMPY) -> Any:
+    return xp.where(a > b, a + xp.softplus(b - a), b + xp.softplus(a - b))
+
+
+def log_gap(low: Any, high: Any, xp: Any = NUMPY) -> Any:
+    """log(p_high - p_low)."""
+    closeness = xp.minimum(low - high, -_NEARLY_ZERO)
+    return log_p(high, xp) + log_p(-low, xp) + xp.log1mexp(closeness)
+
+
+def from_log(log: Any, xp: Any = NUMPY) -> Any:
+    """The logit of exp(log), which is capped at 1."""
+    return xp.where(log < 0, log - xp.log1mexp(xp.minimum(log, -_NEARLY_ZERO)), ONE)
+
+
+def log_hazard(x: Any, xp: Any = NUMPY) -> Any:
+    """log(-log(1 - p))."""
+    return xp.where(x < _LINEAR_BELOW, x, xp.log(xp.softplus(xp.maximum(x, _LINEAR_BELOW))))
+
+
+def from_log_hazard(y: Any, xp: Any = NUMPY) -> Any:
+    hazard = xp.exp(xp.maximum(y, _LINEAR_BELOW))
+    return xp.where(y < _LINEAR_BELOW, y, hazard + xp.log1mexp(-hazard))
+
+
+def log_p_from_log_hazard(y: Any, xp: Any = NUMPY) -> Any:
+    hazard = xp.exp(xp.minimum(xp.maximum(y, _LINEAR_BELOW), 6.0))  # e^6 makes p 1 - 1e-175
+    return xp.where(y < _LINEAR_BELOW, y, xp.log1mexp(-hazard))
+
+
+def power(x: Any, exponent: Any, xp: Any = NUMPY) -> Any:
+    """The logit of 1 - (1 - p)^exponent."""
+    return from_log_hazard(log_hazard(x, xp) + xp.log(exponent), xp)
+
+
+def between(low: Any, high: Any, log_share: Any, log_rest: Any, xp: Any = NUMPY) -> Any:
+    """The logit of rest * p_low + share * p_high, where share + rest = 1."""
+    below = log_add(log_rest + log_p(low, xp), log_share + log_p(high, xp), xp)
+    above = log_add(log_rest + log_p(-low, xp), log_share + log_p(-high, xp), xp)
+    return below - above

@@ -1,0 +1,6 @@
+"""Demonstration tests: how much to test, and what the test really risks."""
+
+from zfb.planning.demonstration import Plan, binomial, exponential, weibull
+from zfb.planning.lot_plan import LotPlan, lot
+
+__all__ = ["LotPlan", "Plan", "binomial", "exponential", "lot", "weibull"]

@@ -1,0 +1,1 @@
+"""Prior objects, from Python or from text."""

@@ -1,0 +1,97 @@
+"""The report as one HTML page that needs no network."""
+
+import base64
+import io
+import platform
+from collections.abc import Callable
+from datetime import date
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import matplotlib
+
+from zfb import formats
+from zfb.report import plots
+from zfb.report.analysis import Analysis
+from zfb.results.fit import Fit, versions
+from zfb.results.result import Table
+
+MOST_ROWS_SHOWN = 200
+
+
+def render(analysis: Analysis, title: str, command: str) -> str:
+    lead, unit = analysis.lead.result, analysis.data.time_unit
+    fits = [entry.fit for entry in analysis.entries if entry.fit]
+    inspected = analysis.saved.fit if analysis.saved else analysis.lead.fit
+    made_with = {"Python": platform.python_version()} | versions()
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["laid_out"] = lambda table, kind="": _laid_out(table, kind, unit)
+    template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
+    is_life = lead.model.data_kind == "life"
+    return template.render(
+        title=title,
+        command=command,
+        today=date.today().isoformat(),
+        analysis=analysis,
+        lead=lead,
+        is_life=is_life,
+        level=f"{100 * analysis.level:g}%",
+        answer_plot=_image((analysis.lead.fit or lead).plot),
+        paper_plot=is_life and _image(lead.probability_plot),
+        saved_plot=analysis.saved and inspected and _image(inspected.plot),
+        sweep_plot=_image(analysis.sensitivity.plot, analysis.sensitivity._plot_size),
+        diagnostics=_diagnostics(inspected) if inspected else {},
+        inspected=inspected,
+        made_with=made_with,
+        sampled_with=fits[-1]._made_with if fits else {},
+        seeds=sorted({fit.seed for fit in fits}),
+    )
+
+
+def _laid_out(table: Table, kind: str, unit: str) -> dict[str, Any]:
+    """`kind` names the format of columns whose headings are labels, not column names."""
+    table = formats.readable(table)
+    total = len(next(iter(table.values())))
+    columns = [
+        formats.cells(name if name == "time" else kind or name, values[:MOST_ROWS_SHOWN])
+        for name, values in table.items()
+    ]
+    return {
+        "headings": [formats.heading(name, unit) for name in table],
+        "rows": list(zip(*columns, strict=True)),
+        "left_out": max(total - MOST_ROWS_SHOWN, 0),
+    }
+
+
+def _image(draw: Callable[[Any], Any], size: tuple[float, float] = plots.SIZE) -> str:
+    figure = plots.figure(size)
+    draw(figure.add_subplot())
+    return _encoded(figure)
+
+
+def _encoded(figure: Any) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=130, bbox_inches="tight", metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _diagnostics(fit: Fit) -> dict[str, str]:
+    """ArviZ's plots for the parameters, and for the last row's failure probability."""
+    matplotlib.use("agg")  # ArviZ draws through pyplot, and a report needs no screen
+    import matplotlib.pyplot as plt
+
+    from zfb.sampling.compat import diagnostic_figures, groups_of
+
+    posterior = groups_of(fit.idata)["posterior"]
+    wanted = [name for name in (*fit.model._parameters, "p") if name in posterior]
+    # A parameter with no mean has a trace of nothing but a few spikes.
+    names = [n for n in wanted if fit.mcmc._posterior[n].mean[-1] >= 0][:3] or wanted[:1]
+    rows = {dim for name in names for dim in posterior[name].dims[2:]}
+    coords = {str(dim): posterior[dim].values[-1:] for dim in rows}
+    with matplotlib.rc_context({"text.parse_math": False, "figure.constrained_layout.use": True}):
+        figures = diagnostic_figures(fit.idata, names, coords)
+        images = {title: _encoded(figure) for title, figure in figures.items()}
+    for figure in figures.values():
+        plt.close(figure)
+    return images

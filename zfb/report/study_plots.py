@@ -1,0 +1,66 @@
+"""Plots of the sensitivity and calibration studies."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.stats import binom
+
+from zfb.report.plots import EXACT, MCMC, OTHER, finish, literal
+
+MOST_VARIANTS_NAMED = 30
+
+
+def sensitivity(ax: Axes, study: Any) -> None:
+    """Each variant's estimate and limit in one row of the results, with its prior's beside it."""
+    _, point, limit = study._model._columns
+    rows = study._at_focus
+    y = np.arange(len(rows["variant"]))
+    for prefix, color, shift, name in (
+        ("prior_", OTHER, 0.18, "prior"),
+        ("", EXACT, 0, "posterior"),
+    ):
+        if np.isfinite(rows[prefix + limit]).any():
+            mean, end = rows[prefix + point], rows[prefix + limit]
+            alpha = 0.4 if prefix else 1
+            ax.hlines(y + shift, end, mean, color=color, alpha=alpha)
+            ax.plot(mean, y + shift, "o", color=color, ms=4, alpha=alpha, label=f"{name} mean")
+            ax.plot(end, y + shift, "|", color=color, ms=9, alpha=alpha, label=f"{name} limit")
+    if study._threshold is not None:
+        ax.axvline(study._threshold, color="#b3261e", label="requirement")
+    step = len(y) // MOST_VARIANTS_NAMED + 1
+    ax.set_yticks(y[::step], [literal(name[:48]) for name in rows["variant"]][::step], fontsize=8)
+    ax.invert_yaxis()
+    title = f"{study._model.name}, {study._focus_text}"
+    finish(ax, title, f"{point}: mean and {100 * study.level:g}% {limit} limit", "")
+
+
+def coverage(ax: Axes, study: Any) -> None:
+    """Each method's coverage in every row and truth, as outcomes come."""
+    table = study.table[study.table["outcomes"] == "as they come"]
+    methods = list(dict.fromkeys(table["method"]))
+    for i, method in enumerate(methods):
+        rows = table[table["method"] == method]
+        y = i + np.linspace(-0.3, 0.3, len(rows) + 2)[1:-1]
+        color = MCMC if method == "classical" else EXACT
+        ax.errorbar(rows["coverage"], y, xerr=2 * rows["coverage_se"], fmt=".", color=color, lw=0.8)
+    refused = table.groupby("method")["refused"].sum() / table.groupby("method")["runs"].sum()
+    names = [m[:40] + f"\n({refused[m]:.0%} refused)" * bool(refused[m]) for m in methods]
+    ax.set_yticks(range(len(methods)), list(map(literal, names)), fontsize=8)
+    ax.axvline(study.level, color="#b3261e", label="the limit's stated level")
+    ax.invert_yaxis()
+    x = "share of runs whose limit is on the safe side of the truth (bars: 2 standard errors)"
+    finish(ax, "Coverage, as outcomes come: a point for each row and truth", x, "")
+
+
+def ranks(figure: Any, study: Any) -> None:
+    """A histogram of ranks for each quantity, with the band that 99 % of bars should lie in."""
+    names = list(study._counts)[:12]
+    columns = min(len(names), 4)
+    figure.set_size_inches(2.6 * columns + 0.5, 2.3 * -(-len(names) // columns))
+    for i, name in enumerate(names):
+        counts = study._counts[name]
+        ax = figure.add_subplot(-(-len(names) // columns), columns, i + 1)
+        ax.axhspan(*binom.interval(0.99, counts.sum(), 1 / len(counts)), color=OTHER, alpha=0.2)
+        ax.stairs(counts, np.linspace(0, 1, len(counts) + 1), color=EXACT, fill=True, alpha=0.7)
+        finish(ax, name, "rank of the truth", "runs" * (i % columns == 0))

@@ -1,0 +1,1 @@
+"""Estimates, fits, the cross-check and saved files."""

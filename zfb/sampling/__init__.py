@@ -1,0 +1,1 @@
+"""Samplers, the compile cache and stable densities: the side that imports PyMC."""

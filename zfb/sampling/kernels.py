@@ -1,0 +1,80 @@
+"""Compiled loops as PyTensor operations with a gradient.
+
+The same arithmetic as a graph takes minutes to compile, for each model that uses it. A loop
+is compiled once, and kept on disk.
+"""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from numba import njit
+from pytensor.graph import Apply, Op
+from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+
+from zfb.values import Array
+
+compiled = njit(cache=True, error_model="numpy")
+_LOOPS: dict[str, Any] = {}
+
+
+def operation(loop: Any, linked: bool = False) -> Callable[..., Any]:
+    """Wrap a loop from vectors to a matrix: a row of values, then their partial derivatives.
+
+    If each value is `linked` to the one before, a last row holds the derivative by that one.
+    """
+    op = _Loop(loop.__name__, linked)
+    _LOOPS[loop.__name__] = loop
+
+    def apply(*arguments: Any) -> Any:
+        arrays = pt.broadcast_arrays(*(pt.as_tensor(x).astype("float64") for x in arguments))
+        if arrays[0].ndim == 0:
+            return op(*(x[None] for x in arrays))[0, 0]
+        values = op(*(x.ravel() for x in arrays))[0]
+        return values if arrays[0].ndim == 1 else values.reshape(arrays[0].shape)
+
+    return apply
+
+
+class _Loop(Op):
+    __props__ = ("loop_name", "linked")
+
+    def __init__(self, loop_name: str, linked: bool) -> None:
+        self.loop_name, self.linked = loop_name, linked
+
+    def make_node(self, *vectors: Any) -> Apply:
+        return Apply(self, vectors, [pt.tensor(dtype="float64", shape=(None, None))])
+
+    def perform(self, node: Apply, inputs: list[Array], outputs: list[Any]) -> None:
+        outputs[0][0] = _LOOPS[self.loop_name](*(x.copy() for x in inputs))
+
+    def pullback(self, inputs: Any, outputs: list[Any], gradients: list[Any]) -> list[Any]:
+        gradient = gradients[0][0]
+        if self.linked:
+            gradient = operation(_carry_back)(gradient, outputs[0][len(inputs) + 1])
+        products = gradient * outputs[0]
+        return [pt.specify_shape(products[i + 1], x.type.shape) for i, x in enumerate(inputs)]
+
+    def L_op(self, *arguments: Any) -> list[Any]:  # its name before PyTensor 3
+        return self.pullback(*arguments)
+
+
+@compiled
+def _carry_back(gradient: Array, link: Array) -> Array:
+    """Add to each value's gradient what it gains through the values after it."""
+    total = np.empty((1, len(gradient)))
+    carried = 0.0
+    for i in range(len(gradient) - 1, -1, -1):
+        total[0, i] = gradient[i] + carried
+        carried = total[0, i] * link[i]
+    return total
+
+
+@register_funcify_default_op_cache_key(_Loop)
+def _for_numba(op: _Loop, **options: Any) -> tuple[Any, int]:
+    loop = _LOOPS[op.loop_name]
+    # The checksum renews PyTensor's cache on disk whenever the loop's source changes.
+    return loop, zlib.crc32(Path(loop.py_func.__code__.co_filename).read_bytes())

@@ -1,0 +1,1 @@
+"""Sensitivity, calibration and reproduction of the papers."""

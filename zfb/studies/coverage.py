@@ -1,0 +1,277 @@
+"""Can a limit be trusted: repeat a test design under a known truth, and count."""
+
+from collections import Counter, OrderedDict
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zfb import progress
+from zfb.data.life import LifeData
+from zfb.data.reader import read
+from zfb.errors import InputError
+from zfb.model import Model
+from zfb.results.marginals import accuracy_warnings
+from zfb.results.result import Table, frame, records
+from zfb.studies.truth import GroupDesign, LifeDesign
+from zfb.studies.workers import Mapper, mapper
+from zfb.values import Array, as_count, as_probability, as_seed, as_times
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+CLASSICAL = "classical"
+AS_THEY_COME, NO_FAILURE = "as they come", "no failure"
+_BLOCK = 1000
+_OUTCOMES_PER_TASK = 8
+_MOST_REMEMBERED = 4000
+Design = LifeDesign | GroupDesign
+# A method's estimates, limits and whether its quadrature fell short; or why it refused.
+Answer = tuple[Array, Array, bool] | str
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """How methods fare over repeats of one design. Made by `zfb.calibrate`.
+
+    Attributes
+    ----------
+    level, seed, replications
+        What was asked.
+    refusals : dict
+        For each method that refused runs, how many it refused and the first reason.
+    warnings : list of str
+    """
+
+    level: float
+    seed: int
+    replications: int
+    refusals: dict[str, dict[str, Any]]
+    warnings: list[str]
+    _table: Table = field(repr=False)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """One row for each truth, kind of outcome, method, and time or group.
+
+        `bias`, `rmse`, `mean_limit` and `coverage` are over the runs that the method answered;
+        `overstated` is the share of all runs in which it gave a limit on the unsafe side.
+        Columns that end in `_se` are simulation errors.
+        """
+        return frame(self._table)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot each method's coverage, on `ax` or on a new figure."""
+        from zfb.report import plots, study_plots
+
+        ax = plots.axes(ax)
+        study_plots.coverage(ax, self)
+        return ax
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything in plain Python values."""
+        public = {k: v for k, v in vars(self).items() if not k.startswith("_")}
+        return public | {"table": records(self._table)}
+
+
+def calibrate(
+    models: Model | Iterable[Model] | Mapping[str, Model],
+    design: Any,
+    truth: Any = None,
+    *,
+    replications: int = 1000,
+    level: float = 0.9,
+    at: Iterable[float] | float = (),
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> Calibration:
+    """Measure the bias, error and real coverage of models, and of the classical limit.
+
+    Each truth is run twice: with outcomes as they come, and conditioned on no failure.
+
+    Parameters
+    ----------
+    models : Model, or a list or dict of them
+        Each needs an exact answer.
+    design : LifeData, GroupData, DataFrame or path
+        The units and times, or the groups, to repeat. Its failures are not used.
+    truth : optional
+        For a life test, a `Life` or text such as "Weibull(shape=[1, 2], scale=3000)". For
+        groups, their failure probability or rate: a number, a Beta or a Gamma. A list gives a
+        grid. By default, truths under which the design expects a few failures.
+    replications : int, default 1000
+    level : float, default 0.9
+    at : float or list of float, optional
+        The times to judge; by default the tested ones.
+    seed : int, optional
+        The same seed gives the same result, with any number of workers.
+    workers : int, optional
+        Processes to use; by default one for each core.
+    executor : concurrent.futures.Executor, optional
+        Run there instead, for instance on a Dask client's ``get_executor()``.
+
+    Returns
+    -------
+    Calibration
+    """
+    named = _named(models)
+    kinds = {model.data_kind for model in named.values()}
+    if len(kinds) != 1 or any(model._columns[0] == "size" for model in named.values()):
+        raise InputError("Give life-test models, or pooled models of one kind.")
+    data, at = read(design, kind=kinds.pop()), as_times("at", at)
+    if at and not isinstance(data, LifeData):
+        raise InputError("Groups have no time axis, so they take no times to judge at.")
+    plan: Any = LifeDesign(data, at) if isinstance(data, LifeData) else GroupDesign(data)
+    given = truth if isinstance(truth, list | tuple) else [truth]
+    truths = plan.default_truths() if truth is None else [t for g in given for t in plan.truths(g)]
+    if not truths:
+        raise InputError("Give at least one truth.")
+    replications = as_count("replications", replications, least=1, most=10**9)
+    level, seed = as_probability("level", level), as_seed(seed)
+
+    parts, inaccurate = [], Counter[str]()
+    refusals: dict[str, dict[str, Any]] = {}
+    work = 2 * len(truths) * replications
+    with mapper(workers, executor) as spread, progress.bar("Repeating the test", work) as advance:
+        answers = _Answers(partial(_answer_all, named, plan, level), spread, advance)
+        for index, true in enumerate(truths):
+            for survive in (False, True):
+                rng = np.random.default_rng([seed, index, survive])
+                tallies = {name: _Tally(plan) for name in (*named, CLASSICAL)}
+                for start in range(0, replications, _BLOCK):
+                    size = min(_BLOCK, replications - start)
+                    runs = [plan.run(true, rng, survive) for _ in range(size)]
+                    results = answers.of([outcome for outcome, _ in runs])
+                    for (_, values), result in zip(runs, results, strict=True):
+                        for tally, answer in zip(tallies.values(), result, strict=True):
+                            tally.add(answer, values)
+                for name, tally in tallies.items():
+                    labels = {
+                        "truth": str(true),
+                        "outcomes": NO_FAILURE if survive else AS_THEY_COME,
+                    }
+                    chance = plan.chance_of_no_failure(true) if survive else 1.0
+                    parts.append(tally.table(labels | {"chance": chance, "method": name}))
+                    inaccurate[name] += tally.inaccurate
+                    if tally.refused:
+                        entry = refusals.setdefault(name, {"runs": 0, "reason": tally.reason})
+                        entry["runs"] += tally.refused
+    table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    warnings = [
+        f"{name} refused {entry['runs']:,} of {work:,} runs, the first because: {entry['reason']}"
+        for name, entry in refusals.items()
+    ]
+    warnings += [
+        f"The quadrature of {name} fell short of its tolerance in {count:,} of {work:,} runs."
+        for name, count in (+inaccurate).items()
+    ]
+    return Calibration(level, seed, replications, refusals, warnings, table)
+
+
+def _named(models: Any) -> dict[str, Model]:
+    if isinstance(models, Mapping):
+        named = {str(name): model for name, model in models.items()}
+    else:
+        models = [models] if isinstance(models, Model) else list(models)
+        names = Counter(getattr(model, "name", None) for model in models)
+        named = {
+            m.name if isinstance(m, Model) and names[m.name] == 1 else repr(m): m for m in models
+        }
+    if CLASSICAL in named or not all(isinstance(model, Model) for model in named.values()):
+        raise InputError("Give models such as Lifetime(), none of them under the name 'classical'.")
+    return named
+
+
+def _answer_all(
+    models: dict[str, Model], design: Design, level: float, outcomes: list[tuple]
+) -> list[list[Answer]]:
+    results = []
+    for outcome in outcomes:
+        data: Any = design.data_of(outcome)
+        answers = [_answer(model, design, data, level) for model in models.values()]
+        results.append([*answers, (*design.classical(data, level), False)])
+    return results
+
+
+def _answer(model: Model, design: Design, data: Any, level: float) -> Answer:
+    try:
+        model._admit(data, design.at)
+        posterior = model._solved(data, design.at)
+        table = model._estimates(data, posterior, level, design.at)
+    except InputError as error:
+        return str(error)
+    key, point, limit = model._columns
+    rows = np.isin(table[key], design.labels)
+    return table[point][rows], table[limit][rows], bool(accuracy_warnings(posterior))
+
+
+class _Answers:
+    """Fits each distinct outcome once. Small tests repeat a few outcomes over and over."""
+
+    def __init__(self, answer_all: Any, spread: Mapper, advance: Any) -> None:
+        self._answer_all, self._spread, self._advance = answer_all, spread, advance
+        self._known: OrderedDict[tuple, list[Answer]] = OrderedDict()
+
+    def of(self, outcomes: list[tuple]) -> Iterator[list[Answer]]:
+        repeats = Counter(outcomes)
+        new = [outcome for outcome in repeats if outcome not in self._known]
+        self._advance(len(outcomes) - sum(repeats[outcome] for outcome in new))
+        size = min(len(new) // 16 + 1, _OUTCOMES_PER_TASK)
+        tasks = [new[i : i + size] for i in range(0, len(new), size)]
+        for task, results in zip(tasks, self._spread(self._answer_all, tasks), strict=True):
+            self._known.update(zip(task, results, strict=True))
+            self._advance(sum(repeats[outcome] for outcome in task))
+        for outcome in repeats:
+            self._known.move_to_end(outcome)
+        while len(self._known) > _MOST_REMEMBERED:
+            self._known.popitem(last=False)
+        return (self._known[outcome] for outcome in outcomes)
+
+
+class _Tally:
+    """Running sums for one method, so that memory does not grow with the replications."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, self.runs, self.refused, self.inaccurate, self.reason = design, 0, 0, 0, ""
+        self.sums = np.zeros((6, len(design.labels)))
+        self.sign = -1 if getattr(design, "is_rate", False) else 1  # a rate's limit is an upper one
+
+    def add(self, answer: Answer, true: Array) -> None:
+        self.runs += 1
+        if isinstance(answer, str):
+            self.refused, self.reason = self.refused + 1, self.reason or answer
+            return
+        estimate, limit, is_inaccurate = answer
+        self.inaccurate += is_inaccurate
+        error = estimate - true
+        self.sums += true, error, error**2, error**4, limit, self.sign * (true - limit) >= 0
+
+    def table(self, labels: dict[str, Any]) -> Table:
+        answered = (self.runs - self.refused) or np.nan
+        true, bias, square, fourth, limit, coverage = self.sums / answered
+
+        def standard_error(variance: Array) -> Array:
+            return np.sqrt(np.maximum(variance, 0) / answered)
+
+        def same(value: Any) -> Array:
+            return np.full(len(true), value, dtype=object if isinstance(value, str) else None)
+
+        return {name: same(value) for name, value in labels.items()} | {
+            self.design.key: self.design.labels,
+            "runs": same(self.runs),
+            "refused": same(self.refused),
+            "true_value": true,
+            "bias": bias,
+            "bias_se": standard_error(square - bias**2),
+            "rmse": np.sqrt(square),
+            "rmse_se": standard_error(fourth - square**2) / (2 * np.sqrt(square) + 1e-300),
+            "mean_limit": limit,
+            "coverage": coverage,
+            "coverage_se": standard_error(coverage * (1 - coverage)),
+            "overstated": (self.runs - self.refused - self.sums[5]) / self.runs,
+        }

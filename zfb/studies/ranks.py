@@ -1,0 +1,189 @@
+"""Simulation-based calibration: does a model's posterior undo its own prior predictive?"""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import chdtrc
+
+from zfb import progress
+from zfb.errors import InputError
+from zfb.model import Model
+from zfb.results.check import element_names
+from zfb.results.fit import Fit, Run
+from zfb.results.marginals import Marginals
+from zfb.results.result import Table, frame, from_rows, records
+from zfb.studies.workers import mapper
+from zfb.values import Array, as_choice, as_count, as_seed
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+FALSE_ALARM_RATE = 0.001  # for all the quantities together
+_BLOCK = 500
+_UNDERFLOW = 1e-300
+
+
+@dataclass(frozen=True)
+class RankCheck:
+    """The verdict of simulation-based calibration. Made by `zfb.sbc`; true if it passed.
+
+    Attributes
+    ----------
+    passed : bool
+    message : str
+    replications, refused : int
+        Data sets drawn, and those among them that the model refused.
+    seed : int
+    """
+
+    passed: bool
+    message: str
+    replications: int
+    refused: int
+    seed: int
+    _counts: dict[str, Array] = field(repr=False)
+    _table: Table = field(repr=False)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """For each quantity, the chi-square test that its ranks are uniform."""
+        return frame(self._table)
+
+    def plot(self, figure: "Figure | None" = None) -> "Figure":
+        """Plot the rank histograms of the first twelve quantities."""
+        import matplotlib.pyplot as plt
+
+        from zfb.report import study_plots
+
+        figure = figure or plt.figure(layout="constrained")
+        study_plots.ranks(figure, self)
+        return figure
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything in plain Python values."""
+        public = {k: v for k, v in vars(self).items() if not k.startswith("_")}
+        return public | {"table": records(self._table)}
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        return self.message
+
+
+def sbc(
+    model: Model,
+    design: Any,
+    *,
+    replications: int = 500,
+    generator: Model | None = None,
+    engine: str = "exact",
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+) -> RankCheck:
+    """Draw parameters and data from a model's PyMC prior, refit, and test the truth's ranks.
+
+    Parameters
+    ----------
+    model : Model
+        A generative one: not E-Bayes, a plug-in chain or an improper prior.
+    design, seed, workers, executor
+        As for `calibrate`.
+    replications : int, default 500
+    generator : Model, optional
+        Draw from this model instead, to see a wrong model rejected.
+    engine : {"exact", "mcmc"}
+        The posterior to test.
+
+    Returns
+    -------
+    RankCheck
+    """
+    data, _, _ = model._request(design, 0.9, ())
+    source, _ = (generator or model)._generative(data)
+    model, data = model._generative(data)
+    replications = as_count("replications", replications, least=50, most=10**7)
+    seed, engine = as_seed(seed), as_choice("engine", engine, ("exact", "mcmc"))
+    from zfb.sampling.sample import draw_prior
+
+    graph, bins = source.graph(data, ()), 20 if replications >= 400 else 10
+    counts: dict[str, Array] = {}
+    refused, reason = 0, ""
+    with mapper(workers, executor) as spread, progress.bar("Refitting", replications) as advance:
+        for start in range(0, replications, _BLOCK):
+            groups = draw_prior(graph, min(_BLOCK, replications - start), [seed, start])
+            drawn = {k: v for group in groups.values() for k, v in group.data_vars.items()}
+            names = {name: element_names(variable) for name, variable in drawn.items()}
+            tasks = (
+                ({name: v.values[0, i] for name, v in drawn.items()}, [seed, start + i, 1])
+                for i in range(groups["prior"].sizes["draw"])
+            )
+            for ranks in spread(partial(_ranks, model, data, engine), tasks):
+                advance(1)
+                if isinstance(ranks, str):
+                    refused, reason = refused + 1, reason or ranks
+                    continue
+                for name, values in ranks.items():
+                    for label, rank in zip(names[name], values, strict=True):
+                        histogram = counts.setdefault(label, np.zeros(bins, dtype=int))
+                        histogram[min(int(rank * bins), bins - 1)] += 1
+    if replications - refused < 5 * bins:
+        raise InputError(f"Too few data sets were left to test; {refused} were refused. {reason}")
+    return _verdict(counts, replications, refused, reason, seed)
+
+
+def _ranks(model: Model, design: Any, engine: str, task: tuple) -> dict[str, Array] | str:
+    truth, seed = task
+    rng = np.random.default_rng(seed)
+    data = model._replicate(design, truth, rng)
+    try:
+        model._admit(data, ())
+        if engine == "exact":
+            posterior = model._solved(data, ())
+        else:
+            run = Run(rng.integers(2**31), 500, 400, 2, model._target_accept, exact=False)
+            posterior = Fit._sample(model, data, 0.9, (), run, False).mcmc._posterior
+        shared = [name for name in posterior if name in truth and name != "R"]
+        return {name: rank(posterior[name], np.ravel(truth[name]), rng) for name in shared}
+    except InputError as error:
+        return str(error)
+
+
+def rank(marginals: Marginals, truth: Array, rng: np.random.Generator) -> Array:
+    """The posterior probability below the truth, with a random share of any that ties with it."""
+    if truth.dtype.kind == "f":
+        below = marginals.cdf(np.maximum(np.nextafter(truth, -np.inf), _UNDERFLOW))
+        below = np.where(truth <= _UNDERFLOW, 0, below)
+        through = marginals.cdf(np.maximum(truth, _UNDERFLOW))
+    else:
+        below, through = marginals.cdf(truth - 1), marginals.cdf(truth)
+    return np.clip(below + rng.random(len(truth)) * (through - below), 0, 1)
+
+
+def _verdict(
+    counts: dict[str, Array], runs: int, refused: int, reason: str, seed: int
+) -> RankCheck:
+    rows = []
+    for name, histogram in counts.items():
+        statistic = float(((histogram - histogram.mean()) ** 2).sum() / histogram.mean())
+        p_value = float(chdtrc(len(histogram) - 1, statistic))
+        rows.append((name, statistic, p_value, p_value >= FALSE_ALARM_RATE / len(counts)))
+    name, _, p_value, passed = min(rows, key=lambda row: row[2])
+    message = (
+        f"The ranks are {'' if passed else 'not '}uniform: over {len(rows)} quantities, the "
+        f"smallest p-value is {p_value:.2g}, for {name} (limit {FALSE_ALARM_RATE / len(rows):.2g})."
+    )
+    if not passed:
+        message += " The posterior does not match the process that made the data."
+    if refused:
+        message += (
+            f" The model refused {refused} of {runs} data sets, so this holds for those that it "
+            f"takes. The first reason: {reason}"
+        )
+    table = from_rows(("quantity", "chi_square", "p_value", "passed"), rows)
+    return RankCheck(passed, message, runs, refused, seed, counts, table)

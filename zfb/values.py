@@ -1,0 +1,99 @@
+"""Checks on single values, given as numbers or as text."""
+
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from zfb.errors import InputError, unknown
+
+Array = NDArray[Any]
+MAX_COUNT = 10**12
+
+
+def as_number(name: str, value: Any, above: float = -math.inf, most: float = math.inf) -> float:
+    """Return `value` as a finite float in (above, most]."""
+    try:
+        number = math.nan if isinstance(value, bool) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} must be a finite number, not {value!r}.")
+    if number <= above:
+        raise InputError(f"{name} must be greater than {above:g}, not {number:g}.")
+    if number > most:
+        raise InputError(f"{name} must be at most {most:g}, not {number:g}.")
+    return number
+
+
+def as_count(name: str, value: Any, least: int = 0, most: int = MAX_COUNT) -> int:
+    """Return `value` as a whole number from `least` to `most`."""
+    number = as_number(name, value, most=most)
+    if number != int(number) or number < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {number:g}.")
+    return int(number)
+
+
+def as_probability(name: str, value: Any) -> float:
+    """Return 0.95 or "95%" as a float strictly between 0 and 1."""
+    if isinstance(value, str) and value.strip().endswith("%"):
+        # In decimal, so that 99.9% is the same float as 0.999.
+        number = float(Decimal(repr(as_number(name, value.strip()[:-1]))) / 100)
+    else:
+        number = as_number(name, value)
+        if 1 < number < 100:
+            raise InputError(
+                f"{name} must lie between 0 and 1: write {number:g}% or {number / 100:g}, "
+                f"not {number:g}."
+            )
+    if not 0 < number < 1:
+        raise InputError(f"{name} must lie strictly between 0 and 1, not {value}.")
+    return number
+
+
+def as_times(name: str, values: Any) -> tuple[float, ...]:
+    """Return one positive number or several as a sorted tuple without repeats."""
+    if values is None:
+        return ()
+    if isinstance(values, str) or not np.iterable(values):
+        values = [values]
+    return tuple(sorted({as_number(name, value, above=0) for value in values}))
+
+
+def as_choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """Return `value` if it is one of `options`."""
+    options = list(options)
+    if not isinstance(value, str) or value not in options:
+        raise unknown(name, value, options)
+    return value
+
+
+def as_seed(seed: Any) -> int:
+    """Return the seed, or a fresh one to record if none was given."""
+    if seed is None:
+        return int(np.random.default_rng().integers(2**31))
+    return as_count("seed", seed)
+
+
+def short(number: float) -> str:
+    """Write a number in the fewest digits that read back the same."""
+    return repr(float(number)).removesuffix(".0")
+
+
+def plural(count: float, noun: str) -> str:
+    """Write "1 unit" or "1,200 units"."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: object) -> str:
+    """Replace the characters in users' text that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def floor_digits(reliability: float) -> str:
+    """Write a lower limit without rounding it up, with digits enough to tell it from 1."""
+    digits = int(np.clip(np.ceil(-np.log10(max(1 - reliability, 1e-13))) + 2, 4, 14))
+    return f"{np.floor(reliability * 10**digits) / 10**digits:.{digits}f}"
