@@ -15,12 +15,13 @@ from zfb.priors.prior import Between, Prior
 if TYPE_CHECKING:
     import pymc as pm
 
-# With no failure, a uniform reliability gives very nearly the classical limit. A prior that is
-# vague in log life would put its mass on very long lives, and make that limit far too high.
-DEFAULT_RELIABILITY = Prior("Beta", 1, 1)
+# Set by the coverage study in docs/which-model.md. The first is a uniform prior plus one failure,
+# which pays for not knowing the shape. A prior that is vague in log life would put its mass on
+# very long lives, and with no failure its limit would be far too high.
+DEFAULT_RELIABILITY = Prior("Beta", 1, 2)
 DEFAULT_SHAPES: dict[str, PriorLike] = {
-    "weibull": Between(0.2, 5),
-    "lognormal": Between(0.3, 7.5),
+    "weibull": Between(0.1, 5),
+    "lognormal": Between(0.2, 10),
     "exponential": 1.0,
 }
 ANCHORS = ("b10", "b_life", "scale", "rate", "reliability")
@@ -30,7 +31,7 @@ class Lifetime(LifetimeResults):
     """A life distribution, fitted to exact, right-, left- and interval-censored lives.
 
     Give at most one of `b10`, `b_life`, `scale`, `rate` and `reliability`. By default,
-    reliability at the longest time that a unit survived is uniform on (0, 1).
+    reliability at the longest time that a unit survived is Beta(1, 2).
 
     Parameters
     ----------
@@ -153,7 +154,7 @@ class Lifetime(LifetimeResults):
 
     def _sweep(self, data: Any) -> dict[str, list[Any]]:
         name, prior = self._anchor_prior()
-        sweep: dict[str, list[Any]] = {name: ["Beta(0.5, 0.5)", "Beta(4, 1)", "Beta(1, 2)"]}
+        sweep: dict[str, list[Any]] = {name: ["Beta(1, 1)", "Beta(0.5, 0.5)", "Beta(4, 1)"]}
         if name != "reliability":
             low, high = self._anchor(data).prior.quantile(np.array([0.025, 0.975]))
             ranges = (low / 3, high / 3), (low * 3, high * 3), (low / 3, high * 3)

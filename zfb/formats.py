@@ -10,10 +10,11 @@ from zfb.values import printable
 
 _NEAR_ONE = ("reliability", "lower", "upper", "closed_form")
 _LABELS = {"mcmc": "(MCMC)", "m": "M", "bayes": "Bayes", "se": "s.e.", "rmse": "RMSE", "z": "z"}
+_HEADINGS = {"classical_shape": "shape taken as known by the classical (Weibayes) limit:"}
 
 
 def heading(column: str, time_unit: str = "") -> str:
-    words = " ".join(_LABELS.get(word, word) for word in column.split("_"))
+    words = _HEADINGS.get(column) or " ".join(_LABELS.get(word, word) for word in column.split("_"))
     return f"time ({time_unit})" if column == "time" and time_unit else words.replace("M B", "M-B")
 
 
@@ -21,7 +22,8 @@ def cells(column: str, values: Any) -> list[str]:
     """Write a column. A reliability gets as many digits as it needs to differ from 1."""
     values = np.asarray(values).tolist()
     numbers = [v for v in values if isinstance(v, float) and math.isfinite(v)]
-    if any(word in column for word in _NEAR_ONE) and numbers and all(0 <= v <= 1 for v in numbers):
+    is_limit = any(word in column for word in _NEAR_ONE) and "hazard" not in column
+    if is_limit and numbers and min(numbers) >= 0 and 0.1 < max(numbers) <= 1:
         gap = min((1 - v for v in numbers if v < 1), default=1)
         digits = min(max(6, math.ceil(-math.log10(gap)) + 2), 15)
         return [f"{v:.{digits}f}" if _is_plain_probability(v) else cell(v) for v in values]

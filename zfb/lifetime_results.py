@@ -34,6 +34,7 @@ class LifetimeResults(LifeModel):
 
     if TYPE_CHECKING:
         distribution: str = ""
+        shape: Any = None
         b_lives: Any = None
         mission: Any = None
         age: float = 0
@@ -83,11 +84,11 @@ class LifetimeResults(LifeModel):
         return self._fixed_parameters().get("shape") or float(posterior["shape"].quantile(0.5)[0])
 
     def _classical_shape(self, data: LifeData, posterior: Posterior) -> float:
-        """Weibayes takes the shape as known. With no failure, only the prior knows it."""
-        prior = resolved(self._shape())
-        if isinstance(prior, Prior) and not data.failures.any():
-            return float(prior.quantile(0.5))
-        return self._median_shape(posterior)
+        """Weibayes takes the shape as known. With no failure, it is the user's, or else 1."""
+        if data.failures.any():
+            return self._median_shape(posterior)
+        prior = resolved(self.shape or 1.0)
+        return float(prior.quantile(0.5)) if isinstance(prior, Prior) else prior
 
     def _estimates(self, data: LifeData, posterior: Posterior, level: float, at: tuple) -> Table:
         time, p = self._questions(data, at).times, posterior["p"]

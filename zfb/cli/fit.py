@@ -90,7 +90,7 @@ def _show(answer: Fit | Result, best: Result, tables: dict[str, Table]) -> None:
         if rows and not is_detail:
             title = titles.get(name, name.replace("_", " ").capitalize())
             output.show(formats.readable(table), title, best.data.time_unit)
-    for title, figures in (("Least-squares curve: ", best.curve), ("", best.figures)):
+    for title, figures in (("Least-squares curve: ", best.curve), ("Also: ", best.figures)):
         if figures:
             listed = ", ".join(
                 f"{formats.heading(k)} {formats.cell(v)}" for k, v in figures.items()

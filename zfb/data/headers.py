@@ -73,6 +73,18 @@ def time_unit(title: str) -> str:
     return trailing[2] if trailing else ""
 
 
+def absorb_units_row(header: Header) -> None:
+    """Move a row of units under the header ("h", "-") up into it."""
+    rows, below = header.sheet.rows, header.index + 1
+    position = header.columns.get("time", -1)
+    if below < len(rows) and 0 <= position < len(rows[below]):
+        unit = str(rows[below][position]).strip("()[]")
+        has_numbers = any(re.search(r"\d", str(cell)) for cell in rows[below])
+        if re.fullmatch(f"{TIME_UNITS}|s", unit.lower()) and not has_numbers:
+            header.cells[position] += f" ({unit})"
+            del rows[below], header.sheet.numbers[below]
+
+
 def role_of(cell: object) -> str | None:
     name = plain(cell)
     if trailing := _TRAILING_UNIT.fullmatch(name):
@@ -95,7 +107,7 @@ def score(sheet: Sheet, chosen: Mapping[str, str]) -> int:
 def find(sheet: Sheet, chosen: Mapping[str, str]) -> Header:
     """Find the header among the first rows, or down the first column of a sideways table."""
     if not sheet.rows:
-        raise InputError("the file is empty.")
+        raise InputError("the file is empty." + sheet.hint)
     if (index := _header_row(sheet, chosen)) is None and len(sheet.rows) <= HEAD_ROWS:
         # A title above a sideways table is narrower than the table.
         widths = [len(row) - row.count("") for row in sheet.rows]
@@ -109,7 +121,7 @@ def find(sheet: Sheet, chosen: Mapping[str, str]) -> Header:
         raise InputError(
             f"no header names the columns that are needed (found: {_listed(widest)}). "
             "Use time,units[,failures] or time,status[,count] or group,units,failures, "
-            "or name yours, as in --column time=NAME."
+            "or name yours, as in --column time=NAME." + sheet.hint
         )
     row = sheet.rows[index]
     _require_chosen(row, chosen)
@@ -121,11 +133,11 @@ def _header_row(sheet: Sheet, chosen: Mapping[str, str]) -> int | None:
     """The row that names most roles; the last such, since notes come before a table."""
     best, most = None, 2
     for index, row in enumerate(sheet.rows[:HEAD_ROWS]):
+        if best is not None and any(re.match(r"[-+]?\d", str(cell)) for cell in row):
+            break  # the data have begun
         roles = _candidates(row[:200], chosen)
         if len(roles) >= most and roles.keys() & {"time", "start", "units", "exposure", "failures"}:
             best, most = index, len(roles)
-        elif best is not None and sum(bool(re.match(r"[-+]?\d", str(cell))) for cell in row):
-            break
     return best
 
 

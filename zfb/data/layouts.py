@@ -166,6 +166,7 @@ def _test_table(columns: Columns, time: Array, labels: dict[str, str]) -> LifeDa
     else:
         _refuse_hidden_failures(columns, units)
         failures = np.zeros(len(time))
+        columns.header.sheet.notes.append("no failures column, so none failed")
     data = LifeData.from_table(time, units, failures, **labels)
     tested = data.at_risk > 0  # times after the last unit has left say nothing
     if tested.all():
@@ -263,7 +264,7 @@ def _require_sum(columns: Columns) -> None:
             columns.numbers("units") == columns.numbers("failures") + columns.numbers("censored"),
             lambda _: (
                 f"{columns.title('units')!r} is not the failures plus the censored units. "
-                f"If it counts those still on test, add --column 'at_risk={columns.title('units')}'."
+                f"If it counts those on test, add --column 'at_risk={columns.title('units')}'."
             ),
         )
 

@@ -84,6 +84,7 @@ def read(
 def _interpret(
     header: headers.Header, chosen: dict[str, str], decimal: str | None, kind: str | None, name: str
 ) -> Data:
+    headers.absorb_units_row(header)
     sheet = header.sheet
     # Files joined end to end repeat their header.
     kept = [i for i in range(header.index + 1, len(sheet.rows)) if sheet.rows[i] != header.cells]

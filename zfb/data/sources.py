@@ -37,6 +37,7 @@ class Sheet:
     place: str = "row"
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
+    hint: str = ""  # what to try if no table is found here
 
     def transposed(self, first: int) -> "Sheet":
         rows = self.rows[first:]
@@ -161,8 +162,11 @@ def _workbook(content: bytes, name: str | None) -> Sheet:
             visible = [page for page in book.worksheets if page.sheet_state == "visible"]
             page = visible[0] if name is None else book[name]
             page.reset_dimensions()  # some programs record a size that is too small
-            notes = [f"sheet {page.title!r} of {len(titles)}"] if len(titles) > 1 else []
-            return _sheet(enumerate(map(_clean, page.values), 1), "row", notes=notes)
+            sheet = _sheet(enumerate(map(_clean, page.values), 1), "row")
+            if len(titles) > 1:
+                sheet.notes.append(f"sheet {page.title!r} of {len(titles)}")
+                sheet.hint = f" This was sheet {page.title!r}; --sheet chooses among {titles}."
+            return sheet
     except InputError:
         raise
     except Exception as error:  # zip, XML and openpyxl each have errors of their own

@@ -60,7 +60,7 @@ class Analysis:
                 first, data, sweep, requirement=requirement, level=level, at=at, is_default=True
             )
 
-        self.saved = saved and Entry(f"{saved.model.name} (saved fit)", saved._best, saved)
+        self.saved = Entry(f"{saved.model.name} (saved fit)", saved._best, saved) if saved else None
         self.lead = self._entry(first.name, first, at, sample=not (saved and saved.model == first))
         self.entries, self.refused = [self.lead], {}
         others = {model.name: model for model in models[1:]}

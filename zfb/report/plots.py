@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from zfb.errors import InputError
 from zfb.files import PathLike, atomic
@@ -121,6 +122,9 @@ def probability_paper(
     ticks = np.r_[10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.632, 0.9, 0.999]
     ax.set_yticks(scale(ticks), [f"{100 * tick:g}%" for tick in ticks])
     ax.set(xscale="log", ylim=(bottom, top))
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if time[-1] < 1e3 * time[0] else (1,)))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
     finish(ax, _title(result), time_label(data), "share failed", loc="upper left")
 
 

@@ -9,6 +9,7 @@ from scipy.stats import binom
 from zfb.report.plots import EXACT, MCMC, OTHER, finish, literal
 
 MOST_VARIANTS_NAMED = 30
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 def sensitivity(ax: Axes, study: Any) -> None:
@@ -32,7 +33,7 @@ def sensitivity(ax: Axes, study: Any) -> None:
     ax.set_yticks(y[::step], [literal(name[:48]) for name in rows["variant"]][::step], fontsize=8)
     ax.invert_yaxis()
     title = f"{study._model.name}, {study._focus_text}"
-    finish(ax, title, f"{point}: mean and {100 * study.level:g}% {limit} limit", "")
+    finish(ax, title, f"{point}: mean and {100 * study.level:g}% {limit} limit", "", **_BESIDE)
 
 
 def coverage(ax: Axes, study: Any) -> None:

@@ -1,0 +1,53 @@
+import json
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import settings
+
+from zfb.cli.main import main
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path):
+    """Run the command line in an empty folder; in this process, to share compiled models."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(command, *more):
+        monkeypatch.setattr(sys, "argv", ["zfb", *command.split(), *map(str, more)])
+        status = main()
+        return Outcome(status, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def outside():
+    if "ZFB_OUTSIDE_DATA" not in os.environ:
+        pytest.skip("ZFB_OUTSIDE_DATA does not name the folder of other people's data")
+    return Path(os.environ["ZFB_OUTSIDE_DATA"])
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

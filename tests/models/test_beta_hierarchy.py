@@ -1,0 +1,145 @@
+import mpmath as mp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import integrate, stats
+from support import assert_clean, failure_probabilities, printed
+from zfb.models import BetaHierarchy
+
+import zfb
+from zfb.exact.beta_hierarchy import e_bayes_closed_form
+
+ENGINE = zfb.datasets.engine()
+HYPERPRIORS = ["decreasing", "uniform", "increasing"]
+METHODS = ["hierarchical", "e-bayes"]
+
+
+def one_row(units, failures=0):
+    return zfb.LifeData.from_table([1], [units], [failures])
+
+
+def test_the_three_limits_differ_as_they_should():
+    row = BetaHierarchy().exact(ENGINE).summary().iloc[0]
+    values = row.reliability, row.m_bayes_lower, row.lower, row.classical_lower
+    assert list(values) == printed("0.991199 0.964643 0.972293 0.930572")
+
+
+@pytest.mark.parametrize("hyperprior", HYPERPRIORS)
+@pytest.mark.parametrize("s", [1, 32, 10**3, 10**5, 10**7, 10**9])
+def test_the_closed_form_and_the_quadrature_agree(s, hyperprior):
+    result = BetaHierarchy(method="e-bayes", hyperprior=hyperprior).exact(one_row(s))
+    expected = e_bayes_closed_form(s, 6, hyperprior)
+    assert failure_probabilities(result) == [pytest.approx(expected, rel=1e-8, abs=0)]
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize("s", [1, 10**3, 10**6, 10**9])
+def test_the_hierarchy_against_mpmath(s):
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    total = moment = 0
+    with mp.workdps(30):
+        for a, wa in zip(3.5 + 2.5 * nodes, weights, strict=True):
+            for b, wb in zip(0.5 + 0.5 * nodes, weights, strict=True):
+                weight = wa * wb * mp.rf(a, b) / mp.rf(mp.mpf(a) + s, b)
+                total, moment = total + weight, moment + weight * b / (mp.mpf(a) + b + s)
+    expected = pytest.approx(float(moment / total), rel=1e-8, abs=0)
+    assert failure_probabilities(BetaHierarchy().exact(one_row(s))) == [expected]
+
+
+def test_a_million_survivors():
+    found = [BetaHierarchy(method=m).exact(one_row(10**6)).summary() for m in METHODS]
+    assert [t.failure_probability[0] for t in found] == printed("7.84493287e-8 4.999979167e-7")
+
+
+@given(st.floats(0.1, 50), st.floats(0.05, 5), st.integers(1, 10**6), st.floats(0, 1))
+def test_fixed_hyperparameters_give_the_conjugate_answer(a, b, units, share):
+    failures = int(share * units)
+    row = BetaHierarchy(a=a, b=b).exact(one_row(units, failures)).summary().iloc[0]
+    posterior = stats.beta(a + units - failures, b + failures)
+    assert row.reliability == pytest.approx(posterior.mean(), abs=1e-12)
+    assert [row.lower, row.m_bayes_lower] == pytest.approx([posterior.ppf(0.1)] * 2, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    "a, b",
+    [
+        (stats.gamma(2, loc=1), stats.beta(0.5, 0.5)),
+        (stats.lognorm(1.5, scale=3), stats.gamma(0.3)),
+        (stats.halfcauchy(1), stats.uniform()),
+    ],
+)
+def test_unbounded_priors_and_infinite_densities(a, b):
+    def integral(of):
+        def integrand(u):
+            x, y = a.ppf(u[:, 0]), b.ppf(u[:, 1])
+            evidence = np.prod([(x + k) / (x + y + k) for k in range(7)], axis=0) * y / (x + y + 7)
+            return evidence * of(x, y)
+
+        return integrate.cubature(integrand, [0, 0], [1, 1], rtol=1e-8).estimate
+
+    expected = integral(lambda x, y: (y + 1) / (x + y + 8)) / integral(lambda x, y: 1)
+    result = BetaHierarchy(a=a, b=b).exact(one_row(8, 1))
+    assert failure_probabilities(result) == [pytest.approx(expected, rel=1e-7)]
+    assert result._is_accurate
+
+
+def test_a_joint_density_that_is_the_papers_gives_the_papers_answer():
+    joint = BetaHierarchy(hyperprior=zfb.Joint("6 - a", a=(1, 6), b=(0, 1))).exact(ENGINE)
+    named = BetaHierarchy(hyperprior="decreasing").exact(ENGINE)
+    assert failure_probabilities(joint) == pytest.approx(failure_probabilities(named), rel=1e-8)
+
+
+def test_the_quadrature_says_when_it_falls_short():
+    kinked = zfb.Joint("abs(a - 3.1) ** -0.7", a=(1, 6), b=(0, 1))
+    with pytest.warns(zfb.ZfbWarning, match="did not reach its tolerance"):
+        BetaHierarchy(hyperprior=kinked).exact(one_row(4))
+
+
+def test_an_untested_time_takes_the_next_tested_one():
+    table = BetaHierarchy().exact(ENGINE, at=1000).summary().set_index("time")
+    assert table.lower[1000] == table.lower[1050]
+    with pytest.raises(zfb.InputError, match="says nothing after the last"):
+        BetaHierarchy().exact(ENGINE, at=2000)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("hyperprior", HYPERPRIORS)
+def test_default_sampling_of_the_engine_data(hyperprior, method):
+    for seed in range(5):
+        assert_clean(BetaHierarchy(hyperprior=hyperprior, method=method).fit(ENGINE, seed=seed))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"a": "Gamma(alpha=2, beta=1, lower=1)", "b": "Beta(0.5, 0.5)"},
+        {"hyperprior": "Joint('(a + b) ** -2.5', a=(1, None), b=(0, 1))"},
+    ],
+)
+def test_the_cross_check_follows_a_new_prior(settings):
+    assert_clean(BetaHierarchy(**settings).fit(zfb.datasets.sun_gear(), seed=1))
+
+
+def test_a_billion_units_sample_cleanly():
+    assert_clean(BetaHierarchy().fit(one_row(10**9), seed=1))
+
+
+def test_the_printed_hierarchy_diverges_and_the_check_says_so():
+    with pytest.warns(zfb.ZfbWarning, match="divergences"):
+        fit = BetaHierarchy(parameterization="centered").fit(ENGINE, seed=1, draws=500)
+    assert fit.check().divergences > 0
+    assert not fit.check()
+
+
+def test_the_check_fails_on_a_wrong_model():
+    fit = BetaHierarchy().fit(ENGINE, seed=1)
+    for wrong in {"hyperprior": "increasing"}, {"method": "e-bayes"}, {"c": 6.5}:
+        check = fit.check(against=BetaHierarchy(**wrong))
+        assert not check.passed
+        assert "differ by" in check.message
+        assert not check.table.passed.all()
+
+
+def test_pymcs_own_sampler():
+    assert_clean(BetaHierarchy().fit(one_row(32), seed=1, sampler="pymc", chains=2, draws=1500))

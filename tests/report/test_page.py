@@ -1,0 +1,90 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import zfb
+
+SAVED = Path(__file__).parents[1] / "results" / "saved" / "format1-pymc5.nc"
+FLAGS = (
+    "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+    "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+)
+# Opens the page in a frame of each width, and reports what the browser made of it.
+PROBE = """<body><pre id="out"></pre><script>
+const found = [];
+for (const width of [1200, 360]) {
+  const frame = document.createElement("iframe");
+  frame.style.width = width + "px";
+  frame.onload = () => {
+    const page = frame.contentDocument, root = page.documentElement;
+    found.push({
+      overflow: root.scrollWidth - root.clientWidth,
+      drawn: [...page.images].map(image => image.naturalWidth > 0),
+      title: page.querySelector("h1").textContent,
+      scripts: page.scripts.length,
+    });
+    out.textContent = JSON.stringify(found);
+  };
+  frame.src = "page.html";
+  document.body.append(frame);
+}
+</script>"""
+
+
+def page():
+    return html.unescape(re.sub(r'src="data:[^"]*"', "", Path("page.html").read_text()))
+
+
+def test_the_answer_comes_first_and_from_the_calibrated_model(run):
+    lower = zfb.models.Lifetime().exact(zfb.datasets.sun_gear(), at=1200).summary().lower[1]
+    for required, verdict in (lower - 1e-4, "PASS"), (lower + 1e-4, "FAIL"):
+        assert (
+            run(f"report sun-gear -o page.html --require {required}@1200 --csv tables").status == 0
+        )
+        answer = page().partition('id="answer"')[2].partition('id="data"')[0]
+        assert verdict in answer
+        assert f"{lower:.6f}" in answer
+    sections = re.findall('<h2 id="(.*?)"', page())
+    assert sections == ["answer", "data", "models", "priors", "sensitivity", "check", "repeat"]
+    assert "<b>weibull-chain</b>: Row 4 (time 2500) has a failure" in page()
+    assert "zfb report sun-gear -o page.html" in page()
+    assert not re.search("https?:|src=|href=", page())
+    assert "beta-hierarchy" in Path("tables/lower_by_model.csv").read_text()
+
+
+def test_mcmc_adds_the_check_and_the_arviz_plots(run):
+    assert run("report simulated-plants -o page.html --engine both --seed 1").status == 0
+    for expected in "Check passed", "<h3>Trace", "<h3>Ranks", "<h3>Energy", "seed 1":
+        assert expected in page()
+
+
+def test_a_saved_fit_is_rendered_with_its_failed_check(run):
+    assert run("report -o page.html", SAVED).status == 3
+    assert "The saved fit: beta-hierarchy" in page()
+    assert "Check failed" in page()
+
+
+def test_in_a_browser_wide_and_narrow(run, tmp_path):
+    browser = next(
+        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+    )
+    if browser is None:
+        assert not os.environ.get("ZFB_NEEDS_BROWSER")
+        pytest.skip("no Chromium or Chrome is on the PATH")
+    title = "<script>alert(1)</script> & $x_$"
+    Path("odd.csv").write_text("Time (<i>$h_$),units\n100,20\n200,10\n")
+    assert run("report odd.csv -o page.html --title", title).status == 0
+    Path("probe.html").write_text(PROBE)
+    flags = [*FLAGS.split(), f"--user-data-dir={tmp_path / 'profile'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")  # Chromium will not start as root without it
+    command = [browser, *flags, (tmp_path / "probe.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
+    found = json.loads(html.unescape(re.search('<pre id="out">(.*?)</pre>', dom)[1]))
+    assert found == [{"overflow": 0, "drawn": [True] * 3, "title": title, "scripts": 0}] * 2

@@ -1,0 +1,75 @@
+import pytest
+from zfb.models import BetaHierarchy
+
+import zfb
+from zfb import Requirement, datasets, models
+
+ENGINE = datasets.engine()
+
+
+def test_each_variant_is_that_models_own_answer():
+    study = zfb.sensitivity(
+        BetaHierarchy(), ENGINE, {"c": [2, 8], "b": [1, "Beta(2, 2)"]}, grid=True
+    )
+    assert study.table.variant.nunique() == 5
+    rows = study.table.query("variant == 'c=8, b=1'")
+    assert rows.lower.tolist() == BetaHierarchy(c=8, b=1).exact(ENGINE).summary().lower.tolist()
+    assert study.ranges.lower_min.tolist() == study.table.groupby("time").lower.min().tolist()
+
+
+def test_the_prior_stands_beside_the_posterior():
+    study = zfb.sensitivity(BetaHierarchy(), ENGINE, alternatives={"flat": {"a": 1, "b": 1}})
+    row = study.table.query("variant == 'flat'").iloc[0]
+    assert [row.prior_reliability, row.prior_lower] == pytest.approx([0.5, 0.1])
+
+
+def test_the_flip_is_where_the_limit_meets_the_requirement():
+    sweep = {"c": [2, 4, 12]}
+    study = zfb.sensitivity(BetaHierarchy(), ENGINE, sweep, requirement=Requirement(0.85, 1850))
+    (flip,) = study.flips
+    assert study.holds is False
+    at_flip = BetaHierarchy(c=flip["at"]).exact(ENGINE).summary().lower.iloc[-1]
+    assert at_flip == pytest.approx(0.85, abs=1e-6)
+    easy = zfb.sensitivity(BetaHierarchy(), ENGINE, sweep, requirement=Requirement(0.7, 1850))
+    assert easy.holds
+    assert "is met under all 4" in easy.verdict
+
+
+@pytest.mark.parametrize(
+    "model, data, requirement",
+    [
+        (models.ExponentialChain(), datasets.valve(), Requirement(0.9, 1000)),
+        (models.WeibullChain(), datasets.weibull_18(), Requirement(0.9, 600)),
+        (models.TruncatedBeta(), datasets.sun_gear(), Requirement(0.9, 1200)),
+        (models.Lifetime(), datasets.sun_gear(), Requirement(0.9, 1200)),
+        (models.Lifetime(b10="Between(500, 9000)"), ENGINE, Requirement(0.9, 1200)),
+        (models.PooledBinomial(), datasets.simulated_lots(), Requirement(0.95, group="A")),
+        (models.PooledRate(), datasets.simulated_plants(), Requirement(0.9, 300)),
+        (models.FiniteLot(size=100), datasets.lot_stages(), Requirement(0.95)),
+    ],
+    ids=lambda value: getattr(value, "name", ""),
+)
+def test_every_model_has_a_default_sweep_that_moves_its_limit(model, data, requirement):
+    study = zfb.sensitivity(model, data, requirement=requirement)
+    limit = model._columns[2]
+    assert (study.ranges[f"{limit}_max"] > study.ranges[f"{limit}_min"]).any()
+    assert study.table.meets.notna().sum() == study.table.variant.nunique()
+    assert model.name in study.plot().get_title()
+
+
+def test_a_refused_variant_is_shown_and_a_mistyped_one_is_an_error():
+    model, data = models.WeibullChain(), datasets.weibull_18()
+    with pytest.warns(zfb.ZfbWarning, match="p_con=0.001 was refused"):
+        assert list(zfb.sensitivity(model, data, {"p_con": [0.001]}).refused) == ["p_con=0.001"]
+    with pytest.raises(zfb.InputError, match="Did you mean 'p_con'"):
+        zfb.sensitivity(model, data, {"pcon": [0.1]})
+
+
+def test_a_sweep_by_mcmc_compiles_once():
+    from zfb.sampling import compiled
+
+    before = compiled.compilations
+    study = zfb.sensitivity(BetaHierarchy(), ENGINE, {"c": [2, 20]}, engine="mcmc", seed=1)
+    assert compiled.compilations - before <= 1
+    last = study.table.query("time == 1850").set_index("variant").lower
+    assert last["c=2"] < last["as given"] < last["c=20"]
