@@ -1,6 +1,6 @@
 """`python -m zfb`."""
 
-from zfb.cli.main import main
+from zfb.cli.main import run
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    run()

@@ -127,8 +127,12 @@ class ChainModel(LifeModel):
         if (line := self._line(data)) is None:
             return "One row gives no curve: a line needs estimates at two times."
         p, reliability = tested["failure_probability"], tested["reliability"]
+        for row in np.flatnonzero(np.minimum(p, np.minimum(reliability, tested["lower"])) < 1e-300):
+            return (
+                f"No curve is given, because at {row_name(data, row).lower()} the estimate or its "
+                f"limit cannot be told from 0 or 1. {USE_LIFETIME}"
+            )
         hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), _hazard(reliability))
-        hazard = np.maximum(hazard, 1e-300)
         heights = self._curve_kind.y(hazard)
         if (
             not line.slope(heights) * np.ptp(self._curve_kind.x(data.time))

@@ -4,6 +4,7 @@
 given a safe argument, since a NaN in the branch not taken would still spoil a gradient.
 """
 
+import math
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,11 +14,20 @@ ONE = 1e15  # stands for the logit of 1, and its negative for that of 0
 _NEARLY_ZERO = 1e-150
 _LINEAR_BELOW = -30.0
 
+
+def _log1mexp(x: Any) -> Any:
+    if isinstance(
+        x, float
+    ):  # a chain asks for one value at a time, where arrays cost ten times more
+        return math.log1p(-math.exp(x)) if x < -1 else np.log(-math.expm1(x))
+    return np.where(x < -1, np.log1p(-np.exp(np.minimum(x, -1))), np.log(-np.expm1(x)))
+
+
 _SHARED = ["abs", "exp", "expm1", "log", "log1p", "maximum", "minimum", "sqrt", "where"]
 NUMPY = SimpleNamespace(
     **{name: getattr(np, name) for name in _SHARED},
     softplus=lambda x: np.logaddexp(0, x),
-    log1mexp=lambda x: np.where(x < -1, np.log1p(-np.exp(np.minimum(x, -1))), np.log(-np.expm1(x))),
+    log1mexp=_log1mexp,
 )
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import special, stats
 from support import assert_clean, failure_probabilities, printed
 from zfb.models import BetaHierarchy
 
@@ -70,15 +70,12 @@ def test_fixed_hyperparameters_give_the_conjugate_answer(a, b, units, share):
     ],
 )
 def test_unbounded_priors_and_infinite_densities(a, b):
-    def integral(of):
-        def integrand(u):
-            x, y = a.ppf(u[:, 0]), b.ppf(u[:, 1])
-            evidence = np.prod([(x + k) / (x + y + k) for k in range(7)], axis=0) * y / (x + y + 7)
-            return evidence * of(x, y)
-
-        return integrate.cubature(integrand, [0, 0], [1, 1], rtol=1e-8).estimate
-
-    expected = integral(lambda x, y: (y + 1) / (x + y + 8)) / integral(lambda x, y: 1)
+    # The tanh-sinh rule in each prior's quantile, which the library does not use.
+    t = np.linspace(-3, 3, 301)
+    u = special.expit(np.pi * np.sinh(t))
+    x, y, step = a.ppf(u)[:, None], b.ppf(u), u * (1 - u) * np.cosh(t)
+    evidence = np.prod([(x + k) / (x + y + k) for k in range(7)], axis=0) * y / (x + y + 7)
+    expected = step @ (evidence * (y + 1) / (x + y + 8)) @ step / (step @ evidence @ step)
     result = BetaHierarchy(a=a, b=b).exact(one_row(8, 1))
     assert failure_probabilities(result) == [pytest.approx(expected, rel=1e-7)]
     assert result._is_accurate

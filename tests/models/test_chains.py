@@ -36,7 +36,7 @@ def test_both_priors_of_the_exponential_chain(prior, values):
 
 @pytest.mark.parametrize(
     "case, errors",
-    zip(PAPERS[1:4], ["0.00138 0.0196", "0.00293 0.0148", "0.00374 0.0146"], strict=True),
+    list(zip(PAPERS[1:4], ["0.00138 0.0196", "0.00293 0.0148", "0.00374 0.0146"], strict=True)),
 )
 def test_the_weibull_chain_beats_its_baseline(case, errors):
     model, data = case
@@ -119,7 +119,7 @@ def test_the_valve_example_conflicts_with_its_own_data():
     "model, data, message",
     [
         (WeibullChain(shape=3.8), shipped.weibull_38(), r"Row 2 .* is empty.*first_bound=scaled"),
-        (TruncatedBeta(p_upp=0.1), GEAR, r"Row 3 .* is empty.*p_upp"),
+        (TruncatedBeta(p_upp=0.1), GEAR, r"Row 4 .* is empty.*p_upp"),
         (ExponentialChain(), GEAR, r"Row 4 \(time 2500\) has a failure.*lifetime"),
         (TruncatedBeta(), LifeData.from_table([1, 2], [5, 1], [3, 0]), r"Row 2 .*lifetime"),
         (TruncatedBeta(), LifeData([1, 0], [np.inf, 2]), "spans another tested time"),

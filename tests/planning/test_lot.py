@@ -170,7 +170,7 @@ def test_a_classical_plan_says_when_its_risk_is_above_its_promise():
     assert "0.1723" in lot(100, 0.95, 0.9, rule="classical", sampling="sequential").warnings[0]
 
 
-@pytest.mark.parametrize("rule, size", zip(RULES, [45, 44, 44], strict=True))
+@pytest.mark.parametrize("rule, size", list(zip(RULES, [45, 44, 44], strict=True)))
 def test_a_huge_lot_gives_the_binomial_size_and_no_risk(rule, size):
     plan = lot(10**7, 0.95, 0.9, rule=rule)
     assert (plan.sample_size, plan.consumer_risk) == (size, None)

@@ -56,7 +56,7 @@ def test_every_family_is_among_those_tested():
 
 
 def test_preliz_distributions():
-    import preliz as pz
+    pz = pytest.importorskip("preliz", reason="PreliZ is installed from Python 3.12 on")
 
     for given_prior in (
         pz.Gamma(mu=3, sigma=1),

@@ -34,7 +34,7 @@ def test_arviz_takes_the_draws_as_they_are(fit):
         assert az.psense(idata, var_names=["p"], group="likelihood")["p"].min() > 0
     else:
         az.plot_ppc(idata, num_pp_samples=10)
-        assert az.psens(idata, var_names=["p"], component="likelihood")["p"].min() > 0
+        assert az.psens(idata, var_names=["p"], component="likelihood").min() > 0
 
 
 def test_log_densities_and_predictions_are_those_of_the_model(fit):

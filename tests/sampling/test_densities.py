@@ -76,12 +76,18 @@ def test_the_placements_slope_is_its_derivative(a, b, low, high, p):
 def test_the_beta_binomial_against_mpmath(n, k, a, b):
     import pymc as pm
 
+    shapes = pt.dscalars("a", "b")
     with pm.Model():
-        variable = counts.beta_binomial("k", n, np.float64(a), np.float64(b))
-    with mp.workdps(50):
-        a, b = mp.mpf(a), mp.mpf(b)
-        expected = float(mp.log(mp.binomial(n, k) * mp.beta(a + k, b + n - k) / mp.beta(a, b)))
-    assert pm.logp(variable, k).eval(mode=UNCOMPILED) == pytest.approx(expected, rel=1e-9)
+        density = pm.logp(counts.beta_binomial("k", n, *shapes), k)
+    found = pytensor.function(shapes, [density, *pt.grad(density, shapes)], mode=UNCOMPILED)(a, b)
+
+    def reference(a, b):
+        return mp.log(mp.binomial(n, k) * mp.beta(a + k, b + n - k) / mp.beta(a, b))
+
+    with mp.workdps(70):
+        point = mp.mpf(a), mp.mpf(b)
+        expected = [float(mp.diff(reference, point, order)) for order in ((0, 0), (1, 0), (0, 1))]
+    assert found == pytest.approx(expected, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("hazard", [1e-15, 1, 1e4])

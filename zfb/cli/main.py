@@ -1,5 +1,6 @@
 """The `zfb` command."""
 
+import gc
 import io
 import sys
 import warnings
@@ -62,3 +63,12 @@ def main() -> int:
     if status == INTERRUPTED:
         output.tell("Interrupted.")
     return status
+
+
+def run() -> None:
+    """The console script."""
+    # PyMC makes millions of long-lived objects, and sweeping them costs seconds of a short run.
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)

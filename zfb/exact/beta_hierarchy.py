@@ -1,13 +1,13 @@
 """Exact answers for R ~ Beta(a, b) with a hyperprior (Jiang and Feng 2024)."""
 
 from decimal import Decimal, localcontext
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
-from zfb.exact.hyper import HyperMarginals, Hyperprior, Rule
+from zfb.exact.hyper import GAUSS_SIZES, HyperMarginals, Hyperprior, Rule
 from zfb.exact.mixture import Betas, Mixture, Stacked
 from zfb.exact.quadrature import TOLERANCE, Accuracy
 from zfb.exact.special import log_beta_ratio, normalised
@@ -52,19 +52,22 @@ def m_bayes_lower(
 ) -> Array:
     """Theorem 3: the limit for fixed (a, b), averaged over the hyperprior."""
 
-    def upper(failed: int, survived: int, rung: int) -> Array:
-        rule = hyperprior.rule(rung)
+    @cache
+    def nodes(rung: int | tuple[int, int]) -> tuple[Array, ...]:
+        rule = hyperprior.rule(rung) if isinstance(rung, int) else hyperprior.gauss_rule(*rung)
         weights = normalised(rule.log_weights)
-        kept = weights > 1e-13
-        a, b = (values[kept] for values in rule.values)
-        return weights[kept] @ betaincinv(b + failed, a + survived, level)
+        return tuple(values[weights > 1e-13] for values in (weights, *rule.values))
 
-    return 1 - np.array(
-        [
-            accuracy.refine(partial(upper, e, s - e), hyperprior.rungs, TOLERANCE)
-            for e, s in zip(failures, trials, strict=True)
-        ]
-    )
+    def upper(failed: int, survived: int, rung: Any) -> Array:
+        weights, a, b = nodes(rung)
+        return weights @ betaincinv(b + failed, a + survived, level)
+
+    # The limit goes like level^(1 / b) near b = 0, so b needs many more nodes than a.
+    rungs: list[Any] = list(hyperprior.rungs)
+    if all(axis.suits_gauss for axis in hyperprior.axes):
+        rungs[: len(GAUSS_SIZES)] = [(6, 32), (9, 48), (14, 72)]
+    rows = zip(failures, trials - failures, strict=True)
+    return 1 - np.array([accuracy.refine(partial(upper, *row), rungs, TOLERANCE) for row in rows])
 
 
 def e_bayes_closed_form(at_risk: int, c: float, hyperprior: str) -> float:

@@ -57,4 +57,8 @@ def count_tail(units: Array, probability: Array, seen: int) -> float:
 
 def smallest_count(holds: Callable[[int], Any], low: int, high: int) -> int:
     """The first whole number from `low` for which `holds`, which is taken to hold at `high`."""
+    step = 8  # the answer is usually far nearer to `low`
+    while low + step < high and not holds(low + step):
+        low, step = low + step + 1, step * 4
+    high = min(high, low + step)
     return low + bisect_left(range(low, high), True, key=lambda n: bool(holds(n)))

@@ -37,7 +37,7 @@ class WeibullCurve:
 
     @staticmethod
     def from_line(slope: Any, height: Any, centre: Any, xp: Any = np) -> tuple[Any, Any]:
-        return slope, xp.exp(xp.minimum(centre - height / slope, 700.0))
+        return slope, xp.exp(xp.clip(centre - height / slope, -700.0, 700.0))
 
     @classmethod
     def through(cls, line: Line, hazard: Array, upper_hazard: Array) -> "WeibullCurve":

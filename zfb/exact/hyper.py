@@ -105,6 +105,9 @@ class Hyperprior:
             self._rules[rung] = self.product([axis.nodes(rung) for axis in self.axes])
         return self._rules[rung]
 
+    def gauss_rule(self, *sizes: int) -> Rule:
+        return self.product([axis._gauss(n) for axis, n in zip(self.axes, sizes, strict=True)])
+
     def product(self, nodes: Sequence[Nodes]) -> Rule:
         values, log_weights, outermost = zip(*nodes, strict=True)
         grid = tuple(mesh.ravel() for mesh in np.meshgrid(*values, indexing="ij"))

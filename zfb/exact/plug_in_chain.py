@@ -1,6 +1,5 @@
 """The papers' chain: each interval is set by the estimate of the row before."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -45,14 +44,17 @@ class PlugInChain:
         return {"p": p, "R": _Reliability(self._rows, expit(-self._means))}
 
     def _row(self, hyperprior: Hyperprior, kind: Any, *row: float) -> Mixture:
-        @cache
+        made: dict[int, tuple[Array, TruncatedBetas]] = {}
+
         def components(rung: int) -> tuple[Array, TruncatedBetas]:
+            if rung in made:
+                return made[rung]
             rule = hyperprior.rule(rung)
             parts = kind(*rule.values, *row)
             reweighting = parts.log_evidence() if self._chain.hierarchical else 0
             weights = normalised(rule.log_weights + reweighting)
             self.accuracy.require_contained(weights @ rule.outermost, TOLERANCE)
-            return weights[None], parts
+            return made.setdefault(rung, (weights[None], parts))
 
         return Mixture(components, hyperprior.rungs, self.accuracy)
 

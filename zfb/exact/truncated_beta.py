@@ -23,10 +23,14 @@ def log_mass(a: Any, b: Any, low: Any, high: Any) -> Array:
     """log of the integral of p^(a-1) (1 - p)^(b-1) over the interval; -inf if it is empty."""
     # Mirror an interval in the upper tail, where the cdf is too near 1 to subtract.
     mirror = low > np.log(a) - np.log(b)
-    a, b = np.where(mirror, b, a), np.where(mirror, a, b)
-    low, high = np.where(mirror, -high, low), np.where(mirror, -low, high)
+    if mirror.all():
+        a, b, low, high = b, a, -high, -low
+    elif mirror.any():
+        a, b = np.where(mirror, b, a), np.where(mirror, a, b)
+        low, high = np.where(mirror, -high, low), np.where(mirror, -low, high)
     whole = betainc(a, b, expit(high))
-    mass = whole - betainc(a, b, expit(low))
+    is_from_zero = isinstance(low, float) and low <= -ONE
+    mass = whole if is_from_zero else whole - betainc(a, b, expit(low))
     result = np.log(np.maximum(mass, 1e-300)) + log_beta(a, b)
 
     rounded = ((high > 12) & (high < ONE)) | ((low < -700) & (low > -ONE))
@@ -93,6 +97,10 @@ class TruncatedBetas:
     def mean(self, weights: Array) -> Array:
         """The logit of the mean, worked out from whichever of p and 1 - p is the smaller."""
         near_one = self.start(weights, 0.5)[0] > 0
+        if self.high >= ONE and not near_one and type(self) is TruncatedBetas:
+            # With no upper end, integration by parts spares a second incomplete beta.
+            edge = np.exp(log_kernel(self.a, self.b, self.low) - self.log_normaliser)
+            return np.maximum(logit(weights @ ((self.a + edge) / (self.a + self.b))), self.low)
         ratio = self.log_moment(int(not near_one), int(near_one)) - self.log_normaliser
         top = ratio.max()
         x = logits.from_log(top + np.log(weights @ np.exp(ratio - top)))

@@ -65,8 +65,8 @@ def as_prior(name: str, value: Any, low: float = 0, high: float = math.inf) -> P
     else:
         ends = (prior.low, prior.high) if isinstance(prior, Between) else prior.support
     # A distribution may reach an end of the range; a value may not sit on it.
-    slack = 1e-12 if isinstance(prior, Prior) else -1e-300
-    if not (ends[0] - low >= -slack and (math.isinf(high) or high - ends[1] >= -slack)):
+    is_inside = low < ends[0] and ends[1] < high
+    if not (is_inside or isinstance(prior, Prior) and low <= ends[0] and ends[1] <= high + 1e-12):
         allowed = f"above {low:g}" if math.isinf(high) else f"between {low:g} and {high:g}"
         bounds = f"lower={low:g}" + ("" if math.isinf(high) else f", upper={high:g}")
         remedy = f" Bound it with {bounds}, or choose another." if isinstance(prior, Prior) else ""

@@ -22,6 +22,11 @@ from pytensor.graph.traversal import graph_inputs
 
 from zfb.values import Array
 
+# Numba needs no C compiler, and PyTensor keeps its machine code on disk between runs.
+# Checks on shapes are half the work of compiling; PyMC's checks on values are kept.
+# The excluded rewrites search for a BLAS library that these graphs have no use for.
+MODE = get_mode("NUMBA").including("local_remove_all_assert").excluding("BlasOpt", "local_usmm")
+
 
 @dataclass
 class _Entry:
@@ -89,9 +94,5 @@ def _compile(outputs: list[Any], values: list[Any], shared: list[Any]) -> Any:
     logp, *recorded = rewrite_pregrad(clone_replace(outputs, replacements))
     gradients = pt.grad(logp, floats, disconnected_inputs="ignore")
     results = [logp, pt.concatenate([gradient.ravel() for gradient in gradients]), *recorded]
-    # Numba needs no C compiler, and PyTensor keeps its machine code on disk between runs.
-    # Checks on shapes are half the work of compiling; PyMC's checks on values are kept.
-    # The excluded rewrites search for a BLAS library that these graphs have no use for.
-    mode = get_mode("NUMBA").including("local_remove_all_assert").excluding("BlasOpt", "local_usmm")
     inputs = floats + arguments
-    return compile_graph(inputs, results, mode=mode, on_unused_input="ignore").vm.jit_fn
+    return compile_graph(inputs, results, mode=MODE, on_unused_input="ignore").vm.jit_fn

@@ -19,7 +19,7 @@ from zfb.errors import InputError
 from zfb.progress import is_free, status
 from zfb.results.fit import Run
 from zfb.sampling.compat import groups_of, make_idata
-from zfb.sampling.compiled import LogDensity
+from zfb.sampling.compiled import MODE, LogDensity
 from zfb.values import Array
 
 MAX_POINTWISE = 30_000_000  # values of the log likelihood kept, over all draws
@@ -129,7 +129,7 @@ def _pymc(model: pm.Model, run: Run) -> tuple[Array, xr.Dataset]:
             model=model,
             idata_kwargs={"include_transformed": True},
             compute_convergence_checks=False,  # `Fit.check` does, and reports them
-            compile_kwargs={"mode": "NUMBA"},
+            compile_kwargs={"mode": MODE},
             progressbar=is_free() and sys.stdout.isatty(),
         )
     trace = groups_of(idata)

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test test-slow lint notebooks bench coverage-study
+
+demo: $(VENV)/.with-run
+	$(BIN)/zfb fit beta-hierarchy engine --seed 1
+	$(BIN)/zfb report engine --engine both --seed 1 -o engine-report.html
+
+test: $(VENV)/.with-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-slow: $(VENV)/.with-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
+
+lint: $(VENV)/.with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy zfb models
+
+# Runs the notebooks, and stores their new outputs.
+notebooks: $(VENV)/.with-notebooks
+	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+bench: $(VENV)/.with-bench
+	$(BIN)/python tests/benchmarks/run.py
+
+coverage-study: $(VENV)/.with-run
+	$(BIN)/python tests/benchmarks/coverage_study.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.$(if $(filter run,$*),,[$*])'
+	touch $@

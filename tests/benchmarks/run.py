@@ -1,0 +1,272 @@
+"""Every benchmark of the project, as ratios taken in one run. `make bench`, or name some.
+
+Each prints what it measured beside its target. A miss is reported, and is no failure.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import integrate, special, stats
+
+import zfb
+from zfb import datasets, planning
+from zfb.models import BetaHierarchy, Lifetime, PooledBinomial, TruncatedBeta
+
+ENGINE, GEAR = datasets.engine(), datasets.sun_gear()
+HERE = Path(__file__).parent
+BENCHMARKS = {}
+
+
+def benchmark(function):
+    BENCHMARKS[function.__name__] = function
+    return function
+
+
+def seconds(work, repeats=3):
+    """The best of a few runs, which leaves out imports and the machine's other work."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
+
+
+def report(what, top, bottom, least=None, most=None, unit="s"):
+    ratio = top / bottom
+    target = f"at least {least:g}" if least else f"at most {most:g}"
+    verdict = "met" if (ratio >= least if least else ratio <= most) else "MISSED"
+    print(
+        f"| {what} | {top:.3g} / {bottom:.3g} {unit} | {ratio:.3g} | {target} | {verdict} |",
+        flush=True,
+    )
+
+
+def peak_megabytes(code):
+    """Peak memory of a fresh process that runs `code`."""
+    probe = "print(next(x for x in open('/proc/self/status') if 'VmHWM' in x).split()[1])"
+    return int(python("-W", "ignore", "-c", f"{code}\n{probe}").stdout.split()[-1]) / 1024
+
+
+@benchmark
+def effective_draws():
+    import arviz as az
+
+    def rate(model):
+        model.fit(ENGINE, seed=0, draws=20)  # compiles
+        fits = []
+        elapsed = seconds(lambda: fits.append(model.fit(ENGINE, seed=len(fits))))
+        return np.median([az.ess(fit.idata, var_names=["R"])["R"].min() for fit in fits]) / elapsed
+
+    rates = rate(BetaHierarchy()), rate(BetaHierarchy(parameterization="centered"))
+    report("Effective draws of R per second, default over centered", *rates, least=10, unit="/s")
+
+
+@benchmark
+def recompiling():
+    from zfb.sampling import compiled
+
+    BetaHierarchy().fit(ENGINE, seed=0, draws=20)
+    before = compiled.compilations
+    BetaHierarchy(c=4).fit(GEAR, seed=0, draws=20)
+    what = "Compilations for other data and another c, over fits"
+    report(what, compiled.compilations - before, 1, most=0, unit="")
+
+
+@benchmark
+def start_up():
+    command = "-m", "zfb", "fit", "beta-hierarchy", "engine"
+    exact = seconds(lambda: python(*command, "--engine", "exact"), 5)
+    importing = seconds(lambda: python("-c", "import pymc"), 5)
+    report("Exact run of the engine data, over `import pymc`", exact, importing, most=0.5)
+    ours = seconds(lambda: python(*command, "--seed", "1"), 2)
+    plain = seconds(lambda: python(HERE / "plain_pymc.py"), 2)
+    report("Second run of the main job, over a plain PyMC script's", ours, plain, most=0.5)
+
+
+@benchmark
+def liu_table_2():
+    data = datasets.liu_simulated()
+
+    def by_dblquad(c):
+        low, ratios = 0.0, np.r_[data.time[1:] / data.time[:-1], 1]
+        for e, s, ratio in zip(data.failed_by, data.at_risk, ratios, strict=True):
+
+            def mean(a, b, e=e, s=s, low=low):
+                a, b = a + e, b + s - e
+                tail = special.betainc(b, a + 1, 1 - low) / special.betainc(b, a, 1 - low)
+                return a / (a + b) * tail
+
+            p = integrate.dblquad(mean, 1, c, 0, 1, epsabs=1e-9, epsrel=1e-9)[0] / (c - 1)
+            low = 1 - (1 - p) ** ratio
+        return p
+
+    def ours():
+        return [TruncatedBeta(c=c).solve(data, ())["p"].mean[-1] for c in range(2, 9)]
+
+    def theirs():
+        return [by_dblquad(c) for c in range(2, 9)]
+
+    np.testing.assert_allclose(ours(), theirs(), rtol=1e-9)
+    report("Liu's Table 2, dblquad over ours", seconds(theirs, 5), seconds(ours, 20), least=10)
+
+
+@benchmark
+def chain_rows():
+    def per_row(rows):
+        data = zfb.LifeData.from_table(np.linspace(100, 1000, rows), 5)
+        return 1000 * seconds(lambda: TruncatedBeta().exact(data)) / rows
+
+    report(
+        "Exact chain, time per row at 1,000 rows over 10",
+        per_row(1000),
+        per_row(10),
+        most=1.5,
+        unit="ms",
+    )
+
+
+@benchmark
+def lot_plans():
+    from zfb.planning.beliefs import Belief
+    from zfb.planning.rules import RULES, allowed_defects, fraction, make_rule
+
+    def next_size(size):
+        allowed, belief = allowed_defects(size, 0.95), Belief.single(1, 1)
+        for rule in RULES:
+            make_rule(rule, size, allowed, fraction(0.1), belief)(np.array([37]), 1)
+
+    times = (1000 * seconds(lambda size=size: next_size(size), 20) for size in (10**7, 100))
+    report("Next sample size, lot of 1e7 over 100", *times, most=20, unit="ms")
+    slowest = max(
+        seconds(lambda r=rule, s=sampling: planning.lot(10**4, 0.99, 0.9, rule=r, sampling=s), 1)
+        for rule in RULES
+        for sampling in ("lot", "sequential")
+    )
+    report("Whole-procedure risk for a lot of 1e4, over one second", slowest, 1, most=1)
+
+
+@benchmark
+def bearing_cage():
+    from bearing_cage import compare
+
+    compare(seconds, report)
+
+
+def lifetime_rows(rows):
+    rng = np.random.default_rng(1)
+    time = 1000 * rng.random(rows)
+    return zfb.LifeData(time, np.where(rng.random(rows) < 0.01, time, np.inf))
+
+
+@benchmark
+def lifetime_scaling():
+    def per_row(rows):
+        data = lifetime_rows(rows)
+        return 1e6 * seconds(lambda: Lifetime().exact(data)) / rows
+
+    report(
+        "Lifetime, time per row at 1e5 rows over 1e4",
+        per_row(10**5),
+        per_row(10**4),
+        most=1.5,
+        unit="µs",
+    )
+    code = f"import sys; sys.path.insert(0, {str(HERE)!r})\nfrom run import *\n"
+    memory = peak_megabytes(code + "Lifetime().exact(lifetime_rows(10**5))")
+    report("Lifetime, memory at 1e5 rows over 1 GB", memory, 1024, most=1, unit="MB")
+    few, many = (zfb.LifeData.from_table(GEAR.time, 30 * k, 3 * k) for k in (1, 10**6))
+    times = (seconds(lambda data=data: Lifetime().exact(data)) for data in (many, few))
+    report("Lifetime, a million times the units in the same rows", *times, most=1.5)
+
+
+@benchmark
+def thousand_groups():
+    rng = np.random.default_rng(1)
+    units = rng.integers(10, 100, 1000)
+    data = zfb.GroupData(
+        rng.binomial(units, stats.beta.rvs(2, 60, size=1000, random_state=rng)), units=units
+    )
+    start = time.perf_counter()
+    check = PooledBinomial().fit(data, seed=1).check()
+    what = f"1,000 groups in {time.perf_counter() - start:.0f} s, check {'passed' if check else 'FAILED'}"
+    report(f"{what}; bulk ESS over 400", check.min_ess_bulk * check.passed, 400, least=1, unit="")
+
+
+@benchmark
+def sweep():
+    exact = seconds(
+        lambda: zfb.sensitivity(BetaHierarchy(), ENGINE, {"c": np.linspace(2, 8, 100)}).table
+    )
+    fit = seconds(lambda: BetaHierarchy().fit(ENGINE, seed=1))
+    report("100-point exact sweep, over one warm MCMC fit", exact, fit, most=1)
+
+
+@benchmark
+def calibration():
+    models = [
+        Lifetime(),
+        BetaHierarchy(),
+        TruncatedBeta(),
+        zfb.models.WeibullChain(),
+        zfb.models.ExponentialChain(),
+    ]
+    truth = zfb.Life("weibull", 2, 8000)
+    elapsed = seconds(lambda: zfb.calibrate(models, GEAR, truth, replications=10_000, seed=1), 1)
+    report("10,000 runs of the sun gear design, five models, over a minute", elapsed, 60, most=1)
+
+    timed = zfb.LifeData([500, 1000], [500, np.inf], [1, 60])  # no outcome repeats
+    times = (
+        seconds(
+            lambda n=n: zfb.calibrate(
+                Lifetime(),
+                timed,
+                zfb.Life("weibull", 2, 2500),
+                replications=3000,
+                seed=1,
+                workers=n,
+            ),
+            1,
+        )
+        for n in (1, 2)
+    )
+    report("Calibration, one core over two", *times, least=1.6)
+    code = (
+        "import zfb; zfb.calibrate(zfb.models.BetaHierarchy(), zfb.datasets.sun_gear(), "
+        "'Weibull(shape=2, scale=8000)', replications={}, seed=1, workers=1)"
+    )
+    memory = (peak_megabytes(code.format(n)) for n in (50_000, 5000))
+    report("Calibration, memory at 50,000 runs over 5,000", *memory, most=1.2, unit="MB")
+
+
+@benchmark
+def reading():
+    def per_row(rows):
+        lines = (f"{t:.2f},{'CF'[i % 50 == 0]}\n" for i, t in enumerate(np.linspace(1, 1e5, rows)))
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder) / "units.csv").write_text("time,status\n" + "".join(lines))
+            return 1e6 * seconds(lambda: zfb.read(path), 2) / rows
+
+    report(
+        "Reading, time per row at 1e6 rows over 1e5",
+        per_row(10**6),
+        per_row(10**5),
+        most=1.5,
+        unit="µs",
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", zfb.ZfbWarning)  # the centered model is meant to diverge
+    print("| benchmark | measured | ratio | target | verdict |\n| --- | --- | --- | --- | --- |")
+    for name in sys.argv[1:] or BENCHMARKS:
+        BENCHMARKS[name]()
