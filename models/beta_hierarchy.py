@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zfb import hyperpriors, settings
+from zfb.bases import settings
+from zfb.bases.life import LifeModel
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact import beta_hierarchy as exact
 from zfb.exact.quadrature import Accuracy
-from zfb.life_model import LifeModel
+from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Prior
 from zfb.results.result import Result

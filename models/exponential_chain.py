@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from zfb import hyperpriors, intervals, settings
-from zfb.chain import Chain
-from zfb.chain_model import ChainModel
+from zfb.bases import settings
+from zfb.bases.chain import ChainModel
 from zfb.data.life import LifeData
 from zfb.exact.curves import ExponentialCurve
+from zfb.priors import hyperpriors, intervals
+from zfb.priors.chain import Chain
 
 _FACTORS = {
     "ratio": "2 t_i / t_(i-1)",
@@ -36,7 +37,7 @@ class ExponentialChain(ChainModel):
     name = "exponential-chain"
     _curve_kind = ExponentialCurve
 
-    bounds: Any = intervals.rule_setting(*_FACTORS)
+    bounds: Any = settings.rule(*_FACTORS)
     prior: str = settings.choice("kernel", "two-level")
     exponent: Any = settings.prior(2.0, low=-1)
 

@@ -4,12 +4,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zfb import hyperpriors, settings
+from zfb.bases import settings
+from zfb.bases.model import Model
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.exact.beta_binomial import lot_posterior
-from zfb.model import Model
 from zfb.planning.rules import allowed_defects
+from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 from zfb.results.marginals import Posterior
 from zfb.results.result import Result, Table

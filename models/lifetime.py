@@ -4,11 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zfb import hyperpriors, settings
+from zfb.bases import settings
+from zfb.bases.lifetime import LifetimeResults
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact import lifetime as exact
-from zfb.lifetime_results import LifetimeResults
+from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Between, Prior
 
@@ -158,7 +159,8 @@ class Lifetime(LifetimeResults):
         if name != "reliability":
             low, high = self._anchor(data).prior.quantile(np.array([0.025, 0.975]))
             ranges = (low / 3, high / 3), (low * 3, high * 3), (low / 3, high * 3)
-            sweep[name] = [f"Between({a:.3g}, {b:.3g})" for a, b in ranges]
+            rounded = ([float(f"{end:.2g}") for end in ends] for ends in ranges)
+            sweep[name] = [f"Between({a:g}, {b:g})" for a, b in rounded]
         if self.distribution == "weibull":
             sweep["shape"] = [0.7, 1, 2, 4, "Between(1, 4)"]
         elif self.distribution == "lognormal":

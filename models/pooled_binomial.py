@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-from zfb import hyperpriors
+from zfb.bases.pooled import PooledModel
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.exact import pooled
 from zfb.exact.classical import clopper_pearson_lower
-from zfb.pooled_model import PooledModel
+from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 from zfb.results.result import Table
 from zfb.values import Array

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zfb import hyperpriors
+from zfb.bases.pooled import PooledModel
 from zfb.data.groups import GroupData
 from zfb.exact import pooled
 from zfb.exact.classical import poisson_upper
-from zfb.pooled_model import PooledModel
+from zfb.priors import hyperpriors
 from zfb.priors.prior import Between, Prior
 from zfb.results.marginals import Posterior
 from zfb.results.result import Table

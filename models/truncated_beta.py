@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from zfb import hyperpriors, intervals, settings
-from zfb.chain import Chain
-from zfb.chain_model import ChainModel
+from zfb.bases import settings
+from zfb.bases.chain import ChainModel
 from zfb.data.life import LifeData
 from zfb.errors import InputError
+from zfb.priors import hyperpriors, intervals
+from zfb.priors.chain import Chain
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Prior
 from zfb.values import Array, as_choice
@@ -53,7 +54,7 @@ class TruncatedBeta(ChainModel):
     shape: float = settings.number(2.0)
     p_lim: float = settings.probability(1.0, up_to_one=True)
     p_upp: float = settings.probability(1.0, up_to_one=True)
-    bounds: Any = intervals.rule_setting("shape", "none")
+    bounds: Any = settings.rule("shape", "none")
 
     def _chain(self, data: LifeData) -> Chain:
         ratio = intervals.time_ratio(data)

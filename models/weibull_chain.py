@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from zfb import hyperpriors, intervals, settings
-from zfb.chain import Chain
-from zfb.chain_model import ChainModel
+from zfb.bases import settings
+from zfb.bases.chain import ChainModel
 from zfb.data.life import LifeData
+from zfb.priors import hyperpriors, intervals
+from zfb.priors.chain import Chain
 from zfb.results.result import Result
 
 # The paper's round figure for 1 / (1 - ln 2) = 3.2589, past which the cdf bends upwards all
@@ -43,7 +44,7 @@ class WeibullChain(ChainModel):
     p_con: float = settings.probability(0.1, up_to_one=True)
     first_bound: str = settings.choice("fixed", "scaled")
     exponent: Any = settings.prior(2.0, low=-1)
-    bounds: Any = intervals.rule_setting("shape")
+    bounds: Any = settings.rule("shape")
 
     def _chain(self, data: LifeData) -> Chain:
         ratio = intervals.time_ratio(data)

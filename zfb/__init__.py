@@ -1,14 +1,14 @@
 """Zero-failure Bayes: PyMC models for reliability when a test ends with few failures or none."""
 
 from zfb import datasets, models, planning
+from zfb.bases.life import LifeModel
+from zfb.bases.model import Model
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.data.reader import read
 from zfb.errors import InputError, ZfbWarning
 from zfb.exact.gini import shape_test
-from zfb.intervals import IntervalRule
-from zfb.life_model import LifeModel
-from zfb.model import Model
+from zfb.priors.intervals import IntervalRule
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Between, Prior
 from zfb.results.check import Check

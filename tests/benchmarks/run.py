@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy import integrate, special, stats
+from zfb.models import BetaHierarchy, Lifetime, PooledBinomial, TruncatedBeta
 
 import zfb
 from zfb import datasets, planning
-from zfb.models import BetaHierarchy, Lifetime, PooledBinomial, TruncatedBeta
 
 ENGINE, GEAR = datasets.engine(), datasets.sun_gear()
 HERE = Path(__file__).parent
@@ -49,6 +49,14 @@ def report(what, top, bottom, least=None, most=None, unit="s"):
         f"| {what} | {top:.3g} / {bottom:.3g} {unit} | {ratio:.3g} | {target} | {verdict} |",
         flush=True,
     )
+
+
+def report_fit(what, model, data):
+    start = time.perf_counter()
+    check = model.fit(data, seed=1).check()
+    elapsed, verdict = time.perf_counter() - start, "passed" if check else "FAILED"
+    what = f"{what}: {elapsed:.0f} s, check {verdict}; bulk ESS over 400"
+    report(what, check.min_ess_bulk * check.passed, 400, least=1, unit="")
 
 
 def peak_megabytes(code):
@@ -196,10 +204,19 @@ def thousand_groups():
     data = zfb.GroupData(
         rng.binomial(units, stats.beta.rvs(2, 60, size=1000, random_state=rng)), units=units
     )
-    start = time.perf_counter()
-    check = PooledBinomial().fit(data, seed=1).check()
-    what = f"1,000 groups in {time.perf_counter() - start:.0f} s, check {'passed' if check else 'FAILED'}"
-    report(f"{what}; bulk ESS over 400", check.min_ess_bulk * check.passed, 400, least=1, unit="")
+    report_fit("1,000 groups", PooledBinomial(), data)
+
+
+@benchmark
+def size_limits():
+    """The largest tables that the papers' models will sample."""
+    for model, rows in (
+        (BetaHierarchy(), 1000),
+        (zfb.models.WeibullChain(chain="joint", shape=1), 100),
+    ):
+        data = zfb.LifeData.from_table(np.linspace(100, 1000, rows), 2)
+        model.fit(ENGINE, seed=0, draws=20, exact=False)  # compiles
+        report_fit(f"{model!r} at {rows:,} times", model, data)
 
 
 @benchmark

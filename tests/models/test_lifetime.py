@@ -161,3 +161,20 @@ def test_sampling_no_failure_under_the_defaults():
 def test_settings_that_do_not_go_together(settings, message):
     with pytest.raises(InputError, match=message):
         Lifetime(**settings)
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal"])
+@pytest.mark.parametrize("units, failures", [(12, 0), (10**9, 0), (10**9, 5 * 10**8)])
+def test_one_row_is_the_beta_posterior_at_any_size(distribution, units, failures):
+    data = LifeData.from_table([10], [units], [failures])
+    row = Lifetime(distribution=distribution, reference_time=10).exact(data).summary().iloc[0]
+    p = stats.beta(2 + failures, 1 + units - failures)
+    assert [row.failure_probability, 1 - row.lower] == pytest.approx(
+        [p.mean(), p.ppf(0.9)], rel=5e-4, abs=0
+    )
+
+
+@pytest.mark.parametrize("distribution", ["weibull", "lognormal"])
+def test_a_hopeful_limit_far_out_raises_no_false_alarm(distribution):
+    data = LifeData.from_table([18, 60, 200, 627], 6)
+    assert Lifetime(distribution=distribution).exact(data, level=0.99)._is_accurate

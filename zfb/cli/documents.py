@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
+from zfb.bases.model import Model
 from zfb.cli import options as o
 from zfb.cli import output
 from zfb.errors import InputError
 from zfb.files import atomic, make_folder
-from zfb.model import Model
 from zfb.results.result import records
 from zfb.results.store import is_saved_fit, load
 from zfb.values import as_choice, as_probability, as_seed, as_times

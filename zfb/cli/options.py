@@ -13,10 +13,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from zfb import datasets, models
+from zfb.bases.model import Model
 from zfb.data.reader import read
 from zfb.errors import InputError, unknown
 from zfb.files import check_writable
-from zfb.model import Model
 from zfb.studies.requirement import Requirement
 from zfb.values import as_choice
 

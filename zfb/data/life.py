@@ -142,3 +142,7 @@ class LifeData:
 
     def __repr__(self) -> str:
         return f"<LifeData {self.name}: {self.describe()}>"
+
+
+def row_name(data: LifeData, index: Any) -> str:
+    return f"Row {index + 1} (time {data.time[index]:g})"

@@ -21,6 +21,7 @@ from zfb.values import Array
 TOLERANCE = 5e-4
 SIZES = ((25, 49), (37, 73), (55, 109), (83, 163), (125, 245), (187, 367), (281, 551))
 _DEPTH = 26.0  # a log density this far under its peak counts as nothing
+_NEAR = 2.0  # on the log scale
 _PROBES = np.linspace(0, 1, 15)
 _MOST_VALUES = 2_000_000
 
@@ -166,12 +167,18 @@ class Derived(Mixture):
     """Positive quantities that, for each outer value, rise or fall with the inner one.
 
     `log_values(outer, inner)` gives an array (quantities, J, M). With `as_probability` they are
-    cumulative hazards H, and the marginals are those of 1 - exp(-H).
+    cumulative hazards H, and the marginals are those of 1 - exp(-H). `is_life` says that more
+    is better.
     """
 
     def __init__(
-        self, grid: Grid, log_values: Callable[..., Array], as_probability: bool = False
+        self,
+        grid: Grid,
+        log_values: Callable[..., Array],
+        as_probability: bool = False,
+        is_life: bool = False,
     ) -> None:
+        self.is_life = is_life
         made: dict[Any, tuple[Array, _Slices]] = {}
 
         def components(size: tuple[int, int]) -> tuple[Array, _Slices]:
@@ -190,6 +197,21 @@ class Derived(Mixture):
             return slices.mean(weights)
 
         return self.accuracy.refine(mean, self.rungs, 4 * TOLERANCE)
+
+    def judged(self, x: Array, probability: float) -> Array:
+        """After no failure, a hopeful limit can lie dozens of powers of ten from the centre.
+
+        There it is the prior's and its digits mean nothing, so fewer are asked for. The limits
+        that a decision rests on, at the other end, are always held to the full tolerance.
+        """
+        if (probability > 0.5) != self.is_life or probability == 0.5:
+            return super().judged(x, probability)
+        weights, slices = self.components(SIZES[0])
+        distance = x - slices.start(weights, 0.5)
+        far = np.maximum(np.abs(distance), _NEAR)
+        return np.where(
+            far > _NEAR, np.sign(distance) * _NEAR * (4 - (_NEAR / far) ** 3) / 3, distance
+        )
 
     def atoms(self) -> tuple[Array, Array]:
         """Values and weights of a single quantity, for expectations."""

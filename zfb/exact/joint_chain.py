@@ -14,14 +14,15 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import expit, log_expit, logit
 
-from zfb import hyperpriors, logits
-from zfb.chain import Chain
+from zfb import logits
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact.quadrature import Accuracy, gauss_legendre
 from zfb.exact.special import log_sum, normalised
 from zfb.exact.truncated_beta import log_mass
 from zfb.logits import ONE
+from zfb.priors import hyperpriors
+from zfb.priors.chain import Chain
 from zfb.values import Array
 
 TOLERANCE = 1e-3

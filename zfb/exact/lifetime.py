@@ -125,7 +125,7 @@ class LogLikelihood:
 
         if life is Weibull:  # both sums factorise, so they cost one pass for each shape
             hazards = (self.exact @ self.log_exact - self.exact.sum() * location) / spread
-            survival = -hazard_exp(self._log_power_sum(spread) - location / spread)
+            survival = -hazard_exp(self._log_total_hazard(location, spread))
         else:
             hazards = sum_over_rows(
                 lambda r: life.log_hazard(w(self.log_exact[r])), self.exact, nodes
@@ -136,14 +136,14 @@ class LogLikelihood:
         hazards = hazards - self.exact.sum() * np.log(spread) - self.exact @ self.log_exact
         return 0 * location + survival + hazards + sum_over_rows(log_failing, self.within, nodes)
 
-    def _log_power_sum(self, spread: Array) -> Array:
+    def _log_total_hazard(self, location: Array, spread: Array) -> Array:
         if not len(self.reached):
             return np.full(spread.shape, -np.inf)
         top = self.log_reached.max()
         powers = sum_over_rows(
             lambda rows: np.exp((self.log_reached[rows] - top) / spread), self.reached, len(spread)
         )
-        return np.log(powers)[:, None] + top / spread
+        return np.log(powers)[:, None] + (top - location) / spread
 
 
 def _merged(time: Array, count: Array) -> tuple[Array, Array]:
@@ -157,7 +157,8 @@ def posterior(
     """Marginals of the parameters, and of everything asked about them."""
 
     def parameters(shape: Array, value: Array) -> tuple[Array, Array]:
-        spread = np.clip(life.spread(shape), 1e-30, 1e30)
+        # Past these, log time over the spread is rounding noise, which a search would chase.
+        spread = np.clip(life.spread(shape), 1e-7, 1e7)
         if anchor.name == "reliability":
             return np.log(anchor.point) - spread * life.from_hazard(-np.log(value)), spread
         log_life = -np.log(value) if anchor.name == "rate" else np.log(value)
@@ -166,11 +167,11 @@ def posterior(
     log_likelihood = LogLikelihood(life, data)
     grid = Grid(Axis(shape), Axis(anchor.prior), lambda *x: log_likelihood(*parameters(*x)))
 
-    def derived(log_values: Any, as_probability: bool = False) -> Derived:
-        return Derived(grid, lambda *x: log_values(*parameters(*x)), as_probability)
+    def derived(log_values: Any, as_probability: bool = False, is_life: bool = False) -> Derived:
+        return Derived(grid, lambda *x: log_values(*parameters(*x)), as_probability, is_life)
 
     def lives(w: Any) -> Derived:
-        return derived(lambda location, spread: location + spread * np.reshape(w, (-1, 1, 1)))
+        return derived(lambda m, s: m + s * np.reshape(w, (-1, 1, 1)), is_life=True)
 
     log_time = np.log(asked.times)[:, None, None]
     marginals = {

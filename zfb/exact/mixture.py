@@ -118,6 +118,10 @@ class Mixture:
             lambda rung: statistic(*self.components(rung)), self.rungs, self.tolerance, absolute
         )
 
+    def judged(self, x: Array, probability: float) -> Array:
+        """The scale on which a quantile's error is judged: relative to the value, less far out."""
+        return 20 * np.arcsinh(x / 20)
+
     def _search(self, probability: float) -> tuple[Array, Array]:
         found: list[Any] = []
 
@@ -125,8 +129,7 @@ class Mixture:
             start = found[0] if found else parts.start(weights, probability)
             x = invert(lambda x: _mixed(weights, parts, x), probability, start, *parts.bracket())
             found[:] = x, parts
-            # An absolute error in x is a relative error in the value; far out, less is asked.
-            return 20 * np.arcsinh(x / 20)
+            return self.judged(x, probability)
 
         self.accuracy.refine(
             lambda rung: solve(*self.components(rung)), self.rungs, self.tolerance, absolute=True

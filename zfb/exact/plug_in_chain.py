@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from zfb import hyperpriors
-from zfb.chain import Chain
 from zfb.data.life import LifeData
 from zfb.exact.hyper import Hyperprior
 from zfb.exact.mixture import Mixture, Stacked
 from zfb.exact.quadrature import TOLERANCE, Accuracy
 from zfb.exact.special import normalised
 from zfb.exact.truncated_beta import TruncatedBetas, TwoLevelBetas
+from zfb.priors import hyperpriors
+from zfb.priors.chain import Chain
 from zfb.values import Array
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from zfb import progress
+from zfb.bases.model import Model
 from zfb.errors import InputError
 from zfb.exact.classical import clopper_pearson_lower, known_counts
-from zfb.model import Model
 from zfb.results.fit import Fit, Run, exact_result
 from zfb.results.result import Result, Table, from_rows
 from zfb.studies.requirement import Requirement

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import expit
 
 from zfb import datasets, planning
+from zfb.bases.model import DEFINED
 from zfb.exact.curves import Line, WeibullCurve
 from zfb.exact.plug_in_chain import PlugInChain
-from zfb.model import DEFINED
 from zfb.report import plots
 from zfb.results.fit import exact_result
 from zfb.results.result import Table

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from zfb.model import Model
+    from zfb.bases.model import Model
 
 DRAWS, TUNE, CHAINS = 2000, 600, 4
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-    from zfb.model import Model
+    from zfb.bases.model import Model
 
 # Columns by name. DataFrames are made on request: importing pandas takes longer than a run.
 Table = dict[str, Array]

@@ -5,11 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from zfb.bases.model import DEFINED
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.files import PathLike, atomic
-from zfb.model import DEFINED
 from zfb.results.fit import Fit, Run, exact_result
 
 FORMAT_VERSION = 1

@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zfb import logits
-from zfb.chain import Chain
 from zfb.data.life import LifeData
+from zfb.priors.chain import Chain
 from zfb.sampling import counts, priors
 from zfb.sampling.chain_prior import GivenIntervals, LinkedIntervals, shifted
 from zfb.values import Array

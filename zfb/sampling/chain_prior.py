@@ -14,10 +14,10 @@ import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
 from zfb import logits
-from zfb.chain import Chain
 from zfb.errors import InputError
-from zfb.hyperpriors import is_fixed
 from zfb.logits import NUMPY, ONE
+from zfb.priors.chain import Chain
+from zfb.priors.hyperpriors import is_fixed
 from zfb.sampling import placement, truncated_beta
 from zfb.values import Array
 

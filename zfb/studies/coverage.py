@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zfb import progress
+from zfb.bases.model import Model
 from zfb.data.life import LifeData
 from zfb.data.reader import read
 from zfb.errors import InputError
-from zfb.model import Model
 from zfb.results.marginals import accuracy_warnings
 from zfb.results.result import Table, frame, records
 from zfb.studies.truth import GroupDesign, LifeDesign

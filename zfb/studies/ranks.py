@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from zfb import progress
+from zfb.bases.model import Model
 from zfb.errors import InputError
-from zfb.model import Model
 from zfb.results.check import element_names
 from zfb.results.fit import Fit, Run
 from zfb.results.marginals import Marginals

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from zfb import datasets, planning, progress
+from zfb.bases.model import DEFINED
 from zfb.data.life import LifeData
 from zfb.exact.plug_in_chain import PlugInChain
-from zfb.model import DEFINED
 from zfb.results.check import FALSE_ALARM_RATE, MAX_R_HAT, MIN_ESS
 from zfb.results.fit import Fit, Run, exact_result
 from zfb.results.result import Result, Table, from_rows

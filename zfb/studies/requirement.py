@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from zfb.bases.model import Model
 from zfb.errors import InputError
-from zfb.model import Model
 from zfb.values import as_number, as_probability
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zfb import progress
+from zfb.bases.model import Model, warn
+from zfb.bases.pooled import NEW_GROUP
 from zfb.errors import InputError, unknown
-from zfb.model import Model, warn
-from zfb.pooled_model import NEW_GROUP
 from zfb.results.fit import Fit, Run
 from zfb.results.marginals import Posterior, accuracy_warnings
 from zfb.results.result import Table, frame, records

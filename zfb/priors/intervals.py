@@ -8,14 +8,11 @@ import numpy as np
 from scipy.special import expit
 
 from zfb import logits
-from zfb.data.life import LifeData
+from zfb.data.life import LifeData, row_name
 from zfb.errors import InputError
-from zfb.life_model import row_name
 from zfb.logits import NUMPY, ONE
-from zfb.priors.convert import call, parse_call
 from zfb.priors.formula import Formula
-from zfb.settings import setting
-from zfb.values import Array, as_choice, as_probability, short
+from zfb.values import Array, as_probability, short
 
 _SMALLEST_LOGIT = -300.0
 
@@ -187,16 +184,3 @@ def _in_logits(formula: Formula) -> Callable[..., Any]:
         return xp.where(value > 0, bound, -ONE)
 
     return function
-
-
-def rule_setting(*names: str) -> Any:
-    """The setting `bounds`: one of the paper's rules by name, or an `IntervalRule`."""
-
-    def check(name: str, value: Any) -> Any:
-        if isinstance(value, str) and value.lstrip().startswith("IntervalRule("):
-            value = call(IntervalRule, value, *parse_call(value)[1:])
-        if isinstance(value, IntervalRule):
-            return value
-        return as_choice(name, value, [*names, "IntervalRule(...)"])
-
-    return setting(names[0], check)

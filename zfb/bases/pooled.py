@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from zfb import hyperpriors, settings
+from zfb.bases import settings
+from zfb.bases.model import Model
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.model import Model
+from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 from zfb.results.marginals import Posterior
 from zfb.results.result import Result, Table

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc
 
+from zfb.bases.life import LifeModel, conflict
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact import lifetime as exact
 from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upper, smallest_count
 from zfb.exact.special import log_sum
-from zfb.life_model import LifeModel, conflict
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
 from zfb.results.marginals import Posterior

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import field
 from typing import Any
 
-from zfb.priors.convert import as_prior, parse
+from zfb.priors.convert import as_prior, call, parse, parse_call
+from zfb.priors.intervals import IntervalRule
 from zfb.priors.joint import Joint
 from zfb.values import as_choice, as_count, as_number, as_probability, as_times
 
@@ -57,3 +58,16 @@ def joint(*options: str) -> Any:
         )
 
     return setting(options[0] if options else None, check)
+
+
+def rule(*names: str) -> Any:
+    """The setting `bounds`: one of the paper's rules by name, or an `IntervalRule`."""
+
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, str) and value.lstrip().startswith("IntervalRule("):
+            value = call(IntervalRule, value, *parse_call(value)[1:])
+        if isinstance(value, IntervalRule):
+            return value
+        return as_choice(name, value, [*names, "IntervalRule(...)"])
+
+    return setting(names[0], check)

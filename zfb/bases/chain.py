@@ -5,14 +5,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from zfb import logits, settings
-from zfb.chain import Chain
-from zfb.data.life import LifeData
+from zfb import logits
+from zfb.bases import settings
+from zfb.bases.life import USE_LIFETIME, LifeModel
+from zfb.data.life import LifeData, row_name
 from zfb.errors import InputError
 from zfb.exact.curves import Line, WeibullCurve
 from zfb.exact.plug_in_chain import PlugInChain
-from zfb.intervals import IntervalRule
-from zfb.life_model import USE_LIFETIME, LifeModel, row_name
+from zfb.priors.chain import Chain
+from zfb.priors.intervals import IntervalRule
 from zfb.results.marginals import Posterior
 from zfb.results.result import Result, Table
 from zfb.values import Array
@@ -127,9 +128,11 @@ class ChainModel(LifeModel):
         if (line := self._line(data)) is None:
             return "One row gives no curve: a line needs estimates at two times."
         p, reliability = tested["failure_probability"], tested["reliability"]
-        for row in np.flatnonzero(np.minimum(p, np.minimum(reliability, tested["lower"])) < 1e-300):
+        for lost in np.flatnonzero(
+            np.minimum(p, np.minimum(reliability, tested["lower"])) < 1e-300
+        ):
             return (
-                f"No curve is given, because at {row_name(data, row).lower()} the estimate or its "
+                f"No curve is given, because at {row_name(data, lost).lower()} the estimate or its "
                 f"limit cannot be told from 0 or 1. {USE_LIFETIME}"
             )
         hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), _hazard(reliability))

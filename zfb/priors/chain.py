@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from zfb.hyperpriors import Pair
-from zfb.intervals import Intervals
+from zfb.priors.hyperpriors import Pair
+from zfb.priors.intervals import Intervals
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zfb.data.life import LifeData
+from zfb.bases.model import Model
+from zfb.data.life import LifeData, row_name
 from zfb.data.simulate import inspected
 from zfb.errors import InputError
 from zfb.exact.classical import clopper_pearson_lower, count_tail
-from zfb.model import Model
 from zfb.results.marginals import Posterior
 from zfb.results.result import Result, Table
 from zfb.values import Array
@@ -99,10 +99,6 @@ class LifeModel(Model):
 
     def _replicate(self, design: Any, draw: dict[str, Array], rng: np.random.Generator) -> Any:
         return LifeData.from_table(design.time, *inspected(design.units, draw["p"], rng))
-
-
-def row_name(data: LifeData, index: Any) -> str:
-    return f"Row {index + 1} (time {data.time[index]:g})"
 
 
 def conflict(expected: float, seen: int, tail: float) -> list[str]:
