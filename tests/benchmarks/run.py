@@ -212,7 +212,7 @@ def size_limits():
     """The largest tables that the papers' models will sample."""
     for model, rows in (
         (BetaHierarchy(), 1000),
-        (zfb.models.WeibullChain(chain="joint", shape=1), 100),
+        (zfb.models.WeibullChain(chain="joint", shape=1), 50),
     ):
         data = zfb.LifeData.from_table(np.linspace(100, 1000, rows), 2)
         model.fit(ENGINE, seed=0, draws=20, exact=False)  # compiles

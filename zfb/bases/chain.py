@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 MAX_TIMES_JOINT = 1000
-MAX_TIMES_JOINT_SAMPLED = 100
+MAX_TIMES_JOINT_SAMPLED = 50
 
 
 class ChainModel(LifeModel):

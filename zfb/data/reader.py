@@ -1,5 +1,6 @@
 """The one reader behind every command and every model."""
 
+import gc
 import os
 import re
 from collections.abc import Mapping
@@ -71,6 +72,9 @@ def read(
 
     is_file = isinstance(source, str | os.PathLike)
     name = ("standard input" if source == "-" else Path(source).name) if is_file else "table"
+    # Rows hold no cycles, and sweeping millions of them would make reading slower than linear.
+    was_collecting = gc.isenabled()
+    gc.disable()
     try:
         if is_file:
             cells = sources.from_file(os.fspath(source), sheet, lambda s: headers.score(s, chosen))
@@ -79,6 +83,9 @@ def read(
         return _interpret(headers.find(cells, chosen), chosen, decimal, kind, name)
     except InputError as error:
         raise InputError(printable(f"{name}: {error}")) from None
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _interpret(
