@@ -93,6 +93,8 @@ def test_a_data_row_is_never_taken_for_the_header(read):
         ("time,n,failed\n5,3,1", "could be one failure"),
         ("time,units,at_risk\n5,1,3\n6,1,1", "line 2: at_risk is 3, but the units"),
         ("time,units\n5,1\nTotal,1", "line 3: 'Total' looks like a totals row"),
+        ("time,units,note\n5,1,\n6,1,\n6,2,Total", "line 4: 'Total' looks like a totals row"),
+        ("time,units\n5,1\n7,2\n8,1\n20,4", "line 5: time and units are the sums"),
         ("lot,units,failures\nA,5,1\nTotal,5,1", "totals row"),
         ("time,units,failures\n5,1,\n", "line 2: the cell in 'failures' is empty"),
         ("time,units,Ausfälle\n5,3,0\n6,3,1", "'Ausfälle'.* may hold failures"),

@@ -128,19 +128,16 @@ class ChainModel(LifeModel):
         if (line := self._line(data)) is None:
             return "One row gives no curve: a line needs estimates at two times."
         p, reliability = tested["failure_probability"], tested["reliability"]
-        for lost in np.flatnonzero(
-            np.minimum(p, np.minimum(reliability, tested["lower"])) < 1e-300
-        ):
+        smallest = np.minimum.reduce([p, reliability, tested["lower"]])
+        for lost in np.flatnonzero(smallest < 1e-300):
             return (
                 f"No curve is given, because at {row_name(data, lost).lower()} the estimate or its "
                 f"limit cannot be told from 0 or 1. {USE_LIFETIME}"
             )
         hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), _hazard(reliability))
         heights = self._curve_kind.y(hazard)
-        if (
-            not line.slope(heights) * np.ptp(self._curve_kind.x(data.time))
-            > 1e-9 * abs(heights).max()
-        ):
+        rise = line.slope(heights) * np.ptp(self._curve_kind.x(data.time))
+        if not rise > 1e-12 * abs(heights).max():  # a flat line rises by rounding alone
             row = int(np.argmin(np.diff(hazard))) + 1
             return (
                 "No curve is given, because the least-squares slope is not positive: the failure "

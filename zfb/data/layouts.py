@@ -152,6 +152,12 @@ def _test_table(columns: Columns, time: Array, labels: dict[str, str]) -> LifeDa
         )
     if "units" in columns:
         units = rows.counts("units", columns.numbers("units"))
+        if len(time) > 3 and all(np.isclose(x[-1], x[:-1].sum(), 1e-9, 0) for x in (time, units)):
+            raise rows.RowError(
+                len(time) - 1,
+                "time and units are the sums of the rows above, like a totals row. Delete it, or "
+                "if it is data, move it up.",
+            )
         if "at_risk" in columns:
             _require_agreement(time, units, rows.counts("at_risk", columns.numbers("at_risk")))
     else:

@@ -115,9 +115,11 @@ def _interpret(
 
 def _refuse_totals(body: list[sources.Row]) -> None:
     for index, row in enumerate(body):
-        label = row[0] or next(cell for cell in row if cell != "")
-        if isinstance(label, str) and label[0] > "9" and _TOTAL.fullmatch(label):
-            raise RowError(index, f"{label!r} looks like a totals row. Delete it.")
+        # A label may stand anywhere in the last row; elsewhere only the first cell is worth a look.
+        labels = row if index == len(body) - 1 else [row[0] or next(c for c in row if c != "")]
+        for label in labels:
+            if isinstance(label, str) and label[:1] > "9" and _TOTAL.fullmatch(label):
+                raise RowError(index, f"{label!r} looks like a totals row. Delete it.")
 
 
 def _refuse_ragged(body: list[sources.Row], width: int) -> None:

@@ -101,7 +101,7 @@ class _Box(Transform):
     name = "box"
 
     def __init__(self, ends: Array) -> None:
-        self.low, self.high = ends.T
+        self.low, self.high = ends.T.copy()  # Numba cannot cache a view
         self.is_open = np.isinf(self.high)
         self.width = np.where(self.is_open, 1, self.high - self.low)
         # Data fix a / b far better than a, so with two open ranges b is measured against a.
