@@ -43,6 +43,7 @@ def test_log_densities_and_predictions_are_those_of_the_model(fit):
     no_failure = stats.betabinom.logpmf(0, ENGINE.at_risk, b, a)
     assert groups["log_likelihood"].failures.values == pytest.approx(no_failure, abs=1e-9)
     assert groups["log_prior"].a.values == pytest.approx(-np.log(4))
+    assert list(groups["posterior_predictive"]) == ["failures"]
     predicted = groups["posterior_predictive"].failures.values == 0
     assert abs(predicted.mean() - np.exp(no_failure).mean()) < 4 * 0.5 / np.sqrt(predicted.size)
     prior = groups["prior"].p.values

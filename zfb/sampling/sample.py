@@ -208,6 +208,7 @@ def _posterior_predictive(model: pm.Model, groups: dict[str, Any], seed: int) ->
     with _quiet_pymc():
         idata = pm.sample_posterior_predictive(
             fitted,
+            var_names=[v.name for v in model.observed_RVs],
             model=model,
             random_seed=seed,
             progressbar=False,
