@@ -9,7 +9,7 @@ from zfb.results.result import Table
 from zfb.values import printable
 
 _NEAR_ONE = ("reliability", "lower", "upper", "closed_form")
-_LABELS = {"mcmc": "(MCMC)", "m": "M", "bayes": "Bayes", "se": "s.e.", "rmse": "RMSE", "z": "z"}
+_LABELS = {"mcmc": "(MCMC)", "m": "M", "bayes": "Bayes", "se": "s.e.", "rmse": "RMSE"}
 _HEADINGS = {"classical_shape": "shape taken as known by the classical (Weibayes) limit:"}
 
 

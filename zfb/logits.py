@@ -16,9 +16,8 @@ _LINEAR_BELOW = -30.0
 
 
 def _log1mexp(x: Any) -> Any:
-    if isinstance(
-        x, float
-    ):  # a chain asks for one value at a time, where arrays cost ten times more
+    # A chain asks for one value at a time, where arrays cost ten times more.
+    if isinstance(x, float):
         return math.log1p(-math.exp(x)) if x < -1 else np.log(-math.expm1(x))
     return np.where(x < -1, np.log1p(-np.exp(np.minimum(x, -1))), np.log(-np.expm1(x)))
 

@@ -134,7 +134,7 @@ class ChainModel(LifeModel):
                 f"No curve is given, because at {row_name(data, lost).lower()} the estimate or its "
                 f"limit cannot be told from 0 or 1. {USE_LIFETIME}"
             )
-        hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), _hazard(reliability))
+        hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), -np.log(reliability))
         heights = self._curve_kind.y(hazard)
         rise = line.slope(heights) * np.ptp(self._curve_kind.x(data.time))
         if not rise > 1e-12 * abs(heights).max():  # a flat line rises by rounding alone
@@ -144,7 +144,7 @@ class ChainModel(LifeModel):
                 f"probability does not rise at {row_name(data, row).lower()}. Choose bounds that "
                 "make it rise, or use the lifetime model."
             )
-        return self._curve_kind.through(line, hazard, np.maximum(_hazard(tested["lower"]), 1e-16))
+        return self._curve_kind.through(line, hazard, np.maximum(-np.log(tested["lower"]), 1e-16))
 
     def _estimates(self, data: LifeData, posterior: Posterior, level: float, at: tuple) -> Table:
         """Tested times have the chain's own estimates, and other times the curve's."""
@@ -205,7 +205,3 @@ class ChainModel(LifeModel):
         values = self._curve_kind.from_line(slope, (heights * line.weights).sum(), line.centre, pt)
         for name, value in zip(self._curve_kind.parameters, values, strict=True):
             pm.Deterministic(name, value)
-
-
-def _hazard(reliability: Array) -> Array:
-    return -np.log(np.maximum(reliability, 1e-300))

@@ -10,7 +10,7 @@ from zfb.data.groups import GroupData
 from zfb.exact.grid import SIZES, TOLERANCE, Grid, Outer, sum_over_rows
 from zfb.exact.hyper import Hyperprior
 from zfb.exact.mixture import Betas, Gammas, Mixture, Stacked
-from zfb.exact.special import log_beta_ratio, log_rising
+from zfb.exact.special import log_beta_ratio, log_gamma_ratio
 from zfb.values import Array
 
 _MIXING_SIZES = tuple((n, n) for n in (17, 25, 37, 55, 83, 125))
@@ -27,14 +27,8 @@ def binomial(hyperprior: Hyperprior, data: GroupData) -> dict[str, Any]:
 
 
 def rate(hyperprior: Hyperprior, data: GroupData) -> dict[str, Any]:
-    def log_evidence(a: Array, b: Array, failed: Array, exposure: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return (
-                log_rising(a, failed) - a * np.log1p(exposure / b) - failed * np.log(b + exposure)
-            )
-
     return _posterior(
-        "rate", hyperprior, data, log_evidence, lambda a, b, k, t: Gammas(a + k, b + t)
+        "rate", hyperprior, data, log_gamma_ratio, lambda a, b, k, t: Gammas(a + k, b + t)
     )
 
 

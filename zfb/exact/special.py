@@ -44,6 +44,12 @@ def log_beta_ratio(a: Array, b: Array, add_a: Array | float, add_b: Array | floa
     return ratio
 
 
+def log_gamma_ratio(a: Array, b: Array, failed: Array | float, exposure: Array | float) -> Array:
+    """The evidence in a gamma-Poisson update, without the factor that is free of a and b."""
+    with np.errstate(over="ignore"):
+        return log_rising(a, failed) - a * np.log1p(exposure / b) - failed * np.log(b + exposure)
+
+
 def normalised(log_weights: Array) -> Array:
     """Turn log weights into weights that add up to 1 along the last axis."""
     weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))

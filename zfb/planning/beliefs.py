@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from zfb.errors import InputError
-from zfb.exact.special import log_beta_ratio, log_rising, normalised
+from zfb.exact.special import log_beta_ratio, log_gamma_ratio, normalised
 from zfb.priors.convert import as_prior
 from zfb.priors.prior import Prior
 from zfb.results.fit import Fit
@@ -35,11 +35,7 @@ class Belief:
         return self._updated(evidence, failed, survived)
 
     def after_exposure(self, failed: float, exposure: float) -> "Belief":
-        evidence = self._is_mixed and (
-            log_rising(self.a, failed)
-            - self.a * np.log1p(exposure / self.b)
-            - failed * np.log(self.b + exposure)
-        )
+        evidence = self._is_mixed and log_gamma_ratio(self.a, self.b, failed, exposure)
         return self._updated(evidence, failed, exposure)
 
     @property

@@ -13,7 +13,7 @@ from zfb.data.simulate import inspected
 from zfb.errors import InputError
 from zfb.exact import lifetime
 from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upper
-from zfb.exact.special import log_beta_ratio
+from zfb.exact.special import log_beta_ratio, log_gamma_ratio
 from zfb.priors.convert import as_prior, call, parse_call
 from zfb.priors.prior import Prior
 from zfb.values import Array, as_choice, as_number, as_probability
@@ -184,7 +184,7 @@ class GroupDesign:
         if isinstance(truth, float):
             return math.exp(size.sum() * (-truth if self.is_rate else math.log1p(-truth)))
         a, b = (np.full(len(size), value) for value in truth.parameters.values())
-        logs = -a * np.log1p(size / b) if self.is_rate else log_beta_ratio(a, b, 0.0, size)
+        logs = (log_gamma_ratio if self.is_rate else log_beta_ratio)(a, b, 0.0, size)
         return math.exp(logs.sum())
 
     def run(self, truth: Any, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
