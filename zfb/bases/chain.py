@@ -137,7 +137,7 @@ class ChainModel(LifeModel):
         hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), -np.log(reliability))
         heights = self._curve_kind.y(hazard)
         rise = line.slope(heights) * np.ptp(self._curve_kind.x(data.time))
-        if not rise > 1e-12 * abs(heights).max():  # a flat line rises by rounding alone
+        if not rise > 1e-9 * abs(heights).max():  # a flat line rises by rounding alone
             row = int(np.argmin(np.diff(hazard))) + 1
             return (
                 "No curve is given, because the least-squares slope is not positive: the failure "
