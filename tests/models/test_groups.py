@@ -36,6 +36,9 @@ def test_pumps(outside):
 def test_groups_shrink_and_sample_cleanly(model, data):
     fit = model.fit(data, seed=1)
     assert_clean(fit)
+    assert not fit.check(
+        against=model.replace(a="Between(1, 3)", b=float(fit.parameters["median"]["b"]))
+    )
     assert fit.exact._is_accurate
     pooled = fit.exact._posterior[model._variable].mean
     assert np.all(pooled > 0)

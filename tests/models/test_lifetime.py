@@ -33,6 +33,7 @@ def test_reference_posteriors(data, expected):
     fit = WIDE.fit(data, level=0.95, seed=1)
     assert intervals(fit) == pytest.approx(expected, rel=0.002)
     assert_clean(fit)
+    assert not fit.check(against=WIDE.replace(shape=Between(1.2, 4.8, 0.99)))
 
 
 def test_the_bearing_cage(outside):
