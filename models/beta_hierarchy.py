@@ -9,6 +9,7 @@ from zfb.bases.life import LifeModel
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact import beta_hierarchy as exact
+from zfb.exact.hyper import Hyperprior, require_proper
 from zfb.exact.quadrature import Accuracy
 from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
@@ -53,11 +54,11 @@ class BetaHierarchy(LifeModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.sampling import conjugate, counts, priors
+        from zfb.sampling import conjugate, counts, inputs, priors
 
         with pm.Model(coords={"time": data.time}) as model:
-            s = priors.counts("at_risk", data.at_risk, "time")
-            e = priors.constant("failed_by", data.failed_by, "time")
+            s = inputs.counts("at_risk", data.at_risk, "time")
+            e = inputs.numbers("failed_by", data.failed_by, "time")
             a, b = priors.pair(self._pair(), "time")
 
             if self.parameterization == "marginal":
@@ -76,7 +77,7 @@ class BetaHierarchy(LifeModel):
         return model
 
     def solve(self, data: LifeData, at: tuple[float, ...]) -> dict[str, Any]:
-        hyperprior = hyperpriors.integrable(self._pair())
+        hyperprior = Hyperprior(self._pair())
         hierarchical = self.method == "hierarchical"
         return exact.posterior(hyperprior, data.failed_by, data.at_risk, hierarchical)
 
@@ -92,7 +93,7 @@ class BetaHierarchy(LifeModel):
     def validate(self) -> None:
         if isinstance(self.hyperprior, Joint):
             self._refuse_unused("with a joint hyperprior", "a", "b", "c")
-            hyperpriors.require_proper(self.hyperprior)
+            require_proper(self.hyperprior)
         elif self.a is not None:
             self._refuse_unused("once a has a prior of its own", "c", "hyperprior")
 
@@ -114,7 +115,7 @@ class BetaHierarchy(LifeModel):
         data, table = result.data, result._tables["estimates"]
         rows = np.searchsorted(data.time, table["time"])
         failed, at_risk = data.failed_by[rows], data.at_risk[rows]
-        accuracy, hyperprior = Accuracy(), hyperpriors.integrable(self._pair())
+        accuracy, hyperprior = Accuracy(), Hyperprior(self._pair())
         table["m_bayes_lower"] = exact.m_bayes_lower(
             hyperprior, failed, at_risk, result.level, accuracy
         )

@@ -9,11 +9,13 @@ from zfb.bases.model import Model
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.exact.beta_binomial import lot_posterior
+from zfb.exact.hyper import Hyperprior, require_proper
 from zfb.planning.rules import allowed_defects
 from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 from zfb.results.marginals import Posterior
-from zfb.results.result import Result, Table
+from zfb.results.result import Result
+from zfb.tables import Table
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -55,20 +57,20 @@ class FiniteLot(Model):
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.sampling import conjugate, counts, priors
+        from zfb.sampling import conjugate, counts, inputs, priors
 
         tested, failed = data.size.sum(), data.failures.sum()
         with pm.Model(coords={"stage": data.group}) as model:
-            N = priors.counts("size", self.size)
+            N = inputs.counts("size", self.size)
             a, b = priors.pair(self._pair())
             if self.parameterization == "marginal":
-                n, k = priors.counts("tested", tested), priors.constant("failed", failed)
+                n, k = inputs.counts("tested", tested), inputs.numbers("failed", failed)
                 k = counts.beta_binomial("failures", n, a, b, observed=k)
                 q = conjugate.beta_draw("q", a + k, b + (n - k))
                 conjugate.binomial_draw("defects_left", N - n, q)
             else:
-                n = priors.counts("tested", data.size, "stage")
-                k = priors.counts("failed", data.failures, "stage")
+                n = inputs.counts("tested", data.size, "stage")
+                k = inputs.counts("failed", data.failures, "stage")
                 q = pm.Beta("q", a, b)
                 # PyMC's own start, the prior mean, can be a lot that the samples rule out.
                 start = failed + (self.size - tested) * (failed + 1) // (tested + 2)
@@ -80,7 +82,7 @@ class FiniteLot(Model):
 
     def solve(self, data: GroupData, at: tuple[float, ...]) -> dict[str, Any]:
         tested, failed = int(data.size.sum()), int(data.failures.sum())
-        hyperprior = hyperpriors.integrable(self._pair())
+        hyperprior = Hyperprior(self._pair())
         return lot_posterior(hyperprior, self.size - tested, tested, failed)
 
     def hierarchy(self, data: Any = None) -> list[str]:
@@ -94,7 +96,7 @@ class FiniteLot(Model):
     def validate(self) -> None:
         if isinstance(self.hyperprior, Joint):
             self._refuse_unused("with a joint hyperprior", "a", "b")
-            hyperpriors.require_proper(self.hyperprior)
+            require_proper(self.hyperprior)
 
     def _pair(self) -> hyperpriors.Pair:
         return hyperpriors.chosen(self, 1.0, 1.0)

@@ -78,7 +78,7 @@ class Lifetime(LifetimeResults):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from zfb.sampling import lives, priors
+        from zfb.sampling import inputs, lives, priors
 
         life = lives.DISTRIBUTIONS[self.distribution]
         anchor, asked = self._anchor(data), self._questions(data, at)
@@ -86,7 +86,7 @@ class Lifetime(LifetimeResults):
             # log T = location + spread * W, where W has a standard form.
             spread = life.spread(priors.variable("shape", self._shape()))
             value = priors.variable(anchor.name, anchor.prior)
-            point = priors.constant("anchor_point", anchor.point)
+            point = inputs.numbers("anchor_point", anchor.point)
             if anchor.name == "reliability":
                 location = pt.log(point) - spread * life.at_reliability(value)
             else:

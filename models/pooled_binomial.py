@@ -7,9 +7,10 @@ from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.exact import pooled
 from zfb.exact.classical import clopper_pearson_lower
+from zfb.exact.hyper import Hyperprior
 from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
-from zfb.results.result import Table
+from zfb.tables import Table
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -40,11 +41,11 @@ class PooledBinomial(PooledModel):
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.sampling import conjugate, counts, priors
+        from zfb.sampling import conjugate, counts, inputs, priors
 
         with pm.Model(coords={"group": data.group}) as model:
-            n = priors.counts("units", data.size, "group")
-            k = priors.constant("failed", data.failures, "group")
+            n = inputs.counts("units", data.size, "group")
+            k = inputs.numbers("failed", data.failures, "group")
             a, b = priors.pair(self._pair(data))
 
             # Each p is integrated out, then drawn from its conditional.
@@ -55,7 +56,7 @@ class PooledBinomial(PooledModel):
         return model
 
     def solve(self, data: GroupData, at: tuple[float, ...]) -> dict[str, Any]:
-        return pooled.binomial(hyperpriors.integrable(self._pair(data)), data)
+        return pooled.binomial(Hyperprior(self._pair(data)), data)
 
     def hierarchy(self, data: Any = None) -> list[str]:
         return [

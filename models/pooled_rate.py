@@ -8,10 +8,11 @@ from zfb.bases.pooled import PooledModel
 from zfb.data.groups import GroupData
 from zfb.exact import pooled
 from zfb.exact.classical import poisson_upper
+from zfb.exact.hyper import Hyperprior
 from zfb.priors import hyperpriors
 from zfb.priors.prior import Between, Prior
 from zfb.results.marginals import Posterior
-from zfb.results.result import Table
+from zfb.tables import Table
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -44,11 +45,11 @@ class PooledRate(PooledModel):
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.sampling import conjugate, counts, priors
+        from zfb.sampling import conjugate, counts, inputs, priors
 
         with pm.Model(coords={"group": data.group}) as model:
-            t = priors.constant("exposure", data.size, "group")
-            k = priors.constant("failed", data.failures, "group")
+            t = inputs.numbers("exposure", data.size, "group")
+            k = inputs.numbers("failed", data.failures, "group")
             a, b = priors.pair(self._pair(data))
 
             # Each rate is integrated out, then drawn from its conditional.
@@ -58,7 +59,7 @@ class PooledRate(PooledModel):
         return model
 
     def solve(self, data: GroupData, at: tuple[float, ...]) -> dict[str, Any]:
-        return pooled.rate(hyperpriors.integrable(self._pair(data)), data)
+        return pooled.rate(Hyperprior(self._pair(data)), data)
 
     def hierarchy(self, data: Any = None) -> list[str]:
         lines = hyperpriors.lines(self._pair(data))
@@ -70,7 +71,7 @@ class PooledRate(PooledModel):
         return hyperpriors.chosen(self, DEFAULT_A, _around_exposure(data, B_SPREAD))
 
     def _solved_prior(self, data: GroupData, at: tuple[float, ...]) -> Posterior:
-        return pooled.rate(hyperpriors.integrable(self._pair(data)), data._emptied())
+        return pooled.rate(Hyperprior(self._pair(data)), data._emptied())
 
     def _group_columns(self, failures: Array, size: Array, posterior: Any, level: float) -> Table:
         return {

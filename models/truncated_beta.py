@@ -8,6 +8,7 @@ from zfb.bases import settings
 from zfb.bases.chain import ChainModel
 from zfb.data.life import LifeData
 from zfb.errors import InputError
+from zfb.exact.hyper import require_proper
 from zfb.priors import hyperpriors, intervals
 from zfb.priors.chain import Chain
 from zfb.priors.joint import Joint
@@ -103,7 +104,7 @@ class TruncatedBeta(ChainModel):
             raise InputError("A joint chain needs p to rise with time, so bounds cannot be none.")
         if isinstance(self.hyperprior, Joint):
             self._refuse_unused("with a joint hyperprior", "a", "b", "c")
-            hyperpriors.require_proper(self.hyperprior)
+            require_proper(self.hyperprior)
         elif self.b is not None:
             self._refuse_unused("once b has a prior of its own", "c")
         if self.bounds != "shape":

@@ -7,8 +7,7 @@ from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.data.reader import read
 from zfb.errors import InputError, ZfbWarning
-from zfb.exact.gini import shape_test
-from zfb.priors.intervals import IntervalRule
+from zfb.priors.interval_rule import IntervalRule
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Between, Prior
 from zfb.results.check import Check
@@ -16,6 +15,7 @@ from zfb.results.fit import Fit
 from zfb.results.result import Result
 from zfb.results.store import load
 from zfb.studies.coverage import calibrate
+from zfb.studies.gini import shape_test
 from zfb.studies.ranks import sbc
 from zfb.studies.requirement import Requirement
 from zfb.studies.sweep import sensitivity

@@ -1,12 +1,11 @@
-"""Numbers as people read them, the same in the terminal and on the page."""
+"""Numbers and text as people read them, the same in the terminal and on the page."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from zfb.results.result import Table
-from zfb.values import printable
+from zfb.tables import Table
 
 _NEAR_ONE = ("reliability", "lower", "upper", "closed_form")
 _LABELS = {"mcmc": "(MCMC)", "m": "M", "bayes": "Bayes", "se": "s.e.", "rmse": "RMSE"}
@@ -50,3 +49,24 @@ def readable(table: Table) -> Table:
     if set(table.get("source", ())) == {"test"}:
         dropped.add("source")
     return {name: values for name, values in table.items() if name not in dropped}
+
+
+def short(number: float) -> str:
+    """Write a number in the fewest digits that read back the same."""
+    return repr(float(number)).removesuffix(".0")
+
+
+def plural(count: float, noun: str) -> str:
+    """Write "1 unit" or "1,200 units"."""
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: object) -> str:
+    """Replace the characters in users' text that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def floor_digits(reliability: float) -> str:
+    """Write a lower limit without rounding it up, with digits enough to tell it from 1."""
+    digits = int(np.clip(np.ceil(-np.log10(max(1 - reliability, 1e-13))) + 2, 4, 14))
+    return f"{np.floor(reliability * 10**digits) / 10**digits:.{digits}f}"

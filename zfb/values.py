@@ -76,24 +76,3 @@ def as_seed(seed: Any) -> int:
     if seed is None:
         return int(np.random.default_rng().integers(2**31))
     return as_count("seed", seed)
-
-
-def short(number: float) -> str:
-    """Write a number in the fewest digits that read back the same."""
-    return repr(float(number)).removesuffix(".0")
-
-
-def plural(count: float, noun: str) -> str:
-    """Write "1 unit" or "1,200 units"."""
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
-
-
-def printable(text: object) -> str:
-    """Replace the characters in users' text that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(text))
-
-
-def floor_digits(reliability: float) -> str:
-    """Write a lower limit without rounding it up, with digits enough to tell it from 1."""
-    digits = int(np.clip(np.ceil(-np.log10(max(1 - reliability, 1e-13))) + 2, 4, 14))
-    return f"{np.floor(reliability * 10**digits) / 10**digits:.{digits}f}"

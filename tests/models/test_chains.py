@@ -10,7 +10,7 @@ from zfb.models import ExponentialChain, TruncatedBeta, WeibullChain
 import zfb
 from zfb import InputError, IntervalRule, LifeData
 from zfb import datasets as shipped
-from zfb.exact.gini import gini_cdf
+from zfb.studies.gini import gini_cdf
 
 VALVE, GEAR = shipped.valve(), shipped.sun_gear()
 PAPERS = [
@@ -215,7 +215,7 @@ def test_sampling_the_other_priors(model, data):
 
 
 def test_prior_draws_of_a_joint_chain_match_its_exact_prior():
-    from zfb.sampling.sample import draw_prior
+    from zfb.sampling.predictive import draw_prior
 
     model, data = WeibullChain(shape=1.8, chain="joint"), shipped.weibull_18()
     drawn = draw_prior(model.build(data), 500, 1)["prior"]["p"].values[0]

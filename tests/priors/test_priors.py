@@ -40,7 +40,7 @@ def test_scipy_and_pymc_mean_the_same_distribution(frozen):
     import pymc as pm
 
     from zfb.sampling import priors
-    from zfb.sampling.sample import UNCOMPILED
+    from zfb.sampling.compiled import UNCOMPILED
 
     prior = as_prior("x", frozen, low=-np.inf)
     x = frozen.ppf(SHARES)

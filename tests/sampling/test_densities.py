@@ -10,7 +10,7 @@ import zfb
 from zfb.exact.truncated_beta import log_mass
 from zfb.logits import ONE
 from zfb.sampling import compiled, counts, lives, placement, truncated_beta
-from zfb.sampling.sample import UNCOMPILED
+from zfb.sampling.compiled import UNCOMPILED
 
 # a, b, low, high and a point between, as probabilities.
 BETAS = [

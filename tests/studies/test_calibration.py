@@ -16,8 +16,8 @@ from zfb.models import (
 import zfb
 from zfb import Life, LifeData, datasets
 from zfb.results.marginals import Frozen
+from zfb.studies.designs import LifeDesign
 from zfb.studies.ranks import rank
-from zfb.studies.truth import LifeDesign
 
 GEAR, TRUTH = datasets.sun_gear(), Life("weibull", 2, 5000)
 SMALL = LifeData.from_table([1, 2], [4, 4])

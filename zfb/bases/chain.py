@@ -13,9 +13,10 @@ from zfb.errors import InputError
 from zfb.exact.curves import Line, WeibullCurve
 from zfb.exact.plug_in_chain import PlugInChain
 from zfb.priors.chain import Chain
-from zfb.priors.intervals import IntervalRule
+from zfb.priors.interval_rule import IntervalRule
 from zfb.results.marginals import Posterior
-from zfb.results.result import Result, Table
+from zfb.results.result import Result
+from zfb.tables import Table
 from zfb.values import Array
 
 if TYPE_CHECKING:

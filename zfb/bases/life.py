@@ -8,9 +8,11 @@ from zfb.bases.model import Model
 from zfb.data.life import LifeData, row_name
 from zfb.data.simulate import inspected
 from zfb.errors import InputError
-from zfb.exact.classical import clopper_pearson_lower, count_tail
+from zfb.exact.classical import clopper_pearson_lower
+from zfb.results.conflict import conflict, count_tail
 from zfb.results.marginals import Posterior
-from zfb.results.result import Result, Table
+from zfb.results.result import Result
+from zfb.tables import Table
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -18,7 +20,6 @@ if TYPE_CHECKING:
 
 MAX_TIMES = 5000
 MAX_TIMES_SAMPLED = 1000
-CONFLICT_LEVEL = 0.05
 USE_LIFETIME = "Use the lifetime model, which takes any life data."
 
 
@@ -99,16 +100,3 @@ class LifeModel(Model):
 
     def _replicate(self, design: Any, draw: dict[str, Array], rng: np.random.Generator) -> Any:
         return LifeData.from_table(design.time, *inspected(design.units, draw["p"], rng))
-
-
-def conflict(expected: float, seen: int, tail: float) -> list[str]:
-    """Warn if the failures seen are not what the estimates expect."""
-    if tail >= CONFLICT_LEVEL:
-        return []
-    side, verdict = ("few", "low") if seen < expected else ("many", "high")
-    return [
-        f"The estimates conflict with the data: they expect {expected:.3g} failures, but {seen} "
-        f"{'was' if seen == 1 else 'were'} seen (the chance of so {side} is {tail:.2g}). The "
-        f"reliabilities are probably too {verdict}, and come from the prior or the method more "
-        "than from the test."
-    ]

@@ -5,22 +5,26 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc
 
-from zfb.bases.life import LifeModel, conflict
+from zfb.bases.life import LifeModel
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact import lifetime as exact
-from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upper, smallest_count
+from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upper
+from zfb.exact.search import smallest_count
 from zfb.exact.special import log_sum
+from zfb.formats import floor_digits
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
+from zfb.results.conflict import conflict
 from zfb.results.marginals import Posterior
-from zfb.results.result import Result, Table
-from zfb.values import Array, floor_digits
+from zfb.results.result import Result
+from zfb.tables import Table
+from zfb.values import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_TIMES_LISTED = 30
+MAX_TIMES_LISTED = 30
 TIMES_SAMPLED_FROM_MANY = 12
 MAX_ROWS_SAMPLED = 100_000
 MAX_ROWS_UNFACTORISED = 200_000
@@ -49,7 +53,7 @@ class LifetimeResults(LifeModel):
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> exact.Questions:
         times = data.time
-        if len(times) > MOST_TIMES_LISTED:
+        if len(times) > MAX_TIMES_LISTED:
             times = times[np.linspace(0, len(times) - 1, TIMES_SAMPLED_FROM_MANY).astype(int)]
         mission = (self.age, self.mission) if self.mission else None
         return exact.Questions(np.union1d(times, at), np.array(self.b_lives), mission, self.horizon)
@@ -203,7 +207,7 @@ class LifetimeResults(LifeModel):
 
     def _adjust_groups(self, data: LifeData, groups: dict[str, Any]) -> None:
         """Give the log likelihood one entry for each unit, so that LOO leaves out a unit."""
-        from zfb.sampling.sample import MAX_POINTWISE
+        from zfb.sampling.groups import MAX_POINTWISE
 
         by_row, count = groups.pop("log_likelihood"), data.count[data.count > 0]
         sizes = groups["posterior"].sizes

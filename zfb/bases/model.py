@@ -9,10 +9,13 @@ import numpy as np
 
 from zfb.data.reader import read
 from zfb.errors import InputError, ZfbWarning, unknown
-from zfb.results.fit import CHAINS, DRAWS, TUNE, Fit, Run, exact_result
+from zfb.formats import short
+from zfb.results.fit import Fit, exact_result
 from zfb.results.marginals import Posterior, as_posterior
-from zfb.results.result import Result, Table
-from zfb.values import Array, as_number, as_probability, as_times, short
+from zfb.results.result import Result
+from zfb.sampling.run import CHAINS, DRAWS, TUNE, Run
+from zfb.tables import Table
+from zfb.values import Array, as_number, as_probability, as_times
 
 if TYPE_CHECKING:
     import pymc as pm

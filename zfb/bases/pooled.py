@@ -8,10 +8,12 @@ from zfb.bases import settings
 from zfb.bases.model import Model
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
+from zfb.exact.hyper import Hyperprior
 from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 from zfb.results.marginals import Posterior
-from zfb.results.result import Result, Table
+from zfb.results.result import Result
+from zfb.tables import Table
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -45,7 +47,7 @@ class PooledModel(Model):
 
     def _is_improper(self, data: GroupData) -> bool:
         pair = self._pair(data)
-        return isinstance(pair, Joint) and not hyperpriors.integrable(pair).is_proper()
+        return isinstance(pair, Joint) and not Hyperprior(pair).is_proper()
 
     def _admit(self, data: GroupData, at: tuple[float, ...]) -> None:
         if at:

@@ -6,7 +6,7 @@ from dataclasses import field
 from typing import Any
 
 from zfb.priors.convert import as_prior, call, parse, parse_call
-from zfb.priors.intervals import IntervalRule
+from zfb.priors.interval_rule import IntervalRule
 from zfb.priors.joint import Joint
 from zfb.values import as_choice, as_count, as_number, as_probability, as_times
 

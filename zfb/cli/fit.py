@@ -1,19 +1,18 @@
-"""`zfb fit`, `zfb models` and `zfb shape-test`."""
+"""`zfb fit`."""
 
-import inspect
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
-from zfb import datasets, formats
+from zfb import formats
+from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli import output
 from zfb.errors import InputError
-from zfb.exact import gini
-from zfb.results.fit import CHAINS, DRAWS, TUNE, Fit
-from zfb.results.result import Result, Table
+from zfb.results.fit import Fit
+from zfb.results.result import Result
+from zfb.sampling.run import CHAINS, DRAWS, TUNE
+from zfb.tables import Table
 from zfb.values import as_choice, as_probability, as_times
 
 
@@ -40,13 +39,13 @@ def fit(
     decimal: o.Decimal = None,
 ) -> None:
     """Fit a model by MCMC and exactly, and say whether the two agree."""
-    model = o.make_model(model_name, settings)
+    model = inputs.make_model(model_name, settings)
     as_choice("engine", engine, ("exact", "mcmc", "both"))
     asked: Any = {"level": as_probability("level", level), "at": as_times("at", at)}
     if save and engine == "exact":
         raise InputError("--save stores MCMC draws; use --engine both, or --json or --csv.")
-    o.check_outputs(source, save, plot, csv=csv)
-    data = o.load_data(source, model.data_kind, sheet, column, decimal)
+    inputs.check_outputs(source, save, plot, csv=csv)
+    data = inputs.load_data(source, model.data_kind, sheet, column, decimal)
     output.announce(data, as_json)
 
     answer: Fit | Result
@@ -98,49 +97,3 @@ def _show(answer: Fit | Result, best: Result, tables: dict[str, Table]) -> None:
             output.say("", title + listed)
     if isinstance(answer, Fit):
         output.say("", answer.check().message, f"Seed {answer.seed}.")
-
-
-def models(
-    name: Annotated[o.Text, Argument(metavar="[MODEL]", help="Show this one in full.")] = None,
-    as_json: o.Json = False,
-) -> None:
-    """List the models and the shipped data sets."""
-    chosen = [o.model_class(name)] if name else list(o.MODELS.values())
-    if as_json:
-        listed = {model.name: model().settings for model in chosen}
-        return output.as_json({"models": listed, "datasets": list(datasets.SHIPPED)})
-    if name:
-        print(inspect.getdoc(chosen[0]), chosen[0](), sep="\n\n")
-        return
-    output.say("Models (zfb models MODEL gives the settings)")
-    output.say(*(f"  {model.name:18} {_first_line(model)}" for model in chosen))
-    output.say(
-        "", "Data sets", *(f"  {k:18} {_first_line(v)}" for k, v in datasets.SHIPPED.items())
-    )
-
-
-def _first_line(documented: Any) -> str:
-    return (documented.__doc__ or "").partition("\n")[0]
-
-
-def shape_test(
-    source: o.Source,
-    shape: Annotated[o.Text, o.text("M", "The shape to test; by default the best.")] = None,
-    as_json: o.Json = False,
-    sheet: o.Sheet = None,
-    column: o.Column = None,
-    decimal: o.Decimal = None,
-) -> None:
-    """Test a Weibull shape (Gini); meaningless on times that an engineer chose."""
-    data = o.load_data(source, "life", sheet, column, decimal)
-    output.announce(data, as_json)
-    given: Any = shape
-    test = gini.shape_test(data, given)
-    if as_json:
-        output.as_json(asdict(test))
-    else:
-        output.say(
-            f"Shape {test.shape:.5g}: G = {test.statistic:.4f}, two-sided p-value "
-            f"{test.p_value:.4g}. The best shape is {test.best_shape:.5g}."
-        )
-    output.warn([test.caution])

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from zfb.cli import documents, fit, output, plan, studies
+from zfb.cli import calibrate, fit, models, output, plan, report, reproduce, sensitivity, shape_test
 from zfb.errors import InputError, ZfbWarning
 from zfb.version import __version__
 
@@ -17,12 +17,12 @@ INTERRUPTED = 130
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     fit.fit,
-    documents.report,
-    studies.sensitivity,
-    studies.calibrate,
-    documents.reproduce,
-    fit.models,
-    fit.shape_test,
+    report.report,
+    sensitivity.sensitivity,
+    calibrate.calibrate,
+    reproduce.reproduce,
+    models.models,
+    shape_test.shape_test,
 ):
     app.command()(command)
 app.add_typer(plan.app, name="plan")

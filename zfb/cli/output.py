@@ -14,8 +14,8 @@ from rich.text import Text
 
 from zfb import formats
 from zfb.files import make_folder, write_csv
-from zfb.results.result import Table
-from zfb.values import printable
+from zfb.formats import printable
+from zfb.tables import Table
 
 BAD_INPUT, CHECK_FAILED = 2, 3
 

@@ -6,13 +6,13 @@ from typing import Annotated, Any
 import typer
 
 from zfb import datasets, planning
+from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli import output
 from zfb.models import PooledBinomial, PooledRate
-from zfb.results.result import records
 from zfb.results.store import is_saved_fit, load
+from zfb.tables import records
 
-MOST_DECISIONS_SHOWN = 1000
+MAX_DECISIONS_SHOWN = 1000
 
 app = typer.Typer(help="Plan a demonstration test.", rich_markup_mode=None)
 
@@ -30,7 +30,7 @@ def _prior(text: o.Text, pooled: Any) -> Any:
     if is_saved_fit(text):
         fit = load(text)
     else:
-        fit = pooled().exact(o.load_data(text, pooled.data_kind, None, None, None))
+        fit = pooled().exact(inputs.load_data(text, pooled.data_kind, None, None, None))
     output.warn(fit.warnings)
     return fit
 
@@ -59,7 +59,7 @@ def lot(
 ) -> None:
     """Accept, reject or go on testing a finite lot, with the real risk of the procedure."""
     given = _given(locals(), "csv", "plot")
-    o.check_outputs(prior, plot, csv=csv)
+    inputs.check_outputs(prior, plot, csv=csv)
     plan = planning.lot(prior=_prior(prior, PooledBinomial), **given)
     tables = {}
     if plan.consumer_risk is not None or csv or plot:
@@ -67,9 +67,9 @@ def lot(
             "decision_table": plan._decisions,
             "operating_characteristic": plan._characteristic(None),
         }
-        if (rows := len(plan._decisions["defects"])) > MOST_DECISIONS_SHOWN and not csv:
+        if (rows := len(plan._decisions["defects"])) > MAX_DECISIONS_SHOWN and not csv:
             plan.notes.append(f"The decision table has {rows:,} rows; write it with --csv.")
-    shown = {k: t for k, t in tables.items() if len(t["defects"]) <= MOST_DECISIONS_SHOWN}
+    shown = {k: t for k, t in tables.items() if len(t["defects"]) <= MAX_DECISIONS_SHOWN}
     if as_json:
         output.as_json(plan.to_dict() | {name: records(table) for name, table in shown.items()})
     else:

@@ -1,1 +1,1 @@
-"""Life-test and group data, the file reader and the shipped data sets."""
+"""Life-test and group data, and the file reader."""

@@ -54,9 +54,6 @@ class Header:
     def cells(self) -> Row:
         return self.sheet.rows[self.index]
 
-    def title(self, role: str) -> str:
-        return str(self.cells[self.columns[role]])
-
 
 def plain(cell: object) -> str:
     """Reduce a header to lower-case words, without the part in brackets."""

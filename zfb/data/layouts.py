@@ -1,69 +1,16 @@
 """Turn named columns into data: a test table, a unit list, inspections or groups."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from zfb.data import cells, headers, rows
+from zfb.data import cells, guards, headers, rows
+from zfb.data.columns import Columns
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
-from zfb.data.sources import Row
 from zfb.errors import InputError
-from zfb.values import Array, short
-
-_COUNTS = ("units", "at_risk", "failures", "failed_by")
-_TIMES = ("time", "start", "end", "exposure")
-_ABOUT_FAILURES = re.compile(r"fail|defect|broke|reject|censor|suspen|surviv|status|event|dead")
-_ABOUT_COUNTS = re.compile(r"\b(number|num|count|qty|quantity|weight|amount|pcs|pieces)\b")
-_ABOUT_IDENTITY = re.compile(r"\b(serial|id|part|unit|lot|batch|rig|test|sample|row)\b")
-
-
-class Columns:
-    """The cells under a header, by role."""
-
-    def __init__(
-        self, header: headers.Header, body: list[Row], chosen: dict[str, str], decimal: str | None
-    ) -> None:
-        self.header, self.body, self.chosen = header, body, chosen
-        self.position = dict(header.columns)
-        self.used: set[int] = set()
-        self.decimal = decimal
-
-    def __contains__(self, role: str) -> bool:
-        return role in self.position
-
-    def title(self, role: str) -> str:
-        return str(self.header.cells[self.position[role]])
-
-    def at(self, position: int) -> list[Any]:
-        return [row[position] if position < len(row) else "" for row in self.body]
-
-    def cells(self, role: str) -> list[Any]:
-        if role not in self:
-            raise InputError(f"no column for {role}. Add one, or use --column {role}=NAME.")
-        if self.position[role] < 0:
-            titles = [cell for cell in self.header.cells if headers.role_of(cell) == role]
-            raise headers.ambiguous(role, titles)
-        self.used.add(self.position[role])
-        return self.at(self.position[role])
-
-    def numbers(self, role: str, empty: float | None = None) -> Array:
-        column = self.cells(role)
-        if self.decimal is None:
-            numeric = [r for r in (*_TIMES, *_COUNTS) if self.position.get(r, -1) >= 0]
-            self.decimal = cells.decimal_mark(
-                ((self.title(r), self.at(self.position[r]), r in _COUNTS) for r in numeric),
-                self.header.sheet.delimiter,
-            )
-        return cells.numbers(self.title(role), column, self.decimal, empty)
-
-    def recast(self, role: str, new_role: str) -> None:
-        self.position[new_role] = self.position.pop(role)
-
-    def ignored(self) -> dict[int, str]:
-        titles = enumerate(self.header.cells)
-        return {p: str(title) for p, title in titles if p not in self.used and title != ""}
+from zfb.formats import short
+from zfb.values import Array
 
 
 def build(columns: Columns, kind: str | None, name: str) -> LifeData | GroupData:
@@ -82,11 +29,11 @@ def build(columns: Columns, kind: str | None, name: str) -> LifeData | GroupData
         return _inspections(columns, name)
     time = rows.positive("time", columns.numbers("time"))
     labels = {"time_unit": headers.time_unit(columns.title("time")), "name": name}
-    _settle_failed_column(columns)
+    guards.settle_failed_column(columns)
     status = _status(columns)
     if status is None:
         return _test_table(columns, time, labels)
-    _refuse_hidden_interval(columns)
+    guards.refuse_hidden_interval(columns)
     start = np.where(status == cells.FOUND_FAILED, 0, time)
     end = np.where(status == cells.SURVIVED, np.inf, time)
     return _without_empty_rows(start, end, _count(columns), labels)
@@ -152,14 +99,11 @@ def _test_table(columns: Columns, time: Array, labels: dict[str, str]) -> LifeDa
         )
     if "units" in columns:
         units = rows.counts("units", columns.numbers("units"))
-        if len(time) > 3 and all(np.isclose(x[-1], x[:-1].sum(), 1e-9, 0) for x in (time, units)):
-            raise rows.RowError(
-                len(time) - 1,
-                "time and units are the sums of the rows above, like a totals row. Delete it, or "
-                "if it is data, move it up.",
-            )
+        guards.refuse_unlabelled_totals(time, units)
         if "at_risk" in columns:
-            _require_agreement(time, units, rows.counts("at_risk", columns.numbers("at_risk")))
+            guards.require_agreement(
+                time, units, rows.counts("at_risk", columns.numbers("at_risk"))
+            )
     else:
         units = _units_from_at_risk(time, rows.counts("at_risk", columns.numbers("at_risk")))
 
@@ -170,7 +114,7 @@ def _test_table(columns: Columns, time: Array, labels: dict[str, str]) -> LifeDa
         failures = np.empty(len(time))
         failures[order] = np.diff(columns.numbers("failed_by")[order], prepend=0)
     else:
-        _refuse_hidden_failures(columns, units)
+        guards.refuse_hidden_failures(columns, units)
         failures = np.zeros(len(time))
         columns.header.sheet.notes.append("no failures column, so none failed")
     data = LifeData.from_table(time, units, failures, **labels)
@@ -198,51 +142,11 @@ def _units_from_at_risk(time: Array, at_risk: Array) -> Array:
     return units
 
 
-def _require_agreement(time: Array, units: Array, at_risk: Array) -> None:
-    distinct, index = np.unique(time, return_inverse=True)
-    leaving = rows.add_by(index, units, len(distinct))
-    implied = np.cumsum(leaving[::-1])[::-1]
-    stated = np.zeros_like(implied)
-    np.maximum.at(stated, index, at_risk)
-    rows.require(
-        (stated == implied)[index],
-        lambda i: (
-            f"at_risk is {at_risk[i]}, but the units from time {time[i]:g} on add up to "
-            f"{implied[index[i]]}. Correct one, or leave one out with --column at_risk=none."
-        ),
-    )
-
-
-def _settle_failed_column(columns: Columns) -> None:
-    """`failed` beside a count is a number of failures in a table, but a flag in a unit list."""
-    if "failed" not in columns or "failures" in columns or "failed" in columns.chosen:
-        return
-    if "units" not in columns and "at_risk" not in columns:
-        return
-    values = set(columns.cells("failed")) - {""}
-    if any(cells.reading(v, ".") is None and cells.reading(v, ",") is None for v in values):
-        return
-    title = columns.title("failed")
-    if "units" not in columns or any(cells.as_flag(value) is None for value in values):
-        return columns.recast("failed", "failures")
-    count_name = headers.plain(columns.title("units"))
-    if count_name == "count" or headers.plain(title).endswith("event"):
-        return
-    if "at_risk" in columns or re.search("units|tested|sample", count_name):
-        return columns.recast("failed", "failures")
-    if any(map(cells.as_flag, values)):
-        raise InputError(
-            f"a 1 in {title!r} could be one failure, or mean that the whole row failed. "
-            f"Add --column 'failures={title}' for the first, --column 'failed={title}' for "
-            "the second."
-        )
-
-
 def _status(columns: Columns) -> Array | None:
     roles = [role for role in ("failed", "censored", "status") if role in columns]
     if "failures" in columns or "failed_by" in columns:
         if "censored" in roles and "units" in columns and "at_risk" not in columns:
-            _require_sum(columns)
+            guards.require_sum(columns)
         return None
     if not roles:
         return None
@@ -263,63 +167,10 @@ def _status(columns: Columns) -> Array | None:
     return first
 
 
-def _require_sum(columns: Columns) -> None:
-    """In a life table the count is those at risk, so it would be misread as those leaving."""
-    if "failures" in columns:
-        rows.require(
-            columns.numbers("units") == columns.numbers("failures") + columns.numbers("censored"),
-            lambda _: (
-                f"{columns.title('units')!r} is not the failures plus the censored units. "
-                f"If it counts those on test, add --column 'at_risk={columns.title('units')}'."
-            ),
-        )
-
-
 def _count(columns: Columns) -> Any:
-    if "units" in columns:
-        count, title = columns.numbers("units"), columns.title("units")
-        counts_up = len(count) > 3 and np.array_equal(count, np.arange(1, len(count) + 1))
-        if counts_up and headers.plain(title) == "n" and "units" not in columns.chosen:
-            raise InputError(
-                f"{title!r} runs 1, 2, 3 and so on, like row numbers. "
-                f"Add --column count=none if it is, --column count={title} if not."
-            )
-        return count
-    for title in columns.ignored().values() if "units" not in columns.chosen else ():
-        name = headers.plain(title)
-        if _ABOUT_COUNTS.search(name) and not _ABOUT_IDENTITY.search(name):
-            raise InputError(
-                f"{title!r} may count the units in each row. "
-                f"Add --column 'count={title}' if it does, --column count=none if not."
-            )
-    return 1
-
-
-def _refuse_hidden_interval(columns: Columns) -> None:
-    if "start" in columns and "time" not in columns.chosen and columns.position["start"] >= 0:
-        column = columns.at(columns.position["start"])
-        if all(cell == "" or cells.reading(cell, ".") is not None for cell in column):
-            raise InputError(
-                f"{columns.title('start')!r} may be the start of an interval. Add --column "
-                f"'end={columns.title('time')}' if it is, --column start=none if not."
-            )
-
-
-def _refuse_hidden_failures(columns: Columns, units: Array) -> None:
-    """Reading failures as survivors is the costliest mistake, so look for them in the rest."""
-    if any(role in columns.chosen for role in headers.OUTCOMES):
-        return
-    titles = columns.ignored()
-    for position in set(range(max(map(len, columns.body)))) - columns.used:
-        title, column = titles.get(position, ""), columns.at(position)
-        values = np.array([cells.reading(cell or 0, ".") for cell in column], dtype=float)
-        are_counts = np.all((values == np.floor(values)) & (values <= units))
-        like_counts = are_counts and values.min() == 0 < values.max()
-        words = {headers.plain(cell) for cell in set(column)} - {""}
-        like_status = words <= cells.CODES.keys() and any(cells.CODES[word] for word in words)
-        if _ABOUT_FAILURES.search(title.lower()) or like_counts or like_status:
-            raise InputError(
-                f"there is no failures column, but column {position + 1} ({title!r}) may hold "
-                f"failures. Add --column 'failures={title}' or --column 'status={title}' if it "
-                "does, --column failures=none if no unit failed."
-            )
+    if "units" not in columns:
+        guards.refuse_hidden_count(columns)
+        return 1
+    count = columns.numbers("units")
+    guards.refuse_row_numbers(columns, count)
+    return count

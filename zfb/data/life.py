@@ -8,7 +8,8 @@ import numpy as np
 
 from zfb.data import rows
 from zfb.errors import InputError
-from zfb.values import MAX_COUNT, Array, plural, printable
+from zfb.formats import plural, printable
+from zfb.values import MAX_COUNT, Array
 
 if TYPE_CHECKING:
     import pandas as pd

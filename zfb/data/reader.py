@@ -2,17 +2,18 @@
 
 import gc
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from zfb.data import headers, layouts, sources
+from zfb.data import guards, headers, layouts, sources
+from zfb.data.columns import Columns
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.data.rows import RowError
 from zfb.errors import InputError
-from zfb.values import as_choice, printable
+from zfb.formats import printable
+from zfb.values import as_choice
 
 Data = LifeData | GroupData
 KINDS = {
@@ -21,7 +22,6 @@ KINDS = {
     "exposure": "exposure by group (group,exposure,failures)",
 }
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-_TOTAL = re.compile(r"(grand |sub-?)?totals?( units)?:?|sum(me)?:?|gesamt|all|Σ", re.I)
 
 
 def read(
@@ -99,10 +99,10 @@ def _interpret(
         raise InputError("there is a header but no rows of data.")
     body = [sheet.rows[i] for i in kept]
     try:
-        _refuse_totals(body)
+        guards.refuse_totals(body)
         if sheet.delimiter and sheet.place == "line":
-            _refuse_ragged(body, len(header.cells))
-        columns = layouts.Columns(header, body, chosen, decimal)
+            guards.refuse_ragged(body, len(header.cells))
+        columns = Columns(header, body, chosen, decimal)
         data = layouts.build(columns, kind, name)
     except RowError as error:
         place = f"{sheet.place} {sheet.numbers[kept[error.index]]}"
@@ -111,24 +111,3 @@ def _interpret(
     notes = sheet.notes + [f"ignored {', '.join(ignored)}"] * bool(ignored)
     data.notes = tuple(map(printable, notes))
     return data
-
-
-def _refuse_totals(body: list[sources.Row]) -> None:
-    for index, row in enumerate(body):
-        # A label may stand anywhere in the last row; elsewhere only the first cell is worth a look.
-        labels = row if index == len(body) - 1 else [row[0] or next(c for c in row if c != "")]
-        for label in labels:
-            if isinstance(label, str) and label[:1] > "9" and _TOTAL.fullmatch(label):
-                raise RowError(index, f"{label!r} looks like a totals row. Delete it.")
-
-
-def _refuse_ragged(body: list[sources.Row], width: int) -> None:
-    """An unquoted 1,200 shifts the cells after it, and shows only as a row that is too long."""
-    shortest = max(width, min(map(len, body)))
-    for index, row in enumerate(body):
-        if len(row) > width and (any(row[width:]) or (len(row) > shortest and row[width - 1])):
-            raise RowError(
-                index,
-                f"{len(row)} cells under a header of {width}. "
-                "Put quotes round a number such as 1,200, or give every column a name.",
-            )

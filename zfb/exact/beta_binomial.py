@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, betaincinv, ndtr
 
-from zfb.exact.classical import smallest_count
 from zfb.exact.hyper import HyperMarginals, Hyperprior, Rule
 from zfb.exact.mixture import Betas, Mixture
 from zfb.exact.quadrature import TOLERANCE, Accuracy
+from zfb.exact.search import smallest_count
 from zfb.exact.special import log_beta_ratio, normalised
 from zfb.values import Array
 
-_MOST_TERMS = 300
+_MAX_TERMS = 300
 _SCORES = np.linspace(-7.5, 7.5, 31)
 _WEIGHTS = normalised(-(_SCORES**2) / 2)
 
@@ -23,9 +23,9 @@ def cdf(x: int, n: int, a: Array, b: Array) -> Array:
     """P(X <= x) for X ~ BetaBinomial(n, a, b), for arrays of a and b."""
     if not 0 <= x < n:
         return np.full(np.shape(a), float(x >= 0))
-    if x > _MOST_TERMS and n - x <= _MOST_TERMS:
+    if x > _MAX_TERMS and n - x <= _MAX_TERMS:
         return 1 - cdf(n - x - 1, n, b, a)
-    if x <= _MOST_TERMS:
+    if x <= _MAX_TERMS:
         k, first = np.arange(x), log_beta_ratio(a, b, 0.0, float(n))
         steps = np.log((n - k) / (k + 1) * (a[:, None] + k) / (b[:, None] + (n - k - 1)))
         return np.exp(first) + np.exp(first[:, None] + np.cumsum(steps, axis=1)).sum(axis=1)
@@ -77,8 +77,10 @@ def lot_posterior(
         return weights[None, kept], Betas(a + failed, b + (tested - failed))
 
     q = Mixture(components, hyperprior.rungs, accuracy)
-    free = {name: i for i, name in enumerate("ab") if not hyperprior.axes[i].is_fixed}
-    hyper = {n: HyperMarginals(hyperprior, i, log_evidence, accuracy) for n, i in free.items()}
+    hyper = {
+        name: HyperMarginals(hyperprior, index, log_evidence, accuracy)
+        for name, index in hyperprior.free.items()
+    }
     return {"q": q, "defects_left": _DefectsLeft(q, untested)} | hyper
 
 

@@ -43,8 +43,8 @@ def posterior(
 
         return Stacked(len(trials), make, accuracy)
 
-    free = {name: i for i, name in enumerate("ab") if not hyperprior.axes[i].is_fixed}
-    return {"p": Stacked(len(trials), mixture, accuracy)} | {n: hyper(i) for n, i in free.items()}
+    free = {name: hyper(index) for name, index in hyperprior.free.items()}
+    return {"p": Stacked(len(trials), mixture, accuracy)} | free
 
 
 def m_bayes_lower(

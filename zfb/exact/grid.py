@@ -23,7 +23,7 @@ SIZES = ((25, 49), (37, 73), (55, 109), (83, 163), (125, 245), (187, 367), (281,
 _DEPTH = 26.0  # a log density this far under its peak counts as nothing
 _NEAR = 2.0  # on the log scale
 _PROBES = np.linspace(0, 1, 15)
-_MOST_VALUES = 2_000_000
+_MAX_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ def _bracket(z: Array, values: Array) -> tuple[Array, Array]:
 
 def sum_over_rows(term: Callable[[slice], Array], counts: Array, nodes: int) -> Any:
     """Sum counts * term(rows) over the last axis, in blocks, so that memory stays bounded."""
-    block = max(_MOST_VALUES // nodes, 1)
+    block = max(_MAX_VALUES // nodes, 1)
     blocks = (slice(start, start + block) for start in range(0, len(counts), block))
     return sum(term(rows) @ counts[rows] for rows in blocks)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from zfb.errors import InputError
 from zfb.exact.quadrature import (
     COARSE_TOLERANCE,
     Accuracy,
@@ -16,6 +17,8 @@ from zfb.exact.quadrature import (
     steady_mean,
 )
 from zfb.exact.special import normalised
+from zfb.priors.convert import resolved
+from zfb.priors.hyperpriors import Pair
 from zfb.priors.joint import Joint, Range
 from zfb.priors.prior import Prior
 from zfb.values import Array
@@ -89,16 +92,17 @@ class Rule:
 
 
 class Hyperprior:
-    """A few hyperparameters, and a ladder of ever finer rules over them."""
+    """The prior of (a, b), and a ladder of ever finer rules over it."""
 
-    def __init__(self, *parts: float | Prior | Joint) -> None:
-        self.joint = parts[0] if isinstance(parts[0], Joint) else None
-        sources: list[Any] = [*self.joint._ranges, *parts[1:]] if self.joint else list(parts)
+    def __init__(self, pair: Pair) -> None:
+        self.joint = pair if isinstance(pair, Joint) else None
+        sources = pair._ranges if isinstance(pair, Joint) else map(resolved, pair)
         self.axes = list(map(_axis, sources))
+        self.free = {name: i for i, name in enumerate("ab") if not self.axes[i].is_fixed}
         self._rules: dict[int, Rule] = {}
         # Gauss's rule comes first where it suits, with normal scores to fall back on.
         count = len(SCORE_SIZES) * (1 + any(axis.suits_gauss for axis in self.axes))
-        self.rungs = range(1 if all(axis.is_fixed for axis in self.axes) else count)
+        self.rungs = range(count if self.free else 1)
 
     def rule(self, rung: int) -> Rule:
         if rung not in self._rules:
@@ -111,7 +115,7 @@ class Hyperprior:
     def product(self, nodes: Sequence[Nodes]) -> Rule:
         values, log_weights, outermost = zip(*nodes, strict=True)
         grid = tuple(mesh.ravel() for mesh in np.meshgrid(*values, indexing="ij"))
-        total = reduce(np.add.outer, log_weights).ravel() + self.log_coupling(*grid[:2])
+        total = reduce(np.add.outer, log_weights).ravel() + self.log_coupling(*grid)
         return Rule(grid, total, reduce(np.logical_or.outer, outermost).ravel())
 
     def log_coupling(self, a: Array, b: Array) -> Array | float:
@@ -120,6 +124,14 @@ class Hyperprior:
     def is_proper(self) -> bool:
         rule = self.product([axis.by_score(SCORE_SIZES[2]) for axis in self.axes])
         return self.joint is None or normalised(rule.log_weights)[rule.outermost].sum() < 1e-6
+
+
+def require_proper(joint: Joint) -> None:
+    if not Hyperprior(joint).is_proper():
+        raise InputError(
+            f"{joint} is improper, or nearly so, and one count cannot make its posterior "
+            "proper. Give a and b finite ranges, or a density that falls faster."
+        )
 
 
 _axis = lru_cache(maxsize=256)(Axis)

@@ -17,11 +17,11 @@ from scipy.special import expit, log_expit, logit
 from zfb import logits
 from zfb.data.life import LifeData
 from zfb.errors import InputError
+from zfb.exact.hyper import Hyperprior
 from zfb.exact.quadrature import Accuracy, gauss_legendre
 from zfb.exact.special import log_sum, normalised
 from zfb.exact.truncated_beta import log_mass
 from zfb.logits import ONE
-from zfb.priors import hyperpriors
 from zfb.priors.chain import Chain
 from zfb.values import Array
 
@@ -44,7 +44,7 @@ class JointChain:
 
     def __init__(self, chain: Chain, data: LifeData) -> None:
         self.accuracy, self._chain, self._data = Accuracy(), chain, data
-        self._hyperprior = hyperpriors.integrable(chain.pair)
+        self._hyperprior = Hyperprior(chain.pair)
         self._ceilings = chain.intervals.ceilings(data)
         tops = _to_grid(np.minimum(self._ceilings, _HIGHEST))
         self._guides = [np.linspace(_to_grid(_LOWEST), top, CELLS[0] + 1) for top in tops]

@@ -7,7 +7,8 @@ from typing import Any, Protocol
 import numpy as np
 from scipy.special import betainc, expit, gammainc, gammaln, log_expit, logit
 
-from zfb.exact.quadrature import TOLERANCE, Accuracy, invert, steady_mean
+from zfb.exact.quadrature import TOLERANCE, Accuracy, steady_mean
+from zfb.exact.search import invert
 from zfb.exact.special import log_beta
 from zfb.values import Array
 

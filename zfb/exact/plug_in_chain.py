@@ -11,7 +11,6 @@ from zfb.exact.mixture import Mixture, Stacked
 from zfb.exact.quadrature import TOLERANCE, Accuracy
 from zfb.exact.special import normalised
 from zfb.exact.truncated_beta import TruncatedBetas, TwoLevelBetas
-from zfb.priors import hyperpriors
 from zfb.priors.chain import Chain
 from zfb.values import Array
 
@@ -22,7 +21,7 @@ class PlugInChain:
     def __init__(self, chain: Chain, data: LifeData) -> None:
         self.accuracy, self._chain = Accuracy(), chain
         self._rows: list[Mixture] = []
-        hyperprior = hyperpriors.integrable(chain.pair)
+        hyperprior = Hyperprior(chain.pair)
         rows = len(data.time)
         self.lower, self.upper, self._means = np.zeros((3, rows))
         for i, (e, s) in enumerate(zip(data.failed_by, data.at_risk, strict=True)):
@@ -30,7 +29,7 @@ class PlugInChain:
             if not low < high:
                 raise chain.intervals.empty(data, i, low, high)
             if i == 0 and chain.uniform_first:
-                row = self._row(Hyperprior(1.0, 1.0), TruncatedBetas, 0, 0, low, high)
+                row = self._row(Hyperprior((1.0, 1.0)), TruncatedBetas, 0, 0, low, high)
             else:
                 kind = TwoLevelBetas if chain.two_level else TruncatedBetas
                 row = self._row(hyperprior, kind, e, s - e, low, high)

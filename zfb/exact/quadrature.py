@@ -1,4 +1,4 @@
-"""What all the exact methods share: refinement with an error check, and inverting a cdf."""
+"""What all the exact methods share: refinement with an error check, and tabulated densities."""
 
 from collections.abc import Callable, Iterable
 from functools import cache
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from zfb.errors import InputError
+from zfb.exact.search import invert
 from zfb.values import Array
 
 TOLERANCE = 1e-8  # relative, for failure probabilities and their limits
@@ -67,33 +68,6 @@ def gauss_legendre(n: int) -> tuple[Array, Array]:
     """Nodes and weights on (0, 1)."""
     nodes, weights = np.polynomial.legendre.leggauss(n)
     return (nodes + 1) / 2, weights / 2
-
-
-def invert(
-    cdf_and_pdf: Callable[[Array], tuple[Array, Array]],
-    probability: float,
-    start: Array,
-    low: Array,
-    high: Array,
-) -> Array:
-    """Solve cdf(x) = probability for each row, by Newton steps kept inside a bracket."""
-    x = np.clip(start, low, high)
-    for step in range(200):
-        cdf, pdf = cdf_and_pdf(x)
-        gap = cdf - probability
-        low, high = np.where(gap < 0, x, low), np.where(gap < 0, high, x)
-        with np.errstate(all="ignore"):
-            newton = x - gap / pdf
-        is_safe = (newton >= low) & (newton <= high)
-        close = np.abs(gap) <= 1e-7 * min(probability, 1 - probability)
-        done = close | (high - low <= 1e-13 * np.maximum(np.abs(x), 1))
-        if step > 10 and step % 2:  # Newton can circle, or creep down a long tail
-            is_safe &= done
-        halfway = np.sinh((np.arcsinh(low) + np.arcsinh(high)) / 2)
-        x = np.where(is_safe, newton, np.where(done, x, halfway))
-        if done.all():
-            return x
-    raise ArithmeticError("A quantile search did not converge.")
 
 
 def steady_mean(values: Array, weights: Array) -> Array:

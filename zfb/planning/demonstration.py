@@ -1,22 +1,19 @@
 """Binomial, Weibull and exponential demonstration tests, solved for whatever is left out."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from scipy.special import betainc, gammainc, gammaincc
 
 from zfb.errors import InputError
-from zfb.exact.classical import smallest_count
+from zfb.formats import plural
 from zfb.planning.beliefs import Belief, as_belief
-from zfb.values import MAX_COUNT, as_count, as_number, as_probability, plural
+from zfb.planning.solver import Values, solve
+from zfb.values import as_number, as_probability
 
-_TIE = 1e-13  # a confidence this near the level is on it, and passes
-_LOG_RANGE = 200.0
 # The classical limits are the Bayesian ones under these improper priors.
 _CLASSICAL = Belief.single(1, 0)
-Values = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -102,7 +99,7 @@ def binomial(
     """
     belief = _CLASSICAL if prior is None else as_belief(prior, "Beta", "reliability")
     given = {"reliability": reliability, "confidence": confidence, "units": units}
-    values = _solve(given, failures, lambda v: _after_units(belief, v, v["hazard"]))
+    values = solve(given, failures, lambda v: _after_units(belief, v, v["hazard"]))
     passing = _passing_units(values, true_reliability, 1)
     return Plan("binomial", prior=belief.text or None, pass_probability=passing, **values)
 
@@ -160,7 +157,7 @@ def weibull(
                 "With failures, a Gamma prior is conjugate only if their times are known. Allow "
                 "none and leave out one other quantity, or leave out the prior."
             )
-    values = _solve(given, failures, achieved)
+    values = solve(given, failures, achieved)
     passing = _passing_units(values, true_reliability, stretch(values))
     hazard = max(-math.log(values["reliability"]), 1e-300)
     values |= {"time": time, "shape": shape}
@@ -205,7 +202,7 @@ def exponential(
     time = None if time is None else as_number("time", time, above=0)
     given = {"mtbf": _mtbf("", mtbf, reliability, time), "confidence": confidence}
     given["total_time"] = total_time
-    values = _solve(
+    values = solve(
         given,
         failures,
         lambda v: _after_exposure(belief, v["failures"], v["total_time"], 1 / v["mtbf"]),
@@ -247,63 +244,3 @@ def _passing_units(values: Values, true_reliability: Any, stretch: float) -> flo
     survival = as_probability("true_reliability", true_reliability) ** stretch
     survivors = values["units"] - values["failures"]
     return float(betainc(survivors, values["failures"] + 1, survival)) if survivors else 1.0
-
-
-def _solve(given: Values, failures: Any, achieved: Callable[[Values], float]) -> Values:
-    """Fill in the missing quantity, given the confidence that any full set of them achieves."""
-    missing = [name for name, value in given.items() if value is None]
-    if len(missing) > 1 or (not missing and failures is not None):
-        count = f"{' and '.join(missing)} are" if missing else "nothing is"
-        raise InputError(
-            f"Leave out exactly one of {', '.join(given)} or failures; {count} left out."
-        )
-    wanted = missing[0] if missing else "failures"
-    values: Values = {k: _checked(k, value) for k, value in given.items() if value is not None}
-    values["failures"] = as_count("failures", failures or 0)
-    if values["failures"] >= values.get("units", math.inf):
-        raise InputError(f"failures ({values['failures']}) must be fewer than units.")
-    if "reliability" in values:
-        values["hazard"] = -math.log(values["reliability"])
-
-    def passes(name: str, value: float) -> bool:
-        return achieved(values | {name: value}) >= values["confidence"] - _TIE
-
-    if wanted == "confidence":
-        values[wanted] = achieved(values)
-    elif wanted == "units":
-        values[wanted] = smallest_count(lambda n: passes(wanted, n), values["failures"], MAX_COUNT)
-    elif wanted == "failures":
-        most = values.get("units", MAX_COUNT)
-        values[wanted] = max(smallest_count(lambda k: not passes(wanted, k), 0, most) - 1, 0)
-    elif wanted == "reliability":
-        values["hazard"] = _threshold(lambda hazard: passes("hazard", hazard))
-        values[wanted] = max(math.exp(-values["hazard"]), 1e-300)
-    elif wanted == "mtbf":
-        values[wanted] = 1 / _threshold(lambda rate: passes(wanted, 1 / rate))
-    else:
-        values[wanted] = _threshold(lambda time: passes(wanted, time))
-    reached = achieved(values)
-    if not reached >= values["confidence"] - 10 * _TIE:
-        raise InputError(
-            f"No value of {wanted} gives {100 * values['confidence']:g}% confidence; the most is "
-            f"{100 * reached:.4g}%. Test more, or ask for less."
-        )
-    if wanted.endswith("_time") and math.log(values[wanted]) < 1 - _LOG_RANGE:
-        values[wanted] = 0.0  # the prior alone is enough
-    values.pop("hazard", None)
-    return values | {"solved_for": wanted, "achieved_confidence": reached}
-
-
-def _checked(name: str, value: Any) -> float:
-    if name in ("reliability", "confidence"):
-        return as_probability(name, value)
-    return as_count(name, value, least=1) if name == "units" else as_number(name, value, above=0)
-
-
-def _threshold(passes: Callable[[float], bool]) -> float:
-    """The least positive number that passes, approached from the side that does."""
-    low, high = -_LOG_RANGE, _LOG_RANGE
-    for _ in range(62):
-        middle = (low + high) / 2
-        low, high = (low, middle) if passes(math.exp(middle)) else (middle, high)
-    return math.exp(high)

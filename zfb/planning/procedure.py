@@ -16,6 +16,10 @@ from zfb.values import Array
 
 MAX_STATES = 4_000_000  # lot size times (allowed defects + 1)
 MAX_ALLOWED = 300
+TOO_LARGE = (
+    f"the lot size times (allowed defects + 1) is over {MAX_STATES:,}, or more than "
+    f"{MAX_ALLOWED} defects are allowed"
+)
 
 
 def is_feasible(size: int, allowed: int) -> bool:

@@ -13,14 +13,14 @@ from typing import Any
 import numpy as np
 
 from zfb.exact import beta_binomial
-from zfb.exact.classical import smallest_count
+from zfb.exact.search import smallest_count
 from zfb.exact.special import log_rising
 from zfb.planning.beliefs import Belief
 from zfb.values import Array
 
 RULES = ("beta-binomial", "classical", "uniform")
 _TIE = 1e-10
-_MOST_EXACT_TERMS = 3000
+_MAX_EXACT_TERMS = 3000
 
 # (tested, failed) -> further units. `tested` is an array, counted at the latest defect.
 Rule = Callable[[Array, int], Array]
@@ -59,7 +59,7 @@ def make_rule(name: str, size: int, allowed: int, risk: Fraction, belief: Belief
             left = size - tested
             margin = after.weights @ beta_binomial.cdf(spare, left, after.a, after.b) - (1 - risk)
             terms = spare + (after.a[0] if after.a[0] % 1 == 0 else left)
-            if abs(margin) > _TIE or len(after.a) > 1 or terms > _MOST_EXACT_TERMS:
+            if abs(margin) > _TIE or len(after.a) > 1 or terms > _MAX_EXACT_TERMS:
                 return margin >= 0
             a, b = fraction(belief.a[0]) + failed, fraction(belief.b[0]) + tested - failed
             return beta_binomial.exact_cdf(spare, left, a, b) >= 1 - risk
@@ -86,7 +86,7 @@ def _draws_to_find(lot: Array, marked: int, risk: Fraction) -> Array:
         enough = (log_miss <= log_risk) | (n >= most[rows])
         for i in np.flatnonzero((np.abs(log_miss - log_risk) < _TIE) & (n < most[rows])):
             total, m = int(units[i]), int(fewer[i])
-            if m <= _MOST_EXACT_TERMS:
+            if m <= _MAX_EXACT_TERMS:
                 missing = math.comb(total - max(int(n[i]), marked), m)
                 enough[i] = Fraction(missing, math.comb(total, m)) <= risk
         return enough

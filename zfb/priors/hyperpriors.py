@@ -2,8 +2,6 @@
 
 from typing import Any
 
-from zfb.errors import InputError
-from zfb.exact.hyper import Hyperprior
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Prior
@@ -24,21 +22,8 @@ def kernel(exponent: PriorLike) -> Pair:
     return 1.0, prior._shifted(1) if isinstance(prior, Prior) else prior + 1
 
 
-def integrable(pair: Pair, *more: Any) -> Hyperprior:
-    parts = [pair] if isinstance(pair, Joint) else list(map(resolved, pair))
-    return Hyperprior(*parts, *more)
-
-
 def is_fixed(pair: Pair) -> bool:
     return not isinstance(pair, Joint) and all(isinstance(part, float) for part in pair)
-
-
-def require_proper(joint: Joint) -> None:
-    if not Hyperprior(joint).is_proper():
-        raise InputError(
-            f"{joint} is improper, or nearly so, and one count cannot make its posterior "
-            "proper. Give a and b finite ranges, or a density that falls faster."
-        )
 
 
 def lines(pair: Pair, suffix: str = "") -> list[str]:

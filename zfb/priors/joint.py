@@ -8,9 +8,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError
+from zfb.formats import short
 from zfb.priors.formula import Formula
 from zfb.priors.prior import TINY, inside
-from zfb.values import Array, as_number, short
+from zfb.values import Array, as_number
 
 
 @dataclass(frozen=True)

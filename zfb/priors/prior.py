@@ -9,8 +9,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError, unknown
+from zfb.formats import short
 from zfb.priors.families import BOUNDED_FORMS, FAMILIES, Family
-from zfb.values import Array, as_number, as_probability, short
+from zfb.values import Array, as_number, as_probability
 
 TINY = 1e-300
 

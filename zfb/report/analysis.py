@@ -9,14 +9,17 @@ from zfb import progress
 from zfb.bases.model import Model
 from zfb.errors import InputError
 from zfb.exact.classical import clopper_pearson_lower, known_counts
-from zfb.results.fit import Fit, Run, exact_result
-from zfb.results.result import Result, Table, from_rows
+from zfb.formats import floor_digits
+from zfb.results.fit import Fit, exact_result
+from zfb.results.result import Result
+from zfb.sampling.run import Run
 from zfb.studies.requirement import Requirement
 from zfb.studies.sweep import BASELINE, run_sweep
-from zfb.values import as_times, floor_digits
+from zfb.tables import Table, from_rows
+from zfb.values import as_times
 
-MOST_TIMES_COMPARED = 200
-MOST_ROWS_SWEPT_WHOLE = 2000
+MAX_TIMES_COMPARED = 200
+MAX_ROWS_SWEPT_WHOLE = 2000
 
 
 @dataclass
@@ -54,7 +57,7 @@ class Analysis:
         self.has_own_priors = first.settings != type(first)().settings
         with progress.status("Sweeping the priors"):
             sweep = first._sweep(data)
-            if len(data.to_frame()) > MOST_ROWS_SWEPT_WHOLE:
+            if len(data.to_frame()) > MAX_ROWS_SWEPT_WHOLE:
                 sweep.pop("distribution", None)  # a lognormal life is slow on so many rows
             self.sensitivity = run_sweep(
                 first, data, sweep, requirement=requirement, level=level, at=at, is_default=True
@@ -155,9 +158,9 @@ class Analysis:
         return tables | ({"checks": self.checks()} if len(self.checks()["model"]) else {})
 
     def _compared(self, label: str, model: Model) -> Entry:
-        if model.name != self.lead.label and len(self.data.time) > MOST_TIMES_COMPARED:
+        if model.name != self.lead.label and len(self.data.time) > MAX_TIMES_COMPARED:
             raise InputError(
-                f"A report runs it on at most {MOST_TIMES_COMPARED} distinct times; use zfb fit."
+                f"A report runs it on at most {MAX_TIMES_COMPARED} distinct times; use zfb fit."
             )
         try:
             return self._entry(label, model, self.at)

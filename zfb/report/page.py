@@ -15,9 +15,9 @@ from zfb import formats
 from zfb.report import plots
 from zfb.report.analysis import Analysis
 from zfb.results.fit import Fit, versions
-from zfb.results.result import Table
+from zfb.tables import Table
 
-MOST_ROWS_SHOWN = 200
+MAX_ROWS_SHOWN = 200
 
 
 def render(analysis: Analysis, title: str, command: str) -> str:
@@ -54,13 +54,13 @@ def _laid_out(table: Table, kind: str, unit: str) -> dict[str, Any]:
     table = formats.readable(table)
     total = len(next(iter(table.values())))
     columns = [
-        formats.cells(name if name == "time" else kind or name, values[:MOST_ROWS_SHOWN])
+        formats.cells(name if name == "time" else kind or name, values[:MAX_ROWS_SHOWN])
         for name, values in table.items()
     ]
     return {
         "headings": [formats.heading(name, unit) for name in table],
         "rows": list(zip(*columns, strict=True)),
-        "left_out": max(total - MOST_ROWS_SHOWN, 0),
+        "left_out": max(total - MAX_ROWS_SHOWN, 0),
     }
 
 

@@ -13,7 +13,7 @@ from zfb.exact.curves import Line, WeibullCurve
 from zfb.exact.plug_in_chain import PlugInChain
 from zfb.report import plots
 from zfb.results.fit import exact_result
-from zfb.results.result import Table
+from zfb.tables import Table
 
 # A figure's number, title and axis labels, and its lines as {label: (x, y)}.
 Drawing = tuple[str, str, str, str, dict[str, tuple[Any, Any]]]

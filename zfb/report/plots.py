@@ -10,12 +10,13 @@ from matplotlib.ticker import LogLocator
 
 from zfb.errors import InputError
 from zfb.files import PathLike, atomic
-from zfb.results.result import Result, Table
+from zfb.results.result import Result
+from zfb.tables import Table
 from zfb.values import Array
 
 EXACT, MCMC, OTHER = "#0b5394", "#e07b00", "#555555"
 SIZE = (7.2, 4.2)
-MOST_GROUPS_NAMED = 40
+MAX_GROUPS_NAMED = 40
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = SIZE) -> Axes:
@@ -132,7 +133,7 @@ def shrinkage(ax: Axes, result: Result, mcmc: Result | None, variable: str) -> N
     data, posterior, level = result.data, result._posterior[variable], result.level
     raw = data.failures / np.where(data.size > 0, data.size, np.nan)
     order = np.argsort(data.size, kind="stable")
-    x, small = np.argsort(order), 1 if len(order) <= MOST_GROUPS_NAMED else 0.5
+    x, small = np.argsort(order), 1 if len(order) <= MAX_GROUPS_NAMED else 0.5
     name, color = _engine(result)
     limits = posterior.quantile(1 - level), posterior.quantile(level)
     label = f"{100 * level:g}% limits, each one-sided"

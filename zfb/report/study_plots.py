@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 from zfb.report.plots import EXACT, MCMC, OTHER, finish, literal
 
-MOST_VARIANTS_NAMED = 30
+MAX_VARIANTS_NAMED = 30
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
@@ -29,7 +29,7 @@ def sensitivity(ax: Axes, study: Any) -> None:
             ax.plot(end, y + shift, "|", color=color, ms=9, alpha=alpha, label=f"{name} limit")
     if study._threshold is not None:
         ax.axvline(study._threshold, color="#b3261e", label="requirement")
-    step = len(y) // MOST_VARIANTS_NAMED + 1
+    step = len(y) // MAX_VARIANTS_NAMED + 1
     ax.set_yticks(y[::step], [literal(name[:48]) for name in rows["variant"]][::step], fontsize=8)
     ax.invert_yaxis()
     title = f"{study._model.name}, {study._focus_text}"

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import betainc, ndtri
 
+from zfb.formats import plural, short
 from zfb.results.marginals import Marginals, Posterior
-from zfb.results.result import Table, frame, from_rows, json_value
-from zfb.values import Array, plural, short
+from zfb.tables import Table, frame, from_rows, json_value
+from zfb.values import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,6 +1,5 @@
 """A sampled model, with its exact answer beside it."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -9,8 +8,9 @@ from zfb.errors import InputError
 from zfb.files import PathLike
 from zfb.results.check import Check, cross_check
 from zfb.results.marginals import Draws
-from zfb.results.result import Result, Table, frame
-from zfb.values import as_choice, as_count, as_probability, as_seed
+from zfb.results.result import Result
+from zfb.sampling.run import Run
+from zfb.tables import Table, frame
 from zfb.version import __version__
 
 if TYPE_CHECKING:
@@ -18,30 +18,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from zfb.bases.model import Model
-
-DRAWS, TUNE, CHAINS = 2000, 600, 4
-
-
-@dataclass
-class Run:
-    """How a model was sampled."""
-
-    seed: Any
-    draws: int = DRAWS
-    tune: int = TUNE
-    chains: int = CHAINS
-    target_accept: float = 0.9
-    sampler: str = "nutpie"
-    exact: bool = True
-
-    def __post_init__(self) -> None:
-        self.seed = as_seed(self.seed)
-        self.draws = as_count("draws", self.draws, least=10, most=10**6)
-        self.tune = as_count("tune", self.tune, least=10, most=10**6)
-        self.chains = as_count("chains", self.chains, least=2, most=64)  # R-hat needs two
-        self.target_accept = as_probability("target_accept", self.target_accept)
-        self.sampler = as_choice("sampler", self.sampler, ("nutpie", "pymc"))
-        self.exact = bool(self.exact)
 
 
 def versions(*packages: str) -> dict[str, str]:

@@ -6,16 +6,14 @@ import numpy as np
 
 from zfb.errors import InputError
 from zfb.results.marginals import Posterior, accuracy_warnings
-from zfb.values import Array, as_choice
+from zfb.tables import Table, frame, from_rows, records
+from zfb.values import as_choice
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
     from zfb.bases.model import Model
-
-# Columns by name. DataFrames are made on request: importing pandas takes longer than a run.
-Table = dict[str, Array]
 
 
 class Result:
@@ -134,29 +132,3 @@ class Result:
         if not names:
             return []
         return [f"No mean is given for {names}: the far tail would set it. Use the median."]
-
-
-def frame(table: Table) -> "pd.DataFrame":
-    import pandas as pd
-
-    return pd.DataFrame(table)
-
-
-def from_rows(names: tuple[str, ...], rows: list[Any]) -> Table:
-    columns = zip(*rows, strict=True) if rows else [()] * len(names)
-    return {name: _column(values) for name, values in zip(names, columns, strict=True)}
-
-
-def _column(values: tuple[Any, ...]) -> Array:
-    return np.array(values, dtype=object if any(isinstance(v, str) for v in values) else None)
-
-
-def records(table: Any) -> list[dict[str, Any]]:
-    """Rows as dicts of JSON values, with None for a value that does not exist."""
-    rows = zip(*(table[name].tolist() for name in table), strict=True)
-    return [dict(zip(table, map(json_value, row), strict=True)) for row in rows]
-
-
-def json_value(value: Any) -> Any:
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(value, float) and not np.isfinite(value) else value

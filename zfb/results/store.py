@@ -10,7 +10,8 @@ from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.files import PathLike, atomic
-from zfb.results.fit import Fit, Run, exact_result
+from zfb.results.fit import Fit, exact_result
+from zfb.sampling.run import Run
 
 FORMAT_VERSION = 1
 _DATA_GROUP, _DATA_PREFIX = "constant_data", "zfb_"

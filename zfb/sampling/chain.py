@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from zfb import logits
 from zfb.data.life import LifeData
 from zfb.priors.chain import Chain
-from zfb.sampling import counts, priors
+from zfb.sampling import counts, inputs, priors
 from zfb.sampling.chain_prior import GivenIntervals, LinkedIntervals, shifted
 from zfb.values import Array
 
@@ -17,12 +17,12 @@ from zfb.values import Array
 def plug_in(chain: Chain, data: LifeData, lower: Array, upper: Array) -> Any:
     """Add the papers' chain, whose intervals are data, and return the logits."""
     is_updated = np.arange(len(lower)) >= chain.uniform_first
-    s = priors.counts("at_risk", data.at_risk * is_updated, "time")
-    e = priors.constant("failed_by", data.failed_by, "time")
+    s = inputs.counts("at_risk", data.at_risk * is_updated, "time")
+    e = inputs.numbers("failed_by", data.failed_by, "time")
     a, b, share = _prior_parameters(chain, data)
     ends = (
-        priors.constant("logit_lower", lower, "time"),
-        priors.constant("logit_upper", upper, "time"),
+        inputs.numbers("logit_lower", lower, "time"),
+        inputs.numbers("logit_upper", upper, "time"),
     )
     intervals = GivenIntervals(chain)
     if chain.hierarchical:
@@ -36,16 +36,16 @@ def plug_in(chain: Chain, data: LifeData, lower: Array, upper: Array) -> Any:
 
 def joint(chain: Chain, data: LifeData) -> Any:
     """Add the chain whose intervals follow the random p before, and return the logits."""
-    s = priors.counts("at_risk", data.at_risk, "time")
-    r = priors.constant("newly_failed", data.failures, "time")
+    s = inputs.counts("at_risk", data.at_risk, "time")
+    r = inputs.numbers("newly_failed", data.failures, "time")
     rule = chain.intervals
     rows = {
         "logit_ceiling": rule.ceilings(data),
         "is_first": np.arange(len(data.time)) == 0,
         **{f"rule_{i}": v for i, v in enumerate(rule.lower.values + rule.upper.values)},
     }
-    rule_data = [priors.constant(name, values, "time") for name, values in rows.items()]
-    first_upper = priors.constant("logit_first_upper", rule.at(0, 0.0)[1]) + 0 * r
+    rule_data = [inputs.numbers(name, values, "time") for name, values in rows.items()]
+    first_upper = inputs.numbers("logit_first_upper", rule.at(0, 0.0)[1]) + 0 * r
     x = LinkedIntervals(chain).variable(
         *_prior_parameters(chain, data), r, s - r, first_upper, *rule_data
     )
@@ -62,5 +62,5 @@ def _prior_parameters(chain: Chain, data: LifeData) -> list[Any]:
     """a, b and the upper end's share of the interval, for each row."""
     a, b = priors.pair(chain.pair, "time")
     share = pm.Uniform("end_share", 0.0, 1.0, dims="time") if chain.two_level else np.float64(1)
-    is_uniform = priors.constant("is_uniform", np.arange(len(data.time)) < chain.uniform_first)
+    is_uniform = inputs.numbers("is_uniform", np.arange(len(data.time)) < chain.uniform_first)
     return [pt.switch(is_uniform, 1.0, value) for value in (a, b, share)]

@@ -3,6 +3,7 @@
 from typing import Any
 
 import arviz as az
+import numpy as np
 import xarray as xr
 
 IS_ARVIZ_1 = not az.__version__.startswith("0.")
@@ -30,8 +31,6 @@ def diagnostic_figures(idata: Any, variables: list[str], coords: dict[str, Any])
             "Energy": az.plot_energy(idata, backend="matplotlib"),
         }
         return {title: plot.viz["figure"].item() for title, plot in plots.items()}
-    import numpy as np
-
     plots = {
         "Trace": az.plot_trace(idata, compact=False, **chosen),
         "Ranks": az.plot_rank(idata, **chosen),

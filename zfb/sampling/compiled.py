@@ -15,7 +15,7 @@ import pytensor.tensor as pt
 from pymc.pytensorf import compile as compile_graph
 from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile import SharedVariable
-from pytensor.compile.mode import get_mode
+from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph.basic import equal_computations
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import graph_inputs
@@ -26,6 +26,8 @@ from zfb.values import Array
 # Checks on shapes are half the work of compiling; PyMC's checks on values are kept.
 # The excluded rewrites search for a BLAS library that these graphs have no use for.
 MODE = get_mode("NUMBA").including("local_remove_all_assert").excluding("BlasOpt", "local_usmm")
+# For work that is done once, NumPy is quicker than compiling.
+UNCOMPILED = Mode(linker="py", optimizer="fast_compile")
 
 
 @dataclass

@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 from zfb import logits
 from zfb.data.life import LifeData
 from zfb.exact.lifetime import Questions
-from zfb.sampling import priors
+from zfb.sampling import inputs
 
 
 class Weibull:
@@ -90,7 +90,7 @@ def observe(life: type[Weibull], location: Any, spread: Any, data: LifeData) -> 
     pm.modelcontext(None).add_coord("row", np.arange(rows.sum()))
 
     def column(name: str, values: Any) -> Any:
-        return priors.constant(name, values, "row")
+        return inputs.numbers(name, values, "row")
 
     def w(log_time: Any) -> Any:
         return (log_time - location) / spread
@@ -108,7 +108,7 @@ def observe(life: type[Weibull], location: Any, spread: Any, data: LifeData) -> 
     watched = column("log_watched", np.log(np.where(failed, data.time[-1], start)))
     pm.CustomDist(
         "failures",
-        priors.counts("count", data.count[rows], "row"),
+        inputs.counts("count", data.count[rows], "row"),
         log_fail,
         log_survive,
         failure_probability(life.log_cumulative_hazard(w(watched))),

@@ -12,26 +12,17 @@ from pymc.logprob.transforms import Transform
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Prior
+from zfb.sampling.inputs import numbers
 from zfb.values import Array
-
-
-def constant(name: str, value: Any, dims: str | None = None) -> Any:
-    """Hold numbers as float data, so that changing them needs no new compilation."""
-    return pm.Data(name, np.array(value, dtype=float), dims=dims)
-
-
-def counts(name: str, value: Any, dims: str | None = None) -> Any:
-    """Hold whole numbers as data; `pm.Data` alone would narrow them to 32 bits."""
-    return constant(name, value, dims).astype("int64")
 
 
 def variable(name: str, prior: PriorLike, dims: str | None = None) -> Any:
     """Add a random variable with this prior to the model, or a constant for a number."""
     prior = resolved(prior)
     if not isinstance(prior, Prior):
-        return constant(name, prior)
+        return numbers(name, prior)
     family = getattr(pm, prior.distribution)
-    parameters = {k: constant(f"{name}_{k}", v) for k, v in prior.parameters.items()}
+    parameters = {k: numbers(f"{name}_{k}", v) for k, v in prior.parameters.items()}
     if prior._is_plain:
         return family(name, **parameters, dims=dims)
 
@@ -58,7 +49,7 @@ def variable(name: str, prior: PriorLike, dims: str | None = None) -> Any:
     }
     return pm.CustomDist(
         name,
-        *(constant(f"{name}_{k}", v) for k, v in frame.items()),
+        *(numbers(f"{name}_{k}", v) for k, v in frame.items()),
         *parameters.values(),
         logp=logp,
         random=random,

@@ -1,1 +1,1 @@
-"""Sensitivity, calibration and reproduction of the papers."""
+"""Sensitivity, calibration, the shape test and reproduction of the papers."""

@@ -1,7 +1,7 @@
 """Can a limit be trusted: repeat a test design under a known truth, and count."""
 
-from collections import Counter, OrderedDict
-from collections.abc import Iterable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,11 +14,15 @@ from zfb.bases.model import Model
 from zfb.data.life import LifeData
 from zfb.data.reader import read
 from zfb.errors import InputError
-from zfb.results.marginals import accuracy_warnings
-from zfb.results.result import Table, frame, records
-from zfb.studies.truth import GroupDesign, LifeDesign
-from zfb.studies.workers import Mapper, mapper
-from zfb.values import Array, as_count, as_probability, as_seed, as_times
+from zfb.studies.answers import (
+    Answers,
+    answer_all,
+)
+from zfb.studies.designs import GroupDesign, LifeDesign
+from zfb.studies.tally import Tally
+from zfb.studies.workers import mapper
+from zfb.tables import Table, frame, records
+from zfb.values import as_count, as_probability, as_seed, as_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,11 +31,6 @@ if TYPE_CHECKING:
 CLASSICAL = "classical"
 AS_THEY_COME, NO_FAILURE = "as they come", "no failure"
 _BLOCK = 1000
-_OUTCOMES_PER_TASK = 8
-_MOST_REMEMBERED = 4000
-Design = LifeDesign | GroupDesign
-# A method's estimates, limits and whether its quadrature fell short; or why it refused.
-Answer = tuple[Array, Array, bool] | str
 
 
 @dataclass(frozen=True)
@@ -138,11 +137,11 @@ def calibrate(
     refusals: dict[str, dict[str, Any]] = {}
     work = 2 * len(truths) * replications
     with mapper(workers, executor) as spread, progress.bar("Repeating the test", work) as advance:
-        answers = _Answers(partial(_answer_all, named, plan, level), spread, advance)
+        answers = Answers(partial(answer_all, named, plan, level), spread, advance)
         for index, true in enumerate(truths):
             for survive in (False, True):
                 rng = np.random.default_rng([seed, index, survive])
-                tallies = {name: _Tally(plan) for name in (*named, CLASSICAL)}
+                tallies = {name: Tally(plan) for name in (*named, CLASSICAL)}
                 for start in range(0, replications, _BLOCK):
                     size = min(_BLOCK, replications - start)
                     runs = [plan.run(true, rng, survive) for _ in range(size)]
@@ -185,93 +184,3 @@ def _named(models: Any) -> dict[str, Model]:
     if CLASSICAL in named or not all(isinstance(model, Model) for model in named.values()):
         raise InputError("Give models such as Lifetime(), none of them under the name 'classical'.")
     return named
-
-
-def _answer_all(
-    models: dict[str, Model], design: Design, level: float, outcomes: list[tuple]
-) -> list[list[Answer]]:
-    results = []
-    for outcome in outcomes:
-        data: Any = design.data_of(outcome)
-        answers = [_answer(model, design, data, level) for model in models.values()]
-        results.append([*answers, (*design.classical(data, level), False)])
-    return results
-
-
-def _answer(model: Model, design: Design, data: Any, level: float) -> Answer:
-    try:
-        model._admit(data, design.at)
-        posterior = model._solved(data, design.at)
-        table = model._estimates(data, posterior, level, design.at)
-    except InputError as error:
-        return str(error)
-    key, point, limit = model._columns
-    rows = np.isin(table[key], design.labels)
-    return table[point][rows], table[limit][rows], bool(accuracy_warnings(posterior))
-
-
-class _Answers:
-    """Fits each distinct outcome once. Small tests repeat a few outcomes over and over."""
-
-    def __init__(self, answer_all: Any, spread: Mapper, advance: Any) -> None:
-        self._answer_all, self._spread, self._advance = answer_all, spread, advance
-        self._known: OrderedDict[tuple, list[Answer]] = OrderedDict()
-
-    def of(self, outcomes: list[tuple]) -> Iterator[list[Answer]]:
-        repeats = Counter(outcomes)
-        new = [outcome for outcome in repeats if outcome not in self._known]
-        self._advance(len(outcomes) - sum(repeats[outcome] for outcome in new))
-        size = min(len(new) // 16 + 1, _OUTCOMES_PER_TASK)
-        tasks = [new[i : i + size] for i in range(0, len(new), size)]
-        for task, results in zip(tasks, self._spread(self._answer_all, tasks), strict=True):
-            self._known.update(zip(task, results, strict=True))
-            self._advance(sum(repeats[outcome] for outcome in task))
-        for outcome in repeats:
-            self._known.move_to_end(outcome)
-        while len(self._known) > _MOST_REMEMBERED:
-            self._known.popitem(last=False)
-        return (self._known[outcome] for outcome in outcomes)
-
-
-class _Tally:
-    """Running sums for one method, so that memory does not grow with the replications."""
-
-    def __init__(self, design: Design) -> None:
-        self.design, self.runs, self.refused, self.inaccurate, self.reason = design, 0, 0, 0, ""
-        self.sums = np.zeros((6, len(design.labels)))
-        self.sign = -1 if getattr(design, "is_rate", False) else 1  # a rate's limit is an upper one
-
-    def add(self, answer: Answer, true: Array) -> None:
-        self.runs += 1
-        if isinstance(answer, str):
-            self.refused, self.reason = self.refused + 1, self.reason or answer
-            return
-        estimate, limit, is_inaccurate = answer
-        self.inaccurate += is_inaccurate
-        error = estimate - true
-        self.sums += true, error, error**2, error**4, limit, self.sign * (true - limit) >= 0
-
-    def table(self, labels: dict[str, Any]) -> Table:
-        answered = (self.runs - self.refused) or np.nan
-        true, bias, square, fourth, limit, coverage = self.sums / answered
-
-        def standard_error(variance: Array) -> Array:
-            return np.sqrt(np.maximum(variance, 0) / answered)
-
-        def same(value: Any) -> Array:
-            return np.full(len(true), value, dtype=object if isinstance(value, str) else None)
-
-        return {name: same(value) for name, value in labels.items()} | {
-            self.design.key: self.design.labels,
-            "runs": same(self.runs),
-            "refused": same(self.refused),
-            "true_value": true,
-            "bias": bias,
-            "bias_se": standard_error(square - bias**2),
-            "rmse": np.sqrt(square),
-            "rmse_se": standard_error(fourth - square**2) / (2 * np.sqrt(square) + 1e-300),
-            "mean_limit": limit,
-            "coverage": coverage,
-            "coverage_se": standard_error(coverage * (1 - coverage)),
-            "overstated": (self.runs - self.refused - self.sums[5]) / self.runs,
-        }

@@ -12,10 +12,11 @@ from zfb import progress
 from zfb.bases.model import Model
 from zfb.errors import InputError
 from zfb.results.check import element_names
-from zfb.results.fit import Fit, Run
+from zfb.results.fit import Fit
 from zfb.results.marginals import Marginals
-from zfb.results.result import Table, frame, from_rows, records
+from zfb.sampling.run import Run
 from zfb.studies.workers import mapper
+from zfb.tables import Table, frame, from_rows, records
 from zfb.values import Array, as_choice, as_count, as_seed
 
 if TYPE_CHECKING:
@@ -109,7 +110,7 @@ def sbc(
     model, data = model._generative(data)
     replications = as_count("replications", replications, least=50, most=10**7)
     seed, engine = as_seed(seed), as_choice("engine", engine, ("exact", "mcmc"))
-    from zfb.sampling.sample import draw_prior
+    from zfb.sampling.predictive import draw_prior
 
     graph, bins = source.graph(data, ()), 20 if replications >= 400 else 10
     counts: dict[str, Array] = {}

@@ -18,8 +18,10 @@ from zfb.bases.model import DEFINED
 from zfb.data.life import LifeData
 from zfb.exact.plug_in_chain import PlugInChain
 from zfb.results.check import FALSE_ALARM_RATE, MAX_R_HAT, MIN_ESS
-from zfb.results.fit import Fit, Run, exact_result
-from zfb.results.result import Result, Table, from_rows
+from zfb.results.fit import Fit, exact_result
+from zfb.results.result import Result
+from zfb.sampling.run import Run
+from zfb.tables import Table, from_rows
 
 PAPERS = {
     "beta-hierarchy": "Jiang and Feng (2024)",

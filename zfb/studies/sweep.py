@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +12,12 @@ from zfb import progress
 from zfb.bases.model import Model, warn
 from zfb.bases.pooled import NEW_GROUP
 from zfb.errors import InputError, unknown
-from zfb.results.fit import Fit, Run
+from zfb.results.fit import Fit
 from zfb.results.marginals import Posterior, accuracy_warnings
-from zfb.results.result import Table, frame, records
+from zfb.sampling.run import Run
 from zfb.studies.requirement import Requirement
+from zfb.studies.variants import Changes, differs, variants_of
+from zfb.tables import Table, frame, records
 from zfb.values import as_choice, as_seed, as_times
 
 if TYPE_CHECKING:
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 BASELINE = "as given"
-MAX_VARIANTS = 10_000
-Changes = dict[str, Any]
 
 
 class Sensitivity:
@@ -317,12 +317,12 @@ def run_sweep(
         run = Run(as_seed(seed), target_accept=model._target_accept, exact=False)
     if not sweep and not alternatives:
         sweep, is_default = model._sweep(data), True
-    variants = _variants(sweep or {}, grid)
+    variants = variants_of(sweep or {}, grid)
     variants |= {str(label): dict(changes) for label, changes in (alternatives or {}).items()}
     for name in {name for changes in variants.values() for name in changes} - set(model.settings):
         raise unknown("setting", name, model.settings)
     if is_default:
-        variants = {k: c for k, c in variants.items() if _differs(model, c)}
+        variants = {k: c for k, c in variants.items() if differs(model, c)}
     else:
         for changes in variants.values():
             model.replace(**changes)  # a mistyped value is an error, not a refused variant
@@ -332,35 +332,3 @@ def run_sweep(
     if requirement:
         study._judge()
     return study
-
-
-def _variants(sweep: Mapping[str, Any], grid: bool) -> dict[str, Changes]:
-    values = {
-        name: [given] if isinstance(given, str) or not np.iterable(given) else list(given)
-        for name, given in sweep.items()
-    }
-    sizes = [float(len(given)) for given in values.values()]
-    if (np.prod(sizes) if grid else sum(sizes)) > MAX_VARIANTS:
-        raise InputError(f"A sweep may have {MAX_VARIANTS:,} variants at most.")
-    changes = [{name: value} for name, given in values.items() for value in given]
-    if grid and values:
-        changes = [dict(zip(values, point, strict=True)) for point in product(*values.values())]
-    variants: dict[str, Changes] = {}
-    for change in changes:
-        label = ", ".join(f"{name}={_shown(value)}" for name, value in change.items())
-        if variants.setdefault(label, change) is not change:  # two priors that print alike
-            variants[f"{label} ({len(variants) + 1})"] = change
-    return variants
-
-
-def _shown(value: Any) -> str:
-    if hasattr(value, "kwds"):  # a frozen SciPy distribution has no readable form
-        return f"{value.dist.name}{(*value.args, *value.kwds.values())}"
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def _differs(model: Model, changes: Changes) -> bool:
-    try:
-        return model.replace(**changes).settings != model.settings
-    except InputError:
-        return False

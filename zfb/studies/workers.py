@@ -11,7 +11,7 @@ from typing import Any
 from zfb.values import as_count
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
-_MOST_PENDING = 256
+_MAX_PENDING = 256
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -47,7 +47,7 @@ def _in_order(
     try:
         for value in inputs:
             pending.append(executor.submit(function, value))
-            if len(pending) >= _MOST_PENDING:
+            if len(pending) >= _MAX_PENDING:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()

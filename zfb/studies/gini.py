@@ -13,7 +13,7 @@ CAUTION = (
     "This test reads the stopping times as if they were lifetimes. On times that an engineer "
     "chose, it says nothing about the shape."
 )
-_MOST_TIMES = 5000
+_MAX_TIMES = 5000
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,8 @@ def shape_test(data: Any, shape: float | None = None) -> ShapeTest:
     from scipy.optimize import brentq
 
     life: Any = read(data, kind="life")
-    if not 3 <= len(life.time) <= _MOST_TIMES:
-        raise InputError(f"The shape test needs from 3 to {_MOST_TIMES:,} distinct times.")
+    if not 3 <= len(life.time) <= _MAX_TIMES:
+        raise InputError(f"The shape test needs from 3 to {_MAX_TIMES:,} distinct times.")
     best = float(np.exp(brentq(lambda x: gini(life.time, np.exp(x)) - 0.5, -20, 50, xtol=1e-12)))
     shape = best if shape is None else as_number("shape", shape, above=0)
     statistic = gini(life.time, shape)

@@ -1,91 +1,20 @@
-"""`zfb sensitivity` and `zfb calibrate`."""
+"""`zfb calibrate`."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
-import numpy as np
 from typer import Argument, Option
 
+from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli import output
 from zfb.errors import InputError
 from zfb.studies import coverage, ranks
-from zfb.studies.sweep import MAX_VARIANTS, run_sweep
-from zfb.values import as_count, as_number, as_probability
+from zfb.values import as_probability
 
 _CALIBRATION_SHOWN = (
     "method time group refused true_value bias rmse mean_limit coverage coverage_se"
 )
-
-
-def sensitivity(
-    model_name: o.ModelName,
-    source: o.Source,
-    settings: o.Settings = None,
-    sweep: Annotated[
-        o.Texts, o.text("NAME=VALUES", "A list A,B,C or a range FROM:TO:COUNT.")
-    ] = None,
-    grid: Annotated[bool, Option("--grid", help="Try every combination of the sweeps.")] = False,
-    alternative: Annotated[o.Texts, o.text("'LABEL: NAME=VALUE; ...'", "Named settings.")] = None,
-    require: o.Require = None,
-    group: o.Group = None,
-    engine: Annotated[str, o.text("exact|mcmc", "How to answer.")] = "exact",
-    level: o.Level = "0.9",
-    at: o.At = None,
-    seed: o.Seed = None,
-    as_json: o.Json = False,
-    csv: o.Csv = None,
-    plot: o.Plot = None,
-    sheet: o.Sheet = None,
-    column: o.Column = None,
-    decimal: o.Decimal = None,
-) -> None:
-    """Show how much the answer hangs on the prior."""
-    model = o.make_model(model_name, settings)
-    swept = {name: _values(name, text) for name, text in o.pairs("--sweep", sweep).items()}
-    named = dict(map(_alternative, alternative or ()))
-    requirement = o.requirement(require, at, group)
-    o.check_outputs(source, plot, csv=csv)
-    data = o.load_data(source, model.data_kind, sheet, column, decimal)
-    output.announce(data, as_json)
-    study = run_sweep(model, data, swept, grid, named, requirement, level, at, engine, seed)
-    if as_json:
-        output.as_json(study.to_dict())
-    else:
-        title = (
-            f"{model.name}: range over {len(study._answers)} variants, at {100 * study.level:g}%"
-        )
-        output.show(study._ranges, title, data.time_unit)
-        output.show(study._at_focus, f"Each variant beside its prior, at {study._focus_text}")
-        output.say(*(["", study.verdict] if study.verdict else []))
-    output.write_tables(csv, {"sensitivity": study._tidy, "ranges": study._ranges})
-    output.write_plot(plot, study.plot, study._plot_size)
-    output.finish(study.warnings, study._is_sound)
-
-
-def _values(name: str, text: str) -> list[Any]:
-    if text.count(":") == 2 and "(" not in text:
-        start, stop, count = text.split(":")
-        steps = as_count(f"the count in the range of {name}", count, 2, MAX_VARIANTS)
-        spaced = np.linspace(as_number(name, start), as_number(name, stop), steps)
-        return [float(f"{value:.12g}") for value in spaced]
-    values, depth = [""], 0
-    for piece in re.split(r"([(),])", text):
-        depth += (piece == "(") - (piece == ")")
-        if piece == "," and not depth:
-            values.append("")
-        else:
-            values[-1] += piece
-    return [value.strip() for value in values]
-
-
-def _alternative(text: str) -> tuple[str, dict[str, str]]:
-    label, colon, settings = text.partition(":")
-    if not colon or "=" in label:
-        raise InputError(f"--alternative takes 'LABEL: NAME=VALUE; ...', not {text!r}.")
-    return label.strip(), o.pairs("--alternative", filter(str.strip, settings.split(";")))
 
 
 def calibrate(
@@ -119,15 +48,15 @@ def calibrate(
     decimal: o.Decimal = None,
 ) -> None:
     """Repeat the test under a known truth, and measure each limit's real coverage."""
-    names = o.LIFE_MODELS if model_names == "all" else model_names.split(",")
-    models = o.make_models(names, settings)
+    names = inputs.LIFE_MODELS if model_names == "all" else model_names.split(",")
+    models = inputs.make_models(names, settings)
     if sbc and (len(models) > 1 or truth or at):
         raise InputError("--sbc takes one model, and no --truth or --at: the prior is the truth.")
     if engine != "exact" and not sbc:
         raise InputError("Coverage is measured with the exact engine; --engine is for --sbc.")
     limit_level = as_probability("level", level)
-    o.check_outputs(source, plot, csv=csv)
-    data = o.load_data(source, models[0].data_kind, sheet, column, decimal)
+    inputs.check_outputs(source, plot, csv=csv)
+    data = inputs.load_data(source, models[0].data_kind, sheet, column, decimal)
     output.announce(data, as_json)
     how: Any = {"seed": seed, "workers": workers} | (
         {"replications": replications} if replications else {}

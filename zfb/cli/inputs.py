@@ -1,0 +1,112 @@
+"""How the text of the options becomes models, data and requirements."""
+
+import importlib.util
+import os
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from zfb import datasets, models
+from zfb.bases.model import Model
+from zfb.cli.options import Text, Texts
+from zfb.data.reader import read
+from zfb.errors import InputError, unknown
+from zfb.files import check_writable
+from zfb.studies.requirement import Requirement
+from zfb.values import as_choice
+
+MODELS: dict[str, type[Model]] = {
+    getattr(models, n).name: getattr(models, n) for n in models.__all__
+}
+# The model that the calibration study supports comes first.
+LIFE_MODELS = ["lifetime", "beta-hierarchy", "truncated-beta", "weibull-chain", "exponential-chain"]
+
+
+def pairs(flag: str, items: Iterable[str] | None) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for item in items or ():
+        name, equals, value = (part.strip() for part in item.partition("="))
+        if not (name and equals and value):
+            raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag} gives {name} twice.")
+    return found
+
+
+def model_class(name: str) -> type[Model]:
+    path, _, class_name = name.rpartition(":")
+    if path.endswith(".py"):
+        return _users_class(Path(path), class_name)
+    if name not in MODELS:
+        raise unknown("model", name, MODELS)
+    return MODELS[name]
+
+
+def make_model(name: str, settings: Texts) -> Model:
+    return model_class(name)(**pairs("--set", settings))
+
+
+def make_models(names: list[str], settings: Texts) -> list[Model]:
+    """Make several models. With more than one, each setting names its model: MODEL.NAME."""
+    classes = [model_class(name.strip()) for name in names]
+    given: dict[str, dict[str, str]] = {model.name: {} for model in classes}
+    for key, value in pairs("--set", settings).items():
+        owner, _, name = key.rpartition(".")
+        if not owner and len(classes) > 1:
+            raise InputError(f"Say which model {name} is for, as in {classes[0].name}.{name}=...")
+        given[as_choice("model", owner or classes[0].name, given)][name] = value
+    return [model(**given[model.name]) for model in classes]
+
+
+def _users_class(path: Path, name: str) -> type[Model]:
+    import cloudpickle
+
+    specification = importlib.util.spec_from_file_location(f"zfb_user_{path.stem}", path)
+    if not (path.is_file() and specification and specification.loader):
+        raise InputError(f"Cannot read {path}: there is no such file.")
+    module = sys.modules[specification.name] = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    cloudpickle.register_pickle_by_value(module)  # workers cannot import it by name
+    found = getattr(module, name, None)
+    if not (isinstance(found, type) and issubclass(found, Model)):
+        raise InputError(f"{path} defines no model class {name!r}.")
+    return found
+
+
+def load_data(source: str, kind: str | None, sheet: Text, column: Texts, decimal: Text) -> Any:
+    """A file comes before a data set of the same name."""
+    if source != "-" and not _exists(source):
+        name = source.replace("_", "-")
+        if name in datasets.SHIPPED:
+            return read(datasets.SHIPPED[name](), kind=kind)
+        if not Path(source).suffix:
+            raise InputError(
+                f"There is no such file. {unknown('data set', source, datasets.SHIPPED)}"
+            )
+    return read(source, kind=kind, sheet=sheet, columns=pairs("--column", column), decimal=decimal)
+
+
+def _exists(source: str) -> bool:
+    return os.path.exists(source) and not os.path.isdir(source)
+
+
+def check_outputs(source: Text, *files: Path | None, csv: Path | None = None) -> None:
+    """Refuse a bad destination before the work, not after it."""
+    for path in (*files, csv if csv and csv.suffix.lower() == ".csv" else None):
+        if path is not None:
+            check_writable(path, source)
+    if csv and source and csv.is_dir() and _exists(source) and csv.samefile(Path(source).parent):
+        raise InputError(f"The tables could overwrite {source}; give --csv another folder.")
+
+
+def requirement(require: Text, at: Texts, group: Text) -> Requirement | None:
+    if require is None:
+        if group is not None:
+            raise InputError("--group belongs to a requirement; give --require too.")
+        return None
+    reliability, _, time = require.partition("@")
+    if not time and at and len(at) > 1:
+        raise InputError(f"Say when the requirement must hold, as in --require {require}@{at[-1]}.")
+    values: Any = reliability, time or (at[0] if at else None), group
+    return Requirement(*values)

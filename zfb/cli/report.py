@@ -1,0 +1,73 @@
+"""`zfb report`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from zfb.bases.model import Model
+from zfb.cli import inputs, output
+from zfb.cli import options as o
+from zfb.errors import InputError
+from zfb.files import atomic
+from zfb.results.store import is_saved_fit, load
+from zfb.values import as_choice, as_probability, as_seed, as_times
+
+# The first of each is the one that the calibration study supports, and leads the page.
+_CANDIDATES = {
+    "life": inputs.LIFE_MODELS,
+    "units": ["pooled-binomial"],
+    "exposure": ["pooled-rate"],
+}
+
+
+def report(
+    source: Annotated[str, typer.Argument(metavar="DATA", help="As for fit, or a saved fit.")],
+    page: Annotated[Path, o.text("PAGE.html", "The page to write.", "-o", "--output")],
+    settings: Annotated[
+        o.Texts,
+        o.text("[MODEL.]NAME=VALUE", "A setting, by default of the leading model.", "--set"),
+    ] = None,
+    at: o.At = None,
+    require: o.Require = None,
+    group: o.Group = None,
+    level: Annotated[o.Text, o.text("P", "Probability for the limits.  [default: 0.9]")] = None,
+    engine: o.ExactOrBoth = "exact",
+    seed: o.Seed = None,
+    title: Annotated[o.Text, o.text("TEXT", "The title of the page.")] = None,
+    csv: o.Csv = None,
+    sheet: o.Sheet = None,
+    column: o.Column = None,
+    decimal: o.Decimal = None,
+) -> None:
+    """Write one self-contained page, with the answer first."""
+    from zfb.report.analysis import Analysis
+    from zfb.report.page import render
+
+    sampled = as_choice("engine", engine, ("exact", "both")) == "both"
+    requirement = inputs.requirement(require, at, group)
+    inputs.check_outputs(source, page, csv=csv)
+    saved = load(source) if is_saved_fit(source) else None
+    data = saved.data if saved else inputs.load_data(source, None, sheet, column, decimal)
+    limit_level = as_probability("level", level or (saved.level if saved else 0.9))
+    times = as_times("at", at or (saved.at if saved else ()))
+    output.announce(data, False)
+
+    names = _CANDIDATES[getattr(data, "measure", "life")]
+    qualified = [s if "." in s.partition("=")[0] else f"{names[0]}.{s}" for s in settings or ()]
+    models: list[Model] = inputs.make_models(names, qualified)
+    if saved and (saved.model.name == names[0] or saved.model.data_kind != "life"):
+        if any(setting.startswith(f"{names[0]}.") for setting in qualified):
+            raise InputError("A saved fit keeps its settings; fit again to change them.")
+        models[0] = saved.model
+    used_seed = as_seed(seed) if sampled else None
+    analysis = Analysis(models, data, limit_level, times, requirement, used_seed, saved)
+    command = ["zfb", *sys.argv[1:]] + ["--seed", str(used_seed)] * (sampled and seed is None)
+    text = render(analysis, title or f"Reliability report: {data.name}", shlex.join(command))
+    with atomic(page) as temporary:
+        temporary.write_text(text, encoding="utf-8", errors="replace")
+    output.write_tables(csv, analysis.tables())
+    output.say(*filter(None, (analysis.verdict, analysis.lead.result._headline, f"Wrote {page}.")))
+    output.finish(analysis.warnings, analysis.is_sound)

@@ -1,0 +1,82 @@
+"""`zfb sensitivity`."""
+
+import re
+from typing import Annotated, Any
+
+import numpy as np
+from typer import Option
+
+from zfb.cli import inputs, output
+from zfb.cli import options as o
+from zfb.errors import InputError
+from zfb.studies.sweep import run_sweep
+from zfb.studies.variants import MAX_VARIANTS
+from zfb.values import as_count, as_number
+
+
+def sensitivity(
+    model_name: o.ModelName,
+    source: o.Source,
+    settings: o.Settings = None,
+    sweep: Annotated[
+        o.Texts, o.text("NAME=VALUES", "A list A,B,C or a range FROM:TO:COUNT.")
+    ] = None,
+    grid: Annotated[bool, Option("--grid", help="Try every combination of the sweeps.")] = False,
+    alternative: Annotated[o.Texts, o.text("'LABEL: NAME=VALUE; ...'", "Named settings.")] = None,
+    require: o.Require = None,
+    group: o.Group = None,
+    engine: Annotated[str, o.text("exact|mcmc", "How to answer.")] = "exact",
+    level: o.Level = "0.9",
+    at: o.At = None,
+    seed: o.Seed = None,
+    as_json: o.Json = False,
+    csv: o.Csv = None,
+    plot: o.Plot = None,
+    sheet: o.Sheet = None,
+    column: o.Column = None,
+    decimal: o.Decimal = None,
+) -> None:
+    """Show how much the answer hangs on the prior."""
+    model = inputs.make_model(model_name, settings)
+    swept = {name: _values(name, text) for name, text in inputs.pairs("--sweep", sweep).items()}
+    named = dict(map(_alternative, alternative or ()))
+    requirement = inputs.requirement(require, at, group)
+    inputs.check_outputs(source, plot, csv=csv)
+    data = inputs.load_data(source, model.data_kind, sheet, column, decimal)
+    output.announce(data, as_json)
+    study = run_sweep(model, data, swept, grid, named, requirement, level, at, engine, seed)
+    if as_json:
+        output.as_json(study.to_dict())
+    else:
+        title = (
+            f"{model.name}: range over {len(study._answers)} variants, at {100 * study.level:g}%"
+        )
+        output.show(study._ranges, title, data.time_unit)
+        output.show(study._at_focus, f"Each variant beside its prior, at {study._focus_text}")
+        output.say(*(["", study.verdict] if study.verdict else []))
+    output.write_tables(csv, {"sensitivity": study._tidy, "ranges": study._ranges})
+    output.write_plot(plot, study.plot, study._plot_size)
+    output.finish(study.warnings, study._is_sound)
+
+
+def _values(name: str, text: str) -> list[Any]:
+    if text.count(":") == 2 and "(" not in text:
+        start, stop, count = text.split(":")
+        steps = as_count(f"the count in the range of {name}", count, 2, MAX_VARIANTS)
+        spaced = np.linspace(as_number(name, start), as_number(name, stop), steps)
+        return [float(f"{value:.12g}") for value in spaced]
+    values, depth = [""], 0
+    for piece in re.split(r"([(),])", text):
+        depth += (piece == "(") - (piece == ")")
+        if piece == "," and not depth:
+            values.append("")
+        else:
+            values[-1] += piece
+    return [value.strip() for value in values]
+
+
+def _alternative(text: str) -> tuple[str, dict[str, str]]:
+    label, colon, settings = text.partition(":")
+    if not colon or "=" in label:
+        raise InputError(f"--alternative takes 'LABEL: NAME=VALUE; ...', not {text!r}.")
+    return label.strip(), inputs.pairs("--alternative", filter(str.strip, settings.split(";")))

@@ -1,0 +1,42 @@
+"""Hold the failures seen against those that the estimates expect."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import ndtr, xlog1py, xlogy
+
+from zfb.exact.special import log_rising
+from zfb.values import Array
+
+if TYPE_CHECKING:
+    pass
+
+CONFLICT_LEVEL = 0.05
+_MAX_FAILURES_SUMMED = 200
+
+
+def conflict(expected: float, seen: int, tail: float) -> list[str]:
+    """Warn if the failures seen are not what the estimates expect."""
+    if tail >= CONFLICT_LEVEL:
+        return []
+    side, verdict = ("few", "low") if seen < expected else ("many", "high")
+    return [
+        f"The estimates conflict with the data: they expect {expected:.3g} failures, but {seen} "
+        f"{'was' if seen == 1 else 'were'} seen (the chance of so {side} is {tail:.2g}). The "
+        f"reliabilities are probably too {verdict}, and come from the prior or the method more "
+        "than from the test."
+    ]
+
+
+def count_tail(units: Array, probability: Array, seen: int) -> float:
+    """The chance of a total of failures as far out as `seen`, on the side where it lies."""
+    expected = float(units @ probability)
+    if seen > _MAX_FAILURES_SUMMED:
+        spread = np.sqrt(units @ (probability * (1 - probability))) + 1e-300
+        return float(ndtr((0.5 - abs(seen - expected)) / spread))
+    total = np.r_[1.0, np.zeros(seen)]
+    for n, p in zip(units, probability, strict=True):
+        k = np.arange(min(n, seen) + 1)
+        log_ways = log_rising(n - k + 1.0, k) - log_rising(1.0, k)
+        total = np.convolve(total, np.exp(log_ways + xlogy(k, p) + xlog1py(n - k, -p)))[: seen + 1]
+    return float(total.sum() if seen < expected else max(1 - total[:-1].sum(), 0))

@@ -1,0 +1,163 @@
+"""A user's test design, repeated under a stated truth."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from zfb.data.groups import GroupData
+from zfb.data.life import LifeData
+from zfb.data.simulate import inspected
+from zfb.errors import InputError
+from zfb.exact import lifetime
+from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upper
+from zfb.exact.special import log_beta_ratio, log_gamma_ratio
+from zfb.priors.convert import as_prior
+from zfb.priors.prior import Prior
+from zfb.studies.truth import Life, parse_lives
+from zfb.values import Array
+
+MAX_UNITS_TIMED = 100_000
+MAX_TIMES_REPORTED = 30
+
+
+class LifeDesign:
+    """The units and stopping times of a life test.
+
+    A test table is repeated as inspections. If failures were timed exactly they are so again,
+    and a unit that failed is taken to have been meant to run to the last time.
+    """
+
+    key = "time"
+
+    def __init__(self, data: LifeData, at: tuple[float, ...]) -> None:
+        self.data, self.is_timed = data, bool((data.start == data.end).any())
+        self.planned = data.units.copy()
+        if self.is_timed:
+            if self.planned.sum() > MAX_UNITS_TIMED:
+                raise InputError(
+                    f"A design with timed failures may have {MAX_UNITS_TIMED:,} units."
+                )
+            self.planned -= data.failures
+            self.planned[-1] += data.failures.sum()
+        times = data.time[self.planned > 0]
+        if len(times) > MAX_TIMES_REPORTED:
+            times = times[np.linspace(0, len(times) - 1, 10).astype(int)]
+        self.labels = np.array(at) if at else times
+        self.at = tuple(self.labels.tolist())
+
+    def truths(self, given: Any) -> list[Life]:
+        if isinstance(given, str):
+            return parse_lives(given)
+        if not isinstance(given, Life):
+            raise InputError(f"The truth of a life test is a zfb.Life, not {given!r}.")
+        return [given]
+
+    def default_truths(self) -> list[Life]:
+        """Lives for which the test expects about one failure, and about three."""
+        units = self.planned.sum()
+        return [
+            Life("weibull", shape, reliability=float(f"{max(1 - failures / units, 0.3):.4g}"))
+            for shape, failures in product((0.7, 1.5, 3), (1, 3))
+            if 1 - failures / units < 0.9999
+        ] or [Life("weibull", 1.5, reliability=1 - 3 / units)]
+
+    def chance_of_no_failure(self, truth: Life) -> float:
+        return math.exp(-self.planned @ self._hazard(truth, self.data.time))
+
+    def run(self, truth: Life, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
+        """An outcome, which can be hashed, and the true reliabilities."""
+        time, true = self.data.time, np.exp(-self._hazard(truth, self.labels))
+        failed_by = -np.expm1(-self._hazard(truth, time)) * (not survive)
+        if not self.is_timed:
+            return tuple(map(bytes, inspected(self.planned, failed_by, rng))), true
+        failures = rng.binomial(self.planned, failed_by)
+        share = np.repeat(failed_by, failures) * (1 - rng.random(failures.sum()))
+        location, spread = self._parameters(truth)
+        w = lifetime.standard_quantile(lifetime.DISTRIBUTIONS[truth.distribution], share)
+        lives = np.maximum(np.exp(location + spread * w), 1e-300)
+        return (bytes(self.planned - failures), bytes(lives)), true
+
+    def data_of(self, outcome: tuple) -> LifeData:
+        counts, time = np.frombuffer(outcome[0], np.int64), self.data.time
+        if not self.is_timed:
+            return LifeData.from_table(time, counts, np.frombuffer(outcome[1], np.int64))
+        lives, kept = np.frombuffer(outcome[1]), counts > 0
+        start, end = np.r_[time[kept], lives], np.r_[np.full(kept.sum(), np.inf), lives]
+        return LifeData(start, end, np.r_[counts[kept], np.ones(len(lives))])
+
+    def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
+        """The share that survived, and its Clopper-Pearson limit."""
+        failed, trials = known_counts(data, self.labels)
+        return 1 - failed / np.maximum(trials, 1), clopper_pearson_lower(failed, trials, level)
+
+    def _parameters(self, truth: Life) -> tuple[float, float]:
+        life = lifetime.DISTRIBUTIONS[truth.distribution]
+        spread = life.spread(truth.shape)
+        if truth.scale:
+            return math.log(truth.scale), spread
+        w = life.from_hazard(-math.log(truth.reliability or 1))
+        return math.log(self.data.time[-1]) - spread * float(w), spread
+
+    def _hazard(self, truth: Life, time: Array) -> Array:
+        location, spread = self._parameters(truth)
+        life = lifetime.DISTRIBUTIONS[truth.distribution]
+        return lifetime.hazard_exp(life.log_cumulative_hazard((np.log(time) - location) / spread))
+
+
+class GroupDesign:
+    """The sizes of the groups. Each run draws their true values afresh from a population."""
+
+    key = "group"
+    at = ()
+
+    def __init__(self, data: GroupData) -> None:
+        self.data, self.labels = data, data.group
+        self.is_rate = data.measure == "exposure"
+
+    def truths(self, given: Any) -> list[Any]:
+        family = "Gamma" if self.is_rate else "Beta"
+        if not isinstance(given, Life):
+            truth = as_prior("the truth", given, high=math.inf if self.is_rate else 1)
+            if isinstance(truth, float):
+                return [truth]
+            if isinstance(truth, Prior) and truth.distribution == family and truth._is_plain:
+                return [truth]
+        what = "failure rate" if self.is_rate else "failure probability"
+        raise InputError(f"The truth of these groups is their {what}: a number or a {family}.")
+
+    def default_truths(self) -> list[Any]:
+        """Populations with about the mean that was seen: alike, and varied."""
+        odds = float(f"{self.data.size.sum() / (self.data.failures.sum() + 1):.2g}")
+        return [Prior("Gamma" if self.is_rate else "Beta", a, a * odds) for a in (1, 10)]
+
+    def chance_of_no_failure(self, truth: Any) -> float:
+        size = self.data.size
+        if isinstance(truth, float):
+            return math.exp(size.sum() * (-truth if self.is_rate else math.log1p(-truth)))
+        a, b = (np.full(len(size), value) for value in truth.parameters.values())
+        logs = (log_gamma_ratio if self.is_rate else log_beta_ratio)(a, b, 0.0, size)
+        return math.exp(logs.sum())
+
+    def run(self, truth: Any, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
+        size = self.data.size
+        values = np.full(len(size), truth if isinstance(truth, float) else 0.0)
+        if isinstance(truth, Prior):
+            a, b = truth.parameters.values()
+            b = b + size * survive  # given no failure, the population is its conjugate update
+            values = rng.gamma(a, 1 / b) if self.is_rate else rng.beta(a, b)
+        failures = rng.poisson(size * values) if self.is_rate else rng.binomial(size, values)
+        return (bytes(failures * (not survive)),), values if self.is_rate else 1 - values
+
+    def data_of(self, outcome: tuple) -> GroupData:
+        return self.data._with_failures(np.frombuffer(outcome[0], np.int64))
+
+    def classical(self, data: GroupData, level: float) -> tuple[Array, Array]:
+        if self.is_rate:
+            return data.failures / data.size, poisson_upper(data.failures, level) / data.size
+        lower = clopper_pearson_lower(data.failures, data.size, level)
+        return 1 - data.failures / np.maximum(data.size, 1), lower
+
+
+Design = LifeDesign | GroupDesign

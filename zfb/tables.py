@@ -1,0 +1,45 @@
+"""Tables as dicts of columns, and their forms as DataFrames and as JSON."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from zfb.values import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+# DataFrames are made on request: importing pandas takes longer than a run.
+Table = dict[str, Array]
+
+
+def frame(table: Table) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(table)
+
+
+def from_rows(names: tuple[str, ...], rows: list[Any]) -> Table:
+    columns = zip(*rows, strict=True) if rows else [()] * len(names)
+    return {name: _column(values) for name, values in zip(names, columns, strict=True)}
+
+
+def _column(values: tuple[Any, ...]) -> Array:
+    return np.array(values, dtype=object if any(isinstance(v, str) for v in values) else None)
+
+
+def records(table: Any) -> list[dict[str, Any]]:
+    """Rows as dicts of JSON values, with None for a value that does not exist."""
+    rows = zip(*(table[name].tolist() for name in table), strict=True)
+    return [dict(zip(table, map(json_value, row), strict=True)) for row in rows]
+
+
+def json_value(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not np.isfinite(value) else value
+
+
+def public_values(instance: Any) -> dict[str, Any]:
+    """The attributes without an underscore, as JSON values."""
+    return {name: json_value(value) for name, value in vars(instance).items() if name[0] != "_"}
