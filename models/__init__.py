@@ -9,6 +9,8 @@ from zfb.models.pooled_rate import PooledRate
 from zfb.models.truncated_beta import TruncatedBeta
 from zfb.models.weibull_chain import WeibullChain
 
+from zfb.bases.model import Model
+
 __all__ = [
     "BetaHierarchy",
     "ExponentialChain",
@@ -19,3 +21,5 @@ __all__ = [
     "TruncatedBeta",
     "WeibullChain",
 ]
+
+BY_NAME: dict[str, type[Model]] = {globals()[name].name: globals()[name] for name in __all__}

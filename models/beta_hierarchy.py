@@ -7,10 +7,9 @@ import numpy as np
 from zfb.bases import settings
 from zfb.bases.life import LifeModel
 from zfb.data.life import LifeData
-from zfb.errors import InputError
 from zfb.exact import beta_hierarchy as exact
 from zfb.exact.hyper import Hyperprior, require_proper
-from zfb.exact.quadrature import Accuracy
+from zfb.formats import short
 from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Prior
@@ -106,27 +105,27 @@ class BetaHierarchy(LifeModel):
             a = Prior("Uniform", 1, self.c)
         return hyperpriors.chosen(self, a, Prior("Uniform", 0, 1))
 
-    def _admit_sampling(self, data: LifeData, predictive: bool) -> None:
-        super()._admit_sampling(data, predictive)
-        if predictive and self.method == "e-bayes":
-            raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
+    @property
+    def _is_e_bayes(self) -> bool:
+        return self.method == "e-bayes"
+
+    def _parameter_labels(self, data: LifeData) -> list[str]:
+        return list(map(short, data.time))
 
     def _complete(self, result: Result) -> None:
         data, table = result.data, result._tables["estimates"]
-        rows = np.searchsorted(data.time, table["time"])
-        failed, at_risk = data.failed_by[rows], data.at_risk[rows]
-        accuracy, hyperprior = Accuracy(), Hyperprior(self._pair())
-        table["m_bayes_lower"] = exact.m_bayes_lower(
-            hyperprior, failed, at_risk, result.level, accuracy
+        failed, at_risk = data._at_next_tested(data.failed_by, table["time"]), table["at_risk"]
+        table["m_bayes_lower"], doubt = exact.m_bayes_lower(
+            self._pair(), tuple(zip(failed, at_risk, strict=True)), result.level
         )
-        if accuracy.misses:
-            result.warnings.append(f"For m_bayes_lower only: {accuracy.warning()}")
+        if doubt:
+            result.warnings.append(f"For m_bayes_lower only: {doubt}")
         as_printed = self.hyperprior in HYPERPRIORS and self.a is None and self.b is None
-        if self.method == "e-bayes" and as_printed and not failed.any():
+        if self._is_e_bayes and as_printed and not failed.any():
             closed_form = [exact.e_bayes_closed_form(s, self.c, self.hyperprior) for s in at_risk]
             table["closed_form"] = 1 - np.array(closed_form)
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         sweep: dict[str, list[Any]] = {"method": ["hierarchical", "e-bayes"]}
         if self.hyperprior in HYPERPRIORS:
             if self.a is None:
@@ -136,5 +135,4 @@ class BetaHierarchy(LifeModel):
 
     def _generative(self, design: LifeData) -> tuple[LifeModel, LifeData]:
         # The counts of the rows overlap, so only one row at a time is a model of data.
-        self._admit_sampling(design, predictive=True)
         return self, LifeData.from_table(design.time[:1], design.at_risk[:1])

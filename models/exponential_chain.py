@@ -63,5 +63,5 @@ class ExponentialChain(ChainModel):
             *self._chain_lines(f"p < p_i < p {_FACTORS.get(self.bounds)}"),
         ]
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         return {"bounds": list(_FACTORS), "prior": ["kernel", "two-level"], "exponent": [0, 2, 5]}

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zfb.bases import settings
-from zfb.bases.model import Model
+from zfb.bases.model import MainColumns, Model
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.exact.beta_binomial import lot_posterior
@@ -44,7 +44,7 @@ class FiniteLot(Model):
 
     name = "finite-lot"
     data_kind = "units"
-    _columns = ("size", "reliability", "lower")
+    _main = MainColumns("size", "reliability", "lower")
     _parameters = ("q", "defects_left", "a", "b")
 
     size: Any = settings.count(None, least=1)
@@ -59,17 +59,17 @@ class FiniteLot(Model):
 
         from zfb.sampling import conjugate, counts, inputs, priors
 
-        tested, failed = data.size.sum(), data.failures.sum()
+        tested, failed = data.units.sum(), data.failures.sum()
         with pm.Model(coords={"stage": data.group}) as model:
             N = inputs.counts("size", self.size)
             a, b = priors.pair(self._pair())
             if self.parameterization == "marginal":
-                n, k = inputs.counts("tested", tested), inputs.numbers("failed", failed)
+                n, k = inputs.counts("units", tested), inputs.numbers("failed", failed)
                 k = counts.beta_binomial("failures", n, a, b, observed=k)
                 q = conjugate.beta_draw("q", a + k, b + (n - k))
                 conjugate.binomial_draw("defects_left", N - n, q)
             else:
-                n = inputs.counts("tested", data.size, "stage")
+                n = inputs.counts("units", data.units, "stage")
                 k = inputs.counts("failed", data.failures, "stage")
                 q = pm.Beta("q", a, b)
                 # PyMC's own start, the prior mean, can be a lot that the samples rule out.
@@ -81,7 +81,7 @@ class FiniteLot(Model):
         return model
 
     def solve(self, data: GroupData, at: tuple[float, ...]) -> dict[str, Any]:
-        tested, failed = int(data.size.sum()), int(data.failures.sum())
+        tested, failed = int(data.units.sum()), int(data.failures.sum())
         hyperprior = Hyperprior(self._pair())
         return lot_posterior(hyperprior, self.size - tested, tested, failed)
 
@@ -101,23 +101,20 @@ class FiniteLot(Model):
     def _pair(self) -> hyperpriors.Pair:
         return hyperpriors.chosen(self, 1.0, 1.0)
 
-    def _admit(self, data: GroupData, at: tuple[float, ...]) -> None:
+    def _admit(self, data: GroupData) -> None:
         if self.size is None:
             raise InputError("finite-lot needs the number of units in the lot: set size.")
-        if data.size.sum() > self.size:
-            raise InputError(f"{data.size.sum()} units were tested, but the lot holds {self.size}.")
-        if at:
-            raise InputError("finite-lot has no time axis, so it takes no times to report at.")
+        if data.units.sum() > self.size:
+            raise InputError(
+                f"{data.units.sum()} units were tested, but the lot holds {self.size}."
+            )
 
-    def _admit_sampling(self, data: GroupData, predictive: bool) -> None:
-        if predictive and self.parameterization == "explicit" and len(data.group) > 1:
+    def _admit_predicting(self, data: GroupData) -> None:
+        if self.parameterization == "explicit" and len(data.group) > 1:
             raise InputError(
                 "In the explicit form each stage is conditional on those seen before it, so it "
                 "cannot simulate several stages. Use parameterization=marginal."
             )
-
-    def _labels(self, data: Any, at: tuple[float, ...]) -> list[str]:
-        return []
 
     def _checked_probabilities(self, level: float) -> tuple[float, ...]:
         return 0.01, *np.arange(1, 10) / 10, 0.99  # the whole distribution
@@ -126,9 +123,10 @@ class FiniteLot(Model):
         left, failed = posterior["defects_left"], data.failures.sum()
         return {
             "size": np.array([self.size]),
-            "units": np.array([data.size.sum()]),
+            "units": np.array([data.units.sum()]),
             "failures": np.array([failed]),
             "reliability": 1 - (failed + left.mean) / self.size,
+            "failure_probability": (failed + left.mean) / self.size,
             "lower": 1 - (failed + left.quantile(level)) / self.size,
         }
 
@@ -137,12 +135,12 @@ class FiniteLot(Model):
 
     def _complete(self, result: Result) -> None:
         left: Any = result._posterior["defects_left"]
-        result.figures["defects_left_mean"] = float(left.mean[0])
-        result.figures["defects_left_variance"] = float(left.variance[0])
+        result.quantities["defects_left_mean"] = float(left.mean[0])
+        result.quantities["defects_left_variance"] = float(left.variance[0])
         if self.reliability:
             allowed = allowed_defects(self.size, self.reliability)
             chance = float(left.cdf(np.array([allowed - result.data.failures.sum()]))[0])
-            result.figures |= {"allowed_defects": allowed, "probability_acceptable": chance}
+            result.quantities |= {"allowed_defects": allowed, "probability_acceptable": chance}
         ends = left.quantile(0.001)[0], left.quantile(0.999)[0]
         counts = np.unique(np.linspace(*ends, 30).astype(int))
         cumulative = np.array([left.cdf(np.array([x]))[0] for x in counts])
@@ -153,10 +151,10 @@ class FiniteLot(Model):
 
         defects_left(ax, result, mcmc)
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         if self.hyperprior is not None:
             return {"hyperprior": [None]}
         return {"a": [0.5, 1, 2], "b": [0.5, 1, 5, 20]}
 
     def _generative(self, design: GroupData) -> tuple[Model, GroupData]:
-        return self, GroupData([0], units=[design.size.sum()])
+        return self, GroupData([0], units=[design.units.sum()])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from zfb.bases import settings
-from zfb.bases.lifetime import LifetimeResults
+from zfb.bases.lifetime import DistributionModel
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact import lifetime as exact
@@ -28,7 +28,7 @@ DEFAULT_SHAPES: dict[str, PriorLike] = {
 ANCHORS = ("b10", "b_life", "scale", "rate", "reliability")
 
 
-class Lifetime(LifetimeResults):
+class Lifetime(DistributionModel):
     """A life distribution, fitted to exact, right-, left- and interval-censored lives.
 
     Give at most one of `b10`, `b_life`, `scale`, `rate` and `reliability`. By default,
@@ -69,10 +69,6 @@ class Lifetime(LifetimeResults):
     rate: Any = settings.prior()
     reliability: Any = settings.prior(high=1)
     reference_time: Any = settings.number(None)
-    b_lives: Any = settings.numbers(1.0, 10.0, 50.0)
-    mission: Any = settings.number(None)
-    age: float = settings.number(0.0, above=-1)
-    horizon: Any = settings.number(None)
 
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
@@ -113,6 +109,7 @@ class Lifetime(LifetimeResults):
         ]
 
     def validate(self) -> None:
+        super().validate()
         given = [name for name in ANCHORS if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each set the length of life; give only one.")
@@ -125,12 +122,6 @@ class Lifetime(LifetimeResults):
             self._refuse_unused("without b_life", "b_percent")
         if name != "reliability":
             self._refuse_unused(f"with a prior on {name}", "reference_time")
-        if self.mission is None:
-            self._refuse_unused("without mission", "age")
-        if self.age < 0:
-            raise InputError(f"age cannot be negative, as {self.age:g} is.")
-        if not self.b_lives or self.b_lives[-1] >= 100:
-            raise InputError("b_lives must be percentages under 100, as in 1,10,50.")
 
     def _shape(self) -> PriorLike:
         return DEFAULT_SHAPES[self.distribution] if self.shape is None else self.shape
@@ -153,7 +144,7 @@ class Lifetime(LifetimeResults):
         distribution: Any = resolved(prior, is_probability=name == "reliability")
         return exact.Anchor(name, distribution, point)
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         name, prior = self._anchor_prior()
         sweep: dict[str, list[Any]] = {name: ["Beta(1, 1)", "Beta(0.5, 0.5)", "Beta(4, 1)"]}
         if name != "reliability":

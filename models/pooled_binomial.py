@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from zfb.bases.model import MainColumns
 from zfb.bases.pooled import PooledModel
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
@@ -36,7 +37,7 @@ class PooledBinomial(PooledModel):
     name = "pooled-binomial"
     data_kind = "units"
     _variable = "p"
-    _columns = ("group", "reliability", "lower")
+    _main = MainColumns("group", "reliability", "lower")
 
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
@@ -44,7 +45,7 @@ class PooledBinomial(PooledModel):
         from zfb.sampling import conjugate, counts, inputs, priors
 
         with pm.Model(coords={"group": data.group}) as model:
-            n = inputs.counts("units", data.size, "group")
+            n = inputs.counts("units", data.units, "group")
             k = inputs.numbers("failed", data.failures, "group")
             a, b = priors.pair(self._pair(data))
 
@@ -83,7 +84,7 @@ class PooledBinomial(PooledModel):
             "classical_lower": clopper_pearson_lower(failures, size, level),
         }
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         if self.a is not None:
             return {"a": ["Exponential(1)", "Between(0.1, 10)"], "b": ["Between(1, 1000)"]}
         # Proper hyperpriors, uniform in the mean, that favour little pooling and much.

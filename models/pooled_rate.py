@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from zfb.bases.model import MainColumns
 from zfb.bases.pooled import PooledModel
 from zfb.data.groups import GroupData
 from zfb.exact import pooled
@@ -40,7 +41,7 @@ class PooledRate(PooledModel):
     name = "pooled-rate"
     data_kind = "exposure"
     _variable = "rate"
-    _columns = ("group", "rate", "upper")
+    _main = MainColumns("group", "rate", "upper")
 
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
@@ -48,7 +49,7 @@ class PooledRate(PooledModel):
         from zfb.sampling import conjugate, counts, inputs, priors
 
         with pm.Model(coords={"group": data.group}) as model:
-            t = inputs.numbers("exposure", data.size, "group")
+            t = inputs.numbers("exposure", data.exposure, "group")
             k = inputs.numbers("failed", data.failures, "group")
             a, b = priors.pair(self._pair(data))
 
@@ -82,7 +83,7 @@ class PooledRate(PooledModel):
             "classical_upper": poisson_upper(failures, level) / np.where(size > 0, size, np.nan),
         }
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         if self.hyperprior is not None:
             return {"hyperprior": [None]}
         b = [str(_around_exposure(data, spread)) for spread in (10, 10_000)]
@@ -90,5 +91,5 @@ class PooledRate(PooledModel):
 
 
 def _around_exposure(data: GroupData | None, spread: float) -> Between:
-    centre = 1.0 if data is None else float(data.size.mean())
+    centre = 1.0 if data is None else float(data.exposure.mean())
     return Between(centre / spread, centre * spread)

@@ -68,7 +68,7 @@ class TruncatedBeta(ChainModel):
             lower, upper = intervals.lower_bound(data, hazard_factor=ratio), ceiling
         remedy = "Raise p_upp, lower p_lim, set chain=joint, or use the lifetime model."
         rule = intervals.Intervals(self.p_lim, lower, upper, remedy)
-        return Chain(rule, self._pair(), hierarchical=self._method() == "hierarchical")
+        return Chain(rule, self._pair(), hierarchical=not self._is_e_bayes)
 
     def _pair(self) -> hyperpriors.Pair:
         return hyperpriors.chosen(self, Prior("Uniform", 0, 1), Prior("Uniform", 1, self.c))
@@ -80,6 +80,10 @@ class TruncatedBeta(ChainModel):
 
     def _method(self) -> str:
         return self.method or ("hierarchical" if self.chain == "joint" else "e-bayes")
+
+    @property
+    def _is_e_bayes(self) -> bool:
+        return self._method() == "e-bayes"
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -111,7 +115,7 @@ class TruncatedBeta(ChainModel):
             unused = ["shape", "p_upp"] + ["p_lim"] * (self.bounds == "none")
             self._refuse_unused(f"with bounds={self.bounds}", *unused)
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         sweep: dict[str, list[Any]] = {}
         if self.hyperprior is None and self.b is None:
             sweep["c"] = [2, 3, 5, 8]

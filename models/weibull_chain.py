@@ -84,7 +84,7 @@ class WeibullChain(ChainModel):
         table = result._tables["estimates"]
         table["baseline_failure_probability"] = 0.5 / (table["at_risk"] + 1)  # equation 7
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         sweep: dict[str, list[Any]] = {"p_upper": [0.1, 0.25, 0.5], "exponent": [0, 2, 5]}
         if self.bounds == "shape":
             sweep["shape"] = [0.8, 2, 4]

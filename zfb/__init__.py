@@ -19,7 +19,7 @@ from zfb.studies.gini import shape_test
 from zfb.studies.ranks import sbc
 from zfb.studies.requirement import Requirement
 from zfb.studies.sweep import sensitivity
-from zfb.studies.truth import Life
+from zfb.studies.truth import TrueLife
 from zfb.version import __version__
 
 __all__ = [
@@ -30,13 +30,13 @@ __all__ = [
     "InputError",
     "IntervalRule",
     "Joint",
-    "Life",
     "LifeData",
     "LifeModel",
     "Model",
     "Prior",
     "Requirement",
     "Result",
+    "TrueLife",
     "ZfbWarning",
     "__version__",
     "calibrate",

@@ -92,8 +92,15 @@ def simulated_plants() -> GroupData:
 SHIPPED: dict[str, Callable[[], LifeData | GroupData]] = {
     make.__name__.replace("_", "-"): make
     for make in (
-        *(engine, valve, sun_gear),
-        *(weibull_08, weibull_18, weibull_38, liu_simulated, lot_stages),
-        *(simulated_lots, simulated_plants),
+        engine,
+        valve,
+        sun_gear,
+        weibull_08,
+        weibull_18,
+        weibull_38,
+        liu_simulated,
+        lot_stages,
+        simulated_lots,
+        simulated_plants,
     )
 }

@@ -1,5 +1,6 @@
 """The error for bad input and the warning for doubtful results."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -18,3 +19,9 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
     hint = f" Did you mean {names[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {', '.join(names.values())}.")
+
+
+def warn(sentences: Iterable[str]) -> None:
+    """Raise each as a `ZfbWarning`, at the line that called the caller."""
+    for sentence in sentences:
+        warnings.warn(sentence, ZfbWarning, stacklevel=3)

@@ -44,7 +44,7 @@ def cell(value: Any) -> str:
 def readable(table: Table) -> Table:
     """Drop the columns that only repeat another, or say the same in every row."""
     dropped = set()
-    if "reliability_mcmc" in table or "hazard" in table:
+    if table.keys() & {"reliability_mcmc", "hazard", "size"}:
         dropped.add("failure_probability")
     if set(table.get("source", ())) == {"test"}:
         dropped.add("source")

@@ -40,7 +40,7 @@ def simulated():
         shapes = {}
         for shape, failures in product(SHAPES + EXTREME_SHAPES, FAILURES):
             scale = (design.units @ design.time**shape / failures) ** (1 / shape)
-            shapes[zfb.Life("weibull", shape, scale)] = shape
+            shapes[zfb.TrueLife("weibull", shape, scale)] = shape
         study = zfb.calibrate(MODELS, design, list(shapes), replications=REPLICATIONS, seed=SEED)
         print(f"<!-- {units} units, {rows} rows: {len(study.warnings)} warnings -->", flush=True)
         table = study.table.assign(units=units, rows=rows)

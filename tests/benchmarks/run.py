@@ -237,7 +237,7 @@ def calibration():
         zfb.models.WeibullChain(),
         zfb.models.ExponentialChain(),
     ]
-    truth = zfb.Life("weibull", 2, 8000)
+    truth = zfb.TrueLife("weibull", 2, 8000)
     elapsed = seconds(lambda: zfb.calibrate(models, GEAR, truth, replications=10_000, seed=1), 1)
     report("10,000 runs of the sun gear design, five models, over a minute", elapsed, 60, most=1)
 
@@ -247,7 +247,7 @@ def calibration():
             lambda n=n: zfb.calibrate(
                 Lifetime(),
                 timed,
-                zfb.Life("weibull", 2, 2500),
+                zfb.TrueLife("weibull", 2, 2500),
                 replications=3000,
                 seed=1,
                 workers=n,

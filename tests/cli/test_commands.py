@@ -65,6 +65,11 @@ def test_a_failed_check_gives_results_and_status_3(run):
         ("fit beta-hierarchy engine --at -5", "at must be greater than 0"),
         ("fit beta-hierarchy engine --seed x", "seed must be"),
         ("fit beta-hierarchy engine --save none/fit.nc", "does not exist"),
+        ("fit beta-hierarchy bad.csv --plot a.jpg", "name a plot .png"),
+        ("fit beta-hierarchy bad.csv --plot a.png --save ./a.png", "named for two results"),
+        ("report bad.csv -o a.csv --csv a.csv", "named for two results"),
+        ("reproduce --csv notes.txt", "a .csv file or a folder"),
+        ("sensitivity lifetime engine --require 0.9@5 --group A", "has no groups"),
         ("fit beta-hierarchy bad.csv --csv bad.csv", "it is the input file"),
         ("fit beta-hierarchy bad.csv", "bad.csv: line 2: units"),
         ("fit beta-hierarchy missing.csv", "cannot read"),
@@ -87,6 +92,7 @@ def test_a_failed_check_gives_results_and_status_3(run):
 )
 def test_bad_input_is_one_line_and_status_2(run, command, message):
     Path("bad.csv").write_text("time,units\n5,-1\n")
+    Path("notes.txt").touch()
     outcome = run(command)
     assert outcome.status == 2
     (line,) = outcome.err.splitlines()
@@ -174,3 +180,15 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         temporary.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_models_own_settings_are_read_as_their_defaults_are():
+    class Own(zfb.LifeModel):
+        pooled: bool = True
+        weights: tuple = (1.0, 2.0)
+        order: int = 1
+
+    model = Own(pooled="false", weights="3,0.5", order="2")
+    assert model == Own(pooled=False, weights=(3, 0.5), order=2) == Own(**model.settings)
+    with pytest.raises(zfb.InputError, match="Unknown pooled 'no'"):
+        Own(pooled="no")

@@ -197,6 +197,7 @@ def test_the_papers_generator():
 def test_sampling_each_papers_data(model, data, chain):
     fit = model.replace(chain=chain).fit(data, seed=1)
     assert_clean(fit)
+    assert fit.curve == fit.exact.curve
     wrong = {"c": 12} if isinstance(model, TruncatedBeta) else {"exponent": 8}
     assert not fit.check(against=fit.model.replace(**wrong))
     if chain == "joint":

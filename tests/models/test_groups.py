@@ -42,8 +42,8 @@ def test_groups_shrink_and_sample_cleanly(model, data):
     assert fit.exact._is_accurate
     pooled = fit.exact._posterior[model._variable].mean
     assert np.all(pooled > 0)
-    assert np.ptp(pooled) < np.ptp(data.failures / data.size)
-    assert len(fit.exact.table("new_group")) == 1
+    assert np.ptp(pooled) < np.ptp(data.failures / data._size)
+    assert len(fit.table("new_group")) == 1
     assert [label.get_text() for label in fit.plot().get_xticklabels()] == list(data.group)
 
 
@@ -57,7 +57,8 @@ def test_fixed_hyperparameters_are_conjugate():
 def test_the_default_rate_prior_follows_the_unit():
     plants = datasets.simulated_plants()
     hours, years = (
-        PooledRate().exact(GroupData(plants.failures, exposure=plants.size / k)).summary().upper / k
+        PooledRate().exact(GroupData(plants.failures, exposure=plants.exposure / k)).summary().upper
+        / k
         for k in (1, 8760)
     )
     assert years.tolist() == pytest.approx(hours.tolist(), rel=1e-6)
@@ -87,9 +88,9 @@ def test_the_lot_against_bayes_rule_on_the_hypergeometric():
     weights *= np.nan_to_num(stats.hypergeom.pmf(0, 69, lot - 1, 19))
     weights /= weights.sum()
     mean = weights @ (lot - 1)
-    figures = FiniteLot(size=100, reliability=0.95, a=2, b=9).exact(datasets.lot_stages()).figures
+    found = FiniteLot(size=100, reliability=0.95, a=2, b=9).exact(datasets.lot_stages()).quantities
     expected = [mean, weights @ (lot - 1 - mean) ** 2, 5, weights[:6].sum()]
-    assert list(figures.values()) == pytest.approx(expected)
+    assert list(found.values()) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
@@ -98,6 +99,7 @@ def test_the_lot_against_bayes_rule_on_the_hypergeometric():
 def test_sampling_the_lot(settings):
     fit = FiniteLot(**settings).fit(datasets.lot_stages(), seed=1)
     assert_clean(fit)
+    assert fit.quantities == fit.exact.quantities
     assert (fit.check().table.quantity == "defects_left").sum() > 5
     assert not fit.check(against=FiniteLot(size=settings["size"], a=3))
     assert "untested" in fit.plot().get_xlabel()

@@ -63,13 +63,13 @@ def test_a_pooled_prior_is_the_pooled_model_with_one_more_group():
     lots = zfb.datasets.simulated_lots()
     model = zfb.models.PooledBinomial()
     plan = binomial(confidence=0.9, units=40, failures=1, prior=model.exact(lots))
-    refit = model.exact(zfb.GroupData([*lots.failures, 1], units=[*lots.size, 40]))
+    refit = model.exact(zfb.GroupData([*lots.failures, 1], units=[*lots.units, 40]))
     assert 1 - plan.reliability == pytest.approx(1 - refit.summary().lower.iloc[-1], rel=1e-3)
 
     plants = zfb.datasets.simulated_plants()
     model = zfb.models.PooledRate(b="Between(100, 1e6)")
     plan = exponential(confidence=0.9, total_time=9000, failures=1, prior=model.exact(plants))
-    refit = model.exact(zfb.GroupData([*plants.failures, 1], exposure=[*plants.size, 9000]))
+    refit = model.exact(zfb.GroupData([*plants.failures, 1], exposure=[*plants.exposure, 9000]))
     assert 1 / plan.mtbf == pytest.approx(refit.summary().upper.iloc[-1], rel=1e-3)
 
 

@@ -167,7 +167,8 @@ def test_max_risk_is_held_and_has_its_cost(rule, sampling):
 
 def test_a_classical_plan_says_when_its_risk_is_above_its_promise():
     assert lot(100, 0.95, 0.9, rule="classical").warnings == []
-    assert "0.1723" in lot(100, 0.95, 0.9, rule="classical", sampling="sequential").warnings[0]
+    with pytest.warns(zfb.ZfbWarning, match="0.1723"):
+        assert lot(100, 0.95, 0.9, rule="classical", sampling="sequential").warnings
 
 
 @pytest.mark.parametrize("rule, size", list(zip(RULES, [45, 44, 44], strict=True)))

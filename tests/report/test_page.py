@@ -58,6 +58,14 @@ def test_the_answer_comes_first_and_from_the_calibrated_model(run):
     assert "beta-hierarchy" in Path("tables/lower_by_model.csv").read_text()
 
 
+def test_a_mission_is_shown_and_is_no_prior_of_ones_own(run):
+    outcome = run("report sun-gear -o page.html --set mission=200")
+    lower = zfb.models.Lifetime(mission=200).exact(zfb.datasets.sun_gear()).table("mission").lower
+    assert f"{lower[0]:.6f}" in page().partition("over the mission")[2].partition('id="data"')[0]
+    assert "of your own" not in outcome.err
+    assert "of your own" in run("report sun-gear -o page.html --set shape=2").err
+
+
 def test_mcmc_adds_the_check_and_the_arviz_plots(run):
     assert run("report simulated-plants -o page.html --engine both --seed 1").status == 0
     for expected in "Check passed", "<h3>Trace", "<h3>Ranks", "<h3>Energy", "seed 1":

@@ -14,18 +14,18 @@ from zfb.models import (
 )
 
 import zfb
-from zfb import Life, LifeData, datasets
+from zfb import LifeData, TrueLife, datasets
 from zfb.results.marginals import Frozen
 from zfb.studies.designs import LifeDesign
 from zfb.studies.ranks import rank
 
-GEAR, TRUTH = datasets.sun_gear(), Life("weibull", 2, 5000)
+GEAR, TRUTH = datasets.sun_gear(), TrueLife("weibull", 2, 5000)
 SMALL = LifeData.from_table([1, 2], [4, 4])
 
 
 def test_coverage_bias_and_error_against_their_binomial_sums():
     design, k = LifeData.from_table([10], [20]), np.arange(21)
-    truth = Life("lognormal", 0.8, reliability=0.85)
+    truth = TrueLife("lognormal", 0.8, reliability=0.85)
     table = zfb.calibrate(
         BetaHierarchy(a=1, b=1), design, truth, replications=4000, seed=1, workers=1
     ).table
@@ -58,7 +58,8 @@ def test_simulated_tests_fail_as_the_truth_says(design):
 
 
 def test_refused_runs_are_counted():
-    study = zfb.calibrate(ExponentialChain(), GEAR, TRUTH, replications=500, seed=1, workers=1)
+    with pytest.warns(zfb.ZfbWarning, match="refused"):
+        study = zfb.calibrate(ExponentialChain(), GEAR, TRUTH, replications=500, seed=1, workers=1)
     row = study.table.iloc[0]
     none = study.table.query("outcomes == 'no failure'").chance.iloc[0]
     assert abs(row.refused / 500 - (1 - none)) < 4 * np.sqrt(none * (1 - none) / 500)
@@ -67,7 +68,7 @@ def test_refused_runs_are_counted():
     assert "refused" in study.plot().get_yticklabels()[0].get_text()
 
 
-def test_the_same_seed_gives_the_same_result_on_any_executor():
+def test_the_same_seed_gives_the_same_result_on_any_executor(run):
     from distributed import Client, LocalCluster
 
     class Local(BetaHierarchy):  # cannot be imported by a worker, like a class in a notebook
@@ -86,6 +87,9 @@ def test_the_same_seed_gives_the_same_result_on_any_executor():
         Client(cluster) as client,
     ):
         assert table(executor=client.get_executor()).equals(alone)
+        command = "calibrate beta-hierarchy sun-gear --replications 10 --seed 5 --json"
+        on_cluster = run(command, "--scheduler", cluster.scheduler_address)
+    assert on_cluster.json == run(command, "--workers", 1).json
 
 
 @pytest.mark.parametrize(
@@ -128,6 +132,12 @@ def test_the_default_lifetime_limit_holds_at_the_worst_truth_for_no_failure(shap
 def test_generative_models_have_uniform_ranks(model, design):
     check = zfb.sbc(model, design, replications=120, seed=1, workers=1)
     assert check.passed, check.message
+
+
+def test_mcmc_has_uniform_ranks():
+    check = zfb.sbc(BetaHierarchy(), GEAR, engine="mcmc", replications=50, seed=1, workers=1)
+    assert check.passed, check.message
+    assert {"a[1000]", "b[1000]", "p[1000]"} <= set(check.table.quantity)
 
 
 def test_ranks_reject_a_wrong_model():

@@ -51,7 +51,7 @@ def test_the_flip_is_where_the_limit_meets_the_requirement():
 )
 def test_every_model_has_a_default_sweep_that_moves_its_limit(model, data, requirement):
     study = zfb.sensitivity(model, data, requirement=requirement)
-    limit = model._columns[2]
+    limit = model._main.limit
     assert (study.ranges[f"{limit}_max"] > study.ranges[f"{limit}_min"]).any()
     assert study.table.meets.notna().sum() == study.table.variant.nunique()
     assert model.name in study.plot().get_title()
@@ -73,3 +73,28 @@ def test_a_sweep_by_mcmc_compiles_once():
     assert compiled.compilations - before <= 1
     last = study.table.query("time == 1850").set_index("variant").lower
     assert last["c=2"] < last["as given"] < last["c=20"]
+    assert study.to_dict()["seed"] == 1
+
+
+def test_the_size_of_a_lot_can_be_swept():
+    model, data = models.FiniteLot(size=100), datasets.lot_stages()
+    study = zfb.sensitivity(model, data, {"size": [60, 1000]}, requirement=Requirement(0.95))
+    limits = [model.replace(size=n).exact(data).summary().lower[0] for n in (100, 60, 1000)]
+    assert study.table.meets.tolist() == [limit >= 0.95 for limit in limits]
+    assert study.holds is False
+
+
+@pytest.mark.parametrize(
+    "model, at, reason",
+    [
+        (models.Lifetime(), 5000, "past the last tested time"),
+        (models.Lifetime(horizon=10), 1000, "past the last tested time"),
+        (models.Lifetime(b10="Between(50000, 60000)", shape=2), 1000, "conflict with the data"),
+        (models.TruncatedBeta(), 5000, "past the last tested time"),
+    ],
+)
+def test_a_sweep_warns_of_what_a_fit_warns_of(model, at, reason):
+    gear = datasets.sun_gear()
+    (doubt,) = (warning for warning in model.exact(gear, at=at).warnings if reason in warning)
+    study = zfb.sensitivity(model, gear, {"shape": [1.5]}, requirement=Requirement(0.2, at))
+    assert any(doubt in warning for warning in study.warnings)

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from zfb import logits
 from zfb.bases import settings
 from zfb.bases.life import USE_LIFETIME, LifeModel
 from zfb.data.life import LifeData, row_name
@@ -46,9 +45,10 @@ class ChainModel(LifeModel):
         with pm.Model(coords={"time": data.time}) as model:
             if self.chain == "joint":
                 x = graphs.joint(chain, data)
-                self._add_curve_posterior(data, x)
+                if (line := self._line(data)) is not None:
+                    graphs.add_curve(self._curve_kind, line, x)
             else:
-                ends = PlugInChain(chain, data)  # the papers define the intervals by estimates
+                ends = self._plugged_in(data)  # the papers define the intervals by estimates
                 x = graphs.plug_in(chain, data, ends.lower, ends.upper)
             pm.Deterministic("p", pt.sigmoid(x), dims="time")
             pm.Deterministic("R", pt.sigmoid(-x), dims="time")
@@ -70,6 +70,9 @@ class ChainModel(LifeModel):
         if isinstance(bounds, IntervalRule):
             return replace(chain, intervals=bounds._intervals(data, chain.intervals.first_upper))
         return chain
+
+    def _plugged_in(self, data: LifeData) -> PlugInChain:
+        return PlugInChain(self._ruled_chain(data), data)
 
     def _solve_chain(self, chain: Chain, data: LifeData) -> dict[str, Any]:
         if self.chain == "plug-in":
@@ -101,12 +104,10 @@ class ChainModel(LifeModel):
         else:
             self._limit_times(data, MAX_TIMES_JOINT, " in a joint chain")
 
-    def _admit_sampling(self, data: LifeData, predictive: bool) -> None:
-        super()._admit_sampling(data, predictive)
+    def _admit_sampling(self, data: LifeData) -> None:
+        super()._admit_sampling(data)
         if self.chain == "joint":
             self._limit_times(data, MAX_TIMES_JOINT_SAMPLED, " by MCMC")
-        if predictive and not self._chain(data).hierarchical:
-            raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
 
     def _generative(self, design: LifeData) -> tuple[LifeModel, LifeData]:
         if self.chain == "plug-in":
@@ -115,9 +116,6 @@ class ChainModel(LifeModel):
                 "data. Set chain=joint."
             )
         return self, design
-
-    def _labels(self, data: Any, at: tuple[float, ...]) -> list[str]:
-        return []
 
     def _line(self, data: LifeData) -> Line | None:
         if np.count_nonzero(data.units) < 2:
@@ -156,11 +154,10 @@ class ChainModel(LifeModel):
             return tested
         if isinstance(curve := self._curve(data, tested), str):
             raise InputError(f"Time {time[0]:g} was not tested. {curve}")
-        following = np.searchsorted(data.time, time)
         untested = curve.at(time, data.time, tested["lower"]) | {
             "time": time,
-            "at_risk": np.r_[data.at_risk, 0][following],
-            "classical_lower": np.r_[tested["classical_lower"], 0][following],
+            "at_risk": data._at_next_tested(data.at_risk, time),
+            "classical_lower": data._at_next_tested(tested["classical_lower"], time),
             "source": np.full(len(time), "curve", dtype=object),
         }
         order = np.argsort(np.r_[data.time, time])
@@ -177,11 +174,15 @@ class ChainModel(LifeModel):
         result._tables["curve_estimates"] = {"time": time} | curve.at(
             time, data.time, tested["lower"]
         )
-        if time[-1] > data.time[-1]:
-            result.warnings.append(
-                f"Time {time[-1]:g} lies past the last tested time ({data.time[-1]:g}), so its "
+
+    def _cautions(self, data: LifeData, posterior: Posterior, at: tuple) -> list[str]:
+        cautions = super()._cautions(data, posterior, at)
+        if at and at[-1] > data.time[-1]:
+            cautions.append(
+                f"Time {at[-1]:g} lies past the last tested time ({data.time[-1]:g}), so its "
                 f"values rest on the form of the curve, whose limit ignores that. {USE_LIFETIME}"
             )
+        return cautions
 
     def _draw(self, ax: Any, result: Result, mcmc: Result | None) -> None:
         from zfb.report.plots import reliability
@@ -193,16 +194,3 @@ class ChainModel(LifeModel):
             values = self._curve_kind(**result.curve).at(time, data.time, np.ones(len(data.time)))
             curve = time, values["reliability"]
         reliability(ax, result, mcmc, curve)
-
-    def _add_curve_posterior(self, data: LifeData, x: Any) -> None:
-        """Fit the curve to each draw of the joint chain."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        if (line := self._line(data)) is None:
-            return
-        heights = logits.log_hazard(x, pt) if self._curve_kind is WeibullCurve else pt.softplus(x)
-        slope = pt.maximum((heights * line.slope_weights).sum(), 1e-300)
-        values = self._curve_kind.from_line(slope, (heights * line.weights).sum(), line.centre, pt)
-        for name, value in zip(self._curve_kind.parameters, values, strict=True):
-            pm.Deterministic(name, value)

@@ -9,7 +9,7 @@ from zfb.data.life import LifeData, row_name
 from zfb.data.simulate import inspected
 from zfb.errors import InputError
 from zfb.exact.classical import clopper_pearson_lower
-from zfb.results.conflict import conflict, count_tail
+from zfb.results import conflict
 from zfb.results.marginals import Posterior
 from zfb.results.result import Result
 from zfb.tables import Table
@@ -31,7 +31,7 @@ class LifeModel(Model):
     files, and works in `zfb.sensitivity` and `zfb.calibrate`.
     """
 
-    def _admit(self, data: LifeData, at: tuple[float, ...]) -> None:
+    def _admit(self, data: LifeData) -> None:
         self._limit_times(data, MAX_TIMES, "")
         index = np.searchsorted(data.time, data.end[data.failed])
         spans = data.start[data.failed] < np.r_[0, data.time][index]
@@ -51,8 +51,16 @@ class LifeModel(Model):
                 f"trials) is undefined. {USE_LIFETIME}"
             )
 
-    def _admit_sampling(self, data: LifeData, predictive: bool) -> None:
+    def _admit_sampling(self, data: LifeData) -> None:
         self._limit_times(data, MAX_TIMES_SAMPLED, " by MCMC")
+
+    def _admit_predicting(self, data: LifeData) -> None:
+        if self._is_e_bayes:
+            raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
+
+    @property
+    def _is_e_bayes(self) -> bool:
+        return False
 
     def _limit_times(self, data: LifeData, most: int, how: str) -> None:
         if len(data.time) > most:
@@ -89,9 +97,8 @@ class LifeModel(Model):
             "classical_lower": clopper_pearson_lower(data.failed_by, data.at_risk, level),
         }
 
-    def _cautions(self, data: LifeData, posterior: Posterior) -> list[str]:
-        p, seen = posterior["p"].mean, int(data.failures.sum())
-        return conflict(float(data.units @ p), seen, count_tail(data.units, p, seen))
+    def _cautions(self, data: LifeData, posterior: Posterior, at: tuple) -> list[str]:
+        return conflict.with_probabilities(data, posterior["p"].mean)
 
     def _draw(self, ax: "Axes", result: Result, mcmc: Result | None) -> None:
         from zfb.report.plots import reliability

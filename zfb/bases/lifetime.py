@@ -1,22 +1,25 @@
-"""The tables, warnings and plots of the lifetime model."""
+"""The questions that can be put to a fitted life distribution, and their answers."""
 
+import math
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import betainc, gammainc, gammaincc
+from scipy.special import betainc
 
+from zfb.bases import settings
 from zfb.bases.life import LifeModel
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.exact import lifetime as exact
-from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upper
+from zfb.exact.classical import clopper_pearson_lower, known_counts, weibayes_lower
 from zfb.exact.search import smallest_count
-from zfb.exact.special import log_sum
 from zfb.formats import floor_digits
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
-from zfb.results.conflict import conflict
-from zfb.results.marginals import Posterior
+from zfb.results import conflict
+from zfb.results.marginals import Marginals, Posterior
 from zfb.results.result import Result
 from zfb.tables import Table
 from zfb.values import Array
@@ -25,24 +28,31 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_TIMES_LISTED = 30
-TIMES_SAMPLED_FROM_MANY = 12
+TIMES_LISTED_OF_MANY = 12
 MAX_ROWS_SAMPLED = 100_000
-MAX_ROWS_UNFACTORISED = 200_000
+MAX_ROWS_UNFACTORISED = 200_000  # rows that cost a pass at every node of the grid
 
 
-class LifetimeResults(LifeModel):
-    """The half of `Lifetime` that turns a posterior into answers."""
+class DistributionModel(LifeModel):
+    """Turns the posterior of a life distribution into tables, warnings and plots."""
 
     _parameters = ("shape", "scale", "b10")
     _target_accept = 0.95
 
-    if TYPE_CHECKING:
-        distribution: str = ""
-        shape: Any = None
-        b_lives: Any = None
-        mission: Any = None
-        age: float = 0
-        horizon: Any = None
+    distribution: str
+    shape: Any
+    b_lives: Any = settings.numbers(1.0, 10.0, 50.0)
+    mission: Any = settings.number(None)
+    age: float = settings.number(0.0, above=-math.inf)
+    horizon: Any = settings.number(None)
+
+    def validate(self) -> None:
+        if self.age < 0:
+            raise InputError(f"age cannot be negative, as {self.age:g} is.")
+        if self.mission is None:
+            self._refuse_unused("without mission", "age")
+        if not self.b_lives or self.b_lives[-1] >= 100:
+            raise InputError("b_lives must be percentages under 100, as in 1,10,50.")
 
     def _shape(self) -> PriorLike:
         raise NotImplementedError
@@ -54,11 +64,11 @@ class LifetimeResults(LifeModel):
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> exact.Questions:
         times = data.time
         if len(times) > MAX_TIMES_LISTED:
-            times = times[np.linspace(0, len(times) - 1, TIMES_SAMPLED_FROM_MANY).astype(int)]
+            times = times[np.linspace(0, len(times) - 1, TIMES_LISTED_OF_MANY).astype(int)]
         mission = (self.age, self.mission) if self.mission else None
         return exact.Questions(np.union1d(times, at), np.array(self.b_lives), mission, self.horizon)
 
-    def _admit(self, data: LifeData, at: tuple[float, ...]) -> None:
+    def _admit(self, data: LifeData) -> None:
         if self.horizon and not data.count[~data.failed].any():
             raise InputError("horizon asks about the survivors, and these data have none.")
         costly = data.failed & (data.start < data.end)
@@ -70,15 +80,12 @@ class LifetimeResults(LifeModel):
                 f"{MAX_ROWS_UNFACTORISED:,} distinct rows. Round the times to fewer digits."
             )
 
-    def _admit_sampling(self, data: LifeData, predictive: bool) -> None:
+    def _admit_sampling(self, data: LifeData) -> None:
         if len(data.count) > MAX_ROWS_SAMPLED:
             raise InputError(
                 f"lifetime takes at most {MAX_ROWS_SAMPLED:,} distinct rows by MCMC. "
                 "Use the exact engine, or round the times to fewer digits."
             )
-
-    def _labels(self, data: Any, at: tuple[float, ...]) -> list[str]:
-        return []
 
     def _fixed_parameters(self) -> dict[str, float]:
         shape = self._shape()
@@ -98,7 +105,7 @@ class LifetimeResults(LifeModel):
         time, p = self._questions(data, at).times, posterior["p"]
         return {
             "time": time,
-            "at_risk": np.r_[data.at_risk, 0][np.searchsorted(data.time, time)],
+            "at_risk": data._at_next_tested(data.at_risk, time),
             "lower": 1 - p.quantile(level),
             "classical_lower": self._classical_lower(data, posterior, time, level),
             "reliability": 1 - np.minimum(p.mean, 1),
@@ -110,51 +117,54 @@ class LifetimeResults(LifeModel):
     ) -> Array:
         if self.distribution == "lognormal" or not data.start[data.count > 0].any():
             return clopper_pearson_lower(*known_counts(data, time), level)
-        # Weibayes. A unit that failed in an interval counts up to its start, which errs low.
-        shape, rows = self._classical_shape(data, posterior), (data.start > 0) & (data.count > 0)
-        log_exposure = log_sum(np.log(data.count[rows]) + shape * np.log(data.start[rows]))
-        most_failures = poisson_upper(data.failures.sum(), level)
-        return np.exp(-most_failures * exact.hazard_exp(shape * np.log(time) - log_exposure))
+        return weibayes_lower(data, self._classical_shape(data, posterior), time, level)
 
-    def _cautions(self, data: LifeData, posterior: Posterior) -> list[str]:
+    def _cautions(self, data: LifeData, posterior: Posterior, at: tuple) -> list[str]:
+        cautions = []
         if not data.failures.any():
-            return [
+            cautions.append(
                 "No unit failed, so the data bound life from below only. Use the lower limit: "
                 "the mean and the upper limit are the prior's, and so is the shape."
-            ]
-        if not data.start[data.count > 0].any():
-            return [
+            )
+        elif not data.start[data.count > 0].any():
+            cautions.append(
                 "Every unit was found failed, so the data bound life from above only. The mean "
                 "and the lower limit are the prior's, and so is the shape."
-            ]
-        return []
+            )
+        cautions += conflict.with_hazard(data, self._median_hazard(data, posterior, at))
+        furthest = max((*at, self.age + (self.mission or 0), self._forecast_age(data)))
+        if furthest > data.time[-1]:
+            cautions.append(
+                f"Time {furthest:g} lies past the last tested time ({data.time[-1]:g}). There "
+                f"the values rest on the {self.distribution} form and the shape, not on the test."
+            )
+        return cautions
 
-    def _conflict(self, result: Result) -> list[str]:
-        """Hold the failures against the hazard gathered on a curve through the medians."""
-        data, life, table = result.data, self._life, result._tables["estimates"]
-        p = result._posterior["p"].quantile(0.5)
-        pivot = int(np.argmax((table["at_risk"] + 1) * p * (1 - p)))
-        spread = life.spread(self._median_shape(result._posterior))
+    def _forecast_age(self, data: LifeData) -> float:
+        """The age that the oldest survivor reaches at the horizon."""
+        if not self.horizon:
+            return 0
+        return data.start[~data.failed & (data.count > 0)].max() + self.horizon
+
+    def _median_hazard(
+        self, data: LifeData, posterior: Posterior, at: tuple
+    ) -> Callable[[Array], Array]:
+        """The cumulative hazard with the median shape, through the best-known median of p."""
+        listed, life, p = self._questions(data, at).times, self._life, posterior["p"].quantile(0.5)
+        pivot = np.argmax((data._at_next_tested(data.at_risk, listed) + 1) * p * (1 - p))
+        spread = life.spread(self._median_shape(posterior))
         height = exact.standard_quantile(life, np.clip(p[pivot], 1e-300, 1 - 1e-16))
 
         def hazard(time: Array) -> Array:
-            w = height + np.log(np.maximum(time, 1e-300) / table["time"][pivot]) / spread
+            w = height + np.log(np.maximum(time, 1e-300) / listed[pivot]) / spread
             return exact.hazard_exp(life.log_cumulative_hazard(w)) * (time > 0)
 
-        reached = hazard(data.start)
-        gain = np.clip(hazard(np.where(data.failed, data.end, 0)) - reached, 1e-8, 600)
-        expected = float(data.count @ (reached + data.failed * (1 - gain / np.expm1(gain))))
-        seen = int(data.failures.sum())
-        tail = gammaincc(seen + 1, expected) if seen <= expected else gammainc(seen, expected)
-        return conflict(expected, seen, float(tail))
+        return hazard
 
     def _complete(self, result: Result) -> None:
         data, posterior, level = result.data, result._posterior, result.level
-        estimates, life, hazard = (
-            result._tables["estimates"],
-            posterior["life"],
-            posterior["hazard"],
-        )
+        estimates = result._tables["estimates"]
+        life, hazard = posterior["life"], posterior["hazard"]
         estimates["upper"] = 1 - posterior["p"].quantile(1 - level)
         estimates["hazard"], estimates["hazard_upper"] = map(hazard.quantile, (0.5, level))
         result._tables["b_lives"] = {
@@ -173,7 +183,7 @@ class LifetimeResults(LifeModel):
         if self.horizon:
             result._tables["forecast"] = self._forecast(data, posterior["expected_failures"], level)
         if self.distribution != "lognormal":
-            result.figures["classical_shape"] = self._classical_shape(data, posterior)
+            result.quantities["classical_shape"] = self._classical_shape(data, posterior)
 
         shown = np.searchsorted(estimates["time"], max(result.at or [data.time[-1]]))
         result._headline = (
@@ -181,13 +191,6 @@ class LifetimeResults(LifeModel):
             + f" is at least {floor_digits(estimates['lower'][shown])}, with {100 * level:g}% "
             f"probability (classical limit {floor_digits(estimates['classical_lower'][shown])})."
         )
-        result.warnings += self._conflict(result)
-        furthest = max(estimates["time"][-1], self.age + (self.mission or 0))
-        if furthest > data.time[-1]:
-            result.warnings.append(
-                f"Time {furthest:g} lies past the last tested time ({data.time[-1]:g}). There "
-                f"the values rest on the {self.distribution} form and the shape, not on the test."
-            )
 
     def _forecast(self, data: LifeData, expected: Any, level: float) -> Table:
         """Limits for the count itself. Treating the survivors as alike widens them a little."""
@@ -216,29 +219,23 @@ class LifetimeResults(LifeModel):
             by_unit = (by_row / by_row["row"].copy(data=count)).isel(row=rows).rename(row="unit")
             groups["log_likelihood"] = by_unit.assign_coords(unit=np.arange(len(rows)))
 
-    def _band(self, result: Result, time: Array) -> tuple[Array, list[Array]]:
-        """The 1 - level, middle and level quantiles of p; from draws, at the listed times."""
-        at = tuple(time) if result.engine == "exact" else result.at
-        p = (
-            self._solved(result.data, at)["p"]
-            if result.engine == "exact"
-            else result._posterior["p"]
-        )
-        quantiles = [p.quantile(q) for q in (1 - result.level, 0.5, result.level)]
-        return self._questions(result.data, at).times, [*quantiles, p.mean]
+    def _curve_of_p(self, result: Result, time: Array) -> tuple[Array, Marginals]:
+        """The posterior of p at these times; draws have it only at the listed ones."""
+        if result.engine != "exact":
+            return result._tables["estimates"]["time"], result._posterior["p"]
+        at = tuple(time)
+        return self._questions(result.data, at).times, self._solved(result.data, at)["p"]
 
     def _draw(self, ax: "Axes", result: Result, mcmc: Result | None) -> None:
         from zfb.report import plots
 
         last = result._tables["estimates"]["time"][-1]
-        time, (low, _, high, mean) = self._band(result, np.linspace(last / 40, last, 40))
-        plots.reliability(ax, result, mcmc, smooth=(time, 1 - mean, 1 - high, 1 - low))
+        smooth = self._curve_of_p(result, np.linspace(last / 40, last, 40))
+        plots.reliability(ax, result, mcmc, smooth=smooth)
 
     def _draw_probability(self, ax: "Axes", result: Result) -> None:
         from zfb.report import plots
 
         listed = result._tables["estimates"]["time"]
-        time, quantiles = self._band(result, np.geomspace(listed[0] / 2, listed[-1] * 2, 30))
-        plots.probability_paper(
-            ax, result, time, quantiles[:3], lambda p: exact.standard_quantile(self._life, p)
-        )
+        time, p = self._curve_of_p(result, np.geomspace(listed[0] / 2, listed[-1] * 2, 30))
+        plots.probability_paper(ax, result, time, p, partial(exact.standard_quantile, self._life))

@@ -1,21 +1,19 @@
 """What every model is: immutable settings, a PyMC graph and an exact answer."""
 
-import dataclasses
-import warnings
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from zfb.bases.immutable import Immutable
 from zfb.data.reader import read
-from zfb.errors import InputError, ZfbWarning, unknown
-from zfb.formats import short
-from zfb.results.fit import Fit, exact_result
+from zfb.errors import InputError, warn
+from zfb.results.fit import Fit, sampled_fit
 from zfb.results.marginals import Posterior, as_posterior
-from zfb.results.result import Result
+from zfb.results.result import Result, exact_result
 from zfb.sampling.run import CHAINS, DRAWS, TUNE, Run
 from zfb.tables import Table
-from zfb.values import Array, as_number, as_probability, as_times
+from zfb.values import Array, as_probability, as_times
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -24,62 +22,32 @@ if TYPE_CHECKING:
 DEFINED: dict[str, type["Model"]] = {}  # by name, for opening saved fits
 
 
-@dataclass_transform(frozen_default=True, kw_only_default=True)
-class _Settings:
-    """Makes each subclass a frozen dataclass whose fields are checked settings."""
+class MainColumns(NamedTuple):
+    """The columns of a model's estimates that studies and plots work with."""
 
-    __dataclass_fields__: ClassVar[dict[str, Any]]
-
-    def __init_subclass__(cls) -> None:
-        dataclasses.dataclass(frozen=True, kw_only=True, repr=False)(cls)
-
-    def __new__(cls, *values: Any, **given: Any) -> Self:
-        known = [field.name for field in dataclasses.fields(cls)]
-        if values:
-            raise InputError(f"Give each setting of {cls.__name__} by name: {', '.join(known)}.")
-        for name in given:
-            if name not in known:
-                raise unknown("setting", name, known)
-        return super().__new__(cls)
-
-    def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
-            if field.default is None and (value is None or str(value) in ("None", "null")):
-                value = None
-            elif "check" in field.metadata:
-                value = field.metadata["check"](field.name, value)
-            elif isinstance(value, str) and type(field.default) in (int, float):
-                number = as_number(field.name, value)
-                value = int(number) if type(field.default) is int and number % 1 == 0 else number
-            object.__setattr__(self, field.name, value)
-        self.validate()
-
-    def validate(self) -> None:
-        """Raise `InputError` if the settings do not fit together."""
-
-    def _changed(self, name: str) -> bool:
-        value, default = getattr(self, name), self.__dataclass_fields__[name].default
-        return str(value) != str(default) and value != default
-
-    def _refuse_unused(self, reason: str, *names: str) -> None:
-        """A setting that is silently ignored would pass for one that does not matter."""
-        for name in filter(self._changed, names):
-            raise InputError(f"{name} has no effect {reason}; leave it out.")
+    label: str
+    estimate: str
+    limit: str
 
 
-class Model(_Settings):
+class Model(Immutable):
     """Base class of the models. Settings are keyword arguments, and cannot be changed later.
 
     Use `exact`, `fit` and `build`. To write a model of your own, subclass `LifeModel` or an
     existing model, and define `graph`, `solve` or both.
+
+    Attributes
+    ----------
+    name : str
+        Its name on the command line and in saved fits; by default the class's.
+    data_kind : {"life", "units", "exposure"}
+        The `kind` of data that it takes.
     """
 
     name: ClassVar[str]
     data_kind: ClassVar[str] = "life"
-    # The columns of `estimates` that hold a row's label, its estimate and its limit.
-    _columns: ClassVar[tuple[str, str, str]] = ("time", "reliability", "lower")
-    _parameters: ClassVar[tuple[str, ...]] = ()
+    _main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
+    _parameters: ClassVar[tuple[str, ...]] = ()  # the variables that `Result.parameters` lists
     _target_accept: ClassVar[float] = 0.9
 
     def __init_subclass__(cls) -> None:
@@ -87,16 +55,6 @@ class Model(_Settings):
         if "name" not in vars(cls):
             cls.name = cls.__name__
         DEFINED[cls.name] = cls
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """Every setting, defaults included, as a number or as text that can be given back."""
-        return {f.name: _plain(getattr(self, f.name)) for f in dataclasses.fields(self)}
-
-    def replace(self, **changes: Any) -> Self:
-        """Return a model like this one, with some settings changed."""
-        current = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
-        return type(self)(**(current | changes))
 
     def exact(self, data: Any, *, level: float = 0.9, at: Iterable[float] | float = ()) -> Result:
         """Answer by closed form or quadrature, without PyMC.
@@ -167,11 +125,9 @@ class Model(_Settings):
         Fit
         """
         data, level, at = self._request(data, level, at)
-        if target_accept is None:
-            target_accept = self._target_accept
         has_exact = exact and type(self).solve is not Model.solve
         run = Run(seed, draws, tune, chains, target_accept, sampler, has_exact)
-        fit = Fit._sample(self, data, level, at, run, predictive)
+        fit = sampled_fit(self, data, level, at, run, predictive)
         warn(fit.warnings)
         return fit
 
@@ -190,23 +146,25 @@ class Model(_Settings):
     def __str__(self) -> str:
         return "\n  ".join([self.name, *self.hierarchy()])
 
-    def __repr__(self) -> str:
-        shown = (f"{k}={v!r}" for k, v in self.settings.items() if self._changed(k))
-        return f"{type(self).__name__}({', '.join(shown)})"
-
     # What follows is for the library: each kind of model overrides what it must.
 
     def _request(self, data: Any, level: Any, at: Any) -> tuple[Any, float, tuple[float, ...]]:
+        """Read and check what a user passed."""
         data, at = read(data, kind=self.data_kind), as_times("at", at)
         level = as_probability("level", level)
-        self._admit(data, at)
+        if at and self.data_kind != "life":
+            raise InputError(f"{self.name} has no time axis, so it takes no times to report at.")
+        self._admit(data)
         return data, level, at
 
-    def _admit(self, data: Any, at: tuple[float, ...]) -> None:
+    def _admit(self, data: Any) -> None:
         """Raise `InputError` if the model does not apply to these data."""
 
-    def _admit_sampling(self, data: Any, predictive: bool) -> None:
-        """Raise `InputError` if MCMC, or predictive sampling, does not apply."""
+    def _admit_sampling(self, data: Any) -> None:
+        """Raise `InputError` if MCMC does not apply."""
+
+    def _admit_predicting(self, data: Any) -> None:
+        """Raise `InputError` if the model cannot simulate data like these."""
 
     def _solved(self, data: Any, at: tuple[float, ...]) -> Posterior:
         return as_posterior(self.solve(data, at))
@@ -215,25 +173,29 @@ class Model(_Settings):
         return self._solved(data._emptied(), at)
 
     def _estimates(self, data: Any, posterior: Posterior, level: float, at: tuple) -> Table:
+        """The main table. Studies ask for it thousands of times, so the rest is in `_complete`."""
         raise NotImplementedError
 
     def _prior_estimates(self, data: Any, prior: Posterior, level: float, at: tuple) -> Table:
         return self._estimates(data, prior, level, at)
 
-    def _cautions(self, data: Any, posterior: Posterior) -> list[str]:
+    def _cautions(self, data: Any, posterior: Posterior, at: tuple) -> list[str]:
+        """Reasons to doubt the main table. Fits and sweeps both give them."""
         return []
 
     def _complete(self, result: Result) -> None:
-        """Add the model's own columns, tables and figures to a result."""
+        """Add the model's own columns, tables and quantities to a result."""
 
     def _fixed_parameters(self) -> dict[str, float]:
+        """Those of `_parameters` that were given a number, and so have no posterior."""
         return {}
 
-    def _labels(self, data: Any, at: tuple[float, ...]) -> list[str]:
-        """The labels of a parameter that has one value for each row."""
-        return list(map(short, data.time))
+    def _parameter_labels(self, data: Any) -> list[str]:
+        """The rows' labels, if each parameter has a value for each row."""
+        return []
 
     def _checked_probabilities(self, level: float) -> tuple[float, ...]:
+        """The quantiles that the cross-check compares."""
         return 1 - level, level
 
     def _adjust_groups(self, data: Any, groups: dict[str, Any]) -> None:
@@ -242,29 +204,18 @@ class Model(_Settings):
     def _draw(self, ax: "Axes", result: Result, mcmc: Result | None) -> None:
         raise NotImplementedError
 
-    def _sweep(self, data: Any) -> dict[str, list[Any]]:
+    def _draw_probability(self, ax: "Axes", result: Result) -> None:
+        raise InputError(f"{self.name} has no probability plot; lifetime has.")
+
+    def _default_sweep(self, data: Any) -> dict[str, list[Any]]:
         """The settings to vary when the user names none: here, each number halved and doubled."""
         values = {k: v for k, v in self.settings.items() if type(v) in (int, float) and v}
         return {name: [value / 2, value * 2] for name, value in values.items()}
 
     def _generative(self, design: Any) -> tuple["Model", Any]:
         """The model and design for simulation-based calibration."""
-        self._admit_sampling(design, predictive=True)
         return self, design
 
     def _replicate(self, design: Any, draw: dict[str, Array], rng: np.random.Generator) -> Any:
         """The data that go with one draw from the prior."""
         return design._with_failures(np.atleast_1d(draw["failures"]))
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return ",".join(map(short, value))
-    if isinstance(value, np.generic):
-        return value.item()
-    return value if value is None or isinstance(value, str | int | float) else repr(value)
-
-
-def warn(sentences: Iterable[str]) -> None:
-    for sentence in sentences:
-        warnings.warn(sentence, ZfbWarning, stacklevel=3)

@@ -49,11 +49,9 @@ class PooledModel(Model):
         pair = self._pair(data)
         return isinstance(pair, Joint) and not Hyperprior(pair).is_proper()
 
-    def _admit(self, data: GroupData, at: tuple[float, ...]) -> None:
-        if at:
-            raise InputError(f"{self.name} has no time axis, so it takes no times to report at.")
+    def _admit(self, data: GroupData) -> None:
         self._limit_groups(data, MAX_GROUPS, ". Merge small groups")
-        is_mixed = (data.failures > 0) & ((data.failures < data.size) | (data.measure != "units"))
+        is_mixed = (data.failures > 0) & ((data.failures < data._size) | (data.kind != "units"))
         if not is_mixed.any() and self._is_improper(data):
             seen = "has both failures and survivors" if data.failures.any() else "has failed"
             raise InputError(
@@ -62,21 +60,20 @@ class PooledModel(Model):
                 "a=Exponential(1) and b=Between(1, 200), from what you know of the product."
             )
 
-    def _admit_sampling(self, data: GroupData, predictive: bool) -> None:
+    def _admit_sampling(self, data: GroupData) -> None:
         self._limit_groups(data, MAX_GROUPS_SAMPLED, " by MCMC. Use the exact engine")
         if self._is_improper(data):
-            if predictive:
-                raise InputError(
-                    "An improper hyperprior cannot simulate data. Give a and b proper priors."
-                )
             self.solve(data, ())  # refuses an improper posterior, which MCMC would not notice
+
+    def _admit_predicting(self, data: GroupData) -> None:
+        if self._is_improper(data):
+            raise InputError(
+                "An improper hyperprior cannot simulate data. Give a and b proper priors."
+            )
 
     def _limit_groups(self, data: GroupData, most: int, remedy: str) -> None:
         if len(data.group) > most:
             raise InputError(f"{self.name} takes at most {most:,} groups{remedy}.")
-
-    def _labels(self, data: Any, at: tuple[float, ...]) -> list[str]:
-        return []
 
     def _fixed_parameters(self) -> dict[str, float]:
         return {name: value for name in "ab" if isinstance(value := getattr(self, name), float)}
@@ -84,12 +81,12 @@ class PooledModel(Model):
     def _estimates(self, data: GroupData, posterior: Posterior, level: float, at: tuple) -> Table:
         """The groups, and after them a new one with no data."""
         zero = np.zeros(1, dtype=int)
-        seen = self._group_columns(data.failures, data.size, posterior[self._variable], level)
+        seen = self._group_columns(data.failures, data._size, posterior[self._variable], level)
         new = self._group_columns(zero, zero, posterior[f"{self._variable}_new"], level)
         columns = {name: np.r_[seen[name], new[name]] for name in seen}
         return {"group": np.append(data.group, NEW_GROUP)} | columns
 
-    def _cautions(self, data: GroupData, posterior: Posterior) -> list[str]:
+    def _cautions(self, data: GroupData, posterior: Posterior, at: tuple) -> list[str]:
         if not data.failures.any():
             return ["No group has failed, so every estimate and limit rests on the hyperprior."]
         if len(data.group) < 3 and len(self._fixed_parameters()) < 2:
@@ -100,7 +97,7 @@ class PooledModel(Model):
         table = result._tables["estimates"]
         result._tables["estimates"] = {name: values[:-1] for name, values in table.items()}
         result._tables["new_group"] = {name: values[-1:] for name, values in table.items()}
-        if np.isnan(table[self._columns[1]]).any():
+        if np.isnan(table[self._main.estimate]).any():
             result.warnings.append("A mean that its far tail would set is left out; use the limit.")
 
     def _draw(self, ax: "Axes", result: Result, mcmc: Result | None) -> None:

@@ -55,7 +55,7 @@ def calibrate(
     if engine != "exact" and not sbc:
         raise InputError("Coverage is measured with the exact engine; --engine is for --sbc.")
     limit_level = as_probability("level", level)
-    inputs.check_outputs(source, plot, csv=csv)
+    inputs.check_outputs(source, csv=csv, plot=plot)
     data = inputs.load_data(source, models[0].data_kind, sheet, column, decimal)
     output.announce(data, as_json)
     how: Any = {"seed": seed, "workers": workers} | (
@@ -99,6 +99,7 @@ def _show_coverage(study: coverage.Calibration, time_unit: str) -> None:
     output.say(
         "",
         f"{study.replications:,} runs each, limits at {100 * study.level:g}%, seed {study.seed}.",
+        "Coverage and errors are over the runs that a method did not refuse.",
     )
 
 

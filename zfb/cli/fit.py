@@ -44,7 +44,7 @@ def fit(
     asked: Any = {"level": as_probability("level", level), "at": as_times("at", at)}
     if save and engine == "exact":
         raise InputError("--save stores MCMC draws; use --engine both, or --json or --csv.")
-    inputs.check_outputs(source, save, plot, csv=csv)
+    inputs.check_outputs(source, save, csv=csv, plot=plot)
     data = inputs.load_data(source, model.data_kind, sheet, column, decimal)
     output.announce(data, as_json)
 
@@ -89,11 +89,9 @@ def _show(answer: Fit | Result, best: Result, tables: dict[str, Table]) -> None:
         if rows and not is_detail:
             title = titles.get(name, name.replace("_", " ").capitalize())
             output.show(formats.readable(table), title, best.data.time_unit)
-    for title, figures in (("Least-squares curve: ", best.curve), ("Also: ", best.figures)):
-        if figures:
-            listed = ", ".join(
-                f"{formats.heading(k)} {formats.cell(v)}" for k, v in figures.items()
-            )
+    for title, values in (("Least-squares curve: ", best.curve), ("Also: ", best.quantities)):
+        if values:
+            listed = ", ".join(f"{formats.heading(k)} {formats.cell(v)}" for k, v in values.items())
             output.say("", title + listed)
     if isinstance(answer, Fit):
         output.say("", answer.check().message, f"Seed {answer.seed}.")

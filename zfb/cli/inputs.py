@@ -7,18 +7,16 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from zfb import datasets, models
+from zfb import datasets
 from zfb.bases.model import Model
 from zfb.cli.options import Text, Texts
 from zfb.data.reader import read
 from zfb.errors import InputError, unknown
 from zfb.files import check_writable
+from zfb.models import BY_NAME
 from zfb.studies.requirement import Requirement
 from zfb.values import as_choice
 
-MODELS: dict[str, type[Model]] = {
-    getattr(models, n).name: getattr(models, n) for n in models.__all__
-}
 # The model that the calibration study supports comes first.
 LIFE_MODELS = ["lifetime", "beta-hierarchy", "truncated-beta", "weibull-chain", "exponential-chain"]
 
@@ -38,9 +36,9 @@ def model_class(name: str) -> type[Model]:
     path, _, class_name = name.rpartition(":")
     if path.endswith(".py"):
         return _users_class(Path(path), class_name)
-    if name not in MODELS:
-        raise unknown("model", name, MODELS)
-    return MODELS[name]
+    if name not in BY_NAME:
+        raise unknown("model", name, BY_NAME)
+    return BY_NAME[name]
 
 
 def make_model(name: str, settings: Texts) -> Model:
@@ -91,11 +89,20 @@ def _exists(source: str) -> bool:
     return os.path.exists(source) and not os.path.isdir(source)
 
 
-def check_outputs(source: Text, *files: Path | None, csv: Path | None = None) -> None:
+def check_outputs(
+    source: Text, file: Path | None = None, *, csv: Path | None = None, plot: Path | None = None
+) -> None:
     """Refuse a bad destination before the work, not after it."""
-    for path in (*files, csv if csv and csv.suffix.lower() == ".csv" else None):
-        if path is not None:
-            check_writable(path, source)
+    is_one_table = csv is not None and csv.suffix.lower() == ".csv"
+    paths = [path for path in (file, plot, csv if is_one_table else None) if path]
+    for path in paths:
+        check_writable(path, source)
+        if [other.resolve() for other in paths].count(path.resolve()) > 1:
+            raise InputError(f"Cannot write {path}: it is named for two results.")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"Cannot write {plot}: name a plot .png, .svg or .pdf.")
+    if csv and not is_one_table and csv.exists() and not csv.is_dir():
+        raise InputError(f"Cannot write {csv}: --csv takes a .csv file or a folder.")
     if csv and source and csv.is_dir() and _exists(source) and csv.samefile(Path(source).parent):
         raise InputError(f"The tables could overwrite {source}; give --csv another folder.")
 

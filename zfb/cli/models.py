@@ -8,6 +8,7 @@ from typer import Argument
 from zfb import datasets
 from zfb.cli import inputs, output
 from zfb.cli import options as o
+from zfb.models import BY_NAME
 
 
 def models(
@@ -15,7 +16,7 @@ def models(
     as_json: o.Json = False,
 ) -> None:
     """List the models and the shipped data sets."""
-    chosen = [inputs.model_class(name)] if name else list(inputs.MODELS.values())
+    chosen = [inputs.model_class(name)] if name else list(BY_NAME.values())
     if as_json:
         listed = {model.name: model().settings for model in chosen}
         return output.as_json({"models": listed, "datasets": list(datasets.SHIPPED)})

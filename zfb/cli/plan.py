@@ -59,7 +59,7 @@ def lot(
 ) -> None:
     """Accept, reject or go on testing a finite lot, with the real risk of the procedure."""
     given = _given(locals(), "csv", "plot")
-    inputs.check_outputs(prior, plot, csv=csv)
+    inputs.check_outputs(prior, csv=csv, plot=plot)
     plan = planning.lot(prior=_prior(prior, PooledBinomial), **given)
     tables = {}
     if plan.consumer_risk is not None or csv or plot:

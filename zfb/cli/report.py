@@ -55,7 +55,7 @@ def report(
     times = as_times("at", at or (saved.at if saved else ()))
     output.announce(data, False)
 
-    names = _CANDIDATES[getattr(data, "measure", "life")]
+    names = _CANDIDATES[data.kind]
     qualified = [s if "." in s.partition("=")[0] else f"{names[0]}.{s}" for s in settings or ()]
     models: list[Model] = inputs.make_models(names, qualified)
     if saved and (saved.model.name == names[0] or saved.model.data_kind != "life"):

@@ -41,7 +41,7 @@ def sensitivity(
     swept = {name: _values(name, text) for name, text in inputs.pairs("--sweep", sweep).items()}
     named = dict(map(_alternative, alternative or ()))
     requirement = inputs.requirement(require, at, group)
-    inputs.check_outputs(source, plot, csv=csv)
+    inputs.check_outputs(source, csv=csv, plot=plot)
     data = inputs.load_data(source, model.data_kind, sheet, column, decimal)
     output.announce(data, as_json)
     study = run_sweep(model, data, swept, grid, named, requirement, level, at, engine, seed)
@@ -49,11 +49,13 @@ def sensitivity(
         output.as_json(study.to_dict())
     else:
         title = (
-            f"{model.name}: range over {len(study._answers)} variants, at {100 * study.level:g}%"
+            f"{model.name}: range over {len(study._variants)} variants, at {100 * study.level:g}%"
         )
         output.show(study._ranges, title, data.time_unit)
-        output.show(study._at_focus, f"Each variant beside its prior, at {study._focus_text}")
+        output.show(study._at_focus, f"Each variant beside its prior, for {study._focus}")
         output.say(*(["", study.verdict] if study.verdict else []))
+        if study.seed is not None:
+            output.say(f"Seed {study.seed}.")
     output.write_tables(csv, {"sensitivity": study._tidy, "ranges": study._ranges})
     output.write_plot(plot, study.plot, study._plot_size)
     output.finish(study.warnings, study._is_sound)

@@ -29,6 +29,13 @@ class GroupData:
         Names; by default the row numbers.
     time_unit, name : str
         Labels for tables and plots.
+
+    Attributes
+    ----------
+    kind : {"units", "exposure"}
+        Which of the two the groups have.
+    notes : tuple of str
+        What the reader ignored or assumed.
     """
 
     def __init__(
@@ -45,9 +52,9 @@ class GroupData:
         if (units is None) == (exposure is None):
             raise InputError("Group data need either units or exposure.")
         if units is None:
-            self.measure, size = "exposure", rows.positive("exposure", exposure, len(failures))
+            self.kind, size = "exposure", rows.positive("exposure", exposure, len(failures))
         else:
-            self.measure, size = "units", rows.counts("units", units, len(failures))
+            self.kind, size = "units", rows.counts("units", units, len(failures))
             rows.at_most_units(failures, size)
             if not size.any():
                 raise InputError("The data hold no units.")
@@ -59,15 +66,25 @@ class GroupData:
         index = np.array([position.setdefault(printable(g), len(position)) for g in names])
         self.group = rows.frozen(np.array(list(position), dtype=object))
         self.failures = rows.frozen(rows.add_by(index, failures, len(position)))
-        self.size = rows.frozen(np.bincount(index, size).astype(size.dtype))
+        self._size = rows.frozen(np.bincount(index, size).astype(size.dtype))
         self.time_unit, self.name = printable(time_unit), printable(name)
         self.notes: tuple[str, ...] = ()
 
+    @property
+    def units(self) -> Array:
+        """Units tested in each group."""
+        return self._size_as("units")
+
+    @property
+    def exposure(self) -> Array:
+        """Time in service of each group."""
+        return self._size_as("exposure")
+
     def describe(self) -> str:
         """Say in one line what the data hold."""
-        total = self.size.sum()
+        total = self._size.sum()
         size = f"exposure {total:g} {self.time_unit}".rstrip()
-        if self.measure == "units":
+        if self.kind == "units":
             size = plural(total, "unit")
         failures = plural(self.failures.sum(), "failure")
         return f"{size}, {failures}, {plural(len(self.group), 'row')}"
@@ -76,12 +93,17 @@ class GroupData:
         """Return the rows as a table that `zfb.read` reads back."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        return pd.DataFrame(self._stored())
 
-    def _columns(self) -> dict[str, Array]:
-        return {"group": self.group, self.measure: self.size, "failures": self.failures}
+    def _size_as(self, kind: str) -> Array:
+        if kind != self.kind:
+            raise AttributeError(f"These groups have {self.kind}, not {kind}.")
+        return self._size
 
-    _table = _columns
+    def _stored(self) -> dict[str, Array]:
+        return {"group": self.group, self.kind: self._size, "failures": self.failures}
+
+    _shown = _stored
 
     def _with_failures(self, failures: Array) -> "GroupData":
         """The same groups with another outcome."""
@@ -92,7 +114,7 @@ class GroupData:
     def _emptied(self) -> "GroupData":
         """The same groups with nothing tested, under which a posterior is its prior."""
         empty = self._with_failures(np.zeros_like(self.failures))
-        empty.size = np.zeros_like(self.size)
+        empty._size = np.zeros_like(self._size)
         return empty
 
     def __repr__(self) -> str:

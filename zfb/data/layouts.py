@@ -39,12 +39,12 @@ def build(columns: Columns, kind: str | None, name: str) -> LifeData | GroupData
     return _without_empty_rows(start, end, _count(columns), labels)
 
 
-def _groups(columns: Columns, measure: str, name: str) -> GroupData:
+def _groups(columns: Columns, kind: str, name: str) -> GroupData:
     if "failures" not in columns and "failed" in columns:
         columns.recast("failed", "failures")
-    if measure == "exposure" and "exposure" not in columns and "time" in columns:
+    if kind == "exposure" and "exposure" not in columns and "time" in columns:
         columns.recast("time", "exposure")
-    if measure == "units" and "time" in columns and "group" not in columns:
+    if kind == "units" and "time" in columns and "group" not in columns:
         raise InputError(
             "these are life-test data, and the model takes group,units,failures. "
             "To treat each row as a group, add --column time=none."
@@ -53,8 +53,8 @@ def _groups(columns: Columns, measure: str, name: str) -> GroupData:
     if "group" in columns:
         group = [cell if isinstance(cell, str) else short(cell) for cell in columns.cells("group")]
         rows.require(np.array(group) != "", lambda _: "the group's name is empty. Fill it in.")
-    size = {measure: columns.numbers(measure)}
-    unit = headers.time_unit(columns.title(measure)) if measure == "exposure" else ""
+    size = {kind: columns.numbers(kind)}
+    unit = headers.time_unit(columns.title(kind)) if kind == "exposure" else ""
     return GroupData(columns.numbers("failures"), group=group, time_unit=unit, name=name, **size)
 
 

@@ -35,7 +35,13 @@ class LifeData:
     time, units, failures : numpy.ndarray
         The same data as a test table: at each time, the units that leave the test and
         how many of those had failed.
+    failed : numpy.ndarray
+        Whether the units of each row failed.
+    notes : tuple of str
+        What the reader ignored or assumed.
     """
+
+    kind = "life"
 
     def __init__(
         self, start: Any, end: Any, count: Any = 1, *, time_unit: str = "", name: str = ""
@@ -125,14 +131,18 @@ class LifeData:
         """Return the rows as `start`, `end` and `count`, which `zfb.read` reads back."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        return pd.DataFrame(self._stored())
 
-    def _columns(self) -> dict[str, Array]:
+    def _stored(self) -> dict[str, Array]:
         return {"start": self.start, "end": self.end, "count": self.count}
 
-    def _table(self) -> dict[str, Array]:
+    def _shown(self) -> dict[str, Array]:
         names = ("time", "units", "failures", "at_risk")
         return {name: getattr(self, name) for name in names}
+
+    def _at_next_tested(self, values: Array, time: Array) -> Array:
+        """For each time, the value at the first tested time from then on; 0 after the last."""
+        return np.r_[values, 0][np.searchsorted(self.time, time)]
 
     def _emptied(self) -> "LifeData":
         """The same times with no units, under which a posterior is its prior."""

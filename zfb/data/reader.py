@@ -59,9 +59,8 @@ def read(
     if kind is not None:
         as_choice("kind", kind, KINDS)
     if isinstance(source, Data):
-        found = "life" if isinstance(source, LifeData) else source.measure
-        if kind not in (None, found):
-            raise InputError(f"This needs {KINDS[kind]}, but was given {KINDS[found]}.")
+        if kind not in (None, source.kind):
+            raise InputError(f"This needs {KINDS[kind]}, but was given {KINDS[source.kind]}.")
         return source
     if decimal is not None:
         decimal = _DECIMAL_MARKS[as_choice("decimal mark", decimal, _DECIMAL_MARKS)]

@@ -1,7 +1,7 @@
 """Exact answers for R ~ Beta(a, b) with a hyperprior (Jiang and Feng 2024)."""
 
 from decimal import Decimal, localcontext
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from zfb.exact.hyper import GAUSS_SIZES, HyperMarginals, Hyperprior, Rule
 from zfb.exact.mixture import Betas, Mixture, Stacked
 from zfb.exact.quadrature import TOLERANCE, Accuracy
 from zfb.exact.special import log_beta_ratio, normalised
+from zfb.priors.hyperpriors import Pair
 from zfb.values import Array
 
 
@@ -47,10 +48,15 @@ def posterior(
     return {"p": Stacked(len(trials), mixture, accuracy)} | free
 
 
+@lru_cache(maxsize=1)  # a fit asks twice, for its exact table and for MCMC's
 def m_bayes_lower(
-    hyperprior: Hyperprior, failures: Array, trials: Array, level: float, accuracy: Accuracy
-) -> Array:
-    """Theorem 3: the limit for fixed (a, b), averaged over the hyperprior."""
+    pair: Pair, counts: tuple[tuple[int, int], ...], level: float
+) -> tuple[Array, str | None]:
+    """Theorem 3: the limit for fixed (a, b), averaged over the hyperprior.
+
+    Gives it for each (failures, trials), and the quadrature's warning if there is one.
+    """
+    hyperprior, accuracy = Hyperprior(pair), Accuracy()
 
     @cache
     def nodes(rung: int | tuple[int, int]) -> tuple[Array, ...]:
@@ -66,8 +72,8 @@ def m_bayes_lower(
     rungs: list[Any] = list(hyperprior.rungs)
     if all(axis.suits_gauss for axis in hyperprior.axes):
         rungs[: len(GAUSS_SIZES)] = [(6, 32), (9, 48), (14, 72)]
-    rows = zip(failures, trials - failures, strict=True)
-    return 1 - np.array([accuracy.refine(partial(upper, *row), rungs, TOLERANCE) for row in rows])
+    limits = [accuracy.refine(partial(upper, e, s - e), rungs, TOLERANCE) for e, s in counts]
+    return 1 - np.array(limits), accuracy.warning()
 
 
 def e_bayes_closed_form(at_risk: int, c: float, hyperprior: str) -> float:

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.special import betaincinv, gammaincinv
 
 from zfb.data.life import LifeData
+from zfb.exact.lifetime import hazard_exp
+from zfb.exact.special import log_sum
 from zfb.values import Array
 
 
@@ -32,3 +34,14 @@ def known_counts(data: LifeData, time: Array) -> tuple[Array, Array]:
 def poisson_upper(failures: Array | int, level: float) -> Array:
     """The one-sided upper confidence limit of a Poisson mean."""
     return gammaincinv(failures + 1, level)
+
+
+def weibayes_lower(data: LifeData, shape: float, time: Array, level: float) -> Array:
+    """The lower confidence limit of reliability, for a Weibull life of known shape.
+
+    A unit that failed in an interval counts up to its start, which errs low.
+    """
+    rows = (data.start > 0) & (data.count > 0)
+    log_exposure = log_sum(np.log(data.count[rows]) + shape * np.log(data.start[rows]))
+    most_failures = poisson_upper(data.failures.sum(), level)
+    return np.exp(-most_failures * hazard_exp(shape * np.log(time) - log_exposure))

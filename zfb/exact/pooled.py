@@ -39,7 +39,7 @@ def _posterior(
     log_evidence: Callable[..., Array],
     updated: Callable[..., Any],
 ) -> dict[str, Any]:
-    (failed, size), repeats = np.unique([data.failures, data.size], axis=1, return_counts=True)
+    (failed, size), repeats = np.unique([data.failures, data._size], axis=1, return_counts=True)
 
     def log_density(a: Array, b: Array) -> Array:
         def terms(rows: slice) -> Array:
@@ -66,10 +66,10 @@ def _posterior(
         return Mixture(components, _MIXING_SIZES, grid.accuracy, TOLERANCE)
 
     def groups(rows: slice) -> Mixture:
-        return mixture(data.failures[rows], data.size[rows])
+        return mixture(data.failures[rows], data._size[rows])
 
     marginals = {
-        name: Stacked(len(data.size), groups, grid.accuracy),
+        name: Stacked(len(data._size), groups, grid.accuracy),
         f"{name}_new": mixture(np.zeros(1), np.zeros(1)),
     }
     if not a_axis.is_fixed:

@@ -95,12 +95,16 @@ class TruncatedBetas:
         return log_mass(self.a + of_p, self.b + of_q, self.low, self.high)
 
     def mean(self, weights: Array) -> Array:
-        """The logit of the mean, worked out from whichever of p and 1 - p is the smaller."""
-        near_one = self.start(weights, 0.5)[0] > 0
-        if self.high >= ONE and not near_one and type(self) is TruncatedBetas:
+        """The logit of the mean."""
+        if self.high >= ONE and self.start(weights, 0.5)[0] <= 0:
             # With no upper end, integration by parts spares a second incomplete beta.
             edge = np.exp(log_kernel(self.a, self.b, self.low) - self.log_normaliser)
             return np.maximum(logit(weights @ ((self.a + edge) / (self.a + self.b))), self.low)
+        return self._mean_by_moments(weights)
+
+    def _mean_by_moments(self, weights: Array) -> Array:
+        """Worked out from whichever of p and 1 - p is the smaller."""
+        near_one = self.start(weights, 0.5)[0] > 0
         ratio = self.log_moment(int(not near_one), int(near_one)) - self.log_normaliser
         top = ratio.max()
         x = logits.from_log(top + np.log(weights @ np.exp(ratio - top)))
@@ -128,6 +132,9 @@ class TwoLevelBetas(TruncatedBetas):
 
     def log_evidence(self) -> Array:
         return self.log_normaliser
+
+    def mean(self, weights: Array) -> Array:
+        return self._mean_by_moments(weights)
 
     def log_moment(self, of_p: int, of_q: int) -> Array:
         return self._log_integral(0, 1, lambda end: self._mass(end, of_p, of_q))

@@ -1,11 +1,11 @@
 """Plan the test of a finite lot, or its next stage."""
 
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from zfb.errors import InputError
+from zfb.errors import InputError, warn
 from zfb.planning import procedure
 from zfb.planning.beliefs import Belief, as_belief
 from zfb.planning.lot_plan import LotPlan
@@ -13,9 +13,6 @@ from zfb.planning.procedure import TOO_LARGE, Procedure
 from zfb.planning.risk import cost_of_guarding, guarded_risk, risk_warning
 from zfb.planning.rules import RULES, Rule, allowed_defects, fraction, make_rule
 from zfb.values import as_choice, as_count, as_probability
-
-if TYPE_CHECKING:
-    pass
 
 MAX_SIZE = 10**9
 
@@ -103,6 +100,7 @@ def lot(
                 f"This takes the latest defect to be in the latest {place} tested. If it came "
                 "earlier, give last_defect (--last-defect), and fewer units may do."
             )
+    warn(warnings)
     return LotPlan(
         size=size,
         reliability=reliability,

@@ -9,7 +9,7 @@ import numpy as np
 from zfb.errors import InputError
 from zfb.formats import plural
 from zfb.planning.procedure import TOO_LARGE, Procedure
-from zfb.tables import Table, frame, from_rows
+from zfb.tables import Table, frame, from_rows, public_values
 from zfb.values import as_count
 
 if TYPE_CHECKING:
@@ -86,7 +86,7 @@ class LotPlan:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the plan, without its tables, in plain Python values."""
-        return {k: v for k, v in vars(self).items() if not k.startswith("_")}
+        return public_values(self)
 
     def __str__(self) -> str:
         if self.decision == "test":

@@ -6,7 +6,6 @@ its chance for any lot is that share times a hypergeometric probability.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
@@ -33,6 +32,7 @@ class Procedure:
         self.size, self.allowed, self.sequential = size, allowed, sequential
         self._log_factorial = gammaln(np.arange(size + 1) + 1.0)
         self.stages: list[tuple[Array, Array, Array]] = []
+        self._running: list[Array] = []  # `_still_running` at each stage of a sequential test
         # Row k counts the orders that start a stage at (m, k), over the most there could be.
         shares = np.zeros((allowed + 1, size + 1))
         shares[0, 0] = 1
@@ -40,6 +40,8 @@ class Procedure:
         for failed in range(allowed + 1):
             tested = np.flatnonzero(reached[failed])
             self.stages.append((tested, rule(tested, failed), shares[failed, tested]))
+            if sequential:
+                self._running.append(self._still_running(failed))
             following = self._by_unit if sequential else self._by_lot
             for found, ends, share, is_reached in following(failed):
                 shares[found] += np.bincount(ends, share, size + 1)
@@ -75,12 +77,8 @@ class Procedure:
         if failed < self.allowed:
             tested, further, _ = self.stages[failed]
             before = np.flatnonzero(self._is_in_a_run(tested, further))
-            share = self._still_running(failed)[before] * (failed + 1) / (before + 1)
+            share = self._running[failed][before] * (failed + 1) / (before + 1)
             yield failed + 1, before + 1, share, before >= 0
-
-    @cached_property
-    def _running(self) -> list[Array]:
-        return list(map(self._still_running, range(self.allowed + 1)))
 
     def _still_running(self, failed: int) -> Array:
         """For each m, the share of orders of (m, failed) in which another unit is to be tested."""

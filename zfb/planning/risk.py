@@ -3,14 +3,10 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
 from zfb.errors import InputError
 from zfb.formats import plural
 from zfb.planning.procedure import Procedure
-
-if TYPE_CHECKING:
-    pass
 
 
 def guarded_risk(whole: Callable[[Fraction], Procedure], risk: Fraction, most: float) -> Fraction:

@@ -10,13 +10,12 @@ from zfb.bases.model import Model
 from zfb.errors import InputError
 from zfb.exact.classical import clopper_pearson_lower, known_counts
 from zfb.formats import floor_digits
-from zfb.results.fit import Fit, exact_result
-from zfb.results.result import Result
+from zfb.results.fit import Fit, sampled_fit
+from zfb.results.result import Result, exact_result
 from zfb.sampling.run import Run
-from zfb.studies.requirement import Requirement
-from zfb.studies.sweep import BASELINE, run_sweep
+from zfb.studies.requirement import Requirement, with_time_of
+from zfb.studies.sweep import run_sweep
 from zfb.tables import Table, from_rows
-from zfb.values import as_times
 
 MAX_TIMES_COMPARED = 200
 MAX_ROWS_SWEPT_WHOLE = 2000
@@ -50,14 +49,16 @@ class Analysis:
         saved: Fit | None,
     ) -> None:
         first = models[0]
-        if requirement and requirement.time and first.data_kind == "life":
-            at = as_times("at", (*at, requirement.time))
+        at = with_time_of(requirement, first, at)
         self.data, self.level, self.at = first._request(data, level, at)
         self.requirement, self.seed = requirement, seed
-        self.has_own_priors = first.settings != type(first)().settings
+        self.is_life = first.data_kind == "life"
+        self.has_own_priors = self.is_life and first.hierarchy(data) != type(first)().hierarchy(
+            data
+        )
         with progress.status("Sweeping the priors"):
-            sweep = first._sweep(data)
-            if len(data.to_frame()) > MAX_ROWS_SWEPT_WHOLE:
+            sweep = first._default_sweep(data)
+            if self.is_life and len(data.count) > MAX_ROWS_SWEPT_WHOLE:
                 sweep.pop("distribution", None)  # a lognormal life is slow on so many rows
             self.sensitivity = run_sweep(
                 first, data, sweep, requirement=requirement, level=level, at=at, is_default=True
@@ -67,7 +68,7 @@ class Analysis:
         self.lead = self._entry(first.name, first, at, sample=not (saved and saved.model == first))
         self.entries, self.refused = [self.lead], {}
         others = {model.name: model for model in models[1:]}
-        if self.has_own_priors and first.data_kind == "life":
+        if self.has_own_priors:
             others = {f"{first.name} (default priors)": type(first)()} | others
         for label, model in others.items():
             try:
@@ -86,19 +87,18 @@ class Analysis:
     def passes(self) -> bool | None:
         if self.requirement is None:
             return None
-        return self.sensitivity._meets(self.sensitivity._answers[BASELINE][1])
+        return self.sensitivity._focus.is_met(self.answer())
 
     @property
     def verdict(self) -> str | None:
         if self.requirement is None:
             return None
-        study, (key, _, limit) = self.sensitivity, self.lead.result.model._columns
-        table = study._answers[BASELINE][1]
-        value = table[limit][table[key] == study._focus][0]
+        focus = self.sensitivity._focus
+        value = focus.limit(self.answer())
         found = f"lower limit is {floor_digits(value)}"
-        if limit == "upper":
-            found = f"upper limit of the rate is {value:.4g}, and {study._threshold:.4g} is allowed"
-        subject = f" for {study._focus}" if key == "group" else ""
+        if focus.columns.limit == "upper":
+            found = f"upper limit of the rate is {value:.4g}, and {focus.threshold:.4g} is allowed"
+        subject = f" for {focus}" if focus.columns.label == "group" else ""
         return (
             f"{'PASS' if self.passes else 'FAIL'}: a {self.requirement} is "
             f"{'' if self.passes else 'not '}shown{subject}. The {100 * self.level:g}% {found}."
@@ -110,9 +110,9 @@ class Analysis:
         warnings = list(self.lead.warnings)
         if self.sensitivity.holds is False:
             warnings.append(str(self.sensitivity.verdict))
-        if self.has_own_priors and self.lead.result.model.data_kind == "life":
+        if self.has_own_priors:
             warnings.append(
-                "The leading model has settings of your own. The calibration study covers only "
+                "The leading model has priors of your own. The calibration study covers only "
                 "its defaults, which are among the models compared."
             )
         for entry in self.entries[1:]:
@@ -149,8 +149,8 @@ class Analysis:
         return from_rows(("model", *names), rows)
 
     def tables(self) -> dict[str, Table]:
-        tables = {"answer": self.answer(), "data": self.data._table()}
-        if len(self.entries) > 1 and self.lead.result.model.data_kind == "life":
+        tables = {"answer": self.answer(), "data": self.data._shown()}
+        if len(self.entries) > 1 and self.is_life:
             tables |= {
                 f"{name}_by_model": self.comparison(name) for name in ("lower", "reliability")
             }
@@ -170,12 +170,11 @@ class Analysis:
             return entry
 
     def _entry(self, label: str, model: Model, at: tuple[float, ...], sample: bool = True) -> Entry:
-        model._admit(self.data, at)
+        model._admit(self.data)
         entry = Entry(label, exact_result(model, self.data, self.level, at))
         if self.seed is not None and sample:
-            run = Run(self.seed, target_accept=model._target_accept)
             try:
-                entry.fit = Fit._sample(model, self.data, self.level, at, run, predictive=False)
+                entry.fit = sampled_fit(model, self.data, self.level, at, Run(self.seed))
             except InputError as error:
                 entry.remark = f"It was not sampled: {error}"
         return entry

@@ -14,8 +14,9 @@ import matplotlib
 from zfb import formats
 from zfb.report import plots
 from zfb.report.analysis import Analysis
-from zfb.results.fit import Fit, versions
+from zfb.results.fit import Fit
 from zfb.tables import Table
+from zfb.version import versions
 
 MAX_ROWS_SHOWN = 200
 
@@ -28,17 +29,16 @@ def render(analysis: Analysis, title: str, command: str) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["laid_out"] = lambda table, kind="": _laid_out(table, kind, unit)
     template = environment.from_string((files(__package__) / "page.html").read_text("utf-8"))
-    is_life = lead.model.data_kind == "life"
     return template.render(
         title=title,
         command=command,
         today=date.today().isoformat(),
         analysis=analysis,
         lead=lead,
-        is_life=is_life,
+        is_life=analysis.is_life,
         level=f"{100 * analysis.level:g}%",
         answer_plot=_image((analysis.lead.fit or lead).plot),
-        paper_plot=is_life and _image(lead.probability_plot),
+        paper_plot=analysis.is_life and _image(lead.probability_plot),
         saved_plot=analysis.saved and inspected and _image(inspected.plot),
         sweep_plot=_image(analysis.sensitivity.plot, analysis.sensitivity._plot_size),
         diagnostics=_diagnostics(inspected) if inspected else {},

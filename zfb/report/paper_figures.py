@@ -8,11 +8,10 @@ import numpy as np
 from scipy.special import expit
 
 from zfb import datasets, planning
-from zfb.bases.model import DEFINED
 from zfb.exact.curves import Line, WeibullCurve
-from zfb.exact.plug_in_chain import PlugInChain
+from zfb.models import BY_NAME, ExponentialChain
 from zfb.report import plots
-from zfb.results.fit import exact_result
+from zfb.results.result import exact_result
 from zfb.tables import Table
 
 # A figure's number, title and axis labels, and its lines as {label: (x, y)}.
@@ -35,7 +34,7 @@ def draw_all(papers: list[str], folder: Path) -> int:
 
 
 def _table(name: str, data: Any, level: float = 0.9, at: Any = (), **settings: Any) -> Table:
-    result = exact_result(DEFINED[name](**settings), data, level, tuple(at))
+    result = exact_result(BY_NAME[name](**settings), data, level, tuple(at))
     return result._tables["curve_estimates" if len(at) else "estimates"]
 
 
@@ -64,8 +63,7 @@ def _yang() -> Iterator[Drawing]:
     data, name, p = datasets.valve(), "exponential-chain", "failure probability"
     over_time, over_bound = {}, {}
     for bounds in ("ratio", "narrow", "wide"):
-        model: Any = DEFINED[name](**{"bounds": bounds})
-        chain = PlugInChain(model._ruled_chain(data), data)
+        chain = ExponentialChain(bounds=bounds)._plugged_in(data)
         over_time[bounds] = data.time, chain.posterior()["p"].mean
         over_bound[bounds] = expit(chain.upper), over_time[bounds][1]
     yield "figures-1-2", "Valve: the three bound rules", "time (s)", p, over_time

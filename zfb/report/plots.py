@@ -1,6 +1,7 @@
 """Plots of fits and plans. Users' text is drawn as it is, never as mathtext."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from zfb.errors import InputError
 from zfb.files import PathLike, atomic
+from zfb.results.marginals import Marginals
 from zfb.results.result import Result
 from zfb.tables import Table
 from zfb.values import Array
 
-EXACT, MCMC, OTHER = "#0b5394", "#e07b00", "#555555"
+EXACT, MCMC, OTHER, MARK = "#0b5394", "#e07b00", "#555555", "#b3261e"
 SIZE = (7.2, 4.2)
 MAX_GROUPS_NAMED = 40
 
@@ -34,9 +35,7 @@ def figure(size: tuple[float, float] = SIZE) -> Figure:
 
 def save(drawn: Any, path: PathLike) -> None:
     with atomic(path) as temporary:
-        if temporary.suffix.lower() not in (".png", ".svg", ".pdf"):
-            raise InputError(f"Cannot write {path}: name a plot .png, .svg or .pdf.")
-        drawn.savefig(temporary, dpi=130)
+        drawn.savefig(temporary, dpi=130, format=Path(path).suffix[1:].lower())
 
 
 def literal(text: object) -> str:
@@ -64,10 +63,10 @@ def _engine(result: Result) -> tuple[str, str]:
     return ("exact", EXACT) if result.engine == "exact" else ("MCMC", MCMC)
 
 
-def _band(result: Result) -> tuple[Array, ...]:
+def _band(result: Result, smooth: tuple[Array, Marginals] | None = None) -> tuple[Array, ...]:
     """Times, mean reliability, and its lower and upper one-sided limits."""
-    p, table = result._posterior["p"], result._tables["estimates"]
-    time = table["time"] if len(table["time"]) == len(p.mean) else result.data.time
+    p, listed = result._posterior["p"], result._tables["estimates"]["time"]
+    time, p = smooth or (listed if len(listed) == len(p.mean) else result.data.time, p)
     return time, 1 - p.mean, 1 - p.quantile(result.level), 1 - p.quantile(1 - result.level)
 
 
@@ -76,15 +75,16 @@ def reliability(
     result: Result,
     mcmc: Result | None,
     curve: tuple[Array, Array] | None = None,
-    smooth: tuple[Array, ...] | None = None,
+    smooth: tuple[Array, Marginals] | None = None,
 ) -> None:
+    """`curve` holds times and reliabilities; `smooth` close times and the posterior of p there."""
     limits = f"{100 * result.level:g}% limits, each one-sided"
     if mcmc is not None:
         time, mean, lower, upper = _band(mcmc)
         ax.vlines(time, lower, upper, color=MCMC, lw=4, alpha=0.45)
         ax.plot(time, mean, "o", color=MCMC, ms=8, label="MCMC mean and limits")
     name, color = _engine(result)
-    time, mean, lower, upper = smooth or _band(result)
+    time, mean, lower, upper = _band(result, smooth)
     ax.fill_between(time, lower, upper, color=color, alpha=0.13, label=f"{name} {limits}")
     for limit in (lower, upper):
         ax.plot(time, limit, "-" if smooth else "-_", color=color, lw=0.8, ms=9)
@@ -100,10 +100,11 @@ def reliability(
 
 
 def probability_paper(
-    ax: Axes, result: Result, time: Array, band: Sequence[Array], scale: Callable[[Any], Array]
+    ax: Axes, result: Result, time: Array, p: Marginals, scale: Callable[[Any], Array]
 ) -> None:
-    """`band` holds three quantiles of the failure probability; `scale` straightens the cdf."""
-    low, middle, high = (scale(np.clip(p, 1e-300, 1 - 1e-12)) for p in band)
+    """`p` is the posterior of the failure probability at `time`; `scale` straightens the cdf."""
+    band = [p.quantile(q) for q in (1 - result.level, 0.5, result.level)]
+    low, middle, high = (scale(np.clip(line, 1e-300, 1 - 1e-12)) for line in band)
     name, color = _engine(result)
     label = f"{name} {100 * result.level:g}% limits, each one-sided"
     ax.fill_between(time, low, high, color=color, alpha=0.15, label=label)
@@ -131,8 +132,8 @@ def probability_paper(
 
 def shrinkage(ax: Axes, result: Result, mcmc: Result | None, variable: str) -> None:
     data, posterior, level = result.data, result._posterior[variable], result.level
-    raw = data.failures / np.where(data.size > 0, data.size, np.nan)
-    order = np.argsort(data.size, kind="stable")
+    raw = data.failures / np.where(data._size > 0, data._size, np.nan)
+    order = np.argsort(data._size, kind="stable")
     x, small = np.argsort(order), 1 if len(order) <= MAX_GROUPS_NAMED else 0.5
     name, color = _engine(result)
     limits = posterior.quantile(1 - level), posterior.quantile(level)
@@ -143,12 +144,12 @@ def shrinkage(ax: Axes, result: Result, mcmc: Result | None, variable: str) -> N
     if mcmc is not None:
         ax.plot(x, mcmc._posterior[variable].mean, "o", color=MCMC, ms=8 * small, label="MCMC mean")
     ax.plot(x, posterior.mean, "o", color=color, ms=4 * small, label=f"pooled, {name} mean")
-    ax.axhline(data.failures.sum() / data.size.sum(), color=OTHER, ls=":", label="all as one")
+    ax.axhline(data.failures.sum() / data._size.sum(), color=OTHER, ls=":", label="all as one")
     names = [literal(group[:24]) for group in data.group] if small == 1 else []
     ax.set_xticks(x[: len(names)], names, rotation=45 * any(len(name) > 3 for name in names))
     per = f"failures per {data.time_unit or 'unit of exposure'}"
     y = "failure probability" if variable == "p" else per
-    finish(ax, _title(result), f"groups, from least {data.measure} to most", y)
+    finish(ax, _title(result), f"groups, from least {data.kind} to most", y)
 
 
 def defects_left(ax: Axes, result: Result, mcmc: Result | None) -> None:
@@ -159,8 +160,8 @@ def defects_left(ax: Axes, result: Result, mcmc: Result | None) -> None:
         ax.plot(counts, drawn, "o", color=MCMC, ms=8, label="MCMC")
     name, color = _engine(result)
     ax.plot(counts, table["cumulative"], ".-", color=color, label=name)
-    if "allowed_defects" in result.figures:
-        spare = result.figures["allowed_defects"] - result.data.failures.sum()
+    if "allowed_defects" in result.quantities:
+        spare = result.quantities["allowed_defects"] - result.data.failures.sum()
         ax.axvline(spare, color=OTHER, ls=":", label="most that may be left")
     finish(ax, _title(result), "defects among the untested units", "probability of no more")
 
@@ -168,7 +169,7 @@ def defects_left(ax: Axes, result: Result, mcmc: Result | None) -> None:
 def operating_characteristic(ax: Axes, plan: Any, table: Table) -> None:
     ax.plot(table["defects"], table["acceptance"], ".-", color=EXACT, label="chance of acceptance")
     label = f"consumer's risk {plan.consumer_risk:.3g}"
-    ax.plot(plan.allowed_defects + 1, plan.consumer_risk, "o", color="#b3261e", label=label)
+    ax.plot(plan.allowed_defects + 1, plan.consumer_risk, "o", color=MARK, label=label)
     ax.axhline(1 - plan.confidence, color=OTHER, ls=":", label="1 - confidence")
     share = table["expected_units"] / plan.size
     ax.plot(table["defects"], share, ".--", color=MCMC, label="expected units tested (right)")

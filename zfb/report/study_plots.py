@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.stats import binom
 
-from zfb.report.plots import EXACT, MCMC, OTHER, finish, literal
+from zfb.report.plots import EXACT, MARK, MCMC, OTHER, finish, literal
 
 MAX_VARIANTS_NAMED = 30
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
@@ -14,7 +14,7 @@ _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 def sensitivity(ax: Axes, study: Any) -> None:
     """Each variant's estimate and limit in one row of the results, with its prior's beside it."""
-    _, point, limit = study._model._columns
+    _, point, limit = study._model._main
     rows = study._at_focus
     y = np.arange(len(rows["variant"]))
     for prefix, color, shift, name in (
@@ -27,12 +27,12 @@ def sensitivity(ax: Axes, study: Any) -> None:
             ax.hlines(y + shift, end, mean, color=color, alpha=alpha)
             ax.plot(mean, y + shift, "o", color=color, ms=4, alpha=alpha, label=f"{name} mean")
             ax.plot(end, y + shift, "|", color=color, ms=9, alpha=alpha, label=f"{name} limit")
-    if study._threshold is not None:
-        ax.axvline(study._threshold, color="#b3261e", label="requirement")
+    if study._focus.threshold is not None:
+        ax.axvline(study._focus.threshold, color=MARK, label="requirement")
     step = len(y) // MAX_VARIANTS_NAMED + 1
     ax.set_yticks(y[::step], [literal(name[:48]) for name in rows["variant"]][::step], fontsize=8)
     ax.invert_yaxis()
-    title = f"{study._model.name}, {study._focus_text}"
+    title = f"{study._model.name}, {study._focus}"
     finish(ax, title, f"{point}: mean and {100 * study.level:g}% {limit} limit", "", **_BESIDE)
 
 
@@ -48,9 +48,9 @@ def coverage(ax: Axes, study: Any) -> None:
     refused = table.groupby("method")["refused"].sum() / table.groupby("method")["runs"].sum()
     names = [m[:40] + f"\n({refused[m]:.0%} refused)" * bool(refused[m]) for m in methods]
     ax.set_yticks(range(len(methods)), list(map(literal, names)), fontsize=8)
-    ax.axvline(study.level, color="#b3261e", label="the limit's stated level")
+    ax.axvline(study.level, color=MARK, label="the limit's stated level")
     ax.invert_yaxis()
-    x = "share of runs whose limit is on the safe side of the truth (bars: 2 standard errors)"
+    x = "share of the answered runs with a limit on the safe side (bars: 2 standard errors)"
     finish(ax, "Coverage, as outcomes come: a point for each row and truth", x, "")
 
 

@@ -9,7 +9,7 @@ from scipy.special import betainc, ndtri
 
 from zfb.formats import plural, short
 from zfb.results.marginals import Marginals, Posterior
-from zfb.tables import Table, frame, from_rows, json_value
+from zfb.tables import Table, frame, from_rows, public_values
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ class Check:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the verdict and its figures in plain Python values."""
-        return {k: json_value(v) for k, v in vars(self).items() if not k.startswith("_")}
+        return public_values(self)
 
     def __bool__(self) -> bool:
         return self.passed
@@ -74,20 +74,11 @@ def cross_check(
     table = from_rows(_COLUMNS, rows)
     ess, r_hat = _diagnostics(draws)
 
-    problems = []
-    if divergences:
-        problems.append(
-            f"the sampler had {plural(divergences, 'divergence')}, so the draws may be biased "
-            "(use the default parameterization, or raise target_accept)"
-        )
-    if not r_hat <= MAX_R_HAT:
-        problems.append(f"R-hat reaches {r_hat:.3f} (tune for longer, and take more draws)")
-    if not ess >= MIN_ESS:
-        problems.append(f"bulk ESS falls to {ess:.0f}, under {MIN_ESS} (take more draws)")
+    problems = sampler_problems(divergences, ess, r_hat)
     max_z = z_limit = None
     verdict = "No exact answer was compared."
     if rows:
-        z_limit = float(-ndtri(FALSE_ALARM_RATE / 2 / len(rows)))
+        z_limit = limit_of_z(len(rows))
         worst = int(np.argmax(np.abs(table["z"])))
         max_z = float(abs(table["z"][worst]))
         table["passed"] = np.abs(table["z"]) <= z_limit
@@ -105,6 +96,25 @@ def cross_check(
     if problems:
         message = f"Check failed: {'; '.join(problems)}."
     return Check(not problems, message, max_z, z_limit, divergences, ess, r_hat, table)
+
+
+def sampler_problems(divergences: int, ess: float, r_hat: float) -> list[str]:
+    problems = []
+    if divergences:
+        problems.append(
+            f"the sampler had {plural(divergences, 'divergence')}, so the draws may be biased "
+            "(use the default parameterization, or raise target_accept)"
+        )
+    if not r_hat <= MAX_R_HAT:
+        problems.append(f"R-hat reaches {r_hat:.3f} (tune for longer, and take more draws)")
+    if not ess >= MIN_ESS:
+        problems.append(f"bulk ESS falls to {ess:.0f}, under {MIN_ESS} (take more draws)")
+    return problems
+
+
+def limit_of_z(comparisons: int) -> float:
+    """Bonferroni's."""
+    return float(-ndtri(FALSE_ALARM_RATE / 2 / comparisons))
 
 
 def _compare(variable: Any, exact: Marginals, probabilities: tuple[float, ...]) -> list[tuple]:

@@ -1,22 +1,35 @@
-"""Hold the failures seen against those that the estimates expect."""
+"""Warn if the failures seen are not those that the estimates expect."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, xlog1py, xlogy
+from scipy.special import gammainc, gammaincc, ndtr, xlog1py, xlogy
 
+from zfb.data.life import LifeData
 from zfb.exact.special import log_rising
 from zfb.values import Array
-
-if TYPE_CHECKING:
-    pass
 
 CONFLICT_LEVEL = 0.05
 _MAX_FAILURES_SUMMED = 200
 
 
-def conflict(expected: float, seen: int, tail: float) -> list[str]:
-    """Warn if the failures seen are not what the estimates expect."""
+def with_probabilities(data: LifeData, p: Array) -> list[str]:
+    """For a failure probability at each tested time."""
+    seen = int(data.failures.sum())
+    return _warning(float(data.units @ p), seen, _count_tail(data.units, p, seen))
+
+
+def with_hazard(data: LifeData, cumulative_hazard: Callable[[Array], Array]) -> list[str]:
+    """For a life distribution: the hazard that the units gathered is the failures expected."""
+    reached = cumulative_hazard(data.start)
+    gain = np.clip(cumulative_hazard(np.where(data.failed, data.end, 0)) - reached, 1e-8, 600)
+    expected = float(data.count @ (reached + data.failed * (1 - gain / np.expm1(gain))))
+    seen = int(data.failures.sum())
+    tail = gammaincc(seen + 1, expected) if seen <= expected else gammainc(seen, expected)
+    return _warning(expected, seen, float(tail))
+
+
+def _warning(expected: float, seen: int, tail: float) -> list[str]:
     if tail >= CONFLICT_LEVEL:
         return []
     side, verdict = ("few", "low") if seen < expected else ("many", "high")
@@ -28,7 +41,7 @@ def conflict(expected: float, seen: int, tail: float) -> list[str]:
     ]
 
 
-def count_tail(units: Array, probability: Array, seen: int) -> float:
+def _count_tail(units: Array, probability: Array, seen: int) -> float:
     """The chance of a total of failures as far out as `seen`, on the side where it lies."""
     expected = float(units @ probability)
     if seen > _MAX_FAILURES_SUMMED:

@@ -1,27 +1,24 @@
 """A sampled model, with its exact answer beside it."""
 
+from dataclasses import replace
 from functools import cached_property
-from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from zfb.errors import InputError
 from zfb.files import PathLike
 from zfb.results.check import Check, cross_check
 from zfb.results.marginals import Draws
-from zfb.results.result import Result
+from zfb.results.result import Result, exact_result
 from zfb.sampling.run import Run
 from zfb.tables import Table, frame
-from zfb.version import __version__
+from zfb.values import as_choice
+from zfb.version import versions
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
     from zfb.bases.model import Model
-
-
-def versions(*packages: str) -> dict[str, str]:
-    return {"zfb": __version__} | {name: version(name) for name in ("numpy", "scipy", *packages)}
 
 
 class Fit:
@@ -59,20 +56,6 @@ class Fit:
         draws: Any = {name: Draws(v.values) for name, v in groups["posterior"].data_vars.items()}
         self.mcmc = Result(model, data, draws, level, at, "mcmc")
 
-    @classmethod
-    def _sample(
-        cls, model: "Model", data: Any, level: float, at: tuple, run: Run, predictive: bool
-    ) -> "Fit":
-        model._admit_sampling(data, predictive)
-        # The exact side goes first, so that what it refuses is refused before any waiting.
-        exact = exact_result(model, data, level, at) if run.exact else None
-        from zfb.sampling.sample import sample
-
-        groups = sample(lambda: model.graph(data, at), run, predictive)
-        model._adjust_groups(data, groups)
-        made_with = versions("pymc", "arviz", "nutpie")
-        return cls(model, data, level, at, run, groups, made_with, exact)
-
     @property
     def warnings(self) -> list[str]:
         """Reasons to doubt the numbers, a failed check among them."""
@@ -83,9 +66,24 @@ class Fit:
         """Mean, median and central interval of each parameter; exact where possible."""
         return self._with_parameters.parameters
 
+    @property
+    def curve(self) -> dict[str, float] | None:
+        """As in `Result`; exact where possible."""
+        return self._best.curve
+
+    @property
+    def quantities(self) -> dict[str, Any]:
+        """As in `Result`; exact where possible."""
+        return self._best.quantities
+
     def summary(self) -> "pd.DataFrame":
         """Return the exact estimates, with MCMC's in the columns that end in `_mcmc`."""
         return frame(self._side_by_side())
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return one of the fit's tables, named as in `to_dict`; exact where possible."""
+        tables = self._all_tables()
+        return frame(tables[as_choice("table", name, tables)])
 
     def check(self, against: "Model | None" = None) -> Check:
         """Compare the draws with the exact answer, and judge R-hat, ESS and divergences.
@@ -130,7 +128,7 @@ class Fit:
             "engine": "both" if self.exact else "mcmc",
             "parameters": self._with_parameters.to_dict()["parameters"],
             "seed": self.seed,
-            "mcmc": {name: sampled[name] for name in (*self.mcmc._tables, "curve", "figures")},
+            "mcmc": {name: sampled[name] for name in (*self.mcmc._tables, "curve", "quantities")},
             "check": self._check.to_dict(),
             "warnings": self.warnings,
         }
@@ -171,11 +169,23 @@ class Fit:
         table = {}
         for column, values in self._best._tables["estimates"].items():
             table[column] = values
-            if self.exact and column in self.model._columns[1:]:
+            if self.exact and column in (self.model._main.estimate, self.model._main.limit):
                 table[f"{column}_mcmc"] = self.mcmc._tables["estimates"][column]
         return table
 
 
-def exact_result(model: "Model", data: Any, level: float, at: tuple[float, ...]) -> Result:
-    """The exact result, for callers that report its warnings themselves."""
-    return Result(model, data, model._solved(data, at), level, at, "exact")
+def sampled_fit(
+    model: "Model", data: Any, level: float, at: tuple, run: Run, predictive: bool = False
+) -> Fit:
+    """A fit, for callers that report its warnings themselves."""
+    if predictive:
+        model._admit_predicting(data)
+    model._admit_sampling(data)
+    # The exact side goes first, so that what it refuses is refused before any waiting.
+    exact = exact_result(model, data, level, at) if run.exact else None
+    from zfb.sampling.sample import sample
+
+    run = replace(run, target_accept=run.target_accept or model._target_accept)
+    groups = sample(lambda: model.graph(data, at), run, predictive)
+    model._adjust_groups(data, groups)
+    return Fit(model, data, level, at, run, groups, versions("pymc", "arviz", "nutpie"), exact)

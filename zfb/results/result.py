@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from zfb.errors import InputError
 from zfb.results.marginals import Posterior, accuracy_warnings
 from zfb.tables import Table, frame, from_rows, records
 from zfb.values import as_choice
@@ -26,7 +25,7 @@ class Result:
     engine : {"exact", "mcmc"}
     curve : dict or None
         Parameters of the papers' least-squares curve, for the models that have one.
-    figures : dict
+    quantities : dict
         Single numbers that belong to this model.
     warnings : list of str
         Reasons to doubt the numbers.
@@ -43,12 +42,12 @@ class Result:
     ) -> None:
         self.model, self.data, self.level, self.at, self.engine = model, data, level, at, engine
         self.curve: dict[str, float] | None = None
-        self.figures: dict[str, Any] = {}
+        self.quantities: dict[str, Any] = {}
         self._posterior = posterior
         self._headline = ""
         self._tables = {"estimates": model._estimates(data, posterior, level, at)}
         self._tables["parameters"] = self._parameter_table()
-        self.warnings = model._cautions(data, posterior)
+        self.warnings = model._cautions(data, posterior, at)
         model._complete(self)
         misses = accuracy_warnings(posterior)
         self._is_accurate = not misses
@@ -75,8 +74,6 @@ class Result:
         """Plot a lifetime model and its band on the probability paper of its distribution."""
         from zfb.report import plots
 
-        if not hasattr(self.model, "_draw_probability"):
-            raise InputError(f"{self.model.name} has no probability plot; lifetime has.")
         ax = plots.axes(ax)
         self.model._draw_probability(ax, self)
         return ax
@@ -94,7 +91,7 @@ class Result:
             **tables,
             "parameters": {row.pop("parameter"): row for row in tables["parameters"]},
             "curve": self.curve,
-            "figures": self.figures,
+            "quantities": self.quantities,
             "check": None,
             "warnings": list(self.warnings),
         }
@@ -120,7 +117,7 @@ class Result:
             elif name in self._posterior:
                 marginals = self._posterior[name]
                 ends = map(marginals.quantile, (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2))
-                labels = self.model._labels(self.data, self.at)
+                labels = self.model._parameter_labels(self.data)
                 names = [f"{name}[{label}]" for label in labels] or [name]
                 rows += zip(names, marginals.mean, *ends, strict=True)
         return from_rows(("parameter", "mean", "median", "lower", "upper"), rows)
@@ -132,3 +129,8 @@ class Result:
         if not names:
             return []
         return [f"No mean is given for {names}: the far tail would set it. Use the median."]
+
+
+def exact_result(model: "Model", data: Any, level: float, at: tuple[float, ...]) -> Result:
+    """The exact result, for callers that report its warnings themselves."""
+    return Result(model, data, model._solved(data, at), level, at, "exact")

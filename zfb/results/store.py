@@ -10,7 +10,8 @@ from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.files import PathLike, atomic
-from zfb.results.fit import Fit, exact_result
+from zfb.results.fit import Fit
+from zfb.results.result import exact_result
 from zfb.sampling.run import Run
 
 FORMAT_VERSION = 1
@@ -24,7 +25,7 @@ def save(fit: Fit, path: PathLike) -> None:
     from zfb.sampling.compat import groups_of
 
     groups = {name: group.copy() for name, group in groups_of(fit.idata).items()}
-    columns = {_DATA_PREFIX + k: ("zfb_row", v) for k, v in fit.data._columns().items()}
+    columns = {_DATA_PREFIX + k: ("zfb_row", v) for k, v in fit.data._stored().items()}
     groups[_DATA_GROUP] = groups.get(_DATA_GROUP, xr.Dataset()).assign(columns)
     record = {
         "model": fit.model.name,

@@ -8,6 +8,7 @@ import pytensor.tensor as pt
 
 from zfb import logits
 from zfb.data.life import LifeData
+from zfb.exact.curves import Line, WeibullCurve
 from zfb.priors.chain import Chain
 from zfb.sampling import counts, inputs, priors
 from zfb.sampling.chain_prior import GivenIntervals, LinkedIntervals, shifted
@@ -56,6 +57,15 @@ def joint(chain: Chain, data: LifeData) -> Any:
     log_survive = pt.softplus(before) - pt.softplus(x)
     counts.log_binomial("failures", s, log_fail, log_survive, observed=r, dims="time")
     return x
+
+
+def add_curve(kind: Any, line: Line, x: Any) -> None:
+    """Add the parameters of the least-squares curve through each draw of the logits."""
+    heights = logits.log_hazard(x, pt) if kind is WeibullCurve else pt.softplus(x)
+    slope = pt.maximum((heights * line.slope_weights).sum(), 1e-300)
+    values = kind.from_line(slope, (heights * line.weights).sum(), line.centre, pt)
+    for name, value in zip(kind.parameters, values, strict=True):
+        pm.Deterministic(name, value)
 
 
 def _prior_parameters(chain: Chain, data: LifeData) -> list[Any]:

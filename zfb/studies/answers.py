@@ -2,7 +2,7 @@
 
 from collections import Counter, OrderedDict
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +12,6 @@ from zfb.results.marginals import accuracy_warnings
 from zfb.studies.designs import Design
 from zfb.studies.workers import Mapper
 from zfb.values import Array
-
-if TYPE_CHECKING:
-    pass
 
 _OUTCOMES_PER_TASK = 8
 _MAX_REMEMBERED = 4000
@@ -35,14 +32,14 @@ def answer_all(
 
 def _answer(model: Model, design: Design, data: Any, level: float) -> Answer:
     try:
-        model._admit(data, design.at)
+        model._admit(data)
         posterior = model._solved(data, design.at)
         table = model._estimates(data, posterior, level, design.at)
     except InputError as error:
         return str(error)
-    key, point, limit = model._columns
-    rows = np.isin(table[key], design.labels)
-    return table[point][rows], table[limit][rows], bool(accuracy_warnings(posterior))
+    label, estimate, limit = model._main
+    rows = np.isin(table[label], design.labels)
+    return table[estimate][rows], table[limit][rows], bool(accuracy_warnings(posterior))
 
 
 class Answers:

@@ -13,7 +13,7 @@ from zfb import progress
 from zfb.bases.model import Model
 from zfb.data.life import LifeData
 from zfb.data.reader import read
-from zfb.errors import InputError
+from zfb.errors import InputError, warn
 from zfb.studies.answers import (
     Answers,
     answer_all,
@@ -21,7 +21,7 @@ from zfb.studies.answers import (
 from zfb.studies.designs import GroupDesign, LifeDesign
 from zfb.studies.tally import Tally
 from zfb.studies.workers import mapper
-from zfb.tables import Table, frame, records
+from zfb.tables import Table, frame, public_values, records
 from zfb.values import as_count, as_probability, as_seed, as_times
 
 if TYPE_CHECKING:
@@ -73,8 +73,7 @@ class Calibration:
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything in plain Python values."""
-        public = {k: v for k, v in vars(self).items() if not k.startswith("_")}
-        return public | {"table": records(self._table)}
+        return public_values(self) | {"table": records(self._table)}
 
 
 def calibrate(
@@ -100,7 +99,7 @@ def calibrate(
     design : LifeData, GroupData, DataFrame or path
         The units and times, or the groups, to repeat. Its failures are not used.
     truth : optional
-        For a life test, a `Life` or text such as "Weibull(shape=[1, 2], scale=3000)". For
+        For a life test, a `TrueLife` or text such as "Weibull(shape=[1, 2], scale=3000)". For
         groups, their failure probability or rate: a number, a Beta or a Gamma. A list gives a
         grid. By default, truths under which the design expects a few failures.
     replications : int, default 1000
@@ -120,7 +119,7 @@ def calibrate(
     """
     named = _named(models)
     kinds = {model.data_kind for model in named.values()}
-    if len(kinds) != 1 or any(model._columns[0] == "size" for model in named.values()):
+    if len(kinds) != 1 or any(model._main.label == "size" for model in named.values()):
         raise InputError("Give life-test models, or pooled models of one kind.")
     data, at = read(design, kind=kinds.pop()), as_times("at", at)
     if at and not isinstance(data, LifeData):
@@ -169,6 +168,7 @@ def calibrate(
         f"The quadrature of {name} fell short of its tolerance in {count:,} of {work:,} runs."
         for name, count in (+inaccurate).items()
     ]
+    warn(warnings)
     return Calibration(level, seed, replications, refusals, warnings, table)
 
 

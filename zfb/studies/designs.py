@@ -15,7 +15,7 @@ from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upp
 from zfb.exact.special import log_beta_ratio, log_gamma_ratio
 from zfb.priors.convert import as_prior
 from zfb.priors.prior import Prior
-from zfb.studies.truth import Life, parse_lives
+from zfb.studies.truth import TrueLife, parse_lives
 from zfb.values import Array
 
 MAX_UNITS_TIMED = 100_000
@@ -47,26 +47,26 @@ class LifeDesign:
         self.labels = np.array(at) if at else times
         self.at = tuple(self.labels.tolist())
 
-    def truths(self, given: Any) -> list[Life]:
+    def truths(self, given: Any) -> list[TrueLife]:
         if isinstance(given, str):
             return parse_lives(given)
-        if not isinstance(given, Life):
-            raise InputError(f"The truth of a life test is a zfb.Life, not {given!r}.")
+        if not isinstance(given, TrueLife):
+            raise InputError(f"The truth of a life test is a zfb.TrueLife, not {given!r}.")
         return [given]
 
-    def default_truths(self) -> list[Life]:
+    def default_truths(self) -> list[TrueLife]:
         """Lives for which the test expects about one failure, and about three."""
         units = self.planned.sum()
         return [
-            Life("weibull", shape, reliability=float(f"{max(1 - failures / units, 0.3):.4g}"))
+            TrueLife("weibull", shape, reliability=float(f"{max(1 - failures / units, 0.3):.4g}"))
             for shape, failures in product((0.7, 1.5, 3), (1, 3))
             if 1 - failures / units < 0.9999
-        ] or [Life("weibull", 1.5, reliability=1 - 3 / units)]
+        ] or [TrueLife("weibull", 1.5, reliability=1 - 3 / units)]
 
-    def chance_of_no_failure(self, truth: Life) -> float:
+    def chance_of_no_failure(self, truth: TrueLife) -> float:
         return math.exp(-self.planned @ self._hazard(truth, self.data.time))
 
-    def run(self, truth: Life, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
+    def run(self, truth: TrueLife, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
         """An outcome, which can be hashed, and the true reliabilities."""
         time, true = self.data.time, np.exp(-self._hazard(truth, self.labels))
         failed_by = -np.expm1(-self._hazard(truth, time)) * (not survive)
@@ -92,7 +92,7 @@ class LifeDesign:
         failed, trials = known_counts(data, self.labels)
         return 1 - failed / np.maximum(trials, 1), clopper_pearson_lower(failed, trials, level)
 
-    def _parameters(self, truth: Life) -> tuple[float, float]:
+    def _parameters(self, truth: TrueLife) -> tuple[float, float]:
         life = lifetime.DISTRIBUTIONS[truth.distribution]
         spread = life.spread(truth.shape)
         if truth.scale:
@@ -100,7 +100,7 @@ class LifeDesign:
         w = life.from_hazard(-math.log(truth.reliability or 1))
         return math.log(self.data.time[-1]) - spread * float(w), spread
 
-    def _hazard(self, truth: Life, time: Array) -> Array:
+    def _hazard(self, truth: TrueLife, time: Array) -> Array:
         location, spread = self._parameters(truth)
         life = lifetime.DISTRIBUTIONS[truth.distribution]
         return lifetime.hazard_exp(life.log_cumulative_hazard((np.log(time) - location) / spread))
@@ -114,11 +114,11 @@ class GroupDesign:
 
     def __init__(self, data: GroupData) -> None:
         self.data, self.labels = data, data.group
-        self.is_rate = data.measure == "exposure"
+        self.is_rate = data.kind == "exposure"
 
     def truths(self, given: Any) -> list[Any]:
         family = "Gamma" if self.is_rate else "Beta"
-        if not isinstance(given, Life):
+        if not isinstance(given, TrueLife):
             truth = as_prior("the truth", given, high=math.inf if self.is_rate else 1)
             if isinstance(truth, float):
                 return [truth]
@@ -129,11 +129,11 @@ class GroupDesign:
 
     def default_truths(self) -> list[Any]:
         """Populations with about the mean that was seen: alike, and varied."""
-        odds = float(f"{self.data.size.sum() / (self.data.failures.sum() + 1):.2g}")
+        odds = float(f"{self.data._size.sum() / (self.data.failures.sum() + 1):.2g}")
         return [Prior("Gamma" if self.is_rate else "Beta", a, a * odds) for a in (1, 10)]
 
     def chance_of_no_failure(self, truth: Any) -> float:
-        size = self.data.size
+        size = self.data._size
         if isinstance(truth, float):
             return math.exp(size.sum() * (-truth if self.is_rate else math.log1p(-truth)))
         a, b = (np.full(len(size), value) for value in truth.parameters.values())
@@ -141,7 +141,7 @@ class GroupDesign:
         return math.exp(logs.sum())
 
     def run(self, truth: Any, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
-        size = self.data.size
+        size = self.data._size
         values = np.full(len(size), truth if isinstance(truth, float) else 0.0)
         if isinstance(truth, Prior):
             a, b = truth.parameters.values()
@@ -155,9 +155,9 @@ class GroupDesign:
 
     def classical(self, data: GroupData, level: float) -> tuple[Array, Array]:
         if self.is_rate:
-            return data.failures / data.size, poisson_upper(data.failures, level) / data.size
-        lower = clopper_pearson_lower(data.failures, data.size, level)
-        return 1 - data.failures / np.maximum(data.size, 1), lower
+            return data.failures / data._size, poisson_upper(data.failures, level) / data._size
+        lower = clopper_pearson_lower(data.failures, data._size, level)
+        return 1 - data.failures / np.maximum(data._size, 1), lower
 
 
 Design = LifeDesign | GroupDesign

@@ -12,11 +12,11 @@ from zfb import progress
 from zfb.bases.model import Model
 from zfb.errors import InputError
 from zfb.results.check import element_names
-from zfb.results.fit import Fit
+from zfb.results.fit import sampled_fit
 from zfb.results.marginals import Marginals
 from zfb.sampling.run import Run
 from zfb.studies.workers import mapper
-from zfb.tables import Table, frame, from_rows, records
+from zfb.tables import Table, frame, from_rows, public_values, records
 from zfb.values import Array, as_choice, as_count, as_seed
 
 if TYPE_CHECKING:
@@ -66,8 +66,7 @@ class RankCheck:
 
     def to_dict(self) -> dict[str, Any]:
         """Return everything in plain Python values."""
-        public = {k: v for k, v in vars(self).items() if not k.startswith("_")}
-        return public | {"table": records(self._table)}
+        return public_values(self) | {"table": records(self._table)}
 
     def __bool__(self) -> bool:
         return self.passed
@@ -108,6 +107,8 @@ def sbc(
     data, _, _ = model._request(design, 0.9, ())
     source, _ = (generator or model)._generative(data)
     model, data = model._generative(data)
+    for generative in source, model:
+        generative._admit_predicting(data)
     replications = as_count("replications", replications, least=50, most=10**7)
     seed, engine = as_seed(seed), as_choice("engine", engine, ("exact", "mcmc"))
     from zfb.sampling.predictive import draw_prior
@@ -143,12 +144,12 @@ def _ranks(model: Model, design: Any, engine: str, task: tuple) -> dict[str, Arr
     rng = np.random.default_rng(seed)
     data = model._replicate(design, truth, rng)
     try:
-        model._admit(data, ())
+        model._admit(data)
         if engine == "exact":
             posterior = model._solved(data, ())
         else:
-            run = Run(rng.integers(2**31), 500, 400, 2, model._target_accept, exact=False)
-            posterior = Fit._sample(model, data, 0.9, (), run, False).mcmc._posterior
+            run = Run(rng.integers(2**31), draws=500, tune=400, chains=2, exact=False)
+            posterior = sampled_fit(model, data, 0.9, (), run).mcmc._posterior
         shared = [name for name in posterior if name in truth and name != "R"]
         return {name: rank(posterior[name], np.ravel(truth[name]), rng) for name in shared}
     except InputError as error:

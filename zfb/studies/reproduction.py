@@ -11,15 +11,14 @@ from importlib.resources import files
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from zfb import datasets, planning, progress
-from zfb.bases.model import DEFINED
 from zfb.data.life import LifeData
-from zfb.exact.plug_in_chain import PlugInChain
-from zfb.results.check import FALSE_ALARM_RATE, MAX_R_HAT, MIN_ESS
-from zfb.results.fit import Fit, exact_result
-from zfb.results.result import Result
+from zfb.models import BY_NAME
+from zfb.results.check import limit_of_z, sampler_problems
+from zfb.results.fit import sampled_fit
+from zfb.results.result import Result, exact_result
 from zfb.sampling.run import Run
 from zfb.tables import Table, from_rows
 
@@ -102,25 +101,21 @@ def _data(name: str) -> Any:
 
 
 def _exact(paper: str, settings: str, data: str, level: float) -> Result:
-    return exact_result(DEFINED[paper](**_settings(settings)), _data(data), level, ())
+    return exact_result(BY_NAME[paper](**_settings(settings)), _data(data), level, ())
 
 
 def _sampled(paper: str, settings: str, data: str, level: float, seed: int) -> tuple[Result, bool]:
     """The limit on z allows for all the fits of a run, not just for one."""
-    model = DEFINED[paper](**_settings(settings))
-    run = Run(seed, target_accept=model._target_accept)
-    fit = Fit._sample(model, _data(data), level, (), run, predictive=False)
+    model = BY_NAME[paper](**_settings(settings))
+    fit = sampled_fit(model, _data(data), level, (), Run(seed))
     check = fit.check()
-    is_healthy = (
-        not check.divergences and check.max_r_hat <= MAX_R_HAT and check.min_ess_bulk >= MIN_ESS
-    )
-    return fit.mcmc, is_healthy and (check.max_z or 0) <= -ndtri(
-        FALSE_ALARM_RATE / 2 / _COMPARISONS
-    )
+    problems = sampler_problems(check.divergences, check.min_ess_bulk, check.max_r_hat)
+    return fit.mcmc, not problems and (check.max_z or 0) <= limit_of_z(_COMPARISONS)
 
 
 def _value(result: Result, cell: Cell) -> float:
-    quantity, table, model = cell["quantity"], result._tables["estimates"], result.model
+    quantity, table = cell["quantity"], result._tables["estimates"]
+    model: Any = result.model
     if result.curve and quantity in result.curve:
         return result.curve[quantity]
     if quantity in ("curve_reliability", "hazard"):
@@ -133,7 +128,7 @@ def _value(result: Result, cell: Cell) -> float:
         return float(-np.expm1(-((result.data.time[-1] / 2400) ** 2.2)))
     row = int(cell["row"]) - 1
     if quantity in ("interval_lower", "interval_upper"):
-        chain = PlugInChain(model._ruled_chain(result.data), result.data)  # type: ignore[attr-defined]
+        chain = model._plugged_in(result.data)
         return expit(getattr(chain, quantity.removeprefix("interval_"))[row])
     if quantity == "baseline":
         return 0.5 / (table["at_risk"][row] + 1)

@@ -2,10 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from zfb.bases.model import Model
+from zfb.bases.pooled import NEW_GROUP
 from zfb.errors import InputError
-from zfb.values import as_number, as_probability
+from zfb.tables import Table
+from zfb.values import Array, as_choice, as_number, as_probability, as_times
 
 
 @dataclass(frozen=True)
@@ -34,12 +39,58 @@ class Requirement:
         when = f" at time {self.time:g}" if self.time else ""
         return f"reliability of at least {self.reliability:.12g}{when}"
 
-    def _threshold(self, model: Model) -> float:
-        """The requirement on the scale of the model's limit."""
-        needs_time = model.data_kind != "units"
-        if needs_time != (self.time is not None):
-            needs = "needs a time" if needs_time else "takes no time"
-            raise InputError(f"A requirement on {model.name} {needs}.")
-        if model.data_kind == "exposure" and self.time:
-            return -math.log(self.reliability) / self.time
-        return self.reliability
+
+def with_time_of(requirement: Requirement | None, model: Model, at: Any) -> tuple[float, ...]:
+    """The times asked for, and the requirement's among them."""
+    at = as_times("at", at)
+    if requirement and requirement.time and model.data_kind == "life":
+        return as_times("at", (*at, requirement.time))
+    return at
+
+
+class Focus:
+    """The row of a model's estimates that a study is about, and what its limit must reach.
+
+    It is the requirement's, or else the last time asked for or tested, or a new group.
+    """
+
+    def __init__(
+        self, model: Model, data: Any, at: tuple[float, ...], requirement: Requirement | None
+    ) -> None:
+        self.columns = model._main
+        self.threshold = _threshold(requirement, model) if requirement else None
+        group = requirement and requirement.group
+        self.label: Any = None  # a finite lot has only one row
+        if self.columns.label == "group":
+            self.label = as_choice("group", group or NEW_GROUP, [*data.group, NEW_GROUP])
+        elif group:
+            raise InputError(f"{model.name} has no groups, so a requirement on it names none.")
+        elif self.columns.label == "time":
+            self.label = requirement.time if requirement else max(at, default=data.time[-1])
+
+    def rows(self, table: Table) -> Array:
+        labels = table[self.columns.label]
+        return np.full(len(labels), True) if self.label is None else labels == self.label
+
+    def limit(self, table: Table) -> float:
+        return float(table[self.columns.limit][self.rows(table)][0])
+
+    def is_met(self, table: Table) -> bool:
+        sign = 1 if self.columns.limit == "lower" else -1
+        return self.threshold is not None and sign * self.limit(table) >= sign * self.threshold
+
+    def __str__(self) -> str:
+        if self.label in (None, NEW_GROUP):
+            return "a new group" if self.label else "the whole lot"
+        return f"time {self.label:g}" if self.columns.label == "time" else f"group {self.label}"
+
+
+def _threshold(requirement: Requirement, model: Model) -> float:
+    """The requirement on the scale of the model's limit."""
+    needs_time = model.data_kind != "units"
+    if needs_time != (requirement.time is not None):
+        needs = "needs a time" if needs_time else "takes no time"
+        raise InputError(f"A requirement on {model.name} {needs}.")
+    if model.data_kind == "exposure" and requirement.time:
+        return -math.log(requirement.reliability) / requirement.time
+    return requirement.reliability

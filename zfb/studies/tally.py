@@ -1,6 +1,6 @@
 """Bias, error and coverage as running sums, so that memory does not grow with the runs."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,9 +8,6 @@ from zfb.studies.answers import Answer
 from zfb.studies.designs import Design
 from zfb.tables import Table
 from zfb.values import Array
-
-if TYPE_CHECKING:
-    pass
 
 
 class Tally:

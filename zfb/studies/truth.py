@@ -10,7 +10,7 @@ from zfb.values import as_choice, as_number, as_probability
 
 
 @dataclass(frozen=True)
-class Life:
+class TrueLife:
     """A true life distribution, for `zfb.calibrate`.
 
     Parameters
@@ -46,11 +46,11 @@ class Life:
         return f"{self.distribution.capitalize()}({shape}{size})"
 
 
-def parse_lives(text: str) -> list[Life]:
+def parse_lives(text: str) -> list[TrueLife]:
     """Read "Weibull(shape=[1, 2], scale=3000)"; lists make a grid."""
     name, values, keywords = parse_call(text)
     if values:
         raise InputError(f"Name each value in {text!r}, as in 'Weibull(shape=2, scale=3000)'.")
     choices = (v if isinstance(v, list | tuple) else [v] for v in keywords.values())
     points = (dict(zip(keywords, point, strict=True)) for point in product(*choices))
-    return [call(Life, text, [name.lower()], point) for point in points]
+    return [call(TrueLife, text, [name.lower()], point) for point in points]

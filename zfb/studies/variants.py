@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from zfb.bases.model import Model
 from zfb.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 MAX_VARIANTS = 10_000
 Changes = dict[str, Any]

@@ -1,0 +1,71 @@
+"""Whether the verdict on a requirement holds over a sweep, and where it flips."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+from zfb.bases.model import Model
+from zfb.errors import InputError
+from zfb.studies.variants import Changes
+
+Flip = dict[str, Any]
+_MAX_NAMED = 6
+
+
+def find_flips(
+    model: Model,
+    variants: dict[str, Changes],
+    met: dict[str, bool],
+    is_met: Callable[[Changes], bool] | None,
+) -> list[Flip]:
+    """Follow each setting along every line of variants that differ in it alone.
+
+    Given `is_met`, a flip between two numbers is also placed by bisection.
+    """
+    flips = []
+    settings = {label: model.replace(**changes).settings for label, changes in variants.items()}
+    for name in dict.fromkeys(name for changes in variants.values() for name in changes):
+        lines: dict[str, list[str]] = {}
+        for label, values in settings.items():
+            lines.setdefault(repr(values | {name: None}), []).append(label)
+        for labels in lines.values():
+            value = {label: settings[label][name] for label in labels}
+            numeric = sorted((k for k in labels if type(value[k]) is float), key=value.__getitem__)
+            steps = [*pairwise(numeric), *((labels[0], k) for k in labels if k not in numeric)]
+            for one, other in (step for step in steps if met[step[0]] != met[step[1]]):
+                at = None
+                if is_met and one in numeric and other in numeric:
+                    passing, failing = (one, other) if met[one] else (other, one)
+                    at = _bisect(is_met, variants[one], name, value[passing], value[failing])
+                flips.append({"setting": name, "between": [one, other], "at": at})
+    return flips
+
+
+def _bisect(
+    is_met: Callable[[Changes], bool], others: Changes, name: str, passing: float, failing: float
+) -> float | None:
+    try:
+        for _ in range(20):
+            middle = (passing + failing) / 2
+            passes = is_met(others | {name: middle})
+            passing, failing = (middle, failing) if passes else (passing, middle)
+    except InputError:
+        return None
+    return (passing + failing) / 2
+
+
+def sentence(met: dict[str, bool], flips: list[Flip]) -> str:
+    """What follows "The requirement"."""
+    first = next(iter(met))
+    verdict = "met" if met[first] else "not met"
+    against = [label for label in met if met[label] != met[first]]
+    if not against:
+        return f"is {verdict} under all {len(met)} variants."
+    named = "; ".join(against[:_MAX_NAMED]) + " and more" * (len(against) > _MAX_NAMED)
+    places = [f"{flip['setting']} = {flip['at']:.4g}" for flip in flips if flip["at"] is not None]
+    return (
+        f"is met under {sum(met.values())} of {len(met)} variants, so the verdict hangs on the "
+        f"prior. It is {verdict} {first}, and the opposite under {named}."
+        + f" It flips at {'; '.join(places[:_MAX_NAMED])}."
+        * bool(places)
+    )
