@@ -70,12 +70,18 @@ class LogDensity:
         starts = [point[value.name] for value in values]
         self.start = np.concatenate([start.ravel() for start in starts], dtype=float)
         ends = np.cumsum([start.size for start in starts]).tolist()
-        self._parts = [(slice(e - x.size, e), x.shape) for x, e in zip(starts, ends, strict=True)]
+        self._parts = [_index(end, start) for start, end in zip(starts, ends, strict=True)]
         self._data = [np.array(x.get_value(), dtype=x.dtype, order="C") for x in shared]
 
     def __call__(self, position: Array) -> tuple[Array, ...]:
-        values = [position[part].reshape(shape) for part, shape in self._parts]
-        return self._function(*values, *self._data)
+        return self._function(*map(position.__getitem__, self._parts), *self._data)
+
+
+def _index(end: int, value: Array) -> Any:
+    """Picks an array of the value's shape out of a flat vector; a slice is the quickest."""
+    if value.ndim == 1:
+        return slice(end - value.size, end)
+    return np.arange(end - value.size, end).reshape(value.shape), ...
 
 
 def _compiled(outputs: list[Any], values: list[Any], shared: list[Any]) -> Any:

@@ -1,7 +1,8 @@
 """The two NUTS samplers. Each gives unconstrained positions, and its statistics."""
 
+import ctypes
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -38,9 +39,15 @@ def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
         results = density(position)
         return float(results[0]), results[1]
 
+    def make_logp() -> Callable[[Array], tuple[float, Array]]:
+        # Python sets up a state for nutpie's thread at every call, and tears it down after, which
+        # is near half the time of a small model. This further claim on the state keeps it.
+        ctypes.pythonapi.PyGILState_Ensure()
+        return logp
+
     target = from_pyfunc(
         size,
-        lambda: logp,
+        make_logp,
         lambda *seeds: lambda position: {"position": position},
         [np.dtype("float64")],
         [(size,)],
@@ -93,10 +100,8 @@ def with_pymc(model: pm.Model, run: Run) -> tuple[Array, xr.Dataset]:
             progressbar=is_free() and sys.stdout.isatty(),
         )
     trace = groups_of(idata)
-    if (trace["posterior"].sizes["chain"], trace["posterior"].sizes["draw"]) != (
-        run.chains,
-        run.draws,
-    ):
+    sizes = trace["posterior"].sizes
+    if sizes["chain"] < run.chains or sizes["draw"] < run.draws:
         raise KeyboardInterrupt  # PyMC answers Ctrl-C with what it has so far
     parts = [trace["posterior"][value.name].values for value in model.value_vars]
     flat = [part.reshape(run.chains, run.draws, -1) for part in parts]
