@@ -79,7 +79,6 @@ def main():
     markdown("Least coverage, by true shape", pivot(come, "shape", "safe", "min"))
     markdown("Least coverage, by units", pivot(usual, "units", "safe", "min"))
     markdown("Least coverage, by rows", pivot(usual, "rows", "safe", "min"))
-    markdown("Mean coverage, by rows", pivot(usual, "rows", "safe", "mean"))
     markdown("Median limit of p over true p, by rows", pivot(usual, "rows", "ratio", "median"))
     markdown("Share refused, by rows", pivot(usual, "rows", "refused_share", "mean"))
     none = table[(table.outcomes == "no failure") & table["shape"].isin(SHAPES)]

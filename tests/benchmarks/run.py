@@ -3,16 +3,25 @@
 Each prints what it measured beside its target. A miss is reported, and is no failure.
 """
 
+import compileall
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import integrate, special, stats
-from zfb.models import BetaHierarchy, Lifetime, PooledBinomial, TruncatedBeta
+from zfb.models import (
+    BetaHierarchy,
+    ExponentialChain,
+    Lifetime,
+    PooledBinomial,
+    TruncatedBeta,
+    WeibullChain,
+)
 
 import zfb
 from zfb import datasets, planning
@@ -41,12 +50,22 @@ def python(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
 
 
+def in_turn(*commands, repeats):
+    """Each command's best time. They take turns, so that a slow spell falls on both."""
+    rounds = [[seconds(partial(python, *words), 1) for words in commands] for _ in range(repeats)]
+    return np.min(rounds, axis=0)
+
+
+def shown(number):
+    return f"{number:,.0f}" if number >= 1000 else f"{number:.3g}"
+
+
 def report(what, top, bottom, least=None, most=None, unit="s"):
     ratio = top / bottom
     target = f"at least {least:g}" if least else f"at most {most:g}"
     verdict = "met" if (ratio >= least if least else ratio <= most) else "MISSED"
     print(
-        f"| {what} | {top:.3g} / {bottom:.3g} {unit} | {ratio:.3g} | {target} | {verdict} |",
+        f"| {what} | {shown(top)} / {shown(bottom)} {unit} | {ratio:.3g} | {target} | {verdict} |",
         flush=True,
     )
 
@@ -92,13 +111,14 @@ def recompiling():
 
 @benchmark
 def start_up():
-    command = "-m", "zfb", "fit", "beta-hierarchy", "engine"
-    exact = seconds(lambda: python(*command, "--engine", "exact"), 5)
-    importing = seconds(lambda: python("-c", "import pymc"), 5)
-    report("Exact run of the engine data, over `import pymc`", exact, importing, most=0.5)
-    ours = seconds(lambda: python(*command, "--seed", "1"), 2)
-    plain = seconds(lambda: python(HERE / "plain_pymc.py"), 2)
-    report("Second run of the main job, over a plain PyMC script's", ours, plain, most=0.5)
+    # pip compiles what it installs, PyMC included, but not a checkout.
+    for package in zfb, zfb.models:
+        compileall.compile_dir(Path(package.__file__).parent, quiet=1)
+    job = "-m", "zfb", "fit", "beta-hierarchy", "engine"
+    times = in_turn((*job, "--engine", "exact"), ("-c", "import pymc"), repeats=7)
+    report("Exact run of the engine data, over `import pymc`", *times, most=0.5)
+    times = in_turn((*job, "--seed", "1"), (HERE / "plain_pymc.py",), repeats=4)
+    report("Second run of the main job, over a plain PyMC script's", *times, most=0.5)
 
 
 @benchmark
@@ -130,17 +150,14 @@ def liu_table_2():
 
 @benchmark
 def chain_rows():
-    def per_row(rows):
+    def per_row(model, rows):
         data = zfb.LifeData.from_table(np.linspace(100, 1000, rows), 5)
-        return 1000 * seconds(lambda: TruncatedBeta().exact(data)) / rows
+        repeats = 1 if model.chain == "joint" and rows > 10 else 3
+        return 1000 * seconds(lambda: model.exact(data), repeats) / rows
 
-    report(
-        "Exact chain, time per row at 1,000 rows over 10",
-        per_row(1000),
-        per_row(10),
-        most=1.5,
-        unit="ms",
-    )
+    for model in TruncatedBeta(), WeibullChain(chain="joint", shape=1):
+        what = f"Exact {model.chain} chain, time per row at 1,000 rows over 10"
+        report(what, per_row(model, 1000), per_row(model, 10), most=1.5, unit="ms")
 
 
 @benchmark
@@ -209,14 +226,15 @@ def thousand_groups():
 
 @benchmark
 def size_limits():
-    """The largest tables that the papers' models will sample."""
+    """The largest tables that the papers' models will sample, and a tenth of lifetime's."""
     for model, rows in (
         (BetaHierarchy(), 1000),
-        (zfb.models.WeibullChain(chain="joint", shape=1), 50),
+        (WeibullChain(chain="joint", shape=1), 50),
     ):
         data = zfb.LifeData.from_table(np.linspace(100, 1000, rows), 2)
         model.fit(ENGINE, seed=0, draws=20, exact=False)  # compiles
         report_fit(f"{model!r} at {rows:,} times", model, data)
+    report_fit("Lifetime() at 10,000 rows", Lifetime(), lifetime_rows(10**4))
 
 
 @benchmark
@@ -234,8 +252,8 @@ def calibration():
         Lifetime(),
         BetaHierarchy(),
         TruncatedBeta(),
-        zfb.models.WeibullChain(),
-        zfb.models.ExponentialChain(),
+        WeibullChain(),
+        ExponentialChain(),
     ]
     truth = zfb.TrueLife("weibull", 2, 8000)
     elapsed = seconds(lambda: zfb.calibrate(models, GEAR, truth, replications=10_000, seed=1), 1)

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import arviz as az
@@ -5,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
-from zfb.models import BetaHierarchy, PooledBinomial
+from zfb.models import BetaHierarchy, Lifetime, PooledBinomial, PooledRate
 
 import zfb
 from zfb.results.check import cross_check
@@ -13,7 +14,7 @@ from zfb.results.marginals import Frozen
 from zfb.sampling.compat import IS_ARVIZ_1, groups_of
 
 ENGINE = zfb.datasets.engine()
-SAVED = sorted((Path(__file__).parent / "saved").glob("*.nc"))
+SAVED = Path(__file__).parent / "saved"
 
 
 @pytest.fixture(scope="module")
@@ -84,13 +85,28 @@ def test_names_and_joint_priors_are_saved(tmp_path):
 
 @pytest.mark.parametrize("generation", ["pymc5", "pymc6"])
 def test_format_1_from_either_generation_still_opens(generation):
-    (path,) = (path for path in SAVED if path.name == f"format1-{generation}.nc")
-    fit = zfb.load(path)
+    fit = zfb.load(SAVED / f"format1-{generation}.nc")
     assert fit.model == BetaHierarchy(a=zfb.Prior("Gamma", alpha=2, beta=1, lower=1), b=0.5)
     assert (fit.seed, fit.level, fit.data.time_unit) == (7, 0.8, "h")
     assert fit.data.failures.tolist() == [0, 1]
     assert fit.idata["posterior"]["p"].shape == (2, 50, 2)
     assert az.summary(fit.idata).shape[0] == 8
+
+
+@pytest.mark.parametrize(
+    "name, model, data",
+    [
+        ("lifetime", Lifetime(mission=100), zfb.datasets.sun_gear()),
+        ("pooled", PooledRate(), zfb.datasets.simulated_plants()),
+    ],
+)
+def test_format_1_opens_with_the_default_priors_it_was_sampled_under(name, model, data):
+    path = SAVED / f"format1-{name}.nc"
+    fit = zfb.load(path)
+    assert fit.model == model
+    assert fit.data.to_frame().equals(data.to_frame())
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        assert fit.to_dict()["hierarchy"] == json.loads(tree.attrs["zfb"])["hierarchy"]
 
 
 def test_files_that_are_no_fit_of_ours(tmp_path):

@@ -60,7 +60,7 @@ def test_every_model_has_a_default_sweep_that_moves_its_limit(model, data, requi
 def test_a_refused_variant_is_shown_and_a_mistyped_one_is_an_error():
     model, data = models.WeibullChain(), datasets.weibull_18()
     with pytest.warns(zfb.ZfbWarning, match="p_con=0.001 was refused"):
-        assert list(zfb.sensitivity(model, data, {"p_con": [0.001]}).refused) == ["p_con=0.001"]
+        assert list(zfb.sensitivity(model, data, {"p_con": [0.001]}).refusals) == ["p_con=0.001"]
     with pytest.raises(zfb.InputError, match="Did you mean 'p_con'"):
         zfb.sensitivity(model, data, {"pcon": [0.1]})
 

@@ -72,7 +72,9 @@ class LifeData:
         self.notes: tuple[str, ...] = ()
 
     @classmethod
-    def from_table(cls, time: Any, units: Any, failures: Any = 0, **labels: str) -> "LifeData":
+    def from_table(
+        cls, time: Any, units: Any, failures: Any = 0, *, time_unit: str = "", name: str = ""
+    ) -> "LifeData":
         """Make life data from a test table.
 
         Parameters
@@ -83,8 +85,8 @@ class LifeData:
             Units that leave the test at each time, those that failed included.
         failures : array_like, default 0
             How many of them failed since the time before.
-        **labels
-            `time_unit` and `name`.
+        time_unit, name : str
+            Labels for tables and plots.
         """
         time = rows.positive("time", time)
         units = rows.counts("units", units, len(time))
@@ -96,7 +98,8 @@ class LifeData:
             np.r_[time, previous[failed]],
             np.r_[np.full(len(time), np.inf), time[failed]],
             np.r_[units - failures, failures[failed]],
-            **labels,
+            time_unit=time_unit,
+            name=name,
         )
 
     @cached_property

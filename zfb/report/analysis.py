@@ -66,7 +66,7 @@ class Analysis:
 
         self.saved = Entry(f"{saved.model.name} (saved fit)", saved._best, saved) if saved else None
         self.lead = self._entry(first.name, first, at, sample=not (saved and saved.model == first))
-        self.entries, self.refused = [self.lead], {}
+        self.entries, self.refusals = [self.lead], {}
         others = {model.name: model for model in models[1:]}
         if self.has_own_priors:
             others = {f"{first.name} (default priors)": type(first)()} | others
@@ -74,7 +74,7 @@ class Analysis:
             try:
                 self.entries.append(self._compared(label, model))
             except InputError as error:
-                self.refused[label] = str(error)
+                self.refusals[label] = str(error)
         if self.saved:
             self.entries.append(self.saved)
 

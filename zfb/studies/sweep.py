@@ -40,7 +40,7 @@ class Sensitivity:
         The same in a sentence.
     flips : list of dict
         Each place where the verdict changes: `setting`, `between`, and for a number `at`.
-    refused : dict
+    refusals : dict
         The variants that the model refused, each with the reason.
     warnings : list of str
     """
@@ -60,7 +60,7 @@ class Sensitivity:
         self.holds: bool | None = None
         self.verdict: str | None = None
         self.flips: list[dict[str, Any]] = []
-        self.refused: dict[str, str] = {}
+        self.refusals: dict[str, str] = {}
         self.warnings: list[str] = []
         self._is_sound = True
         self._variants: dict[str, Changes] = {}  # those that ran
@@ -170,18 +170,18 @@ class Sensitivity:
                 try:
                     table, warnings = self._evaluate(changes)
                 except InputError as error:
-                    self.refused[label] = str(error)
+                    self.refusals[label] = str(error)
                 else:
                     self._variants[label], self._estimates[label] = changes, table
                     for warning in warnings:
                         raised.setdefault(warning[:40], [warning]).append(label)
                 advance(1)
         if not self._variants:
-            raise InputError(self.refused[BASELINE])
+            raise InputError(self.refusals[BASELINE])
         for warning, *labels in raised.values():
             others = f" (and likewise {len(labels) - 1} more)" if len(labels) > 1 else ""
             self.warnings.append(f"{labels[0]}{others}: {warning}")
-        self.warnings += [f"{label} was refused: {why}" for label, why in self.refused.items()]
+        self.warnings += [f"{label} was refused: {why}" for label, why in self.refusals.items()]
 
     def _judge(self) -> None:
         def is_met(changes: Changes) -> bool:
@@ -194,7 +194,7 @@ class Sensitivity:
         self.verdict = (
             f"The requirement ({self._requirement}, at {100 * self.level:g}%) "
             + sentence(met, self.flips)
-            + f" {len(self.refused)} more were refused." * bool(self.refused)
+            + f" {len(self.refusals)} more were refused." * bool(self.refusals)
         )
 
 
