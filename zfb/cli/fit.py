@@ -78,7 +78,7 @@ def _show(answer: Fit | Result, best: Result, tables: dict[str, Table]) -> None:
     titles = {
         "estimates": f"{engine}; limits are one-sided, at {limits}",
         "parameters": f"Parameters, with central {limits} intervals",
-        "b_lives": "B-lives: the time by which so many percent fail",
+        "b_lives": f"B-lives, by which so many percent fail; limits are one-sided, at {limits}",
         "curve_estimates": "From the least-squares curve",
     }
     for name, table in tables.items():

@@ -41,7 +41,8 @@ def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
 
     def make_logp() -> Callable[[Array], tuple[float, Array]]:
         # Python sets up a state for nutpie's thread at every call, and tears it down after, which
-        # is near half the time of a small model. This further claim on the state keeps it.
+        # is near half the time of a small model. This further claim keeps the state (a few
+        # kilobytes) until the process ends.
         ctypes.pythonapi.PyGILState_Ensure()
         return logp
 
