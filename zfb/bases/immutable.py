@@ -1,4 +1,4 @@
-"""Immutable that are checked once, and cannot be changed afterwards."""
+"""Settings that are checked once, and cannot be changed afterwards."""
 
 import dataclasses
 from typing import Any, ClassVar, Self, dataclass_transform

@@ -58,17 +58,13 @@ def calibrate(
     inputs.check_outputs(source, csv=csv, plot=plot)
     data = inputs.load_data(source, models[0].data_kind, sheet, column, decimal)
     output.announce(data, as_json)
-    how: Any = {"seed": seed, "workers": workers} | (
-        {"replications": replications} if replications else {}
-    )
+    how: Any = {"seed": seed, "workers": workers}
+    if replications:
+        how["replications"] = replications
     with _executor(scheduler) as executor:
         if sbc:
-            return _finish_sbc(
-                ranks.sbc(models[0], data, engine=engine, executor=executor, **how),
-                as_json,
-                csv,
-                plot,
-            )
+            check = ranks.sbc(models[0], data, engine=engine, executor=executor, **how)
+            return _finish_sbc(check, as_json, csv, plot)
         how |= {"level": limit_level, "at": at}
         study = coverage.calibrate(models, data, truth or None, executor=executor, **how)
     if as_json:

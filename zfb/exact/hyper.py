@@ -9,13 +9,7 @@ from typing import Any
 import numpy as np
 
 from zfb.errors import InputError
-from zfb.exact.quadrature import (
-    COARSE_TOLERANCE,
-    Accuracy,
-    Tabulated,
-    gauss_legendre,
-    steady_mean,
-)
+from zfb.exact.quadrature import COARSE_TOLERANCE, Accuracy, Tabulated, gauss_legendre, steady_mean
 from zfb.exact.special import normalised
 from zfb.priors.convert import resolved
 from zfb.priors.hyperpriors import Pair

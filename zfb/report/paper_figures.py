@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import expit
 
 from zfb import datasets, planning
+from zfb.bases.model import Model
 from zfb.exact.curves import Line, WeibullCurve
-from zfb.models import BY_NAME, ExponentialChain
+from zfb.models import BetaHierarchy, ExponentialChain, TruncatedBeta, WeibullChain
 from zfb.report import plots
 from zfb.results.result import exact_result
 from zfb.tables import Table
@@ -33,23 +34,23 @@ def draw_all(papers: list[str], folder: Path) -> int:
     return len(drawings)
 
 
-def _table(name: str, data: Any, level: float = 0.9, at: Any = (), **settings: Any) -> Table:
-    result = exact_result(BY_NAME[name](**settings), data, level, tuple(at))
+def _table(model: Model, data: Any, level: float = 0.9, at: Any = ()) -> Table:
+    result = exact_result(model, data, level, tuple(at))
     return result._tables["curve_estimates" if len(at) else "estimates"]
 
 
 def _jiang_feng() -> Iterator[Drawing]:
-    data, name = datasets.engine(), "beta-hierarchy"
+    data = datasets.engine()
     lines = {
         f"{method}, {shape}": (
             data.time,
-            _table(name, data, method=method, hyperprior=shape)["reliability"],
+            _table(BetaHierarchy(method=method, hyperprior=shape), data)["reliability"],
         )
         for method in ("e-bayes", "hierarchical")
         for shape in _HYPERPRIORS
     }
     yield "figure-1", "Engine: E-Bayes and hierarchical estimates", "time (h)", "reliability", lines
-    limits = np.array([_table(name, data, level)["m_bayes_lower"] for level in _LEVELS])
+    limits = np.array([_table(BetaHierarchy(), data, level)["m_bayes_lower"] for level in _LEVELS])
     title = "Engine: M-Bayes lower limits, uniform hyperprior"
     by_level = {
         f"{level:.0%}": (data.time, row) for level, row in zip(_LEVELS, limits, strict=True)
@@ -60,7 +61,7 @@ def _jiang_feng() -> Iterator[Drawing]:
 
 
 def _yang() -> Iterator[Drawing]:
-    data, name, p = datasets.valve(), "exponential-chain", "failure probability"
+    data, p = datasets.valve(), "failure probability"
     over_time, over_bound = {}, {}
     for bounds in ("ratio", "narrow", "wide"):
         chain = ExponentialChain(bounds=bounds)._plugged_in(data)
@@ -69,7 +70,7 @@ def _yang() -> Iterator[Drawing]:
     yield "figures-1-2", "Valve: the three bound rules", "time (s)", p, over_time
     yield "figure-3", "Valve: the estimate against its upper bound", "b", p, over_bound
     time = np.linspace(100, 15_000, 150)
-    curve = {"fitted curve": (time, _table(name, data, at=time)["reliability"])}
+    curve = {"fitted curve": (time, _table(ExponentialChain(), data, at=time)["reliability"])}
     yield "figure-4", "Valve: two-parameter exponential curve", "time (s)", "reliability", curve
 
 
@@ -87,9 +88,8 @@ def _jiang() -> Iterator[Drawing]:
         estimates = {"0.5 / (s + 1)": 0.5 / (data.at_risk + 1)}
         for settings in variants:
             label = ", ".join(f"{name} {value}" for name, value in settings.items())
-            estimates[label] = _table("weibull-chain", data, shape=shape, **settings)[
-                "failure_probability"
-            ]
+            model = WeibullChain(shape=shape, **settings)
+            estimates[label] = _table(model, data)["failure_probability"]
         title = f"Simulated data, shape {shape}"
         lines = {label: (data.time, p) for label, p in (estimates | {"true": true}).items()}
         yield f"figure-{number}-left", title, "time (h)", "failure probability", lines
@@ -98,12 +98,12 @@ def _jiang() -> Iterator[Drawing]:
 
 
 def _liu() -> Iterator[Drawing]:
-    data, name, time = datasets.liu_simulated(), "truncated-beta", np.linspace(50, 5000, 100)
+    data, time = datasets.liu_simulated(), np.linspace(50, 5000, 100)
     true = {"true": (time, np.exp(-((time / 2400) ** 2.2)))}
     tables = {
-        "E-Bayes": _table(name, data, at=time),
+        "E-Bayes": _table(TruncatedBeta(), data, at=time),
         "hierarchical, no bounds": _table(
-            name, data, at=time, method="hierarchical", bounds="none"
+            TruncatedBeta(method="hierarchical", bounds="none"), data, at=time
         ),
     }
     hazard = -np.log1p(-0.5 / (data.at_risk + 1))
@@ -115,16 +115,11 @@ def _liu() -> Iterator[Drawing]:
     yield "figure-1", "Simulated data: estimates", "time", "reliability", lines | true
     lines = {label: (time, table["lower"]) for label, table in tables.items()}
     yield "figure-2", "Simulated data: 90% lower limits", "time", "reliability", lines | true
-    gear = _table(name, datasets.sun_gear(), 0.8, time)
+    gear = _table(TruncatedBeta(), datasets.sun_gear(), 0.8, time)
     lines = {"estimate": (time, gear["reliability"]), "80% lower limit": (time, gear["lower"])}
     yield "figure-3", "Sun gear", "time", "reliability", lines
-    yield (
-        "figure-4",
-        "Sun gear",
-        "time",
-        "failure rate",
-        {"80% upper limit": (time, gear["hazard_upper"])},
-    )
+    lines = {"80% upper limit": (time, gear["hazard_upper"])}
+    yield "figure-4", "Sun gear", "time", "failure rate", lines
 
 
 def _jeon_ahn() -> Iterator[Drawing]:
@@ -134,13 +129,8 @@ def _jeon_ahn() -> Iterator[Drawing]:
         for sampling in ("lot", "sequential"):
             plan = planning.lot(100, 0.95, 0.9, rule=rule, sampling=sampling)
             lines[f"{rule}, {sampling}"] = range(16), plan._characteristic(range(16))["acceptance"]
-    yield (
-        "risks",
-        "Table 1's procedures",
-        "defects in the lot of 100",
-        "chance of acceptance",
-        lines,
-    )
+    title = "Table 1's procedures"
+    yield "risks", title, "defects in the lot of 100", "chance of acceptance", lines
 
 
 _FIGURES: dict[str, Callable[[], Iterator[Drawing]]] = {

@@ -1,10 +1,11 @@
 """Can a limit be trusted: repeat a test design under a known truth, and count."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,15 +15,12 @@ from zfb.bases.model import Model
 from zfb.data.life import LifeData
 from zfb.data.reader import read
 from zfb.errors import InputError, warn
-from zfb.studies.answers import (
-    Answers,
-    answer_all,
-)
+from zfb.studies.answers import Answers, answer_all
 from zfb.studies.designs import GroupDesign, LifeDesign
 from zfb.studies.tally import Tally
 from zfb.studies.workers import mapper
 from zfb.tables import Table, frame, public_values, records
-from zfb.values import as_count, as_probability, as_seed, as_times
+from zfb.values import Array, as_count, as_probability, as_seed, as_times
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,28 +135,21 @@ def calibrate(
     work = 2 * len(truths) * replications
     with mapper(workers, executor) as spread, progress.bar("Repeating the test", work) as advance:
         answers = Answers(partial(answer_all, named, plan, level), spread, advance)
-        for index, true in enumerate(truths):
-            for survive in (False, True):
-                rng = np.random.default_rng([seed, index, survive])
-                tallies = {name: Tally(plan) for name in (*named, CLASSICAL)}
-                for start in range(0, replications, _BLOCK):
-                    size = min(_BLOCK, replications - start)
-                    runs = [plan.run(true, rng, survive) for _ in range(size)]
-                    results = answers.of([outcome for outcome, _ in runs])
-                    for (_, values), result in zip(runs, results, strict=True):
-                        for tally, answer in zip(tallies.values(), result, strict=True):
-                            tally.add(answer, values)
-                for name, tally in tallies.items():
-                    labels = {
-                        "truth": str(true),
-                        "outcomes": NO_FAILURE if survive else AS_THEY_COME,
-                    }
-                    chance = plan.chance_of_no_failure(true) if survive else 1.0
-                    parts.append(tally.table(labels | {"chance": chance, "method": name}))
-                    inaccurate[name] += tally.inaccurate
-                    if tally.refused:
-                        entry = refusals.setdefault(name, {"runs": 0, "reason": tally.reason})
-                        entry["runs"] += tally.refused
+        for (index, true), survive in product(enumerate(truths), (False, True)):
+            rng = np.random.default_rng([seed, index, survive])
+            tallies = {name: Tally(plan) for name in (*named, CLASSICAL)}
+            _repeat(partial(plan.run, true, rng, survive), replications, answers, tallies)
+            case = {
+                "truth": str(true),
+                "outcomes": NO_FAILURE if survive else AS_THEY_COME,
+                "chance": plan.chance_of_no_failure(true) if survive else 1.0,
+            }
+            for name, tally in tallies.items():
+                parts.append(tally.table(case | {"method": name}))
+                inaccurate[name] += tally.inaccurate
+                if tally.refused:
+                    entry = refusals.setdefault(name, {"runs": 0, "reason": tally.reason})
+                    entry["runs"] += tally.refused
     table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     warnings = [
         f"{name} refused {entry['runs']:,} of {work:,} runs, the first because: {entry['reason']}"
@@ -170,6 +161,17 @@ def calibrate(
     ]
     warn(warnings)
     return Calibration(level, seed, replications, refusals, warnings, table)
+
+
+def _repeat(
+    run: Callable[[], tuple[tuple, Array]], times: int, answers: Answers, tallies: dict[str, Tally]
+) -> None:
+    """Simulate, answer and count, a block of runs at a time."""
+    for start in range(0, times, _BLOCK):
+        outcomes, truths = zip(*(run() for _ in range(min(_BLOCK, times - start))), strict=True)
+        for true, by_method in zip(truths, answers.of(list(outcomes)), strict=True):
+            for tally, answer in zip(tallies.values(), by_method, strict=True):
+                tally.add(answer, true)
 
 
 def _named(models: Any) -> dict[str, Model]:
