@@ -71,6 +71,13 @@ def as_choice(name: str, value: Any, options: Iterable[str]) -> str:
     return value
 
 
+def require_type(name: str, value: Any, kind: type, example: str) -> None:
+    """Refuse a Python argument of the wrong type, such as a class in place of a model."""
+    if not isinstance(value, kind):
+        given = f"the class {value.__name__}" if isinstance(value, type) else repr(value)[:60]
+        raise InputError(f"{name} must be something like {example}, not {given}.")
+
+
 def as_seed(seed: Any) -> int:
     """Return the seed, or a fresh one to record if none was given."""
     if seed is None:

@@ -98,3 +98,29 @@ def test_a_sweep_warns_of_what_a_fit_warns_of(model, at, reason):
     (doubt,) = (warning for warning in model.exact(gear, at=at).warnings if reason in warning)
     study = zfb.sensitivity(model, gear, {"shape": [1.5]}, requirement=Requirement(0.2, at))
     assert any(doubt in warning for warning in study.warnings)
+
+
+def test_a_numbered_group_can_be_named_by_its_number():
+    data = zfb.GroupData([0, 9], units=[200, 20])
+    model = models.PooledBinomial(a=1, b=9)
+    for group, verdict in (1, "is met"), (2, "is not met"):
+        study = zfb.sensitivity(model, data, {"a": [2]}, requirement=Requirement(0.9, group=group))
+        assert verdict in study.verdict
+
+
+@pytest.mark.parametrize(
+    "call, message",
+    [
+        (lambda m: zfb.sensitivity(BetaHierarchy, ENGINE), "not the class BetaHierarchy"),
+        (lambda m: zfb.sensitivity(m, ENGINE, requirement=0.9), "like zfb.Requirement"),
+        (lambda m: zfb.sensitivity(m, ENGINE, ["c"]), "sweep must be"),
+        (lambda m: zfb.sensitivity(m, ENGINE, alternatives={"x": m}), "each alternative"),
+        (lambda m: zfb.calibrate(BetaHierarchy, ENGINE), "Give models such as"),
+        (lambda m: zfb.sbc(BetaHierarchy, ENGINE), "not the class"),
+        (lambda m: zfb.sbc(m, ENGINE, generator=models.PooledRate()), "needs exposure"),
+        (lambda m: m.exact(datasets.engine), "give a path, a DataFrame"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call, message):
+    with pytest.raises(zfb.InputError, match=message):
+        call(BetaHierarchy())

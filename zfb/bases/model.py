@@ -44,7 +44,7 @@ class Model(Immutable):
         The `kind` of data that it takes.
     """
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "Model"
     data_kind: ClassVar[str] = "life"
     _main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
     _parameters: ClassVar[tuple[str, ...]] = ()  # the variables that `Result.parameters` lists
@@ -140,7 +140,7 @@ class Model(Immutable):
         raise InputError(f"{self.name} has no exact answer; use the mcmc engine.")
 
     def hierarchy(self, data: Any = None) -> list[str]:
-        """Describe the model line by line. Priors that follow the data need `data`."""
+        """Describe the model line by line. Priors that follow the data need `zfb.read`'s data."""
         return [f"{name} = {value}" for name, value in self.settings.items()]
 
     def __str__(self) -> str:

@@ -50,10 +50,12 @@ def from_frame(frame: Any) -> Sheet:
     """Take the cells of a DataFrame, or of a dict of columns."""
     import pandas as pd
 
+    if not isinstance(frame, Iterable):
+        raise InputError(f"give a path, a DataFrame or a dict of columns, not {frame!r}.")
     try:
         frame = pd.DataFrame(frame)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The data are not a table: {error}") from None
+        raise InputError(f"the columns do not make a table ({error}).") from None
     if not pd.api.types.is_integer_dtype(frame.index) or any(frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()

@@ -11,7 +11,7 @@ from zfb.results.marginals import Draws
 from zfb.results.result import Result, exact_result
 from zfb.sampling.run import Run
 from zfb.tables import Table, frame
-from zfb.values import as_choice
+from zfb.values import as_choice, require_type
 from zfb.version import versions
 
 if TYPE_CHECKING:
@@ -99,6 +99,9 @@ class Fit:
         """
         if against is None:
             return self._check
+        from zfb.bases.model import Model
+
+        require_type("against", against, Model, "Lifetime()")
         data, _, at = against._request(self.data, self.level, self.at)
         posterior = against._solved(data, at)
         shared = posterior.keys() & self.mcmc._posterior.keys()

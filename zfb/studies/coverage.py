@@ -178,7 +178,7 @@ def _named(models: Any) -> dict[str, Model]:
     if isinstance(models, Mapping):
         named = {str(name): model for name, model in models.items()}
     else:
-        models = [models] if isinstance(models, Model) else list(models)
+        models = list(models) if isinstance(models, Iterable) else [models]
         names = Counter(getattr(model, "name", None) for model in models)
         named = {
             m.name if isinstance(m, Model) and names[m.name] == 1 else repr(m): m for m in models

@@ -17,7 +17,7 @@ from zfb.results.marginals import Marginals
 from zfb.sampling.run import Run
 from zfb.studies.workers import mapper
 from zfb.tables import Table, frame, from_rows, public_values, records
-from zfb.values import Array, as_choice, as_count, as_seed
+from zfb.values import Array, as_choice, as_count, as_seed, require_type
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -104,8 +104,11 @@ def sbc(
     -------
     RankCheck
     """
+    generator = generator or model
+    require_type("model", model, Model, "Lifetime()")
+    require_type("generator", generator, Model, "Lifetime()")
     data, _, _ = model._request(design, 0.9, ())
-    source, _ = (generator or model)._generative(data)
+    source, _ = generator._generative(generator._request(data, 0.9, ())[0])
     model, data = model._generative(data)
     for generative in source, model:
         generative._admit_predicting(data)

@@ -34,6 +34,8 @@ class Requirement:
         self.__dict__["reliability"] = as_probability("the required reliability", self.reliability)
         if self.time is not None:
             self.__dict__["time"] = as_number("the time of the requirement", self.time, above=0)
+        if self.group is not None:
+            self.__dict__["group"] = str(self.group)  # lots are often numbered
 
     def __str__(self) -> str:
         when = f" at time {self.time:g}" if self.time else ""

@@ -17,7 +17,7 @@ from zfb.studies.requirement import Focus, Requirement, with_time_of
 from zfb.studies.variants import Changes, differs, variants_of
 from zfb.studies.verdict import find_flips, sentence
 from zfb.tables import Table, frame, public_values, records
-from zfb.values import as_choice
+from zfb.values import as_choice, require_type
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -235,6 +235,13 @@ def sensitivity(
     -------
     Sensitivity
     """
+    require_type("model", model, Model, "Lifetime()")
+    require_type("sweep", sweep or {}, Mapping, "{'c': [2, 8]}")
+    require_type("alternatives", alternatives or {}, Mapping, "{'sceptic': {'b': 1}}")
+    for changes in (alternatives or {}).values():
+        require_type("each alternative", changes, Mapping, "{'b': 1}")
+    if requirement is not None:
+        require_type("requirement", requirement, Requirement, "zfb.Requirement(0.9, time=1000)")
     study = run_sweep(model, data, sweep, grid, alternatives, requirement, level, at, engine, seed)
     warn(study.warnings)
     return study
