@@ -9,7 +9,7 @@ import numpy as np
 import zfb
 
 
-def compare(seconds, report):
+def compare(in_turn, report):
     if "ZFB_OUTSIDE_DATA" not in os.environ or not find_spec("surpyval"):
         print("| Bearing cage | needs ZFB_OUTSIDE_DATA and the bench extra | | | skipped |")
         return
@@ -32,9 +32,6 @@ def compare(seconds, report):
         return np.r_[np.ravel(fit.param_cri("beta")), np.ravel(fit.quantile_cri(0.1))]
 
     np.testing.assert_allclose(ours(), theirs(), rtol=1e-3)
-    baseline = seconds(theirs)
-    report(
-        "Bearing cage posterior and intervals, surpyval over ours", baseline, seconds(ours), least=5
-    )
-    whole = seconds(lambda: model.exact(data))
+    baseline, alone, whole = in_turn(theirs, ours, lambda: model.exact(data), repeats=20)
+    report("Bearing cage posterior and intervals, surpyval over ours", baseline, alone, least=5)
     report("The same, with all of `exact()`'s tables on our side", baseline, whole, least=5)

@@ -46,14 +46,13 @@ def seconds(work, repeats=3):
     return min(times)
 
 
+def in_turn(*works, repeats):
+    """The best time of each. They take turns, so that a slow spell of the machine falls on all."""
+    return np.min([[seconds(work, 1) for work in works] for _ in range(repeats)], axis=0)
+
+
 def python(*arguments):
     return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, check=True)
-
-
-def in_turn(*commands, repeats):
-    """Each command's best time. They take turns, so that a slow spell falls on both."""
-    rounds = [[seconds(partial(python, *words), 1) for words in commands] for _ in range(repeats)]
-    return np.min(rounds, axis=0)
 
 
 def shown(number):
@@ -88,13 +87,17 @@ def peak_megabytes(code):
 def effective_draws():
     import arviz as az
 
-    def rate(model):
-        model.fit(ENGINE, seed=0, draws=20)  # compiles
-        fits = []
-        elapsed = seconds(lambda: fits.append(model.fit(ENGINE, seed=len(fits))))
-        return np.median([az.ess(fit.idata, var_names=["R"])["R"].min() for fit in fits]) / elapsed
+    models = BetaHierarchy(), BetaHierarchy(parameterization="centered")
+    fits = {model: [] for model in models}
 
-    rates = rate(BetaHierarchy()), rate(BetaHierarchy(parameterization="centered"))
+    def sample(model):
+        fits[model].append(model.fit(ENGINE, seed=len(fits[model])))
+
+    def ess(model):
+        return np.median([az.ess(fit.idata, var_names=["R"])["R"].min() for fit in fits[model]])
+
+    times = in_turn(*(partial(sample, model) for model in models), repeats=4)  # the first compiles
+    rates = list(map(ess, models)) / times
     report("Effective draws of R per second, default over centered", *rates, least=10, unit="/s")
 
 
@@ -114,10 +117,11 @@ def start_up():
     # pip compiles what it installs, PyMC included, but not a checkout.
     for package in zfb, zfb.models:
         compileall.compile_dir(Path(package.__file__).parent, quiet=1)
-    job = "-m", "zfb", "fit", "beta-hierarchy", "engine"
-    times = in_turn((*job, "--engine", "exact"), ("-c", "import pymc"), repeats=7)
+    job = partial(python, "-m", "zfb", "fit", "beta-hierarchy", "engine")
+    importing, plain = partial(python, "-c", "import pymc"), partial(python, HERE / "plain_pymc.py")
+    times = in_turn(partial(job, "--engine", "exact"), importing, repeats=7)
     report("Exact run of the engine data, over `import pymc`", *times, most=0.5)
-    times = in_turn((*job, "--seed", "1"), (HERE / "plain_pymc.py",), repeats=4)
+    times = in_turn(partial(job, "--seed", "1"), plain, repeats=5)
     report("Second run of the main job, over a plain PyMC script's", *times, most=0.5)
 
 
@@ -145,19 +149,24 @@ def liu_table_2():
         return [by_dblquad(c) for c in range(2, 9)]
 
     np.testing.assert_allclose(ours(), theirs(), rtol=1e-9)
-    report("Liu's Table 2, dblquad over ours", seconds(theirs, 5), seconds(ours, 20), least=10)
+    report("Liu's Table 2, dblquad over ours", *in_turn(theirs, ours, repeats=30), least=10)
 
 
 @benchmark
 def chain_rows():
-    def per_row(model, rows):
-        data = zfb.LifeData.from_table(np.linspace(100, 1000, rows), 5)
-        repeats = 1 if model.chain == "joint" and rows > 10 else 3
-        return 1000 * seconds(lambda: model.exact(data), repeats) / rows
-
-    for model in TruncatedBeta(), WeibullChain(chain="joint", shape=1):
+    long, short = (zfb.LifeData.from_table(np.linspace(100, 1000, n), 5) for n in (1000, 10))
+    # The short table is fitted many times, so that both sides run for seconds.
+    for model, fits, repeats in (
+        (TruncatedBeta(), 100, 5),
+        (WeibullChain(chain="joint", shape=1), 10, 1),
+    ):
+        times = in_turn(
+            partial(model.exact, long),
+            lambda model=model, fits=fits: [model.exact(short) for _ in range(fits)],
+            repeats=repeats,
+        )
         what = f"Exact {model.chain} chain, time per row at 1,000 rows over 10"
-        report(what, per_row(model, 1000), per_row(model, 10), most=1.5, unit="ms")
+        report(what, *(1000 * times / [1000, 10 * fits]), most=1.5, unit="ms")
 
 
 @benchmark
@@ -170,7 +179,7 @@ def lot_plans():
         for rule in RULES:
             make_rule(rule, size, allowed, fraction(0.1), belief)(np.array([37]), 1)
 
-    times = (1000 * seconds(lambda size=size: next_size(size), 20) for size in (10**7, 100))
+    times = 1000 * in_turn(partial(next_size, 10**7), partial(next_size, 100), repeats=20)
     report("Next sample size, lot of 1e7 over 100", *times, most=20, unit="ms")
     slowest = max(
         seconds(lambda r=rule, s=sampling: planning.lot(10**4, 0.99, 0.9, rule=r, sampling=s), 1)
@@ -184,7 +193,7 @@ def lot_plans():
 def bearing_cage():
     from bearing_cage import compare
 
-    compare(seconds, report)
+    compare(in_turn, report)
 
 
 def lifetime_rows(rows):
@@ -195,22 +204,15 @@ def lifetime_rows(rows):
 
 @benchmark
 def lifetime_scaling():
-    def per_row(rows):
-        data = lifetime_rows(rows)
-        return 1e6 * seconds(lambda: Lifetime().exact(data)) / rows
-
-    report(
-        "Lifetime, time per row at 1e5 rows over 1e4",
-        per_row(10**5),
-        per_row(10**4),
-        most=1.5,
-        unit="µs",
-    )
+    sizes = np.array([10**5, 10**4])
+    times = in_turn(*(partial(Lifetime().exact, lifetime_rows(n)) for n in sizes), repeats=5)
+    what = "Lifetime, time per row at 1e5 rows over 1e4"
+    report(what, *(1e6 * times / sizes), most=1.5, unit="µs")
     code = f"import sys; sys.path.insert(0, {str(HERE)!r})\nfrom run import *\n"
     memory = peak_megabytes(code + "Lifetime().exact(lifetime_rows(10**5))")
     report("Lifetime, memory at 1e5 rows over 1 GB", memory, 1024, most=1, unit="MB")
     few, many = (zfb.LifeData.from_table(GEAR.time, 30 * k, 3 * k) for k in (1, 10**6))
-    times = (seconds(lambda data=data: Lifetime().exact(data)) for data in (many, few))
+    times = in_turn(partial(Lifetime().exact, many), partial(Lifetime().exact, few), repeats=10)
     report("Lifetime, a million times the units in the same rows", *times, most=1.5)
 
 
@@ -239,11 +241,12 @@ def size_limits():
 
 @benchmark
 def sweep():
-    exact = seconds(
-        lambda: zfb.sensitivity(BetaHierarchy(), ENGINE, {"c": np.linspace(2, 8, 100)}).table
+    times = in_turn(
+        lambda: zfb.sensitivity(BetaHierarchy(), ENGINE, {"c": np.linspace(2, 8, 100)}).table,
+        lambda: BetaHierarchy().fit(ENGINE, seed=1),
+        repeats=3,
     )
-    fit = seconds(lambda: BetaHierarchy().fit(ENGINE, seed=1))
-    report("100-point exact sweep, over one warm MCMC fit", exact, fit, most=1)
+    report("100-point exact sweep, over one warm MCMC fit", *times, most=1)
 
 
 @benchmark
@@ -260,20 +263,9 @@ def calibration():
     report("10,000 runs of the sun gear design, five models, over a minute", elapsed, 60, most=1)
 
     timed = zfb.LifeData([500, 1000], [500, np.inf], [1, 60])  # no outcome repeats
-    times = (
-        seconds(
-            lambda n=n: zfb.calibrate(
-                Lifetime(),
-                timed,
-                zfb.TrueLife("weibull", 2, 2500),
-                replications=3000,
-                seed=1,
-                workers=n,
-            ),
-            1,
-        )
-        for n in (1, 2)
-    )
+    truth = zfb.TrueLife("weibull", 2, 2500)
+    study = partial(zfb.calibrate, Lifetime(), timed, truth, replications=3000, seed=1)
+    times = in_turn(partial(study, workers=1), partial(study, workers=2), repeats=2)
     report("Calibration, one core over two", *times, least=1.6)
     code = (
         "import zfb; zfb.calibrate(zfb.models.BetaHierarchy(), zfb.datasets.sun_gear(), "
@@ -285,19 +277,16 @@ def calibration():
 
 @benchmark
 def reading():
-    def per_row(rows):
+    def written(folder, rows):
         lines = (f"{t:.2f},{'CF'[i % 50 == 0]}\n" for i, t in enumerate(np.linspace(1, 1e5, rows)))
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder) / "units.csv").write_text("time,status\n" + "".join(lines))
-            return 1e6 * seconds(lambda: zfb.read(path), 2) / rows
+        (path := Path(folder) / f"{rows}.csv").write_text("time,status\n" + "".join(lines))
+        return path
 
-    report(
-        "Reading, time per row at 1e6 rows over 1e5",
-        per_row(10**6),
-        per_row(10**5),
-        most=1.5,
-        unit="µs",
-    )
+    sizes = np.array([10**6, 10**5])
+    with tempfile.TemporaryDirectory() as folder:
+        times = in_turn(*(partial(zfb.read, written(folder, n)) for n in sizes), repeats=3)
+    what = "Reading, time per row at 1e6 rows over 1e5"
+    report(what, *(1e6 * times / sizes), most=1.5, unit="µs")
 
 
 if __name__ == "__main__":

@@ -184,12 +184,13 @@ def _diagnostics(draws: Any) -> tuple[float, float]:
 
 
 def _by_element(statistic: str, values: Array, **options: str) -> Array:
-    import arviz as az
     import xarray as xr
+
+    from zfb.sampling.compat import diagnostic
 
     dataset = xr.Dataset({"x": (("chain", "draw", "element"), values)})
     with np.errstate(divide="ignore", invalid="ignore"):  # constant draws: callers allow for NaN
-        return getattr(az, statistic)(dataset, **options)["x"].values
+        return diagnostic(statistic, dataset, **options)["x"].values
 
 
 def element_names(variable: Any) -> list[str]:
