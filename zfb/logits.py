@@ -15,18 +15,27 @@ _NEARLY_ZERO = 1e-150
 _LINEAR_BELOW = -30.0
 
 
+# A chain asks for one value at a time, where arrays cost ten times more.
+
+
+def _where(condition: Any, one: Any, other: Any) -> Any:
+    if isinstance(one, float) and isinstance(other, float) and isinstance(condition, np.bool_):
+        return one if condition else other
+    return np.where(condition, one, other)
+
+
 def _log1mexp(x: Any) -> Any:
-    # A chain asks for one value at a time, where arrays cost ten times more.
     if isinstance(x, float):
         return math.log1p(-math.exp(x)) if x < -1 else np.log(-math.expm1(x))
     return np.where(x < -1, np.log1p(-np.exp(np.minimum(x, -1))), np.log(-np.expm1(x)))
 
 
-_SHARED = ["abs", "exp", "expm1", "log", "log1p", "maximum", "minimum", "sqrt", "where"]
+_SHARED = ["abs", "exp", "expm1", "log", "log1p", "maximum", "minimum", "sqrt"]
 NUMPY = SimpleNamespace(
     **{name: getattr(np, name) for name in _SHARED},
     softplus=lambda x: np.logaddexp(0, x),
     log1mexp=_log1mexp,
+    where=_where,
 )
 
 

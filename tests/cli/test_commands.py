@@ -99,7 +99,14 @@ def test_bad_input_is_one_line_and_status_2(run, command, message):
     assert message in line
 
 
-@pytest.mark.parametrize("command", ["--help", "fit beta-hierarchy engine --engine exact", LOT])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "--help",
+        LOT,
+        *(f"fit {name} engine --engine exact" for name in ("beta-hierarchy", "lifetime")),
+    ],
+)
 def test_the_exact_path_imports_nothing_heavy(command):
     arguments = [sys.executable, "-X", "importtime", "-m", "zfb", *command.split()]
     imports = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr

@@ -8,6 +8,7 @@ from zfb.models import BetaHierarchy
 import zfb
 from zfb import Between, InputError, Joint, Prior
 from zfb.priors.convert import as_prior, parse
+from zfb.priors.direct import DIRECT
 from zfb.priors.families import FAMILIES
 
 SHARES = np.array([0.001, 0.3, 0.9])
@@ -49,6 +50,28 @@ def test_scipy_and_pymc_mean_the_same_distribution(frozen):
     with pm.Model():
         density = pm.logp(priors.variable("x", prior), x).eval(mode=UNCOMPILED)
     assert density == pytest.approx(frozen.logpdf(x), rel=1e-7)
+
+
+@pytest.mark.parametrize(
+    "name, values",
+    [
+        ("Uniform", (1, 5)),
+        ("Beta", (1, 2, 0, 1)),
+        ("Beta", (0.05, 300, 1, 5)),
+        ("LogNormal", (0.5, 1, 3)),
+    ],
+)
+def test_the_direct_forms_are_scipys(name, values):
+    twin = getattr(stats, FAMILIES[name].scipy_name)(*values)
+    shares = np.array([1e-200, 1e-12, 0.3, 0.9])
+    inside = twin.ppf([0.4, 0.6, 0.999])
+    anywhere = np.r_[-np.inf, -1, inside, 50, np.inf]
+    points = {"support": (), "ppf": [shares], "isf": [shares], "logpdf": [inside]}
+    for method, function in DIRECT[name].items():
+        x = points.get(method, [anywhere])
+        with np.errstate(divide="ignore"):
+            found = function(*x, *values)
+        assert found == pytest.approx(getattr(twin, method)(*x), rel=1e-12, abs=0), method
 
 
 def test_every_family_is_among_those_tested():

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -107,10 +107,10 @@ class Hyperprior:
         return self.product([axis._gauss(n) for axis, n in zip(self.axes, sizes, strict=True)])
 
     def product(self, nodes: Sequence[Nodes]) -> Rule:
-        values, log_weights, outermost = zip(*nodes, strict=True)
-        grid = tuple(mesh.ravel() for mesh in np.meshgrid(*values, indexing="ij"))
-        total = reduce(np.add.outer, log_weights).ravel() + self.log_coupling(*grid)
-        return Rule(grid, total, reduce(np.logical_or.outer, outermost).ravel())
+        (a, log_a, outer_a), (b, log_b, outer_b) = nodes
+        i, j = np.divmod(np.arange(len(a) * len(b)), len(b))
+        log_weights = log_a[i] + log_b[j] + self.log_coupling(a[i], b[j])
+        return Rule((a[i], b[j]), log_weights, outer_a[i] | outer_b[j])
 
     def log_coupling(self, a: Array, b: Array) -> Array | float:
         return self.joint._log_density(a, b) if self.joint else 0.0
@@ -179,6 +179,5 @@ class HyperMarginals:
             rule = self.hyperprior.product(nodes)
             weights = normalised(rule.log_weights + self.log_evidence(rule))
             weights = weights.reshape(len(weights), *(len(x) for x, _, _ in nodes))
-            others = tuple(i + 1 for i in range(len(nodes)) if i != self.index)
-            self._tables[rung] = nodes[self.index][0], Tabulated(weights.sum(axis=others))
+            self._tables[rung] = nodes[self.index][0], Tabulated(weights.sum(axis=2 - self.index))
         return self._tables[rung]

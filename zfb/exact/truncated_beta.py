@@ -13,6 +13,8 @@ from zfb.exact.special import log_beta, log_sum
 from zfb.logits import ONE
 from zfb.values import Array
 
+_ROUNDED_FROM = 12.0  # past this logit, p has lost too many of the digits of 1 - p
+
 
 def log_kernel(a: Any, b: Any, x: Any) -> Array:
     """log p^a (1 - p)^b: the density of the logit, unnormalised."""
@@ -21,9 +23,10 @@ def log_kernel(a: Any, b: Any, x: Any) -> Array:
 
 def log_mass(a: Any, b: Any, low: Any, high: Any) -> Array:
     """log of the integral of p^(a-1) (1 - p)^(b-1) over the interval; -inf if it is empty."""
-    # Mirror an interval in the upper tail, where the cdf is too near 1 to subtract.
-    mirror = low > np.log(a) - np.log(b)
-    if mirror.all():
+    # Mirror an interval in the upper tail, where the cdf is too near 1 to subtract; and one that
+    # runs up to 1, which then needs no subtraction.
+    runs_to_one = isinstance(low + high, float) and high >= ONE and low > -_ROUNDED_FROM
+    if runs_to_one or (mirror := low > np.log(a) - np.log(b)).all():
         a, b, low, high = b, a, -high, -low
     elif mirror.any():
         a, b = np.where(mirror, b, a), np.where(mirror, a, b)
@@ -33,7 +36,7 @@ def log_mass(a: Any, b: Any, low: Any, high: Any) -> Array:
     mass = whole if is_from_zero else whole - betainc(a, b, expit(low))
     result = np.log(np.maximum(mass, 1e-300)) + log_beta(a, b)
 
-    rounded = ((high > 12) & (high < ONE)) | ((low < -700) & (low > -ONE))
+    rounded = ((high > _ROUNDED_FROM) & (high < ONE)) | ((low < -700) & (low > -ONE))
     is_doubtful = rounded | (mass < 1e-4 * whole + 1e-280)
     if is_doubtful.any():
         arrays = np.broadcast_arrays(a, b, low, high)
@@ -64,6 +67,8 @@ def _by_quadrature(a: Array, b: Array, low: Array, high: Array) -> Array:
 
 def _one_side(a: Array, b: Array, start: Array, end: Array, slope: Array, rate: Array) -> Array:
     """Integrate up from the pivot on ever wider steps, until the kernel has fallen by e^40."""
+    if not (end > start).any():  # in a tail, the pivot is an end of the interval
+        return np.full(len(start), -np.inf)
     reach = 40 / b + np.sqrt(80 / b) + np.log1p(40 / (a + 1) + np.sqrt(80 / (a + 1)))
     reach = np.minimum(reach, 40 / np.maximum(-slope, 1e-300))
     span = np.log1p(np.minimum(end - start, reach) * rate)
@@ -96,7 +101,7 @@ class TruncatedBetas:
 
     def mean(self, weights: Array) -> Array:
         """The logit of the mean."""
-        if self.high >= ONE and self.start(weights, 0.5)[0] <= 0:
+        if self.high >= ONE and self.low <= 0 and (self.a < self.b).all():
             # With no upper end, integration by parts spares a second incomplete beta.
             edge = np.exp(log_kernel(self.a, self.b, self.low) - self.log_normaliser)
             return np.maximum(logit(weights @ ((self.a + edge) / (self.a + self.b))), self.low)

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError, unknown
 from zfb.formats import short
+from zfb.priors.direct import DIRECT
 from zfb.priors.families import BOUNDED_FORMS, FAMILIES, Family
 from zfb.values import Array, as_number, as_probability
 
@@ -135,22 +136,13 @@ class Prior:
         family = FAMILIES[self.distribution]
         *shapes, loc, scale = family.to_scipy(*self._values)
         loc, scale = self._shift + self._stretch * loc, self._stretch * scale
-        if self.distribution == "Uniform":  # spares the default priors a second of imports
-            return _UNIFORM[method](*x, loc, scale)
-        from scipy import stats
+        function = DIRECT.get(self.distribution, {}).get(method)
+        if function is None:
+            from scipy import stats
 
+            function = getattr(getattr(stats, family.scipy_name), method)
         with np.errstate(over="ignore", divide="ignore"):
-            return getattr(getattr(stats, family.scipy_name), method)(*x, *shapes, loc, scale)
-
-
-_UNIFORM: dict[str, Any] = {
-    "support": lambda loc, scale: (loc, loc + scale),
-    "ppf": lambda q, loc, scale: loc + scale * q,
-    "isf": lambda q, loc, scale: loc + scale - scale * q,
-    "cdf": lambda x, loc, scale: np.clip((x - loc) / scale, 0, 1),
-    "sf": lambda x, loc, scale: np.clip((loc + scale - x) / scale, 0, 1),
-    "logpdf": lambda x, loc, scale: np.full(np.shape(x), -math.log(scale)),
-}
+            return function(*x, *shapes, loc, scale)
 
 
 def inside(x: Array, low: float, high: float) -> Array:
