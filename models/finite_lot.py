@@ -127,7 +127,8 @@ class FiniteLot(Model):
             "failures": np.array([failed]),
             "reliability": 1 - (failed + left.mean) / self.size,
             "failure_probability": (failed + left.mean) / self.size,
-            "lower": 1 - (failed + left.quantile(level)) / self.size,
+            # One division, so that 93 of 100 equals a requirement of 0.93; 1 - 7 / 100 is less.
+            "lower": (self.size - failed - left.quantile(level)) / self.size,
         }
 
     def _prior_estimates(self, data: GroupData, prior: Posterior, level: float, at: tuple) -> Table:

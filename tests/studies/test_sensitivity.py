@@ -124,3 +124,12 @@ def test_a_numbered_group_can_be_named_by_its_number():
 def test_an_argument_of_the_wrong_type_is_named(call, message):
     with pytest.raises(zfb.InputError, match=message):
         call(BetaHierarchy())
+
+
+@pytest.mark.parametrize("percent", range(80, 100))
+def test_a_lot_exactly_on_its_requirement_meets_it(percent):
+    model = models.FiniteLot(size=100, reliability=percent / 100)
+    samples = (zfb.GroupData([0], units=[tested]) for tested in range(1, 100))
+    data = next(d for d in samples if model.exact(d).quantities["probability_acceptable"] >= 0.9)
+    study = zfb.sensitivity(model, data, {"b": [2]}, requirement=Requirement(percent / 100))
+    assert study.table.meets.all()
