@@ -29,6 +29,8 @@ def sensitivity(ax: Axes, study: Any) -> None:
             ax.plot(end, y + shift, "|", color=color, ms=9, alpha=alpha, label=f"{name} limit")
     if study._focus.threshold is not None:
         ax.axvline(study._focus.threshold, color=MARK, label="requirement")
+    if point == "rate":  # a prior's limit can be a hundred times the posterior's
+        ax.set_xscale("log")
     step = len(y) // MAX_VARIANTS_NAMED + 1
     ax.set_yticks(y[::step], [literal(name[:48]) for name in rows["variant"]][::step], fontsize=8)
     ax.invert_yaxis()
