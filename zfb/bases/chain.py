@@ -48,7 +48,7 @@ class ChainModel(LifeModel):
                 if (line := self._line(data)) is not None:
                     graphs.add_curve(self._curve_kind, line, x)
             else:
-                ends = self._plugged_in(data)  # the papers define the intervals by estimates
+                ends = PlugInChain(chain, data)  # the papers define the intervals by estimates
                 x = graphs.plug_in(chain, data, ends.lower, ends.upper)
             pm.Deterministic("p", pt.sigmoid(x), dims="time")
             pm.Deterministic("R", pt.sigmoid(-x), dims="time")

@@ -9,6 +9,7 @@ from typing import Any
 
 from zfb import datasets
 from zfb.bases.model import Model
+from zfb.cli import output
 from zfb.cli.options import Text, Texts
 from zfb.data.reader import read
 from zfb.errors import InputError, unknown
@@ -93,7 +94,7 @@ def check_outputs(
     source: Text, file: Path | None = None, *, csv: Path | None = None, plot: Path | None = None
 ) -> None:
     """Refuse a bad destination before the work, not after it."""
-    is_one_table = csv is not None and csv.suffix.lower() == ".csv"
+    is_one_table = csv is not None and output.is_one_table(csv)
     paths = [path for path in (file, plot, csv if is_one_table else None) if path]
     for path in paths:
         check_writable(path, source)

@@ -56,11 +56,16 @@ def as_json(content: Mapping[str, Any]) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
+def is_one_table(path: Path) -> bool:
+    """Whether `--csv` names a file, and not a folder."""
+    return path.suffix.lower() == ".csv"
+
+
 def write_tables(path: Path | None, tables: Mapping[str, Table]) -> None:
     """Write the first table to a .csv file, or all of them into a folder."""
     if path is None:
         return
-    if path.suffix.lower() == ".csv":
+    if is_one_table(path):
         return write_csv(path, next(iter(tables.values())))
     folder = make_folder(path)
     for name, table in tables.items():

@@ -34,7 +34,7 @@ class Accuracy:
             if previous is not None:
                 change = np.abs(value - previous) / (1 if absolute else np.abs(value) + 1e-290)
                 # NaN stands for a mean that does not exist; two rules may agree on that.
-                error = float(np.maximum.reduce(change, None, initial=0, where=value == value))
+                error = float(np.maximum.reduce(change, None, initial=0, where=~np.isnan(value)))
                 if error <= tolerance:
                     return value
             previous = value

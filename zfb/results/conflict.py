@@ -15,8 +15,8 @@ _MAX_FAILURES_SUMMED = 200
 
 def with_probabilities(data: LifeData, p: Array) -> list[str]:
     """For a failure probability at each tested time."""
-    seen = int(data.failures.sum())
-    return _warning(float(data.units @ p), seen, _count_tail(data.units, p, seen))
+    expected, seen = float(data.units @ p), int(data.failures.sum())
+    return _warning(expected, seen, _count_tail(data.units, p, expected, seen))
 
 
 def with_hazard(data: LifeData, cumulative_hazard: Callable[[Array], Array]) -> list[str]:
@@ -41,9 +41,8 @@ def _warning(expected: float, seen: int, tail: float) -> list[str]:
     ]
 
 
-def _count_tail(units: Array, probability: Array, seen: int) -> float:
+def _count_tail(units: Array, probability: Array, expected: float, seen: int) -> float:
     """The chance of a total of failures as far out as `seen`, on the side where it lies."""
-    expected = float(units @ probability)
     if seen > _MAX_FAILURES_SUMMED:
         spread = np.sqrt(units @ (probability * (1 - probability))) + 1e-300
         return float(ndtr((0.5 - abs(seen - expected)) / spread))
