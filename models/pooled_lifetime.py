@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from zfb.answers.base import Question
-from zfb.answers.pooled import NEW_GROUP
+from zfb.answers.base import NEW_GROUP, Question
 from zfb.answers.pooled_lifetime import PooledLifetimeAnswers
 from zfb.data.ages import reference_spans, spans
 from zfb.data.forms import Source

@@ -12,6 +12,7 @@ from zfb.data.groups import GroupData
 from zfb.data.structure import SYSTEM, Block, as_structure, structure_for
 from zfb.errors import InputError, unknown
 from zfb.exact.system import Assembly, tests_of
+from zfb.formats import some_of
 from zfb.model import settings
 from zfb.model.base import Model
 from zfb.model.parts import part_prior, part_priors
@@ -20,8 +21,6 @@ from zfb.priors.parts import SHARE_RULES, PartPrior, PartPriors, Share
 
 if TYPE_CHECKING:
     import pymc as pm
-
-_MOST_NAMED = 6
 
 
 class System(Model[GroupData]):
@@ -89,7 +88,7 @@ class System(Model[GroupData]):
         alike: dict[PartPrior, list[str]] = {}
         for name, prior in (given if data is None else assembly(self, data).priors).items():
             alike.setdefault(prior, []).append(name)
-        lines = [_line(_listed(names), prior) for prior, names in alike.items()]
+        lines = [_line(some_of(names), prior) for prior, names in alike.items()]
         if data is None:
             default = "-log R[part] ~ Gamma(share, copies), the shares of a series adding up to 1"
             lines.append(_line("part", self.prior) if self.prior else default)
@@ -128,12 +127,6 @@ def assembly(model: System, data: GroupData) -> Assembly:
     # A saved fit spells out its default shares, which are still to be treated as defaults.
     bare = replace(built, given={k: v for k, v in given.items() if not isinstance(v, Share)})
     return bare if bare.priors == built.priors else built
-
-
-def _listed(names: list[str]) -> str:
-    if len(names) <= _MOST_NAMED:
-        return ", ".join(names)
-    return f"{', '.join(names[:3])} and {len(names) - 3} more"
 
 
 def _line(names: str, prior: PartPrior) -> str:

@@ -1,7 +1,9 @@
 """Numbers and text as people read them, the same in the terminal and on the page."""
 
 import math
+from collections.abc import Collection
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -139,3 +141,12 @@ def plural(count: float, noun: str) -> str:
 def printable(text: object) -> str:
     """Replace the characters in users' text that a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def with_unit(time: float, unit: str) -> str:
+    return f"{time:g} {unit}".rstrip()
+
+
+def some_of(names: Collection[str], most: int = 6) -> str:
+    """The first few names, and how many are left."""
+    return ", ".join(islice(names, most)) + f" and {len(names) - most} more" * (len(names) > most)

@@ -3,41 +3,35 @@
 import re
 from collections.abc import Mapping
 from functools import cache, cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.answers import conflict, life_priors, stress_checks
-from zfb.answers.base import Answers, Findings, Question
+from zfb.answers import conflict, life_cautions, life_priors, stress_checks
+from zfb.answers.base import Findings, Question
 from zfb.answers.charts import ReliabilityChart
-from zfb.answers.life_atoms import Lives, atoms, lives_of, quantile
+from zfb.answers.life_atoms import Lives, atoms, lives_of
 from zfb.answers.marginals import Posterior
+from zfb.answers.one_life import OneLifeAnswers
 from zfb.answers.stress_charts import Sample
 from zfb.data.ages import spans
 from zfb.data.levels import Levels
 from zfb.data.life import LifeData
 from zfb.data.questions import Questions
 from zfb.exact import classical
-from zfb.exact.life_families import DISTRIBUTIONS, hazard_exp, standard_quantile
+from zfb.exact.life_families import hazard_exp
 from zfb.exact.life_likelihood import Exposure
 from zfb.exact.stress_likelihood import Peak, stress_maximum
-from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
+from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side, with_unit
 from zfb.priors.prior import Prior
 from zfb.tables import Table
 from zfb.values import Array
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 FIT_HOURS = 1e9
 _HOURS = re.compile(r"h|hrs?|hours?", re.IGNORECASE)
 
 
-class AcceleratedAnswers(Answers[LifeData]):
-    """`priors` are those of the shape, the anchor and the slopes, under their variables' names.
-
-    With no failure the classical limit takes the shape as 1 if its prior `is_vague`.
-    """
+class AcceleratedAnswers(OneLifeAnswers):
+    """`vague_slopes` are the stresses whose slope has the default prior."""
 
     def __init__(
         self,
@@ -49,12 +43,10 @@ class AcceleratedAnswers(Answers[LifeData]):
         levels: Levels,
         vague_slopes: list[int],
     ) -> None:
-        super().__init__(question, {k: v for k, v in priors.items() if isinstance(v, float)})
-        self.priors = {k: v for k, v in priors.items() if not isinstance(v, float)}
-        self.distribution, self.life = distribution, DISTRIBUTIONS[distribution]
-        self.asked, self.is_vague, self.levels = asked, is_vague, levels
-        self.vague_slopes = vague_slopes
+        super().__init__(question, distribution, asked, priors, is_vague, levels)
+        self.levels, self.vague_slopes = levels, vague_slopes
         self.slopes = [term.parameter for term in levels.terms]
+        self.has_free_slope = not self.priors.keys().isdisjoint(self.slopes)
         self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")  # type: ignore[misc]
         self.spread = self.life.spread(self.fixed["shape"]) if "shape" in self.fixed else None
         self.is_in_hours = bool(_HOURS.fullmatch(self.data.time_unit))
@@ -79,11 +71,8 @@ class AcceleratedAnswers(Answers[LifeData]):
                 "No unit failed, so the data bound life from below only. Use the lower limit of "
                 "reliability, or the upper limit of the rate: the rest is the prior's."
             )
-        elif not len(spans(levels)[1]):
-            cautions.append(
-                "Every unit was found failed, so the data bound life from above only. The mean "
-                "and the lower limit are the prior's, and so is the shape."
-            )
+        else:
+            cautions += life_cautions.one_sided(levels)
         for term, slope in zip(levels.terms, slopes, strict=True):
             if term.parameter in self.fixed:
                 cautions.append(
@@ -117,45 +106,24 @@ class AcceleratedAnswers(Answers[LifeData]):
         return cautions + stress_checks.thin_slopes(levels, self.vague_slopes) + self._misfits
 
     def complete(self, found: Findings) -> None:
-        posterior, level, estimates = found.posterior, self.level, found.tables["estimates"]
+        posterior, estimates = found.posterior, found.tables["estimates"]
         limits, known = self._classical(posterior)
-        estimates["upper"] = 1 - posterior["p"].quantile(1 - level)
-        rates = dict(
-            zip(("", "_upper"), map(posterior["hazard"].quantile, (0.5, level)), strict=True)
-        )
-        estimates |= {f"hazard{end}": rate for end, rate in rates.items()}
+        estimates |= self._further_columns(posterior)
         if self.is_in_hours:
-            table = {f"fit{end}": FIT_HOURS * rate for end, rate in rates.items()}
+            table = {f"fit{end}": FIT_HOURS * estimates[f"hazard{end}"] for end in ("", "_upper")}
             if "hazard" in limits:
                 table["classical_fit_upper"] = FIT_HOURS * limits["hazard"]
             found.tables["failure_rate"] = {"time": self.asked.times} | table
         elif "hazard" in limits:
             estimates["classical_hazard_upper"] = limits["hazard"]
-        shares = {"lower": 1 - level, "median": 0.5, "upper": level}
-        lives_by = {name: posterior["life"].quantile(share) for name, share in shares.items()}
-        found.tables["b_lives"] = {"percent": self.asked.percents} | lives_by
+        found.tables |= self._further_tables(posterior)
         found.tables["acceleration"] = self._acceleration(posterior)
-        if mission := self.asked.mission:
-            found.tables["mission"] = {
-                "age": np.array(mission[:1]),
-                "mission": np.array(mission[1:]),
-                "lower": 1 - posterior["mission_p"].quantile(level),
-                "reliability": 1 - posterior["mission_p"].mean,
-            }
-        means = found.tables["parameters"]["mean"]
-        means[means > 1e250] = np.nan  # such a mean of draws only measures the cap on lives
         found.maximum_likelihood = self._maximum_likelihood()
         found.headline = self._headline(found.tables, known)
         shape = {name: x for name, x in self.fixed.items() if name == "shape"}
         lives = lives_of(self.life, posterior, shape, self.asked.times[0])
         found.warnings += self._about_priors(posterior, lives)
         self._add_charts(found, lives)
-
-    def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.answers.life_groups import count_failures, leave_out_units
-
-        leave_out_units(groups, self.levels)
-        count_failures(groups, self.levels, self.life, self.fixed)
 
     @cached_property
     def _peak(self) -> Peak | None:
@@ -181,7 +149,7 @@ class AcceleratedAnswers(Answers[LifeData]):
     def _classical(self, posterior: Posterior) -> tuple[Table, str]:
         """Limits that use no prior, and what they rest on."""
         time, level, slopes = self.asked.times, self.level, self._slopes
-        if self.priors.keys() & set(self.slopes) and self._peak:
+        if self.has_free_slope and self._peak:
             return {"classical_lower": self._peak.lower(self.life, time, level)}, "by Wald's method"
         known = dict(zip(self.slopes, slopes(posterior), strict=True))
         data = self.levels.in_use(np.array(list(known.values())))
@@ -200,7 +168,7 @@ class AcceleratedAnswers(Answers[LifeData]):
     def _acceleration(self, posterior: Posterior) -> Table:
         levels, labels = self.levels, np.array(self.levels.labels, dtype=object)
         table = {"level": labels, "units": levels.units, "failures": levels.failures}
-        if not self.priors.keys() & set(self.slopes):
+        if not self.has_free_slope:
             log_factor = levels.log_acceleration(self._slopes(posterior))
             return table | {"factor": np.exp(np.minimum(log_factor, 700))}
         shares = {"factor_lower": 1 - self.level, "factor": 0.5, "factor_upper": self.level}
@@ -209,18 +177,16 @@ class AcceleratedAnswers(Answers[LifeData]):
     def _maximum_likelihood(self) -> dict[str, float] | None:
         if (peak := self._peak) is None:
             return None
-        life, spread = self.life, peak.spread
-        offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
-        lives = np.exp(np.minimum(peak.location + np.array(offsets), 700)).tolist()
-        values = [*peak.slopes.tolist(), self.fixed.get("shape") or life.spread(spread), *lives]
-        found = dict(zip(self.parameters, values, strict=True))
+        found = dict(zip(self.slopes, peak.slopes.tolist(), strict=True))
+        found["shape"] = self.fixed.get("shape") or self.life.spread(peak.spread)
+        found |= life_priors.lengths(self.life, peak.location, peak.spread)
         return found | {"log_likelihood": peak.log_likelihood}
 
     def _headline(self, tables: dict[str, Table], known: str) -> str:
         row = -1 if self.at else 0
         estimates, rates = tables["estimates"], tables.get("failure_rate", {})
         lower, beside = (floor_digits(estimates[x][row]) for x in ("lower", "classical_lower"))
-        time = f"{estimates['time'][row]:g} {self.data.time_unit}".rstrip()
+        time = with_unit(estimates["time"][row], self.data.time_unit)
         headline = (
             f"In use ({self.levels.use}), reliability at {time} is at least {lower}, with "
             f"{100 * self.level:g}% probability (classical limit {known}: {beside})."
@@ -235,24 +201,16 @@ class AcceleratedAnswers(Answers[LifeData]):
         life, slopes = self.life, self._slopes(posterior)
         data, warnings = self.levels.in_use(slopes), []
         # The test is judged where it was run: life in use moves with the slopes, and that does not.
-        shares = (self.levels.failures + 1e-9 * self.levels.units) @ self.levels.distances
-        middle = shares / (self.levels.failures + 1e-9 * self.levels.units).sum()
+        shares = self.levels.failures + 1e-9 * self.levels.units
+        middle = shares @ self.levels.distances / shares.sum()
         tested = lives._replace(
             location=lives.location + (self._atoms(posterior) - slopes) @ middle
         )
         if data.failures.any():
             own = life_priors.maximum_likelihood(life, data, self.fixed.get("shape"))
             warnings += life_priors.pulling(tested, data, own)
-        pivot = np.log(data.time[-1])
-        spread = quantile(lives.spread, lives.weights, 0.5)
-        height = quantile((pivot - tested.location) / lives.spread, lives.weights, 0.5)
-
-        def hazard(time: Array) -> Array:
-            w = height + (np.log(np.maximum(time, 1e-300)) - pivot) / spread
-            return hazard_exp(life.log_cumulative_hazard(w)) * (time > 0)
-
-        warnings += conflict.with_hazard(data, hazard)
-        if self.priors.keys() & set(self.slopes):
+        warnings += conflict.with_hazard(data, life_priors.middle(tested, data))
+        if self.has_free_slope:
             warnings += stress_checks.slopes_pulled(
                 life, self.levels, self._peak, self.spread, slopes
             )

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 D = TypeVar("D", bound=Data, covariant=True)
+NEW_GROUP = "(new group)"
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class MainColumns(NamedTuple):
     estimate: str
     limit: str
     within: str = ""  # a second label, where each group or mode has a row for each time
-    whole: str = "(new group)"  # the group or mode that a requirement is on, unless it names one
+    whole: str = NEW_GROUP  # the group or mode that a requirement is on, unless it names one
 
     @property
     def labels(self) -> list[str]:
@@ -147,7 +148,9 @@ class Answers(Generic[D]):
                 ends = map(marginals.quantile, (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2))
                 names = [f"{name}[{label}]" for label in self.parameter_labels()] or [name]
                 rows += zip(names, marginals.mean, *ends, strict=True)
-        return from_rows(("parameter", "mean", "median", "lower", "upper"), rows)
+        table = from_rows(("parameter", "mean", "median", "lower", "upper"), rows)
+        table["mean"] = np.where(table["mean"] > 1e250, np.nan, table["mean"])  # the cap on lives
+        return table
 
 
 def _missing_means(parameters: Table) -> list[str]:

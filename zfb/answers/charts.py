@@ -21,8 +21,10 @@ class ReliabilityChart(Chart):
 
 @dataclass(frozen=True)
 class ShrinkageChart(Chart):
-    groups: Table  # group, size, failures, mean, lower, upper
-    kind: str  # "units" or "exposure"
+    groups: Table  # group, size, own, mean, lower, upper; a new group's size is infinite
+    together: float  # the estimate from all groups as one
+    size: str  # "units" or "exposure"
+    quantity: str
 
 
 @dataclass(frozen=True)

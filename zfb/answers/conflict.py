@@ -7,7 +7,7 @@ from scipy.special import gammainc, gammaincc, ndtr, xlog1py, xlogy
 
 from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData
-from zfb.exact.special import log_rising
+from zfb.exact.special import log_choose
 from zfb.values import Array
 
 CONFLICT_LEVEL = 0.05
@@ -34,13 +34,17 @@ def with_hazard(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> 
 def _warning(expected: float, seen: int, tail: float) -> list[str]:
     if tail >= CONFLICT_LEVEL:
         return []
-    side, verdict = ("few", "low") if seen < expected else ("many", "high")
-    return [
+    verdict = "low" if seen < expected else "high"
+    return [sentence(expected, seen, tail, f"The reliabilities are probably too {verdict}")]
+
+
+def sentence(expected: float, seen: int, tail: float, verdict: str) -> str:
+    return (
         f"The estimates conflict with the data: they expect {expected:.3g} failures, but {seen} "
-        f"{'was' if seen == 1 else 'were'} seen (the chance of so {side} is {tail:.2g}). The "
-        f"reliabilities are probably too {verdict}, and come from the prior or the method more "
-        "than from the test."
-    ]
+        f"{'was' if seen == 1 else 'were'} seen (the chance of so "
+        f"{'few' if seen < expected else 'many'} is {tail:.2g}). {verdict}, and come from the "
+        "prior or the method more than from the test."
+    )
 
 
 def _count_tail(units: Array, probability: Array, expected: float, seen: int) -> float:
@@ -51,6 +55,6 @@ def _count_tail(units: Array, probability: Array, expected: float, seen: int) ->
     total = np.r_[1.0, np.zeros(seen)]
     for n, p in zip(units, probability, strict=True):
         k = np.arange(min(n, seen) + 1)
-        log_ways = log_rising(n - k + 1.0, k) - log_rising(1.0, k)
+        log_ways = log_choose(n, k)
         total = np.convolve(total, np.exp(log_ways + xlogy(k, p) + xlog1py(n - k, -p)))[: seen + 1]
     return float(total.sum() if seen < expected else max(1 - total[:-1].sum(), 0))

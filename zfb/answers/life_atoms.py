@@ -1,6 +1,6 @@
 """The joint posterior of a life distribution as weighted points, from either engine."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, Protocol, cast
 
 import numpy as np
@@ -53,3 +53,15 @@ def quantile(values: Array, weights: Array, probability: float) -> float:
     order = np.argsort(values)
     below = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
     return float(np.interp(probability, below, values[order]))
+
+
+def hazard_through(
+    life: type[Weibull], spread: float, log_age: float, height: float
+) -> Callable[[Array], Array]:
+    """The cumulative hazard of the life with this spread, whose W is `height` at that age."""
+
+    def hazard(time: Array) -> Array:
+        w = height + (np.log(np.maximum(time, 1e-300)) - log_age) / spread
+        return hazard_exp(life.log_cumulative_hazard(w)) * (time > 0)
+
+    return hazard

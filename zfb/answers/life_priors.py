@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from zfb.answers.life_atoms import Lives, atoms, quantile
+from zfb.answers.life_atoms import Lives, atoms, hazard_through, quantile
 from zfb.answers.marginals import Posterior
 from zfb.data.ages import LifeRows, joined
 from zfb.data.life import LifeData, life_columns
-from zfb.exact.life_families import Weibull, hazard_exp, standard_quantile
+from zfb.exact.life_families import Weibull, standard_quantile
 from zfb.exact.life_likelihood import LogLikelihood, maximum
 from zfb.exact.special import normalised
 from zfb.formats import floor_digits
@@ -30,13 +30,15 @@ def maximum_likelihood(
     if found is None:
         return None
     location, spread, log_likelihood = found
+    estimates = {"shape": shape or life.spread(spread)} | lengths(life, location, spread)
+    return estimates | {"log_likelihood": log_likelihood}
+
+
+def lengths(life: type[Weibull], location: float, spread: float) -> dict[str, float]:
+    """The measures of the length of one life, under the names of the parameters."""
     offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
-    lives = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()
-    return {
-        "shape": shape or life.spread(spread),
-        **dict(zip(("scale", "b10", "mean_life"), lives, strict=True)),
-        "log_likelihood": log_likelihood,
-    }
+    values = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()
+    return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
 
 
 def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list[str]:
@@ -68,12 +70,7 @@ def middle(lives: Lives, data: LifeRows) -> Callable[[Array], Array]:
     log_age = np.log(np.where(np.isinf(data.end), data.start, data.end))
     pivot = normalised(log_age / spread + np.log(data.count + 1e-300)) @ log_age
     height = quantile((pivot - lives.location) / lives.spread, lives.weights, 0.5)
-
-    def hazard(time: Array) -> Array:
-        w = height + (np.log(np.maximum(time, 1e-300)) - pivot) / spread
-        return hazard_exp(lives.life.log_cumulative_hazard(w)) * (time > 0)
-
-    return hazard
+    return hazard_through(lives.life, spread, float(pivot), height)
 
 
 def against_earlier(

@@ -2,39 +2,33 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zfb.answers import conflict, life_cautions, life_priors
-from zfb.answers.base import Answers, Findings, Question
+from zfb.answers.base import Findings, Question
 from zfb.answers.charts import ReliabilityChart, reliability_band
 from zfb.answers.forecast import forecast
-from zfb.answers.life_atoms import Lives, lives_of, quantile
+from zfb.answers.life_atoms import Lives, hazard_through, lives_of, quantile
 from zfb.answers.life_charts import ProbabilityPaper, estimate_points, repeats_band
-from zfb.answers.marginals import Marginals, Posterior
+from zfb.answers.marginals import Marginals, Posterior, around_the_median
+from zfb.answers.one_life import OneLifeAnswers
 from zfb.data.ages import joined, spans
 from zfb.data.life import LifeData, at_next_tested
 from zfb.data.questions import Questions
 from zfb.exact import classical
 from zfb.exact import lifetime as exact
-from zfb.formats import floor_digits
+from zfb.exact.life_families import standard_quantile
+from zfb.formats import floor_digits, with_unit
 from zfb.priors.prior import Prior
 from zfb.tables import Table
 from zfb.values import Array
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 FEW_FAILURES = 10  # fewer leave the shape too loose to take as known
 
 
-class LifetimeAnswers(Answers[LifeData]):
-    """`priors` are those of the shape and of the anchor, under their variables' names.
-
-    With no failure Weibayes takes the shape prior's median as known, or 1 if it `is_vague`.
-    `earlier` batches, with their weights, are in the posterior but not in the classical limits.
-    """
+class LifetimeAnswers(OneLifeAnswers):
+    """`earlier` batches, with their weights, are in the posterior but not the classical limits."""
 
     parameters = ("shape", "scale", "b10", "mean_life")
 
@@ -47,10 +41,8 @@ class LifetimeAnswers(Answers[LifeData]):
         is_vague: bool,
         earlier: Sequence[tuple[LifeData, float]] = (),
     ) -> None:
-        super().__init__(question, {k: v for k, v in priors.items() if isinstance(v, float)})
-        self.priors = {k: v for k, v in priors.items() if not isinstance(v, float)}
-        self.distribution, self.life = distribution, exact.DISTRIBUTIONS[distribution]
-        self.asked, self.is_vague, self.earlier = asked, is_vague, earlier
+        super().__init__(question, distribution, asked, priors, is_vague, question.data)
+        self.earlier = earlier
         self.seen = joined([(self.data, 1), *earlier])
         self.has_weibayes = distribution != "lognormal" and len(spans(self.data)[1]) > 0
 
@@ -75,30 +67,14 @@ class LifetimeAnswers(Answers[LifeData]):
 
     def complete(self, found: Findings) -> None:
         posterior, level, estimates = found.posterior, self.level, found.tables["estimates"]
-        life, hazard, data = posterior["life"], posterior["hazard"], self.data
-        lives = lives_of(self.life, posterior, self.fixed, self.asked.times[0])
-        estimates["upper"] = 1 - posterior["p"].quantile(1 - level)
-        estimates["hazard"], estimates["hazard_upper"] = map(hazard.quantile, (0.5, level))
+        data, lives = self.data, lives_of(self.life, posterior, self.fixed, self.asked.times[0])
+        estimates |= self._further_columns(posterior)
         estimates["any_shape_lower"] = self._any_shape_lower(estimates["classical_lower"])
-        found.tables["b_lives"] = {
-            "percent": self.asked.percents,
-            "lower": life.quantile(1 - level),
-            "median": life.quantile(0.5),
-            "upper": life.quantile(level),
-        }
-        if mission := self.asked.mission:
-            found.tables["mission"] = {
-                "age": np.array(mission[:1]),
-                "mission": np.array(mission[1:]),
-                "lower": 1 - posterior["mission_p"].quantile(level),
-                "reliability": 1 - posterior["mission_p"].mean,
-            }
+        found.tables |= self._further_tables(posterior)
         if self.asked.horizon:
             found.tables["forecast"] = forecast(lives, data, self.asked.horizon, level)
         if self.distribution != "lognormal":
             found.quantities["classical_shape"] = self._classical_shape(posterior)
-        means = found.tables["parameters"]["mean"]
-        means[means > 1e250] = np.nan  # such a mean of draws only measures the cap on lives
         peak_of = partial(life_priors.maximum_likelihood, self.life, shape=self.fixed.get("shape"))
         found.maximum_likelihood = peak_of(data)
         peak = peak_of(self.seen) if self.earlier else found.maximum_likelihood
@@ -111,12 +87,6 @@ class LifetimeAnswers(Answers[LifeData]):
         found.headline = self._headline(found, judged.max())
         found.charts["main"] = partial(self._reliability_chart, posterior["p"], estimates)
         found.charts["probability"] = partial(self._probability_chart, posterior["p"], lives)
-
-    def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.answers.life_groups import count_failures, leave_out_units
-
-        leave_out_units(groups, self.data)
-        count_failures(groups, self.data, self.life, self.fixed)
 
     def _headline(self, found: Findings, time: float) -> str:
         estimates = found.tables["estimates"]
@@ -131,8 +101,8 @@ class LifetimeAnswers(Answers[LifeData]):
                     column, kind = "any_shape_lower", f"for any shape from {low:.3g} to {high:.3g}"
         lower, beside = (floor_digits(estimates[name][shown]) for name in ("lower", column))
         return (
-            f"Reliability at {time:g} {self.data.time_unit}".rstrip()
-            + f" is at least {lower}, with {100 * self.level:g}% probability "
+            f"Reliability at {with_unit(time, self.data.time_unit)} is at least {lower}, "
+            f"with {100 * self.level:g}% probability "
             f"(classical limit {kind}: {beside})."
         )
 
@@ -182,13 +152,8 @@ class LifetimeAnswers(Answers[LifeData]):
         listed, life, p = self.asked.times, self.life, posterior["p"].quantile(0.5)
         pivot = np.argmax((self._at_risk() + 1) * p * (1 - p))
         spread = life.spread(self._median_shape(posterior))
-        height = exact.standard_quantile(life, np.clip(p[pivot], 1e-300, 1 - 1e-16))
-
-        def hazard(time: Array) -> Array:
-            w = height + np.log(np.maximum(time, 1e-300) / listed[pivot]) / spread
-            return exact.hazard_exp(life.log_cumulative_hazard(w)) * (time > 0)
-
-        return hazard
+        height = standard_quantile(life, np.clip(p[pivot], 1e-300, 1 - 1e-16))
+        return hazard_through(life, spread, np.log(listed[pivot]), float(height))
 
     def _over_time(self, p: Marginals, time: Array) -> tuple[Array, Marginals]:
         """The posterior of p at these times too; draws have it only at the listed ones."""
@@ -207,7 +172,7 @@ class LifetimeAnswers(Answers[LifeData]):
         # A steep life needs little room on either side.
         room = min(2, np.exp(3 * quantile(lives.spread, lives.weights, 0.5)))
         time, p = self._over_time(p, np.geomspace(listed[0] / room, listed[-1] * room, 30))
-        shares = {"lower": 1 - self.level, "median": 0.5, "upper": self.level}
+        shares = around_the_median(self.level)
         band = {"time": time} | {name: p.quantile(share) for name, share in shares.items()}
         unseen = 0.0  # the data cannot say what share failed before the first unit entered
         if (youngest := data.entry[data.count > 0].min()) > 0:
@@ -215,4 +180,4 @@ class LifetimeAnswers(Answers[LifeData]):
             unseen = -np.expm1(-quantile(hazard, lives.weights, 0.5))
         points = estimate_points(data, unseen)
         repeats = repeats_band(lives, data, self.level, unseen)
-        return ProbabilityPaper(band, points, partial(exact.standard_quantile, self.life), repeats)
+        return ProbabilityPaper(band, points, partial(standard_quantile, self.life), repeats)

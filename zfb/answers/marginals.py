@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from zfb.tables import Table
 from zfb.values import Array
 
 
@@ -75,6 +76,16 @@ class Frozen:
 
     def cdf(self, value: Array) -> Array:
         return np.atleast_1d(self.distribution.cdf(value))
+
+
+def around_the_median(level: float) -> dict[str, float]:
+    """The probabilities of a median and its two one-sided limits, by the name of each column."""
+    return {"lower": 1 - level, "median": 0.5, "upper": level}
+
+
+def reliability_columns(p: Marginals, level: float) -> Table:
+    mean = np.minimum(p.mean, 1)
+    return {"lower": 1 - p.quantile(level), "reliability": 1 - mean, "failure_probability": mean}
 
 
 def as_posterior(solved: Mapping[str, Any]) -> Posterior:

@@ -7,6 +7,7 @@ import numpy as np
 
 from zfb.answers.charts import Chart
 from zfb.answers.life_charts import estimate_points
+from zfb.answers.marginals import around_the_median
 from zfb.answers.stress_charts import MAX_LEVELS_DRAWN, LevelLine, LevelsChart
 from zfb.data.life import LifeData
 from zfb.data.modes import ALL, ModeRows
@@ -56,7 +57,7 @@ class ModeSample:
             points = estimate_points(own, unseen * (youngest[0] > 0))
             lines.append(LevelLine(self.rows.names[m], time, np.array(median), points))
         whole = -np.expm1(-hazards.sum(axis=1)[:, :-1])
-        shares = {"lower": 1 - self.level, "median": 0.5, "upper": self.level}
+        shares = around_the_median(self.level)
         band = {name: np.quantile(whole, share, axis=0) for name, share in shares.items()}
         paper = Weibull if Weibull in self.modes.lives else LogNormal
         straighten = partial(standard_quantile, paper)

@@ -9,7 +9,12 @@ import numpy as np
 from zfb.answers import conflict, life_cautions, life_priors
 from zfb.answers.base import Answers, Findings, MainColumns, Question
 from zfb.answers.life_atoms import Lives
-from zfb.answers.marginals import Draws, Marginals, Posterior
+from zfb.answers.marginals import (
+    Draws,
+    Posterior,
+    around_the_median,
+    reliability_columns,
+)
 from zfb.answers.mode_charts import ModeSample
 from zfb.data.ages import spans
 from zfb.data.life import LifeData
@@ -17,12 +22,12 @@ from zfb.data.modes import ALL, ModeRows
 from zfb.data.questions import Questions
 from zfb.exact import classical
 from zfb.exact.competing import Competing
-from zfb.exact.life_families import DISTRIBUTIONS, Weibull, standard_quantile
+from zfb.exact.life_families import DISTRIBUTIONS, Weibull
 from zfb.exact.modes import maximum_of_modes
 from zfb.exact.parts import part_weights
 from zfb.exact.points import Points
 from zfb.exact.quadrature import Accuracy
-from zfb.formats import floor_digits
+from zfb.formats import floor_digits, some_of, with_unit
 from zfb.logits import log_of
 from zfb.priors.mixture import Mixture
 from zfb.priors.modes import HAZARD, ModePrior
@@ -68,7 +73,11 @@ class ModeAnswers(Answers[LifeData]):
         """A row for each mode and time, and after them those of the product."""
         failures, times = self.rows.failures, self.asked.times
         counts = {"failures": np.r_[failures, failures.sum()].repeat(len(times))}
-        return _labels(self.names, "time", times) | counts | self._reliability(posterior["p"])
+        return (
+            _labels(self.names, "time", times)
+            | counts
+            | reliability_columns(posterior["p"], self.level)
+        )
 
     def cautions(self, posterior: Posterior) -> list[str]:
         rows, found = self.rows, life_cautions.one_sided(self.rows, "each shape")
@@ -76,7 +85,7 @@ class ModeAnswers(Answers[LifeData]):
         unseen = rows.names[rows.failures == 0]
         if 0 < len(unseen) < len(rows.names):
             found.append(
-                f"No unit failed of {_listed(unseen)}. The data bound such a mode from below only: "
+                f"No unit failed of {some_of(unseen)}. The data bound such a mode from below only: "
                 "its mean, its upper limit, its shape and its share are the prior's."
             )
         is_shared = np.array([prior.anchor.name == HAZARD for prior in self.priors])
@@ -85,7 +94,7 @@ class ModeAnswers(Answers[LifeData]):
             found.append(
                 f"The modes share one prior, so that the product's limit does not fall with their "
                 f"number. A single mode's limit is then too hopeful where its failures are few: "
-                f"{_listed(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5)."
+                f"{some_of(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5)."
             )
         return found
 
@@ -104,15 +113,13 @@ class ModeAnswers(Answers[LifeData]):
             "share_upper": share.quantile(level),
         }
         if "p_without" in posterior:
-            without = self._reliability(posterior["p_without"])
+            without = reliability_columns(posterior["p_without"], level)
             del without["failure_probability"]
             found.tables["designed_out"] = _labels(rows.names, "time", times) | without
-        ends = {"lower": 1 - level, "median": 0.5, "upper": level}
+        ends = around_the_median(level)
         found.tables["b_lives"] = _labels(self.names, "percent", self.asked.percents) | {
             column: life.quantile(probability) for column, probability in ends.items()
         }
-        means = found.tables["parameters"]["mean"]
-        means[means > 1e250] = np.nan  # such a mean only measures the cap on lives
         found.maximum_likelihood = self._maximum_likelihood()
         found.warnings += self._doubts(posterior, modes, weights)
         found.headline = self._headline(table, found.tables["shares"]["share"])
@@ -124,11 +131,6 @@ class ModeAnswers(Answers[LifeData]):
         from zfb.answers.life_groups import leave_out_units
 
         leave_out_units(groups, self.rows)
-
-    def _reliability(self, p: Marginals) -> Table:
-        mean = np.minimum(p.mean, 1)
-        lower = 1 - p.quantile(self.level)
-        return {"lower": lower, "reliability": 1 - mean, "failure_probability": mean}
 
     def _sample(self, posterior: Posterior) -> tuple[Competing, Array]:
         scale = cast(Points | Draws, posterior["scale"])
@@ -187,10 +189,9 @@ class ModeAnswers(Answers[LifeData]):
         estimates = dict(self.fixed)
         for m, (location, spread) in found[0].items():
             life, name = self.lives[m], self.names[m]
-            b10 = location + spread * float(standard_quantile(life, 0.1))
+            lengths = life_priors.lengths(life, location, spread)
             estimates |= {} if self.fixed else {f"shape[{name}]": life.spread(spread)}
-            estimates[f"scale[{name}]"] = float(np.exp(min(location, 700)))
-            estimates[f"b10[{name}]"] = float(np.exp(min(b10, 700)))
+            estimates |= {f"{key}[{name}]": lengths[key] for key in ("scale", "b10")}
         return estimates | {"log_likelihood": found[1]}
 
     def _doubts(self, posterior: Posterior, modes: Competing, weights: Array) -> list[str]:
@@ -215,8 +216,8 @@ class ModeAnswers(Answers[LifeData]):
     def _headline(self, table: Table, shares: Array) -> str:
         lower = table["lower"][(table["mode"] == ALL) & (table["time"] == self.judged)][0]
         sentence = (
-            f"Reliability at {self.judged:g} {self.data.time_unit}".rstrip()
-            + f" is at least {floor_digits(lower)} with all modes together, with "
+            f"Reliability at {with_unit(self.judged, self.data.time_unit)} is at least "
+            f"{floor_digits(lower)} with all modes together, with "
             f"{100 * self.level:g}% probability."
         )
         if len(shares) == 1 or not self.rows.failures.any():
@@ -227,7 +228,3 @@ class ModeAnswers(Answers[LifeData]):
 
 def _labels(modes: Array, name: str, values: Array) -> Table:
     return {"mode": modes.repeat(len(values)), name: np.tile(values, len(modes))}
-
-
-def _listed(names: Array) -> str:
-    return ", ".join(names[:6]) + f" and {len(names) - 6} more" * (len(names) > 6)

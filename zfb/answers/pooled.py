@@ -7,15 +7,13 @@ from typing import ClassVar
 import numpy as np
 
 from zfb.answers import pooled_doubts
-from zfb.answers.base import Answers, Findings, MainColumns, Question
+from zfb.answers.base import NEW_GROUP, Answers, Findings, MainColumns, Question
 from zfb.answers.charts import ShrinkageChart
 from zfb.answers.marginals import Marginals, Posterior
 from zfb.data.groups import GroupData, sizes
 from zfb.exact.classical import clopper_pearson_lower, poisson_upper
 from zfb.tables import Table
 from zfb.values import Array
-
-NEW_GROUP = "(new group)"
 
 
 class PooledAnswers(Answers[GroupData]):
@@ -85,9 +83,18 @@ class PooledAnswers(Answers[GroupData]):
 
     def _chart(self, posterior: Marginals) -> ShrinkageChart:
         data, level = self.data, self.level
-        groups = {"group": data.group, "size": sizes(data), "failures": data.failures}
-        limits = {"lower": posterior.quantile(1 - level), "upper": posterior.quantile(level)}
-        return ShrinkageChart(groups | limits | {"mean": posterior.mean}, data.kind)
+        size = sizes(data)
+        groups = {
+            "group": data.group,
+            "size": size,
+            "own": data.failures / np.where(size > 0, size, np.nan),
+            "mean": posterior.mean,
+            "lower": posterior.quantile(1 - level),
+            "upper": posterior.quantile(level),
+        }
+        per = f"failures per {data.time_unit or 'unit of exposure'}"
+        quantity = self.quantity if data.kind == "units" else per
+        return ShrinkageChart(groups, data.failures.sum() / size.sum(), data.kind, quantity)
 
 
 class BinomialAnswers(PooledAnswers):

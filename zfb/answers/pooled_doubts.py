@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import bdtrc, betainc, gammainc, xlog1py, xlogy
 
+from zfb.answers.conflict import CONFLICT_LEVEL, sentence
 from zfb.answers.marginals import Marginals
 from zfb.data.groups import GroupData, sizes
 from zfb.exact.special import log_beta_ratio, log_gamma_ratio
 from zfb.values import Array
 
-CONFLICT_LEVEL = 0.05
 HANGS_FROM = 1.5  # times the limit on the failure probability or rate
 _GROUP_TAIL, _COUNT_TAIL = 0.05, 0.01
 _WORSE_SHARE, _LEAST_GROUPS = 0.2, 10
@@ -22,13 +22,8 @@ def conflicts(data: GroupData, groups: Marginals, new_group: Marginals) -> list[
     expected = float(size @ groups.mean)
     more, fewer = _tails(data, seen, size.sum(), expected / size.sum())
     if min(more, fewer) < CONFLICT_LEVEL:
-        side, verdict = ("few", "too gloomy") if fewer < more else ("many", "too hopeful")
-        return [
-            f"The estimates conflict with the data: they expect {expected:.3g} failures, but "
-            f"{seen} {'was' if seen == 1 else 'were'} seen (the chance of so {side} is "
-            f"{min(more, fewer):.2g}). They are probably {verdict}, and come from the prior more "
-            "than from the test."
-        ]
+        verdict = f"They are probably too {'gloomy' if fewer < more else 'hopeful'}"
+        return [sentence(expected, seen, float(min(more, fewer)), verdict)]
     # A group is that far out only if its true value or its count is in a tail.
     worse = _tails(data, data.failures, size, new_group.quantile(1 - _GROUP_TAIL))[0]
     better = _tails(data, data.failures, size, new_group.quantile(_GROUP_TAIL))[1]

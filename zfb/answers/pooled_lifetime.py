@@ -1,6 +1,5 @@
 """The answers of lives in groups: each group's reliability and B-lives, and a new group's."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -8,27 +7,19 @@ import numpy as np
 
 from zfb.answers import life_cautions
 from zfb.answers import pooled_life_doubts as doubts
-from zfb.answers.base import Answers, Findings, MainColumns, Question
-from zfb.answers.charts import Chart
-from zfb.answers.marginals import Posterior
-from zfb.answers.pooled import NEW_GROUP
+from zfb.answers.base import NEW_GROUP, Answers, Findings, MainColumns, Question
+from zfb.answers.charts import ShrinkageChart
+from zfb.answers.marginals import Posterior, around_the_median
 from zfb.data.grouped import GroupedLives
 from zfb.data.life import LifeData
 from zfb.data.questions import Questions, judged_time
 from zfb.exact.classical import poisson_upper
-from zfb.formats import floor_digits
+from zfb.formats import floor_digits, with_unit
 from zfb.tables import Table
 from zfb.values import Array
 
 if TYPE_CHECKING:
     import xarray as xr
-
-
-@dataclass(frozen=True)
-class LifeShrinkageChart(Chart):
-    time: float
-    groups: Table  # group, own, and the mean, lower and upper share failed; a new group is last
-    together: float
 
 
 class PooledLifetimeAnswers(Answers[LifeData]):
@@ -81,12 +72,13 @@ class PooledLifetimeAnswers(Answers[LifeData]):
         table["classical_lower"] = self._classical_lower(shape)
         table["upper"] = 1 - _quantiles(posterior, "p", 1 - level)
         table["hazard_upper"] = _quantiles(posterior, "hazard", level)
-        shares = {"lower": 1 - level, "median": 0.5, "upper": level}
+        shares = around_the_median(level)
         b_lives = {
             "group": self.names.repeat(len(percents)),
             "percent": np.tile(percents, len(self.names)),
         } | {column: _quantiles(posterior, "life", share) for column, share in shares.items()}
-        for name, new, rows in ("estimates", "new_group", table), (*_B_LIVES, b_lives):
+        kinds = ("estimates", "new_group", table), ("b_lives", "new_group_b_lives", b_lives)
+        for name, new, rows in kinds:
             is_new = rows["group"] == NEW_GROUP
             found.tables[name] = {column: values[~is_new] for column, values in rows.items()}
             found.tables[new] = {column: values[is_new] for column, values in rows.items()}
@@ -121,29 +113,27 @@ class PooledLifetimeAnswers(Answers[LifeData]):
     def _headline(self, lower: Array) -> str:
         worst = int(np.argmin(lower[:-1]))
         return (
-            f"Reliability at {self.judged:g} {self.data.time_unit}".rstrip()
-            + f" is at least {floor_digits(lower[-1])} for a new group, with {100 * self.level:g}% "
+            f"Reliability at {with_unit(self.judged, self.data.time_unit)} is at least "
+            f"{floor_digits(lower[-1])} for a new group, with {100 * self.level:g}% "
             f"probability. The lowest limit of a tested group is {floor_digits(lower[worst])} "
             f"({self.names[worst]})."
         )
 
-    def _chart(self, rows: Table, shape: float) -> LifeShrinkageChart:
+    def _chart(self, rows: Table, shape: float) -> ShrinkageChart:
         failures, exposure = self.lives.as_counts(shape, np.log(self.judged))
         own = -np.expm1(
             -np.r_[failures, failures.sum()] / (np.r_[exposure, exposure.sum()] + 1e-99)
         )
         groups = {
             "group": self.names,
-            "exposure": np.r_[exposure, np.inf],
+            "size": np.r_[exposure, np.inf],
             "own": np.r_[own[:-1], np.nan],
             "mean": rows["failure_probability"],
             "lower": 1 - rows["upper"],
             "upper": 1 - rows["lower"],
         }
-        return LifeShrinkageChart(self.judged, groups, float(own[-1]))
-
-
-_B_LIVES = "b_lives", "new_group_b_lives"
+        quantity = f"share failed by {with_unit(self.judged, self.data.time_unit)}"
+        return ShrinkageChart(groups, float(own[-1]), "exposure", quantity)
 
 
 def _quantiles(posterior: Posterior, name: str, probability: float) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from zfb.answers.charts import Chart
 from zfb.answers.life_atoms import Lives
 from zfb.answers.life_charts import estimate_points
+from zfb.answers.marginals import around_the_median
 from zfb.data.levels import Levels
 from zfb.data.stress_laws import Term
 from zfb.exact.life_families import standard_quantile
@@ -65,7 +66,7 @@ class Sample:
             log_life = location + self.spread * standard_quantile(self.life, percent / 100)
             return np.exp(np.clip(np.quantile(log_life, probability, axis=0), -600, 600))
 
-        shares = {"lower": 1 - level, "median": 0.5, "upper": level}
+        shares = around_the_median(level)
         lines = {name: life(10, share) for name, share in shares.items()}
         moved = levels.log_acceleration(np.r_[0, np.median(self.slopes, axis=0)[1:]])
         shown = slice(None, None, len(levels.level) // _MAX_ROWS + 1)
@@ -92,7 +93,7 @@ class Sample:
         far = np.quantile(self.location, 1 - level)
         last = max(asked[-1], np.exp(np.clip(far, -600, 600)))
         time = np.geomspace(min(levels.data.time[0], asked[0]) / 3, last, 60)
-        shares = {"lower": 1 - level, "median": 0.5, "upper": level}
+        shares = around_the_median(level)
         band = {name: self._share(time, share, np.zeros(1)) for name, share in shares.items()}
         straighten = partial(standard_quantile, self.life)
         return LevelsChart(lines, f"use: {levels.use}", band | {"time": time}, straighten)

@@ -53,25 +53,21 @@ def shrinkage(
     chart: ShrinkageChart, ax: Axes, caption: Caption, mcmc: ShrinkageChart | None
 ) -> None:
     groups, color = chart.groups, caption.color
-    size, failures, mean = groups["size"], groups["failures"], groups["mean"]
-    raw = failures / np.where(size > 0, size, np.nan)
-    x, small = (
-        np.argsort(size, kind="stable").argsort(),
-        1 if len(size) <= MAX_GROUPS_NAMED else 0.5,
-    )
-    limits = groups["lower"], groups["upper"]
+    own, mean, is_new = groups["own"], groups["mean"], np.isinf(groups["size"])
+    x = np.argsort(groups["size"], kind="stable").argsort()
+    is_few = len(x) <= MAX_GROUPS_NAMED
+    small, limits = 1 if is_few else 0.5, (groups["lower"], groups["upper"])
     ax.vlines(x, *limits, color=color, alpha=0.3, lw=4 * small, label=caption.limits)
-    ax.vlines(x, raw, mean, color=OTHER, lw=0.6)
-    ax.plot(x, raw, "x", color=OTHER, ms=6 * small, label="the group's own data")
+    ax.vlines(x, own, mean, color=OTHER, lw=0.6)
+    ax.plot(x, own, "x", color=OTHER, ms=6 * small, label="the group's own data")
     if mcmc is not None:
         ax.plot(x, mcmc.groups["mean"], "o", color=MCMC, ms=8 * small, label="MCMC mean")
     ax.plot(x, mean, "o", color=color, ms=4 * small, label=f"pooled, {caption.name} mean")
-    ax.axhline(failures.sum() / size.sum(), color=OTHER, ls=":", label="all as one")
-    names = [literal(group[:24]) for group in groups["group"]] if small == 1 else []
-    ax.set_xticks(x[: len(names)], names, rotation=45 * any(len(name) > 3 for name in names))
-    per = f"failures per {caption.time_unit or 'unit of exposure'}"
-    y = "failure probability" if chart.kind == "units" else per
-    finish(ax, caption.title, f"groups, from least {chart.kind} to most", y)
+    ax.axhline(chart.together, color=OTHER, ls=":", label="all as one")
+    names = [literal(group[:24]) for group in groups["group"][is_few | is_new]]
+    slant = 45 * (is_few and any(len(name) > 3 for name in groups["group"][~is_new]))
+    ax.set_xticks(x[is_few | is_new], names, rotation=slant, ha="right" if slant else "center")
+    finish(ax, caption.title, f"groups, from least {chart.size} to most", chart.quantity)
 
 
 @draw.register

@@ -6,15 +6,12 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from zfb.answers.life_charts import ProbabilityPaper
 from zfb.plots.fits import draw
-from zfb.plots.style import MCMC, OTHER, Caption, finish
-from zfb.values import Array
+from zfb.plots.style import MCMC, OTHER, Caption, finish, probability_paper
 
 
 @draw.register
-def probability_paper(chart: ProbabilityPaper, ax: Axes, caption: Caption, mcmc: None) -> None:
-    def height(share: Array) -> Array:
-        return chart.straighten(np.clip(share, 1e-300, 1 - 1e-12))
-
+def probability(chart: ProbabilityPaper, ax: Axes, caption: Caption, mcmc: None) -> None:
+    height = probability_paper(ax, chart.straighten)
     band, points, repeats, time = chart.band, chart.points, chart.repeats, chart.band["time"]
     low, middle, high = (height(band[name]) for name in ("lower", "median", "upper"))
     label = f"{caption.name} {caption.limits}"
@@ -35,8 +32,6 @@ def probability_paper(chart: ProbabilityPaper, ax: Axes, caption: Caption, mcmc:
     smallest = max([smallest, *shares[:1] / 30])
     bottom = float(height(np.minimum(smallest, 0.5)))
     top = float(min(np.r_[high, height(shares)].max() + 0.2, height(np.array(1 - 1e-9))))
-    ticks = np.r_[10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.632, 0.9, 0.999]
-    ax.set_yticks(height(ticks), [f"{100 * tick:g}%" for tick in ticks])
     ax.set(xscale="log", xlim=(time[0], time[-1]), ylim=(bottom, top))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if time[-1] < 1e3 * time[0] else (1,)))
     if time[-1] < 5 * time[0]:

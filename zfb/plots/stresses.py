@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from zfb.answers.stress_charts import LevelsChart, LifeStressChart
 from zfb.plots.fits import draw
-from zfb.plots.style import MARK, MCMC, OTHER, Caption, finish, literal
+from zfb.plots.style import MARK, MCMC, OTHER, Caption, finish, literal, probability_paper
 from zfb.values import Array
 
 _SCALES = {"arrhenius": "Arrhenius scale", "power": "log scale"}
@@ -58,9 +58,7 @@ def life_against_stress(
 
 @draw.register
 def probability_by_level(chart: LevelsChart, ax: Axes, caption: Caption, mcmc: None) -> None:
-    def height(share: Array) -> Array:
-        return chart.straighten(np.clip(share, 1e-300, 1 - 1e-12))
-
+    height = probability_paper(ax, chart.straighten)
     band, colors = chart.band, colormaps["plasma"](np.linspace(0.2, 0.85, len(chart.levels)))
     limits = height(band["lower"]), height(band["upper"])
     ax.fill_between(band["time"], *limits, color=caption.color, alpha=0.15, label=caption.limits)
@@ -71,8 +69,6 @@ def probability_by_level(chart: LevelsChart, ax: Axes, caption: Caption, mcmc: N
         ax.plot(level.points["time"], height(level.points["share"]), "o", color=color, ms=4)
     shares = np.concatenate([level.points["share"] for level in chart.levels])
     least = shares.min() / 10 if len(shares) else 1e-5
-    ticks = np.r_[10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.632, 0.9, 0.999]
-    ax.set_yticks(height(ticks), [f"{100 * tick:g}%" for tick in ticks])
     ax.set(
         xscale="log", ylim=height(np.array([min(least, 1e-3), shares.max(initial=0.99)])) + [0, 0.1]
     )

@@ -1,12 +1,15 @@
 """Colours, figures, and the finish that every plot gets."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from zfb.files import PathLike, atomic
+from zfb.values import Array
 
 EXACT, MCMC, OTHER, MARK = "#0b5394", "#e07b00", "#555555", "#b3261e"
 SIZE = (7.2, 4.2)
@@ -69,3 +72,14 @@ def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best") -> None:
         beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
         place: dict[str, Any] = beside if legend == "beside" else {"loc": legend}
         ax.legend(fontsize=8, **place)
+
+
+def probability_paper(ax: Axes, straighten: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """Mark the shares failed up the side, and return the function that gives a share's height."""
+
+    def height(share: Array) -> Array:
+        return straighten(np.clip(share, 1e-300, 1 - 1e-12))
+
+    ticks = np.r_[10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.632, 0.9, 0.999]
+    ax.set_yticks(height(ticks), [f"{100 * tick:g}%" for tick in ticks])
+    return height

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from zfb.answers.pooled import NEW_GROUP
+from zfb.answers.base import NEW_GROUP
 from zfb.data.grouped import grouped
 from zfb.data.life import LifeData
 from zfb.data.subsets import split

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zfb.answers.base import Answers
-from zfb.answers.pooled import NEW_GROUP
+from zfb.answers.base import NEW_GROUP, Answers
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
