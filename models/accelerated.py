@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,19 +13,19 @@ from zfb.data.life import LifeData
 from zfb.data.questions import Anchor, Questions
 from zfb.data.stress_laws import PARAMETERS, laws, parameter_names, uses
 from zfb.data.subsets import stress as stress_column
-from zfb.data.watch import MAX_UNITS_APART
 from zfb.errors import InputError, unknown
 from zfb.exact import accelerated as exact
 from zfb.exact.life_families import DISTRIBUTIONS
 from zfb.model import settings, stresses
-from zfb.model.lifetime import DistributionModel
+from zfb.model.lifetime import DistributionModel, limit_units
 from zfb.model.problem import Solved
+from zfb.model.reference_age import EFFECTIVE
 from zfb.models.lifetime import (
     DEFAULT_SHAPES,
-    EFFECTIVE,
     Lifetime,
     anchor_of,
     anchor_prior,
+    length_prior,
     shape_prior,
 )
 from zfb.priors import hyperpriors
@@ -90,13 +90,13 @@ class Accelerated(DistributionModel):
         from zfb.distributions import lives, priors
 
         life, levels = lives.DISTRIBUTIONS[self.distribution], levels_of(self, data)
-        (anchor, length_prior), asked = self._anchor(data), self._questions(data, at)
+        (anchor, prior), asked = self._anchor(data), self._questions(data, at)
         coords = {"level": levels.labels, "time": asked.times, "percent": asked.percents}
         with pm.Model(coords=coords) as model:
             # The priors: on each stress's slope, on the shape, and on the length of life.
             slopes = [priors.variable(*named) for named in slope_priors(self, levels).items()]
             spread = life.spread(priors.variable("shape", shape_prior(in_use(self))))
-            length = priors.variable(anchor.name, length_prior)
+            length = priors.variable(anchor.name, prior)
             # A level ages a unit faster than use does, by exp(-slopes @ its distance from use).
             factor = by_level.acceleration(levels, slopes)
             scale = by_level.scale_in_use(life, anchor, length, spread, levels, factor)
@@ -127,7 +127,6 @@ class Accelerated(DistributionModel):
     def validate(self) -> None:
         super().validate()
         in_use(self)
-        self._refuse_unused("on accelerated, whose survivors are not in use", "horizon")
         if self.stress is None:
             return
         named = laws(self.stress)
@@ -143,10 +142,10 @@ class Accelerated(DistributionModel):
 
     def _anchor(self, data: LifeData) -> tuple[Anchor, Prior]:
         life = in_use(self)
-        anchor, prior = anchor_of(life, data), anchor_prior(life, data)[1]
+        anchor = anchor_of(life, data)
         if self.reference_time is None:
             anchor = replace(anchor, spans=())  # the effective age moves with the slopes
-        return anchor, cast(Prior, resolved(prior, is_probability=anchor.name == "reliability"))
+        return anchor, length_prior(life, data)
 
     def _posterior(self, data: LifeData, at: tuple[float, ...], is_prior: bool) -> Solved:
         levels, asked = levels_of(self, data), self._questions(data, at)
@@ -167,8 +166,7 @@ class Accelerated(DistributionModel):
         slope_priors(self, levels_of(self, data))
 
     def _admit_predicting(self, data: LifeData) -> None:
-        if data.count.sum() > MAX_UNITS_APART:
-            raise InputError(f"{self.name} simulates at most {MAX_UNITS_APART:,} units.")
+        limit_units(self.name, data)
 
     def _defaults(self, data: LifeData) -> dict[str, object]:
         life, levels = in_use(self), levels_of(self, data)

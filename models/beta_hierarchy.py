@@ -1,23 +1,20 @@
 """Jiang and Feng (2024): reliability is Beta(a, b), with a hyperprior on (a, b)."""
 
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
-from zfb.answers.base import Question
+from zfb.answers.base import Answers, Question
 from zfb.answers.hierarchy import HierarchyAnswers
-from zfb.data.forms import Source
 from zfb.data.life import LifeData
 from zfb.exact import beta_hierarchy as exact
 from zfb.exact.hyper import Hyperprior, require_proper
 from zfb.model import settings
 from zfb.model.life import LifeModel
-from zfb.model.problem import Problem, Solved
+from zfb.model.problem import Solved
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Prior
-from zfb.values import Times
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -79,13 +76,6 @@ class BetaHierarchy(LifeModel):
             if self.parameterization == "marginal":
                 conjugate.integrate_out_beta(p, failures, b, a, e, s)
         return model
-
-    def _pose(self, source: Source, level: float, times: Times) -> Problem:
-        problem = super()._pose(source, level, times)
-        # With no failure the posterior is near the prior, in which NUTS can take long steps.
-        is_tame = self.parameterization != "centered" and not problem.answers.data.failures.any()
-        is_tame &= type(self).graph is BetaHierarchy.graph  # a subclass may add other data
-        return replace(problem, target_accept=0.8) if is_tame else problem
 
     def _e_bayes_graph(self, data: LifeData) -> "pm.Model":
         """E-Bayes averages the posterior of p for fixed (a, b) over the prior of (a, b).
@@ -157,6 +147,12 @@ class BetaHierarchy(LifeModel):
     @property
     def _is_e_bayes(self) -> bool:
         return self.method == "e-bayes"
+
+    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
+        # With no failure the posterior is near the prior, in which NUTS can take long steps.
+        is_tame = self.parameterization != "centered" and not answers.data.failures.any()
+        is_tame &= type(self).graph is BetaHierarchy.graph  # a subclass may add other data
+        return 0.8 if is_tame else self._target_accept
 
     def _answers(self, question: Question[LifeData]) -> HierarchyAnswers:
         closed_form = partial(exact.e_bayes_closed_form, c=self.c, hyperprior=str(self.hyperprior))

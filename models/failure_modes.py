@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
-from zfb.answers.base import Question
+from zfb.answers.base import Answers, Question
 from zfb.answers.modes import ModeAnswers
-from zfb.data.ages import spans
-from zfb.data.forms import Source
 from zfb.data.life import LifeData
 from zfb.data.modes import ALL, ModeRows, by_mode
 from zfb.data.questions import judged_time
@@ -19,15 +17,20 @@ from zfb.exact import modes as exact
 from zfb.exact.life_families import DISTRIBUTIONS
 from zfb.formats import printable
 from zfb.model import settings
-from zfb.model.lifetime import FAILURES_FOR_LONG_STEPS, SummaryModel, limit_rows
+from zfb.model.lifetime import SummaryModel, has_no_wall, limit_rows
 from zfb.model.parts import by_name
-from zfb.model.problem import Problem, Solved
+from zfb.model.problem import Solved
+from zfb.model.reference_age import (
+    EFFECTIVE,
+    age_in_words,
+    as_reference_time,
+    suits_flat_prior,
+)
 from zfb.models import lifetime
-from zfb.models.lifetime import ANCHORS, EFFECTIVE, PRIOR_SETTINGS, Lifetime
+from zfb.models.lifetime import ANCHORS, PRIOR_SETTINGS, Lifetime
 from zfb.priors.convert import PriorLike, keywords_as_text, resolved
 from zfb.priors.modes import HAZARD, ModePrior, shared_hazard
 from zfb.priors.prior import Prior
-from zfb.values import Times
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -116,7 +119,7 @@ class FailureModes(SummaryModel):
     distribution: str = settings.choice(*DISTRIBUTIONS)
     shape: PriorLike | None = settings.prior()
     cumulative_hazard: PriorLike | None = settings.prior()
-    reference_time: float | str | None = settings.setting(None, lifetime.as_reference_time)
+    reference_time: float | str | None = settings.setting(None, as_reference_time)
     modes: Mapping[str, Lifetime | str] | str | None = settings.setting(None, _as_own_priors)
     unseen: Sequence[str] | None = settings.setting(None, _as_names)
 
@@ -157,8 +160,7 @@ class FailureModes(SummaryModel):
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
         shared = "Gamma(failures / modes, rate), so that the modes share the lifetime default"
         hazard = self._hazard_prior(data) if data else self.cumulative_hazard or shared
-        time = self.reference_time or EFFECTIVE
-        age = "effective age" if time == EFFECTIVE else f"{time:g}"
+        age = age_in_words(self.reference_time or EFFECTIVE)
         own = _own(self)
         if data is None or not own.keys() >= set(mode_rows(self, data).names):
             own["each other mode" if own else "each mode"] = self._usual()
@@ -192,9 +194,8 @@ class FailureModes(SummaryModel):
 
     def _shared_hazard(self, data: LifeData) -> Prior:
         lives = self._lives(data)
-        # The flat prior is for known shapes, and needs data that bound the hazard.
         is_flat = all(isinstance(lifetime.shape_prior(life), float) for life in lives)
-        is_flat &= self.reference_time in (None, EFFECTIVE) and len(spans(data)[1]) > 0
+        is_flat &= suits_flat_prior(self.reference_time or EFFECTIVE, data)
         return shared_hazard(len(lives), is_flat)
 
     def _priors(self, data: LifeData) -> list[ModePrior]:
@@ -233,17 +234,12 @@ class FailureModes(SummaryModel):
     def _admit_sampling(self, data: LifeData) -> None:
         limit_rows(self.name, len(mode_rows(self, data).count))
 
-    def _pose(self, source: Source, level: float, times: Times) -> Problem:
-        problem, lives = super()._pose(source, level, times), _own(self).values()
-        fewest = cast(ModeAnswers, problem.answers).rows.failures.min()
-        is_effective = all(map(lifetime.is_at_effective_age, lives))
-        # With few failures the likelihood is a wall on one side, and needs short steps.
+    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
+        fewest = mode_rows(self, answers.data).failures.min()
+        is_effective = all(map(lifetime.is_at_effective_age, _own(self).values()))
         if is_effective and self.reference_time in (None, EFFECTIVE):
-            return (
-                problem if fewest < _FAILURES_FOR_NO_WALL else replace(problem, target_accept=0.8)
-            )
-        is_few = fewest < FAILURES_FOR_LONG_STEPS
-        return replace(problem, target_accept=lifetime.SHORT_STEPS if is_few else 0.8)
+            return self._target_accept if fewest < _FAILURES_FOR_NO_WALL else 0.8
+        return 0.8 if has_no_wall(fewest) else lifetime.SHORT_STEPS
 
     def _answers(self, question: Question[LifeData]) -> ModeAnswers:
         data, asked = question.data, self._questions(question.data, question.at)

@@ -5,23 +5,37 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from zfb.answers.base import Question
+from zfb.answers.base import Answers, Question
 from zfb.answers.lifetime import LifetimeAnswers
-from zfb.data.ages import LifeRows, WeightedRows, joined, reference_spans, spans
-from zfb.data.forms import Source, emptied
+from zfb.data.ages import LifeRows, WeightedRows, joined
+from zfb.data.forms import emptied
 from zfb.data.life import LifeData
-from zfb.data.questions import Anchor, Wall
+from zfb.data.questions import Anchor, Questions, Wall
 from zfb.errors import InputError
 from zfb.exact import lifetime as exact
 from zfb.exact.life_families import DISTRIBUTIONS
 from zfb.model import settings
-from zfb.model.lifetime import DistributionModel
-from zfb.model.previous import Updatable, earlier_batches, earlier_lines
-from zfb.model.problem import Problem, Solved
+from zfb.model.lifetime import DistributionModel, has_no_wall
+from zfb.model.previous import (
+    Updatable,
+    counted_twice,
+    earlier_batches,
+    earlier_lines,
+    refuse_prior_draws,
+)
+from zfb.model.problem import Solved
+from zfb.model.reference_age import (
+    EFFECTIVE,
+    Age,
+    age_in_words,
+    as_reference_time,
+    longest_survived,
+    spans_of,
+    suits_flat_prior,
+)
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Between, Prior
-from zfb.values import Times, as_number
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -39,16 +53,8 @@ DEFAULT_SHAPES: dict[str, PriorLike] = {
 LOGNORMAL_POWER = 1.3
 ANCHORS = ("b10", "b_life", "scale", "rate", "mean_life", "reliability")
 PRIOR_SETTINGS = ("distribution", "shape", *ANCHORS, "b_percent", "reference_time")
-EFFECTIVE = "effective"
 # Anywhere but at the effective age, the wall that few failures leave bends with the shape.
 SHORT_STEPS = 0.9999
-
-
-def as_reference_time(name: str, value: object) -> float | str:
-    try:
-        return EFFECTIVE if str(value) == EFFECTIVE else as_number(name, value, above=0)
-    except InputError as error:
-        raise InputError(f"{error} It may also be '{EFFECTIVE}'.") from None
 
 
 class Lifetime(DistributionModel, Updatable):
@@ -90,6 +96,7 @@ class Lifetime(DistributionModel, Updatable):
     name = "lifetime"
     _prior_settings = PRIOR_SETTINGS
 
+    horizon: float | None = settings.number(None)
     distribution: str = settings.choice(*DISTRIBUTIONS)
     shape: PriorLike | None = settings.prior()
     b10: PriorLike | None = settings.prior()
@@ -111,7 +118,7 @@ class Lifetime(DistributionModel, Updatable):
         with pm.Model(coords={"time": asked.times, "percent": asked.percents}) as model:
             # The priors: on the shape, and on one measure of the length of life.
             shape = priors.variable("shape", shape_prior(self))
-            length = priors.variable(anchor.name, self._length_prior(data), wall=anchor.wall)
+            length = priors.variable(anchor.name, length_prior(self, data), wall=anchor.wall)
             # Together they give the scale. Then log T = log(scale) + spread * W, for a standard W.
             spread = life.spread(shape)
             scale = lives.scale(life, anchor, length, spread)
@@ -129,9 +136,7 @@ class Lifetime(DistributionModel, Updatable):
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
         name, prior = anchor_prior(self, data)
         if name == "reliability":
-            time = _reference_age(self, data)
-            age = "effective age" if time == EFFECTIVE else f"{time:g}" if time else None
-            name = f"R({age or 'longest time survived'})"
+            name = f"R({age_in_words(_reference_age(self, data))})"
         elif name == "b_life":
             name = f"b{self.b_percent:g}"
         return [
@@ -156,23 +161,27 @@ class Lifetime(DistributionModel, Updatable):
         if name != "reliability":
             self._refuse_unused(f"with a prior on {name}", "reference_time")
 
-    def _pose(self, source: Source, level: float, times: Times) -> Problem:
-        problem = super()._pose(source, level, times)
-        if is_at_effective_age(self) or problem.target_accept < self._target_accept:
-            return problem
-        return replace(problem, target_accept=SHORT_STEPS)
+    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
+        is_tame = is_at_effective_age(self) or has_no_wall(answers.data.failures.sum())
+        return super()._target_accept_for(answers) if is_tame else SHORT_STEPS
+
+    def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
+        return replace(super()._questions(data, at), horizon=self.horizon)
+
+    def _admit(self, data: LifeData) -> None:
+        super()._admit(data)
+        if self.horizon and not data.count[~data.failed].any():
+            raise InputError("horizon asks about the survivors, and these data have none.")
 
     def _admit_predicting(self, data: LifeData) -> None:
         super()._admit_predicting(data)
-        if earlier_batches(self):
-            raise InputError("PyMC cannot draw from a prior that previous has updated.")
+        refuse_prior_draws(self)
 
-    def _length_prior(self, data: LifeData) -> Prior:
-        name, prior = anchor_prior(self, data)
-        return cast(Prior, resolved(prior, is_probability=name == "reliability"))
+    def _doubts(self, data: LifeData) -> list[str]:
+        return counted_twice(self, data)
 
     def _posterior(self, data: LifeData, at: tuple[float, ...], observed: LifeData) -> Solved:
-        priors = resolved(shape_prior(self)), anchor_of(self, data), self._length_prior(data)
+        priors = resolved(shape_prior(self)), anchor_of(self, data), length_prior(self, data)
         asked, earlier = self._questions(data, at), _earlier(self, data)
         return exact.posterior(self._life, *priors, observed, asked, earlier)
 
@@ -186,7 +195,7 @@ class Lifetime(DistributionModel, Updatable):
 
     def _answers(self, question: Question[LifeData]) -> LifetimeAnswers:
         data, shape = question.data, shape_prior(self)
-        priors = {"shape": resolved(shape), anchor_prior(self)[0]: self._length_prior(data)}
+        priors = {"shape": resolved(shape), anchor_prior(self)[0]: length_prior(self, data)}
         asked, is_vague = self._questions(data, question.at), has_vague_shape(self)
         earlier = cast(list[tuple[LifeData, float]], earlier_batches(self, data))
         return LifetimeAnswers(question, self.distribution, asked, priors, is_vague, earlier)
@@ -204,8 +213,7 @@ def _all_rows(model: Lifetime, data: LifeData) -> LifeRows:
 
 
 def _longest_survived(model: Lifetime, data: LifeData) -> float:
-    rows = _all_rows(model, data)
-    return float(rows.start.max() or rows.end.min())
+    return longest_survived(_all_rows(model, data))
 
 
 def shape_prior(model: Lifetime) -> PriorLike:
@@ -226,15 +234,19 @@ def anchor_prior(model: Lifetime, data: LifeData | None = None) -> tuple[str, Pr
     for name in ANCHORS:
         if getattr(model, name) is not None:
             return name, getattr(model, name)
-    # The flat prior needs data that bound the hazard, and at an age far beyond theirs is not flat.
-    is_bounded = data is None or len(spans(_all_rows(model, data))[1]) > 0
-    is_known = isinstance(shape_prior(model), float)
-    is_flat = is_known and is_bounded and _reference_age(model) == EFFECTIVE
+    rows = None if data is None else _all_rows(model, data)
+    is_flat = isinstance(shape_prior(model), float)
+    is_flat = is_flat and suits_flat_prior(_reference_age(model), rows)
     return "reliability", KNOWN_SHAPE_RELIABILITY if is_flat else DEFAULT_RELIABILITY
 
 
-def _reference_age(model: Lifetime, data: LifeData | None = None) -> float | str | None:
-    """Where a prior on reliability sits: at an age or at `EFFECTIVE`. None if it needs the data."""
+def length_prior(model: Lifetime, data: LifeData) -> Prior:
+    """The distribution that `anchor_prior` stands for."""
+    name, prior = anchor_prior(model, data)
+    return cast(Prior, resolved(prior, is_probability=name == "reliability"))
+
+
+def _reference_age(model: Lifetime, data: LifeData | None = None) -> Age:
     if model.reference_time is not None:
         return model.reference_time
     if model.reliability is None:
@@ -264,7 +276,5 @@ def anchor_of(model: Lifetime, data: LifeData) -> Anchor:
     name, time = anchor_prior(model)[0], _reference_age(model, data)
     if name != "reliability":
         return Anchor(name, model.b_percent, wall=_wall(model, data))
-    rows = _all_rows(model, data)
-    ages = reference_spans(rows) if time == EFFECTIVE else tuple(np.array([[0], [time], [1.0]]))
     power = LOGNORMAL_POWER if model.distribution == "lognormal" else 1.0
-    return Anchor(name, spans=ages, power=power)
+    return Anchor(name, spans=spans_of(time, _all_rows(model, data)), power=power)

@@ -1,14 +1,9 @@
 """Partial pooling of Weibull lives: groups share a shape, and their rates a Gamma(a, b)."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
-import numpy as np
-
-from zfb.answers.base import NEW_GROUP, Question
+from zfb.answers.base import NEW_GROUP, Answers, Question
 from zfb.answers.pooled_lifetime import PooledLifetimeAnswers
-from zfb.data.ages import reference_spans, spans
-from zfb.data.forms import Source
 from zfb.data.grouped import GroupedLives, grouped
 from zfb.data.life import LifeData
 from zfb.data.questions import Anchor
@@ -18,18 +13,30 @@ from zfb.exact import pooled_lifetime as exact
 from zfb.exact.hyper import Axis
 from zfb.exact.life_pool import LifePool, Priors
 from zfb.model import settings
-from zfb.model.immutable import Immutable
 from zfb.model.lifetime import SummaryModel, limit_rows
 from zfb.model.pooled import DEFAULT_A
-from zfb.model.previous import Batch, Updatable, earlier_batches, earlier_lines
-from zfb.model.problem import Problem, Solved
+from zfb.model.previous import (
+    Updatable,
+    counted_twice,
+    earlier_batches,
+    earlier_lines,
+    refuse_prior_draws,
+)
+from zfb.model.problem import Solved
+from zfb.model.reference_age import (
+    EFFECTIVE,
+    Age,
+    age_in_words,
+    as_reference_time,
+    longest_survived,
+    spans_of,
+    suits_flat_prior,
+)
 from zfb.models import lifetime
-from zfb.models.lifetime import EFFECTIVE
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.law import NoExactMethod
 from zfb.priors.prior import Prior
-from zfb.values import Times
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -80,7 +87,7 @@ class PooledLifetime(SummaryModel, Updatable):
     a: PriorLike | None = settings.prior()
     reliability: PriorLike | None = settings.prior(high=1)
     b: PriorLike | None = settings.prior()
-    reference_time: float | str | None = settings.setting(None, lifetime.as_reference_time)
+    reference_time: float | str | None = settings.setting(None, as_reference_time)
     shape_spread: PriorLike | None = settings.prior()
 
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
@@ -90,7 +97,7 @@ class PooledLifetime(SummaryModel, Updatable):
         from zfb.distributions.guided import GuidedGamma
 
         rows, asked, given = self._lives(data), self._questions(data, at), self._priors(data)
-        anchor = self._anchor(data, rows)
+        anchor = Anchor("reliability", spans=spans_of(self._reference_age(data), rows))
         guide = GuidedGamma(*exact.likely_counts(rows, given["shape"], anchor))
         coords = {"group": rows.names, "time": asked.times, "percent": asked.percents}
         with pm.Model(coords=coords) as model:
@@ -132,8 +139,6 @@ class PooledLifetime(SummaryModel, Updatable):
         return exact.posterior(pool, self._questions(data, at)) | {"log_evidence": log_evidence}
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
-        time = self._reference_age(data)
-        age = "effective age" if time == EFFECTIVE else f"{time:g}" if time else None
         names = {"reliability": "exp(-a / b)"}
         lines = [hyperpriors.line(names.get(k, k), v) for k, v in self._given(data).items()]
         shape = "shape" if self.shape_spread is None else "shape_g"
@@ -143,7 +148,7 @@ class PooledLifetime(SummaryModel, Updatable):
             *lines,
             *earlier_lines(self),
             "rate_g ~ Gamma(a, b)",
-            f"R_g(t) = exp(-rate_g (t / {age or 'longest time survived'})^{shape}), "
+            f"R_g(t) = exp(-rate_g (t / {age_in_words(self._reference_age(data))})^{shape}), "
             "censored as observed",
         ]
 
@@ -168,8 +173,8 @@ class PooledLifetime(SummaryModel, Updatable):
         elif self.reliability is not None:
             given["reliability"] = self.reliability
         else:  # with a known shape, flat in the mean rate, as in lifetime and pooled-rate
-            is_flat = isinstance(shape, float) and self._reference_age(data) == EFFECTIVE
-            is_flat = is_flat and (data is None or len(spans(self._lives(data))[1]) > 0)
+            rows = None if data is None else self._lives(data)
+            is_flat = isinstance(shape, float) and suits_flat_prior(self._reference_age(data), rows)
             given["reliability"] = lifetime.KNOWN_SHAPE_RELIABILITY if is_flat else UNIFORM
         return given | ({} if self.shape_spread is None else {"shape_spread": self.shape_spread})
 
@@ -177,35 +182,23 @@ class PooledLifetime(SummaryModel, Updatable):
         given = self._given(data).items()
         return {name: resolved(p, is_probability=name == "reliability") for name, p in given}
 
-    def _reference_age(self, data: LifeData | None) -> float | str | None:
-        """An age, or `EFFECTIVE`. None if it needs the data."""
+    def _reference_age(self, data: LifeData | None) -> Age:
         if self.reference_time is not None:
             return self.reference_time
         if self.reliability is None:
             return EFFECTIVE if self.b is None else 1.0
-        return None if data is None else float(self._lives(data).start.max() or data.time[0])
+        return None if data is None else longest_survived(self._lives(data))
 
     def _is_integrated(self, rows: GroupedLives) -> bool:
         """With many rows each step is dear, and the three shared parameters need far fewer."""
         is_conjugate = self.shape_spread is None and not (self.previous or len(rows.found.count))
         return is_conjugate and len(rows.count) >= ROWS_INTEGRATED
 
-    def _anchor(self, data: LifeData, rows: GroupedLives) -> Anchor:
-        time = self._reference_age(data)
-        ages = reference_spans(rows) if time == EFFECTIVE else np.array([[0], [time], [1.0]])
-        return Anchor("reliability", spans=tuple(ages))
-
     def _lives(self, data: LifeData, new: bool = True, earlier: bool = True) -> GroupedLives:
         """Whichever rows are taken, the groups are those of both."""
         before = earlier_batches(self, data)
         weighted = [(cast(LifeData, old), weight if earlier else 0) for old, weight in before]
         return grouped([(data, int(new)), *weighted])
-
-    def _batches_of(self, model: Immutable) -> list[Batch]:
-        if not isinstance(model, PooledLifetime):
-            theirs = getattr(model, "name", "")
-            raise InputError(f"previous must be an earlier {self.name} fit, not one of {theirs}.")
-        return earlier_batches(model)
 
     def _pool(self, data: LifeData, observed: GroupedLives, basis: GroupedLives) -> LifePool:
         if self.shape_spread is not None:
@@ -235,14 +228,15 @@ class PooledLifetime(SummaryModel, Updatable):
         limit_rows(self.name, len(self._lives(data).count), MAX_ROWS_SAMPLED)
 
     def _admit_predicting(self, data: LifeData) -> None:
-        if earlier_batches(self):
-            raise InputError("PyMC cannot draw from previous, so it cannot simulate data.")
+        refuse_prior_draws(self)
         super()._admit_predicting(data)
 
-    def _pose(self, source: Source, level: float, times: Times) -> Problem:
-        problem = super()._pose(source, level, times)
+    def _doubts(self, data: LifeData) -> list[str]:
+        return counted_twice(self, data)
+
+    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
         # The groups' own shapes make a funnel with their spread, which needs short steps.
-        return problem if self.shape_spread is None else replace(problem, target_accept=0.99)
+        return self._target_accept if self.shape_spread is None else 0.99
 
     def _answers(self, question: Question[LifeData]) -> PooledLifetimeAnswers:
         data, rows = question.data, self._lives(question.data)
@@ -255,5 +249,5 @@ def held_still(model: PooledLifetime, design: LifeData) -> PooledLifetime:
     """The model with a prior and times that do not move with simulated data."""
     age = model._reference_age(design)  # noqa: SLF001
     if not isinstance(age, float):
-        age = float(design.start.max() or design.time[0])
+        age = longest_survived(design)
     return model.replace(reference_time=age, times=model.times or (design.time[-1],))

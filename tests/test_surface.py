@@ -15,6 +15,7 @@ import typer
 import zfb
 from zfb import datasets, models, planning
 from zfb.cli.main import app
+from zfb.distributions.censored import CensoredLife
 
 LISTED = Path(__file__).with_name("surface.txt")
 GEAR, LOTS = datasets.sun_gear(), datasets.simulated_lots()
@@ -98,7 +99,10 @@ def surface():
                 yield path
             if is_class and module is not models:
                 yield from members(value, examples.get(value))
-    yield f"zfb.distributions has {' '.join(zfb.distributions.__all__)}"
+    for name in zfb.distributions.__all__:
+        value = getattr(zfb.distributions, name)
+        yield signature(f"zfb.distributions.{name}", getattr(value, "dist", value))
+    yield signature("the censored lives also take ", CensoredLife.dist)
     for example in objects:
         yield from members(type(example), example)
         if hasattr(example, "to_dict"):

@@ -365,11 +365,11 @@ def chain_rows():
 @benchmark
 def lot_plans():
     from zfb.exact.beta_binomial import allowed_defects, fraction
-    from zfb.planning.beliefs import Belief
+    from zfb.planning.beliefs import as_belief
     from zfb.planning.rules import RULES, make_rule
 
     def next_size(size):
-        allowed, belief = allowed_defects(size, 0.95), Belief.single(1, 1)
+        allowed, belief = allowed_defects(size, 0.95), as_belief("Beta(1, 1)")
         for rule in RULES:
             make_rule(rule, size, allowed, fraction(0.1), belief)(np.array([37]), 1)
 

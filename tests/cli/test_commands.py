@@ -86,6 +86,7 @@ def test_a_failed_check_gives_results_and_status_3(run):
         (f"{LOT} --rule classical --prior Beta(1,9)", "takes no prior"),
         ("sensitivity lifetime engine --require 0.9", "needs a time"),
         ("calibrate lifetime engine --truth Weibull(shape=2)", "scale or its reliability"),
+        ("compare engine --alternative a:shape=1 --alternative a:shape=2", "'a' twice"),
         ("calibrate all engine --set c=3", "Say which model"),
         ("report engine -o page.html --engine mcmc", "Unknown engine"),
     ],

@@ -13,7 +13,8 @@ from zfb import LifeData
 from zfb.data.ages import condensed
 from zfb.distributions import lives
 from zfb.distributions.censored import CensoredExponential, CensoredLogNormal, CensoredWeibull
-from zfb.exact import lifetime as exact
+from zfb.exact.life_families import DISTRIBUTIONS
+from zfb.exact.life_likelihood import LogLikelihood
 from zfb.sampling.compiled import UNCOMPILED
 
 INF = np.inf
@@ -89,7 +90,7 @@ def test_the_quick_sum_is_the_sum_and_the_exact_likelihood(name, size, groups):
         found, expected = pytensor.function([value], outputs, mode=UNCOMPILED)([5.0, 0.6])
     assert found == pytest.approx(expected, rel=1e-8)
     if groups == 0:
-        likelihood = exact.LogLikelihood(exact.DISTRIBUTIONS[name], data, in_full=True)
+        likelihood = LogLikelihood(DISTRIBUTIONS[name], data, in_full=True)
         assert likelihood(np.array([[5.0]]), np.array([[0.6]])).item() == pytest.approx(found[0])
 
 

@@ -79,7 +79,8 @@ def test_the_placements_slope_is_its_derivative(a, b, low, high, p):
 def test_life_densities_at_extreme_hazards(name, start, end, hazard):
     import pymc as pm
 
-    from zfb.exact.lifetime import DISTRIBUTIONS, LogLikelihood
+    from zfb.exact.life_families import DISTRIBUTIONS
+    from zfb.exact.life_likelihood import LogLikelihood
 
     data, life = zfb.LifeData([start], [end]), DISTRIBUTIONS[name]
     at = -float(life.from_hazard(hazard))  # the location that gives this hazard at time 1

@@ -262,7 +262,7 @@ TWO = {"stress": "celsius:arrhenius,volts:power", "use": "celsius:25,volts:5"}
         (HEAT | {"use": "celsius:warm"}, CLEAN, "must be a number"),
         (HEAT | {"use": "celsius:-300"}, mixed(), "absolute zero"),
         (HEAT | {"exponent": 3}, CLEAN, "exponent has no effect"),
-        (HEAT | {"horizon": 3}, CLEAN, "horizon has no effect"),
+        (HEAT | {"horizon": 3}, CLEAN, "Unknown setting 'horizon'"),
         (HEAT | {"stress": "celsius:arrhenius:K"}, CLEAN, "says C"),
         (TWO, mixed(celsius=CELSIUS, volts=VOLTS - 10), "Row 1: 'volts' must be above 0"),
         (TWO | {"use": "celsius:25,volts:0"}, mixed(celsius=CELSIUS, volts=VOLTS), "above 0"),

@@ -59,3 +59,12 @@ def test_the_command_line(run):
     assert found["failure_rate"][0]["fit_upper"] == pytest.approx(
         1e9 * found["estimates"][0]["hazard_upper"]
     )
+
+
+def test_models_are_calibrated_together_only_at_one_use():
+    cool = Accelerated(**HEAT, activation_energy=0.7, shape=2)
+    options = {"truth": "Weibull(shape=2, scale=3e5)", "replications": 1, "workers": 1}
+    with pytest.raises(zfb.InputError, match="the same use"):
+        zfb.calibrate([cool, cool.replace(use="celsius:80")], OVENS, **options)
+    study = zfb.calibrate([cool, cool.replace(use="celsius:313.15K")], OVENS, **options)
+    assert not study.refusals

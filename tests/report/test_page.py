@@ -81,6 +81,13 @@ def test_a_saved_fit_is_rendered_with_its_failed_check(run):
     assert "Check failed" in page()
 
 
+def test_a_saved_fit_of_counts_gives_way_to_the_model_asked_for(run):
+    saved = SAVED.with_name("format1-pooled-binomial.nc")
+    run("report -o page.html --model finite-lot --set size=100000", saved)
+    assert "From the finite-lot model" in page()
+    assert "The saved fit: pooled-binomial" in page()
+
+
 def test_in_a_browser_wide_and_narrow(run, tmp_path):
     browser = next(
         filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None

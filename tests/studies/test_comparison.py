@@ -6,7 +6,8 @@ from scipy import optimize, stats
 
 import zfb
 from zfb import datasets
-from zfb.models import BetaHierarchy, Lifetime, PooledBinomial
+from zfb.data.subsets import labelled_rows
+from zfb.models import BetaHierarchy, FailureModes, Lifetime, PooledBinomial, PooledLifetime
 
 GEAR = datasets.sun_gear()
 
@@ -92,6 +93,30 @@ def test_results_bring_their_own_data():
     assert zfb.compare(results).table.log_evidence.tolist() == evidence
     with pytest.raises(zfb.InputError, match="fitted to different data"):
         zfb.compare([results[0], Lifetime(shape=3).exact(datasets.engine())])
+
+
+def relabelled(data, role, names):
+    rows = labelled_rows(data)
+    labels = [names.get(label, label) for label in rows.labels[role]]
+    return zfb.LifeData(rows.start, rows.end, rows.count, **{role: labels})
+
+
+def test_two_groupings_of_the_same_lives_are_each_weighed_as_fitted():
+    by_batch, model = datasets.simulated_batches(), PooledLifetime(shape=2)
+    by_plant = relabelled(by_batch, "group", {"B": "A", "E": "C", "F": "C"})
+    results = {"batch": model.exact(by_batch), "plant": model.exact(by_plant)}
+    evidence = [result.quantities["log_evidence"] for result in results.values()]
+    assert abs(evidence[0] - evidence[1]) > 0.1
+    assert zfb.compare(results).table.log_evidence.tolist() == evidence
+    with pytest.raises(zfb.InputError, match="given twice"):
+        zfb.compare([*results.values(), Lifetime()])
+
+
+def test_other_modes_are_other_data():
+    pumps, model = datasets.simulated_pumps(), FailureModes(shape=2)
+    merged = relabelled(pumps, "mode", {"seal": "bearing"})
+    with pytest.raises(zfb.InputError, match="fitted to different data"):
+        zfb.compare({"two": model.exact(pumps), "one": model.exact(merged)})
 
 
 def test_the_command_and_the_report(run):

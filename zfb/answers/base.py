@@ -79,11 +79,12 @@ class Answers(Generic[D]):
         self.question, self.fixed = question, fixed or {}
         self.data, self.level, self.at = question.data, question.level, question.at
         self.mixtures: dict[str, Mixture] = {}  # the priors that are, by their variable
+        self.doubts: list[str] = []  # the model's own, on these data
 
     def findings(self, posterior: Posterior) -> Findings:
         tables = {"estimates": self.estimates(posterior), "parameters": self._parameters(posterior)}
         checked = self.checked_probabilities()
-        warnings = warnings_for(self.data, self.columns_used()) + self.cautions(posterior)
+        warnings = self.about_the_data() + self.cautions(posterior)
         is_drawn = any(isinstance(marginals, Draws) for marginals in posterior.values())
         engine, digits = ("mcmc", MCMC_DIGITS) if is_drawn else ("exact", self.digits)
         found = Findings(posterior, self.main, checked, tables, warnings, engine, digits)
@@ -102,6 +103,9 @@ class Answers(Generic[D]):
 
     def prior_estimates(self, prior: Posterior) -> Table:
         return self.estimates(prior)
+
+    def about_the_data(self) -> list[str]:
+        return warnings_for(self.data, self.columns_used()) + self.doubts
 
     def cautions(self, posterior: Posterior) -> list[str]:
         """Reasons to doubt the main table. Fits and sweeps both give them."""

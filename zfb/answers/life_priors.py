@@ -7,7 +7,7 @@ import numpy as np
 from zfb.answers.life_atoms import Lives, atoms, hazard_through, quantile
 from zfb.answers.marginals import Posterior
 from zfb.data.ages import LifeRows, joined
-from zfb.data.life import LifeData, life_columns
+from zfb.data.life import LifeData
 from zfb.exact.life_families import Weibull, standard_quantile
 from zfb.exact.life_likelihood import LogLikelihood, maximum
 from zfb.exact.special import normalised
@@ -76,16 +76,9 @@ def middle(lives: Lives, data: LifeRows) -> Callable[[Array], Array]:
 def against_earlier(
     lives: Lives, data: LifeData, earlier: Sequence[tuple[LifeData, float]]
 ) -> list[str]:
-    """Warn if the data are an earlier batch again, or need another scale than the earlier ones."""
+    """Warn if the data need another scale than the earlier ones."""
     if not earlier:
         return []
-    new = life_columns(data)
-    for old in (life_columns(batch) for batch, _ in earlier):
-        if old.keys() == new.keys() and all(np.array_equal(old[k], new[k]) for k in new):
-            return [
-                "These data are the same as a batch in previous. Unless the test was run twice "
-                "with the same outcome, they are counted twice, and the limits are too narrow."
-            ]
     spread = quantile(lives.spread, lives.weights, 0.5)
     batches = data, joined(earlier), joined([(data, 1), *earlier])
     # Where there is no maximum, the likelihood rises towards 1.

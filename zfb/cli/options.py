@@ -50,10 +50,12 @@ def pairs(flag: str, items: Iterable[str] | None) -> dict[str, str]:
 
 
 def alternatives(items: Iterable[str] | None) -> dict[str, dict[str, str]]:
-    found = {}
+    found: dict[str, dict[str, str]] = {}
     for item in items or ():
         label, colon, settings = item.partition(":")
         if not colon or "=" in label:
             raise InputError(f"--alternative takes 'LABEL: NAME=VALUE; ...', not {item!r}.")
+        if label.strip() in found:
+            raise InputError(f"--alternative gives {label.strip()!r} twice.")
         found[label.strip()] = pairs("--alternative", filter(str.strip, settings.split(";")))
     return found

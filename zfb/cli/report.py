@@ -60,7 +60,7 @@ def report(
         data, o.pairs("--set", settings), model and as_choice("model", model, BY_NAME)
     )
     qualified = [s if "." in s.partition("=")[0] else f"{names[0]}.{s}" for s in settings or ()]
-    if saved and (saved.model.name == names[0] or saved.model.data_kind != "life"):
+    if saved and (saved.model.name == names[0] or saved.model.data_kind != "life" and not model):
         if any(setting.startswith(f"{names[0]}.") for setting in qualified):
             raise InputError("A saved fit keeps its settings; fit again to change them.")
         models = [saved.model, *inputs.make_models(names[1:], qualified)]

@@ -54,6 +54,15 @@ def restored(columns: Table, name: str, time_unit: str) -> Data:
     return data
 
 
+def has_same_outcome(one: Data, other: Data) -> bool:
+    """Whether both hold the same lives, however labelled, or the same counts by group."""
+    ours, theirs = (
+        group_columns(data) if isinstance(data, GroupData) else life_columns(data)
+        for data in (one, other)
+    )
+    return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
+
+
 def shown(data: Data) -> Table:
     return group_columns(data) if isinstance(data, GroupData) else by_time(data)
 

@@ -10,8 +10,8 @@ from zfb.values import Array
 class Questions:
     times: Array
     percents: Array
-    mission: tuple[float, float] | None  # age, and further time
-    horizon: float | None
+    mission: tuple[float, float] | None = None  # age, and further time
+    horizon: float | None = None
 
 
 @dataclass(frozen=True)

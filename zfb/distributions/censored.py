@@ -75,6 +75,16 @@ def _support_point(life: type[Weibull], rv: Any, size: Any, *parameters: Any) ->
     return median if rv_size_is_none(size) else pt.full(size, median)
 
 
+def drawing_inputs(kind: Any, given: tuple[Any, ...], rng: Any, size: Any) -> tuple[Any, ...]:
+    """The generator, the size and the parameters of an `rv_op`, and stand-ins for the last."""
+    parameters = [pt.as_tensor(x) for x in given]
+    rng, size = normalize_rng_param(rng), normalize_size_param(size)
+    if rv_size_is_none(size):
+        size = implicit_size_from_params(*parameters, ndims_params=kind.ndims_params)
+    # One variable may stand for two parameters, so each gets a new one.
+    return rng, size, parameters, [x.type() for x in parameters]
+
+
 class CensoredWeibullRV(SymbolicRandomVariable):
     name = "CensoredWeibull"
     extended_signature = "[rng],[size],(),(),(),(),(m),()->[rng],()"
@@ -83,11 +93,7 @@ class CensoredWeibullRV(SymbolicRandomVariable):
 
     @classmethod
     def rv_op(cls, *given: Any, rng: Any = None, size: Any = None) -> Any:
-        parameters = [pt.as_tensor(x) for x in given]
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
-        inner = [x.type() for x in parameters]  # one variable may stand for two parameters
+        rng, size, parameters, inner = drawing_inputs(cls, given, rng, size)
         next_rng, hazard = pt.random.exponential.make_node(rng, size, pt.constant(1.0)).outputs
         draws = _recorded(cls.life, hazard.astype("float64"), *inner)
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *parameters)

@@ -8,17 +8,14 @@ import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable
-from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
 from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant
-from pytensor.tensor.random.utils import normalize_size_param
 
 from zfb import logits
 from zfb.data.modes import SURVIVED
 from zfb.data.watch import last_working, next_seen
 from zfb.distributions import life_sums
-from zfb.distributions.censored import as_floats, failing_at
+from zfb.distributions.censored import as_floats, drawing_inputs, failing_at
 from zfb.distributions.life_families import LogNormal, Weibull, log_ratio
 
 
@@ -96,11 +93,7 @@ class FirstOfModesRV(SymbolicRandomVariable):
 
     @classmethod
     def rv_op(cls, *given: Any, rng: Any = None, size: Any = None) -> Any:
-        parameters = [pt.as_tensor(x) for x in given]
-        rng, size = normalize_rng_param(rng), normalize_size_param(size)
-        if rv_size_is_none(size):
-            size = implicit_size_from_params(*parameters, ndims_params=cls.ndims_params)
-        inner = [x.type() for x in parameters]
+        rng, size, parameters, inner = drawing_inputs(cls, given, rng, size)
         each = pt.concatenate([size, inner[0].shape])
         next_rng, hazards = pt.random.exponential.make_node(rng, each, pt.constant(1.0)).outputs
         draws = _record(hazards.astype("float64"), *inner)

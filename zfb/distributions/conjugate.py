@@ -45,5 +45,10 @@ def gamma_after(a: Any, b: Any, earlier: Array, groups: int) -> tuple[Any, Any]:
     if not earlier.any():
         return a, b
     k, t = numbers("earlier_failed", earlier[0]), numbers("earlier_exposure", earlier[1])
-    pm.Potential("previous", (log_rising(a, k) - a * pt.log1p(t / b) - k * pt.log(b + t)).sum())
+    pm.Potential("previous", log_gamma_evidence(a, b, k, t).sum())
     return a + k[:groups], b + t[:groups]
+
+
+def log_gamma_evidence(a: Any, b: Any, k: Any, t: Any) -> Any:
+    """What k failures in the exposure t say of a and b, with the rate integrated out."""
+    return log_rising(a, k) - a * pt.log1p(t / b) - k * pt.log(b + t)

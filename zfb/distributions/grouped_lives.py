@@ -14,7 +14,6 @@ from zfb.data.watch import watch
 from zfb.distributions import conjugate, inputs, lives
 from zfb.distributions.censored import CensoredWeibull
 from zfb.distributions.life_families import Weibull
-from zfb.distributions.rising import log_rising
 
 
 def own_shapes(shape: Any, spread: Any) -> tuple[Any, Any]:
@@ -44,7 +43,7 @@ def integrate_out(
     exposure = (weight * pt.exp(shape * (log_time - log_age))).sum(axis=-1)
     k = inputs.numbers("_failures", rows.failures, "group")
     log_times = inputs.numbers("_log_times", rows.timed.count @ np.log(rows.timed.end))
-    total = (log_rising(a, k) - a * pt.log1p(exposure / b) - k * pt.log(b + exposure)).sum()
+    total = conjugate.log_gamma_evidence(a, b, k, exposure).sum()
     total += k.sum() * (pt.log(shape) - shape * log_age) + (shape - 1) * log_times
     observed.tag.marginal = _Together.dist(total, size=len(watch(rows).row))
     rate.tag.conditional = pm.Gamma.dist(a + k, b + exposure)
@@ -74,12 +73,7 @@ def recall(rate: Any, shape: Any, log_age: Any, rows: GroupedLives) -> None:
     """Add the likelihood of an earlier fit's lives, if there are any, as part of the prior."""
     if not len(rows.count):
         return
-    columns = {
-        "entry": rows.entry,
-        "stop": np.where(np.isinf(rows.end), rows.start, np.inf),
-        "inspections": np.where(rows.start < rows.end, rows.end, np.inf)[:, None],
-        "count": rows.count,
-    }
+    columns = lives.row_by_row(rows)
     design = {name: inputs.numbers(f"earlier_{name}", x) for name, x in columns.items()}
     group = pm.Data("earlier_index", rows.group)
     location, shape = (log_age - pt.log(rate) / shape)[group], shape[group] if shape.ndim else shape

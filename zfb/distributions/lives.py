@@ -89,15 +89,20 @@ def observe(
     return censored("lives", location=location, **design, observed=observed, dims=dim)
 
 
+def row_by_row(rows: LifeRows) -> dict[str, Array]:
+    """A design under which each row's `start` says all of it. It serves no simulation."""
+    return {
+        "entry": rows.entry,
+        "stop": np.where(np.isinf(rows.end), rows.start, np.inf),
+        "inspections": np.where(rows.start < rows.end, rows.end, np.inf)[:, None],
+        "count": rows.count,
+    }
+
+
 def log_likelihood(life: type[Weibull], location: Any, spread: Any, rows: LifeRows) -> Any:
     """The summed log likelihood of weighted rows, for a `pm.Potential`."""
-    start, end, entry, count = (
-        x[rows.count > 0] for x in (rows.start, rows.end, rows.entry, rows.count)
-    )
-    stop, found = np.where(np.isinf(end), start, np.inf), np.where(start < end, end, np.inf)
-    value, *design = (
-        pt.constant(x, dtype="float64") for x in (start, entry, stop, found[:, None], count)
-    )
+    columns = rows.start, *row_by_row(rows).values()
+    value, *design = (pt.constant(x[rows.count > 0], dtype="float64") for x in columns)
     return summed_logp(life, value, location, spread, *design)
 
 

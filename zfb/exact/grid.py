@@ -199,14 +199,15 @@ class Outer:
         share = self.grid.outer_share(self.grid.axes[0].score(value))
 
         def cdf(size: tuple[int, int]) -> Array:
-            return self._table(size).cdf_and_pdf(share * (size[0] - 1))[0]
+            table = self._table(size)
+            return table.cdf_and_pdf(share * table.last)[0]
 
         return self.accuracy.refine(cdf, self.sizes, TOLERANCE, absolute=True)
 
     def atoms(self) -> tuple[Array, Array]:
         """Values and weights, on the same nodes as those of every `Derived`."""
         nodes = self.grid.nodes(self.grid.atom_size)
-        return np.broadcast_to(nodes.outer, nodes.inner.shape).ravel(), nodes.weights.ravel()
+        return np.broadcast_to(nodes.outer, nodes.weights.shape).ravel(), nodes.weights.ravel()
 
     def _table(self, size: tuple[int, int]) -> Tabulated:
         return Tabulated(self.grid.nodes(size).weights.sum(axis=1)[None])

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.special import betainc, betaincc, gammainc, gammaincc, gammaln, ndtri
+from scipy.special import betainc, betaincc, gammainc, gammaincc, gammaln
 
 from zfb.exact.quadrature import gauss_legendre
 from zfb.exact.special import log_beta, log_sum, normalised
 from zfb.logits import log_p_from_log_hazard
+from zfb.priors.law import score_of_tails
 from zfb.priors.prior import Prior, is_plain, law_of
 from zfb.values import Array
 
@@ -100,17 +101,11 @@ def as_law(prior: Prior, on_reliability: bool) -> Law:
     return PriorLaw(prior, on_reliability)
 
 
-def scores(below: Array, above: Array) -> Array:
-    """Normal scores, from whichever tail has the digits."""
-    z = ndtri(np.clip(np.minimum(below, above), 1e-300, 0.5))
-    return np.where(below < above, z, -z)
-
-
 def refined(law: Law, edges: Array) -> Array:
     """Add edges until they follow the prior, however narrow it is and wherever it ends."""
 
     def score(y: Array) -> Array:
-        return np.clip(scores(*law.tails(y)), -7, 7)
+        return np.clip(score_of_tails(*law.tails(y)), -7, 7)
 
     z = score(edges)
     for _ in range(30):

@@ -1,19 +1,16 @@
 """The likelihood of censored and truncated lives, and its maximum."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.special import log_ndtr
 
 from zfb.data.ages import FEW, LifeRows, condensed, condensed_pairs, signed, spans
 from zfb.exact.grid import sum_over_rows
 from zfb.exact.life_families import Weibull, hazard_exp, log_gain_after
+from zfb.exact.newton import climb
 from zfb.logits import log_p_from_log_hazard
 from zfb.values import Array
 
 _MAX_INTERVALS = 600  # more are condensed
-_STEP = 1e-4
-_LOG_SPREADS = (-14.0, 6.0)  # a maximum beyond these is one at infinity
 
 
 class Exposure:
@@ -149,31 +146,8 @@ def maximum(
     if life is Weibull:
         power = np.array(1 / (spread or 1.0))
         x[0] = np.log(failures.sum()) + power * centre - likelihood.exposure.log_total(power)
-    lengths = np.r_[0.25 ** np.arange(5), 0][:, None]
-    for _ in range(200):
-        step = _newton_step(values, x)
-        tried = x + lengths * step / max(1, np.abs(step[1:]).sum())
-        best = 0 if np.abs(step).max() < 1e-4 else int(np.argmax(values(tried)))
-        x = tried[best]
-        if spread is None and not _LOG_SPREADS[0] < x[1] < _LOG_SPREADS[1]:
-            return None
-        if np.abs(step).max() < 1e-5 or not lengths[best]:
-            break
-    if not np.abs(step).max() < 1e-2:
+    if (summit := climb(values, x, has_spread=spread is None, width=1e-4)) is None:
         return None
-    found = parameters(x[None])
+    found = parameters(summit.point[None])
     peak = LogLikelihood(life, data, in_full=True) if likelihood.is_condensed else likelihood
     return found[0].item(), found[1].item(), peak(*found).item()
-
-
-def _newton_step(values: Callable[[Array], Array], x: Array) -> Array:
-    """Uphill, from differences on a 3 by 3 stencil."""
-    offsets = np.stack(np.meshgrid(*[[-1, 0, 1]] * len(x), indexing="ij"), axis=-1)
-    f = values(x + _STEP * offsets.reshape(-1, len(x))).reshape(offsets.shape[:-1])
-    lines = [f] if len(x) == 1 else [f[:, 1], f[1]]
-    gradient = np.array([line[2] - line[0] for line in lines]) / (2 * _STEP)
-    hessian = np.diag([line[2] - 2 * line[1] + line[0] for line in lines])
-    if len(x) == 2:
-        hessian[0, 1] = hessian[1, 0] = (f[2, 2] - f[2, 0] - f[0, 2] + f[0, 0]) / 4
-    curvatures, axes = np.linalg.eigh(hessian / _STEP**2)
-    return axes @ (gradient @ axes / (np.abs(curvatures) + 1e-12))

@@ -13,7 +13,6 @@ from zfb.data.questions import Anchor, Questions
 from zfb.exact.grid import SIZES, Derived, Grid, Outer, sum_over_rows
 from zfb.exact.hyper import Axis
 from zfb.exact.life_families import (
-    DISTRIBUTIONS,
     Weibull,
     hazard_exp,
     log_gain_after,
@@ -23,8 +22,6 @@ from zfb.exact.life_likelihood import Exposure, LogLikelihood, log_likelihood_of
 from zfb.exact.special import log_sum
 from zfb.priors.prior import Prior
 from zfb.values import Array
-
-__all__ = ["DISTRIBUTIONS", "LogLikelihood", "Weibull", "hazard_exp", "standard_quantile"]
 
 OfLife = Callable[[Array, Array], Array]  # a function of location and spread
 _MAX_ROUGHNESS = 2e-3  # in the log likelihood across the posterior; quantiles move by far less

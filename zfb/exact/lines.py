@@ -203,19 +203,6 @@ class OuterOfLines(Outer):
         super().__init__(lines)
         self.lines = lines
 
-    def cdf(self, value: Array) -> Array:
-        share = self.grid.outer_share(self.grid.axes[0].score(value))
-
-        def cdf(size: tuple[int, int]) -> Array:
-            table = self._table(size)
-            return table.cdf_and_pdf(share * table.last)[0]
-
-        return self.accuracy.refine(cdf, self.sizes, TOLERANCE, absolute=True)
-
-    def atoms(self) -> tuple[Array, Array]:
-        nodes = self.lines.nodes(self.lines.atom_size)
-        return np.broadcast_to(nodes.outer, nodes.weights.shape).ravel(), nodes.weights.ravel()
-
     def _table(self, size: tuple[int, int]) -> Tabulated:
         nodes, space = self.lines.nodes(size), self.lines.space
         values = space.outer.at_score(space.rows(space.sizes(size)[0])[0])

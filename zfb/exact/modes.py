@@ -34,7 +34,7 @@ _MAX_COUPLING = 2**24  # points times intervals times modes
 _FEWEST_POINTS = 10_000  # effective ones, once weighted
 
 
-class Joint:
+class JointPoints:
     """Weighted points of the joint posterior, as many as its tolerance needs at these times."""
 
     def __init__(self, priors: Sequence[ModePrior], rows: ModeRows, times: Array) -> None:
@@ -99,7 +99,7 @@ def posterior(
     priors: Sequence[ModePrior], rows: ModeRows, asked: Questions, shares_by: float
 ) -> dict[str, object]:
     """The exact twin of each variable of the graph."""
-    joint = Joint(priors, rows, asked.times)
+    joint = JointPoints(priors, rows, asked.times)
     modes, points = joint.modes, joint.points
 
     def lives() -> Array:

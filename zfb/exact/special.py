@@ -33,7 +33,7 @@ def log_beta(a: Array, b: Array) -> Array:
     return gammaln(smaller) - log_rising(larger, smaller)
 
 
-def log_choose(n: Array, k: Array) -> Array:
+def log_choose(n: Array | float, k: Array | float) -> Array:
     return log_rising(n - k + 1.0, k) - gammaln(k + 1.0)
 
 

@@ -1,28 +1,18 @@
 """The likelihood of lives at several levels of stress, and its maximum."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from zfb.data.ages import WeightedRows
 from zfb.data.levels import Levels
 from zfb.data.life import LifeData
 from zfb.exact.life_families import Weibull, hazard_exp
 from zfb.exact.life_likelihood import LogLikelihood
+from zfb.exact.newton import climb
 from zfb.values import Array
-
-_STEP = 1e-3
-_LOG_SPREADS = (-12.0, 6.0)  # a maximum beyond these is one at infinity
-
-
-@dataclass(frozen=True)
-class _Rows:
-    start: Array
-    end: Array
-    count: Array
-    entry: Array
 
 
 class _Level:
@@ -34,7 +24,7 @@ class _Level:
         self.timed = count.sum()
         self.mean = count @ log_time / max(self.timed, 1)
         self.squares = count @ (log_time - self.mean) ** 2
-        rest = _Rows(*(x[~timed] for x in (part.start, part.end, part.count, part.entry)))
+        rest = WeightedRows(*(x[~timed] for x in (part.start, part.end, part.count, part.entry)))
         self.rest = LogLikelihood(life, rest)
         self.passes = 1 + 3 * len(self.rest.within)
         if life is not Weibull:
@@ -104,20 +94,10 @@ def stress_maximum(
 
     point = np.zeros(1 + len(free) + (spread is None))
     point[0] = life.from_hazard(levels.failures.sum() / levels.units.sum())
-    lengths = np.r_[4, 0.25 ** np.arange(6), 0][:, None]
-    for _ in range(200):
-        gradient, hessian = _derivatives(values, point)
-        curvatures, axes = np.linalg.eigh(-hessian)
-        step = axes @ (gradient @ axes / (np.abs(curvatures) + 1e-12))
-        tried = point + lengths * step / max(1, abs(step[-1]) * (spread is None))
-        best = 1 if np.abs(step).max() < 1e-4 else int(np.nanargmax(values(tried)))
-        point = tried[best]
-        if spread is None and not _LOG_SPREADS[0] < point[-1] < _LOG_SPREADS[1]:
-            return None
-        if np.abs(step).max() < 1e-6 or not lengths[best]:
-            break
-    if not (np.abs(step).max() < 1e-2 and curvatures.min() > 1e-6):
+    summit = climb(values, point, has_spread=spread is None, width=1e-3)
+    if summit is None or not summit.curvatures.min() > 1e-6:
         return None
+    point, curvatures, axes = summit
     location, found, scaled = (a[0] for a in parts(point[None]))
     slopes[free] = scaled / ranges
     in_use = float(location[0] + scaled @ x_use)
@@ -128,12 +108,3 @@ def stress_maximum(
         return (np.log(time) - in_use) / found, np.sqrt((gradients @ axes) ** 2 @ (1 / curvatures))
 
     return Peak(in_use, found.item(), slopes, values(point[None]).item(), height)
-
-
-def _derivatives(values: Callable[[Array], Array], x: Array) -> tuple[Array, Array]:
-    """The gradient and the Hessian, by central differences."""
-    steps = _STEP * np.eye(len(x))
-    sums, differences = steps[:, None] + steps, steps[:, None] - steps
-    offsets = np.stack([sums, -sums, differences, -differences])
-    f = values(x + offsets.reshape(-1, len(x)) / 2).reshape(offsets.shape[:-1])
-    return (f[0] - f[1]).diagonal() / (2 * _STEP), (f[0] + f[1] - f[2] - f[3]) / _STEP**2

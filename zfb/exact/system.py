@@ -13,7 +13,7 @@ from zfb.data.structure import Block, is_system
 from zfb.errors import InputError
 from zfb.exact import sobol
 from zfb.exact.convolution import Solution, convolve, separated
-from zfb.exact.special import log_rising
+from zfb.exact.special import log_choose
 from zfb.exact.system_parts import Part, Probabilities, Weighted, part
 from zfb.priors.law import NoExactMethod
 from zfb.priors.parts import PartPrior, shares
@@ -90,8 +90,7 @@ class Assembly:
         return {"p": Probabilities(lambda: [system]), "p_part": Probabilities(parts)}
 
     def log_evidence(self, data: GroupData) -> float:
-        k, n = data.failures.astype(float), data.units.astype(float)
-        ways = float((log_rising(n - k + 1, k) - log_rising(1.0, k)).sum())
+        ways = float(log_choose(data.units, data.failures).sum())
         own = sum(part.log_evidence for part in self.parts.values())
         return ways + own + self.attempt[0].log_evidence
 

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError
-from zfb.exact.hazards import GammaLaw, Law, as_law, atoms, log_binomial, scores
+from zfb.exact.hazards import GammaLaw, Law, as_law, atoms, log_binomial
 from zfb.exact.special import log_sum
+from zfb.priors.law import score_of_tails
 from zfb.priors.parts import PartPrior, Share
 from zfb.values import Array
 
@@ -61,7 +62,7 @@ class Panels(Weighted):
         super().__init__(y, weights)
         mass = self.weights.sum(axis=1)
         below, above = np.r_[0, np.cumsum(mass)], np.r_[np.cumsum(mass[::-1])[::-1], 0]
-        self.edges, self.scores = edges, scores(below, above)
+        self.edges, self.scores = edges, score_of_tails(below, above)
 
     def at_score(self, z: Array) -> Array:
         known, _ = self._knots

@@ -165,6 +165,14 @@ class Model(Immutable, Generic[SomeData]):
     def _admit_predicting(self, data: SomeData) -> None:
         """Raise `InputError` if the model cannot simulate data like these."""
 
+    def _doubts(self, data: SomeData) -> list[str]:
+        """Warnings that follow from the settings and the data, whatever the posterior."""
+        return []
+
+    def _target_accept_for(self, answers: Answers[SomeData]) -> float:
+        """The sampler's default for these data. A higher one takes shorter steps."""
+        return self._target_accept
+
     def _solve_prior(self, data: SomeData, at: tuple[float, ...]) -> Solved:
         return self.solve(emptied(data), at)
 
@@ -184,6 +192,7 @@ class Model(Immutable, Generic[SomeData]):
             raise InputError(f"{self.name} has no time axis, so it takes no times to report at.")
         self._admit(data)
         answers = self._answers(question)
+        answers.doubts += self._doubts(data)
         answers.mixtures |= {k: v for k, v in vars(self).items() if isinstance(v, Mixture)}
         return Problem(
             answers,
@@ -194,7 +203,7 @@ class Model(Immutable, Generic[SomeData]):
             admit_sampling=partial(self._admit_sampling, data),
             admit_predicting=partial(self._admit_predicting, data),
             pose_again=partial(self._pose, data),
-            target_accept=self._target_accept,
+            target_accept=self._target_accept_for(answers),
         )
 
 

@@ -14,7 +14,7 @@ from zfb.errors import InputError
 from zfb.exact.curves import Curve, Line, WeibullCurve
 from zfb.exact.joint_chain import JointChain
 from zfb.exact.plug_in_chain import PlugInChain
-from zfb.exact.special import log_rising
+from zfb.exact.special import log_choose
 from zfb.formats import GRID_DIGITS
 from zfb.model import settings
 from zfb.model.life import LifeModel
@@ -66,8 +66,7 @@ class ChainModel(LifeModel):
         failed, at_risk = self._counts(data)
 
         def log_evidence() -> float:
-            ways = log_rising(at_risk - failed + 1.0, failed) - log_rising(1.0, failed)
-            return exact.log_evidence() + float(ways.sum())
+            return exact.log_evidence() + float(log_choose(at_risk, failed).sum())
 
         return posterior | {"log_evidence": log_evidence}
 

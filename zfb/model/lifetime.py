@@ -1,12 +1,11 @@
 """What the models with a life distribution share."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from zfb.data.forms import Source
+from zfb.answers.base import Answers
 from zfb.data.life import LifeData
 from zfb.data.questions import Questions
 from zfb.data.watch import MAX_UNITS_APART
@@ -14,9 +13,8 @@ from zfb.errors import InputError
 from zfb.exact.life_families import DISTRIBUTIONS, Weibull
 from zfb.model import settings
 from zfb.model.life import LifeModel
-from zfb.model.problem import Problem
 from zfb.priors.convert import PriorLike
-from zfb.values import Times, as_times
+from zfb.values import as_times
 
 MAX_TIMES_LISTED = 30
 TIMES_LISTED_OF_MANY = 12
@@ -36,7 +34,6 @@ class DistributionModel(LifeModel):
     b_lives: tuple[float, ...] = settings.numbers(1.0, 10.0, 50.0)
     mission: float | None = settings.number(None)
     age: float = settings.number(0.0, above=-math.inf)
-    horizon: float | None = settings.number(None)
 
     def validate(self) -> None:
         if self.age < 0:
@@ -54,11 +51,9 @@ class DistributionModel(LifeModel):
         if len(times) > MAX_TIMES_LISTED:
             times = times[np.linspace(0, len(times) - 1, TIMES_LISTED_OF_MANY).astype(int)]
         mission = (self.age, self.mission) if self.mission else None
-        return Questions(np.union1d(times, at), np.array(self.b_lives), mission, self.horizon)
+        return Questions(np.union1d(times, at), np.array(self.b_lives), mission)
 
     def _admit(self, data: LifeData) -> None:
-        if self.horizon and not data.count[~data.failed].any():
-            raise InputError("horizon asks about the survivors, and these data have none.")
         if np.sum(data.failed & (data.start < data.end)) > MAX_INTERVALS:
             raise InputError(
                 f"{self.name} takes at most {MAX_INTERVALS:,} distinct intervals. Round the "
@@ -75,12 +70,8 @@ class DistributionModel(LifeModel):
                 "times to fewer digits."
             )
 
-    def _pose(self, source: Source, level: float, times: Times) -> Problem:
-        problem = super()._pose(source, level, times)
-        # With few failures the likelihood is a wall on one side, and needs short steps.
-        if problem.answers.data.failures.sum() < FAILURES_FOR_LONG_STEPS:
-            return problem
-        return replace(problem, target_accept=0.8)
+    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
+        return 0.8 if has_no_wall(answers.data.failures.sum()) else self._target_accept
 
 
 def _as_times(name: str, value: Any) -> tuple[float, ...] | None:
@@ -99,11 +90,20 @@ class SummaryModel(LifeModel):
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         shares = np.arange(1, TIMES_SUMMARISED + 1) / TIMES_SUMMARISED
         listed = self.times or data.time[np.ceil(len(data.time) * shares).astype(int) - 1]
-        return Questions(np.union1d(listed, at), np.array(self.b_lives), None, None)
+        return Questions(np.union1d(listed, at), np.array(self.b_lives))
 
     def _admit_predicting(self, data: LifeData) -> None:
-        if data.count.sum() > MAX_UNITS_APART:
-            raise InputError(f"{self.name} simulates at most {MAX_UNITS_APART:,} units.")
+        limit_units(self.name, data)
+
+
+def has_no_wall(failures: float) -> bool:
+    """With few failures the likelihood is a wall on one side, and needs short steps."""
+    return failures >= FAILURES_FOR_LONG_STEPS
+
+
+def limit_units(model: str, data: LifeData) -> None:
+    if data.count.sum() > MAX_UNITS_APART:
+        raise InputError(f"{model} simulates at most {MAX_UNITS_APART:,} units.")
 
 
 def limit_rows(model: str, rows: int, most: int = MAX_ROWS_SAMPLED) -> None:

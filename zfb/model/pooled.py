@@ -17,7 +17,13 @@ from zfb.exact.pooled import Counts, Family, Pool
 from zfb.model import settings
 from zfb.model.base import Model
 from zfb.model.pooled_counts import gathered, has_default_names
-from zfb.model.previous import Updatable, earlier_batches, earlier_lines
+from zfb.model.previous import (
+    Updatable,
+    counted_twice,
+    earlier_batches,
+    earlier_lines,
+    refuse_prior_draws,
+)
 from zfb.model.problem import Solved
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike
@@ -134,14 +140,14 @@ class PooledModel(Model[GroupData], Updatable):
             self.solve(data, ())  # refuses an improper posterior, which MCMC would not notice
 
     def _admit_predicting(self, data: GroupData) -> None:
-        if earlier_batches(self):
-            raise InputError(
-                "PyMC cannot draw from previous as a prior, so it cannot simulate data."
-            )
+        refuse_prior_draws(self)
         if self._is_improper(data):
             raise InputError(
                 "An improper hyperprior cannot simulate data. Give a and b proper priors."
             )
+
+    def _doubts(self, data: GroupData) -> list[str]:
+        return counted_twice(self, data)
 
     def _limit_groups(self, data: GroupData, most: int, remedy: str) -> None:
         if len(data.group) > most:

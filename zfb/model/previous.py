@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from zfb.data.forms import Data, restored, stored
+from zfb.data.forms import Data, has_same_outcome, restored, stored
 from zfb.data.groups import GroupData, group_columns
 from zfb.data.life import LifeData, life_columns
 from zfb.data.subsets import labelled_rows
@@ -26,6 +26,7 @@ from zfb.results.result import Result
 from zfb.values import as_number
 
 _PREFIX = "Previous:"
+_KIND = "data_kind", "_prior_settings"  # a model and its subclasses have the same
 
 
 class Batch(NamedTuple):
@@ -103,7 +104,7 @@ class Updatable(Immutable):
             self._refuse_unused("without previous", "previous_weight")
 
     def _batches_of(self, model: Immutable) -> list[Batch]:
-        kinds = {getattr(one, "data_kind", None) for one in (self, model)}
+        kinds = {tuple(getattr(one, key, None) for key in _KIND) for one in (self, model)}
         if not isinstance(model, Updatable) or len(kinds) > 1:
             ours, theirs = (getattr(one, "name", "") for one in (self, model))
             raise InputError(f"previous must be an earlier {ours} fit, not one of {theirs}.")
@@ -137,4 +138,18 @@ def earlier_lines(model: Updatable) -> list[str]:
         f"updated by {old.name or 'earlier data'} ({old.describe()})"
         + f", at weight {weight:g}" * (weight < 1)
         for old, weight in earlier_batches(model)
+    ]
+
+
+def refuse_prior_draws(model: Updatable) -> None:
+    if earlier_batches(model):
+        raise InputError("PyMC cannot draw from previous as a prior, so it cannot simulate data.")
+
+
+def counted_twice(model: Updatable, data: Data) -> list[str]:
+    if not any(has_same_outcome(old, data) for old, _ in earlier_batches(model)):
+        return []
+    return [
+        "These data are the same as a batch in previous. Unless the test was run twice with the "
+        "same outcome, they are counted twice, and the limits are too narrow."
     ]

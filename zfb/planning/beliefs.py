@@ -7,9 +7,9 @@ import numpy as np
 
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.exact import lifetime
 from zfb.exact.grid import SIZES
 from zfb.exact.hazards import BetaLaw, Conjugate, Law, as_law
+from zfb.exact.life_families import DISTRIBUTIONS
 from zfb.exact.special import log_beta_ratio, normalised
 from zfb.model.base import pose
 from zfb.model.new_group import new_group, require_pooled
@@ -31,10 +31,6 @@ class Belief:
     a: Array
     b: Array
     text: str = ""
-
-    @classmethod
-    def single(cls, a: float, b: float, text: str = "") -> "Belief":
-        return cls(np.ones(1), np.array([float(a)]), np.array([float(b)]), text)
 
     def after_units(self, failed: float, survived: float) -> "Belief":
         weights = self.weights
@@ -61,7 +57,7 @@ def hazard_risks(prior: PlanPrior | None, quantity: str, kind: str = "") -> Risk
 def life_risks(fit: Fit | Result) -> Risks:
     if not isinstance(fit.model, Lifetime):
         raise InputError(f"This plan takes a lifetime fit as its prior, not {fit.model.name}.")
-    life = lifetime.DISTRIBUTIONS[fit.model.distribution]
+    life = DISTRIBUTIONS[fit.model.distribution]
     scale: Any = pose(fit.model, fit.data).solve()["scale"]
     slices = scale.components(SIZES[3])[1]
     text = f"a {fit.model.distribution} life like that of {_source(fit)}"

@@ -10,7 +10,7 @@ from scipy.special import betainc, gammainc
 from zfb.errors import InputError
 from zfb.exact import hazards
 from zfb.exact.hazards import BetaLaw, GammaLaw, Law
-from zfb.exact.lifetime import Weibull
+from zfb.exact.life_families import Weibull
 from zfb.exact.special import log_beta_ratio, log_gamma_ratio, log_sum, normalised
 from zfb.planning.trial import Trial
 from zfb.values import Array

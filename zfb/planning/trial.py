@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import betainc, gammainc, gammaincc
 
 from zfb.exact.hazards import log_binomial
-from zfb.exact.special import log_rising
+from zfb.exact.special import log_choose
 from zfb.values import Array
 
 
@@ -62,5 +62,5 @@ class Trial:
         k = self.failures
         if self.units is None:
             return k * y - np.exp(np.minimum(y, 600)) - math.lgamma(k + 1)
-        ways = log_rising(self.units - k + 1.0, k) - math.lgamma(k + 1)
+        ways = log_choose(self.units, k)
         return ways + log_binomial(k, self.units - k, y)

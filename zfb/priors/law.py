@@ -64,9 +64,7 @@ class Law:
         return self.scale.value(self._free_at(np.clip(z, *self.knots[0][[0, -1]])))
 
     def score(self, x: ArrayLike) -> Array:
-        below, above = self.cdf(x), self.sf(x)
-        score = ndtri(np.clip(np.minimum(below, above), TINY, 1))
-        return np.where(below < above, score, -score)
+        return score_of_tails(self.cdf(x), self.sf(x))
 
     @property
     def reach(self) -> float:
@@ -105,6 +103,12 @@ class Law:
         z, y = self.knots
         log_density = self.log_density(self.scale.value(y)) + self.scale.log_slope(y)
         return rising_curve(z, y, np.exp(np.minimum(-(z**2) / 2 - LOG_ROOT_TAU - log_density, 600)))
+
+
+def score_of_tails(below: Array, above: Array) -> Array:
+    """The normal score, from whichever tail has the digits."""
+    score = ndtri(np.clip(np.minimum(below, above), TINY, 0.5))
+    return np.where(below < above, score, -score)
 
 
 def rising_curve(x: Array, y: Array, slopes: Array) -> Curve:

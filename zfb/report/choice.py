@@ -30,10 +30,11 @@ def _called_for(data: Data, settings: Collection[str]) -> str:
         return "accelerated"
     stresses = [title for title in unused(data) if title not in ("group", "mode")]
     called = ["accelerated"] * bool(stresses) + ["pooled-lifetime"] * ("group" in unused(data))
-    if "unseen" in names or ("mode" in unused(data) and _has_answer(FailureModes(), data)):
-        called.append("failure-modes")
+    called += ["failure-modes"] * ("unseen" in names or "mode" in unused(data))
     # A setting of another model shows that that one is wanted.
     lead = next((name for name in called if _takes(name, settings)), "lifetime")
+    if lead == "failure-modes" and "unseen" not in names and not _has_answer(FailureModes(), data):
+        return "lifetime"
     if lead == "accelerated":
         raise InputError(
             f"The units were tested at several levels of {stresses[0]!r}, so the report needs the "

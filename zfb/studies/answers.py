@@ -46,7 +46,7 @@ def _answer(model: Model, design: Design, data: Data, level: float) -> Answer:
     return table[main.estimate][rows], table[main.limit][rows], bool(accuracy_warnings(posterior))
 
 
-class Answers:
+class OutcomeAnswers:
     """Fits each distinct outcome once. Small tests repeat a few outcomes over and over."""
 
     def __init__(

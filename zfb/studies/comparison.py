@@ -4,20 +4,22 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from zfb import markup
-from zfb.data.forms import Data, Source, stored
+from zfb.data.forms import Data, Source, has_same_outcome
+from zfb.data.life import LifeData
 from zfb.data.reader import read_quietly
+from zfb.data.subsets import labelled_rows
 from zfb.errors import InputError, warn
 from zfb.formats import GRID_DIGITS, Section
 from zfb.model.base import Model, pose
-from zfb.models.lifetime import DEFAULT_RELIABILITY, EFFECTIVE, Lifetime
+from zfb.model.reference_age import EFFECTIVE
+from zfb.models import FailureModes
+from zfb.models.lifetime import DEFAULT_RELIABILITY, Lifetime
 from zfb.results import display
 from zfb.results.fit import Fit
 from zfb.results.result import Result, findings
 from zfb.studies import averaging, evidence
-from zfb.studies.naming import labelled
+from zfb.studies.naming import with_labels
 from zfb.tables import Json, frame, public_values, records
 from zfb.values import Times, require_type
 
@@ -120,7 +122,7 @@ def compare(
         Proper models with the same likelihood's data. None compares a Weibull, a lognormal and
         an exponential life, under one prior on reliability.
     data : LifeData, GroupData, DataFrame or path, optional
-        By default those of the results or fits.
+        By default those of the results or fits, each of which keeps its own groups.
     level, at
         As for `Model.exact`.
 
@@ -148,21 +150,27 @@ def weighed(
     require_type("models", given, Iterable, "[Lifetime(), Lifetime(distribution='lognormal')]")
     candidates = list(given.values() if isinstance(given, Mapping) else given)
     bare = [one.model if isinstance(one, Result | Fit) else one for one in candidates]
-    named = labelled(dict(zip(given, bare, strict=True)) if isinstance(given, Mapping) else bare)
+    pairs = with_labels(dict(zip(given, bare, strict=True)) if isinstance(given, Mapping) else bare)
+    named = dict(pairs)
     if len(named) < 2:
-        raise InputError("Give at least two different models to compare.")
+        raise InputError("Give at least two different models to compare, or name them in a dict.")
     fitted = [one.data for one in candidates if isinstance(one, Result | Fit)]
     if source is None and not fitted:
         raise InputError("Give the data to compare the models on.")
     data = fitted[0] if source is None else read_quietly(source, kind=bare[0].data_kind)
-    if not all(_is_same(data, other) for other in fitted):
-        raise InputError("These were fitted to different data, so their evidence does not compare.")
+    own: dict[str, Data] = {}  # a fit keeps its data, which may group the same lives otherwise
+    for (label, model), one in zip(pairs, candidates, strict=True):
+        theirs = one.data if isinstance(one, Result | Fit) else data
+        if not _counts_alike(model, theirs, data):
+            raise InputError(
+                "These were fitted to different data, so their evidence does not compare."
+            )
+        if own.setdefault(label, theirs) is not theirs:
+            raise InputError(f"{label} is given twice. Name the models in a dict.")
     evidence.require_one_likelihood(named)
-    results = {label: pose(model, data, level, at).exact() for label, model in named.items()}
-    if taken := named.keys() & {
-        averaging.AVERAGED,
-        findings(next(iter(results.values()))).main.label,
-    }:
+    results = {label: pose(model, own[label], level, at).exact() for label, model in named.items()}
+    columns = {averaging.AVERAGED, findings(next(iter(results.values()))).main.label}
+    if taken := named.keys() & columns:
         raise InputError(f"A model cannot go by the name {taken.pop()!r}, which is a column's.")
     return Weighed(results)
 
@@ -178,7 +186,11 @@ def each_distribution(model: Lifetime) -> dict[str, Model]:
     return lives
 
 
-def _is_same(one: Data, other: Data) -> bool:
-    ours, theirs = stored(one), stored(other)
-    rows = ("start", "end", "count", "entry", "group", "units", "exposure", "failures")
-    return all(np.array_equal(ours.get(name, ()), theirs.get(name, ())) for name in rows)
+def _counts_alike(model: Model, one: Data, other: Data) -> bool:
+    """Groups and stresses are conditions of a test, but the modes are part of its outcome."""
+    modes = [
+        list(labelled_rows(data).labels.get("mode", ()))
+        for data in (one, other)
+        if isinstance(model, FailureModes) and isinstance(data, LifeData)
+    ]
+    return has_same_outcome(one, other) and modes[:1] == modes[1:]

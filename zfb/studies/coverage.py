@@ -17,10 +17,11 @@ from zfb.data.reader import read_quietly
 from zfb.errors import InputError, warn
 from zfb.model.base import Model
 from zfb.priors.convert import PriorLike
-from zfb.studies.answers import Answers, answer_all
+from zfb.studies.answers import OutcomeAnswers, answer_all
 from zfb.studies.design_choice import design_for
 from zfb.studies.designs import GroupDesign, LifeDesign
 from zfb.studies.naming import labelled
+from zfb.studies.stress_design import StressDesign
 from zfb.studies.tally import Tally
 from zfb.studies.truth import TrueLife
 from zfb.studies.workers import mapper
@@ -135,6 +136,9 @@ def calibrate(
     plan = next((p for p in plans if type(p) not in (LifeDesign, GroupDesign)), plans[0])
     if any(getattr(p, "structure", None) != getattr(plan, "structure", None) for p in plans):
         raise InputError("A system is calibrated only beside systems of the same structure.")
+    in_use = {p.use for p in plans if isinstance(p, StressDesign)}
+    if len(in_use) > 1:
+        raise InputError("The truth is a life in use, so give every model the same use.")
     given = truth if isinstance(truth, list | tuple) else [truth]
     truths = plan.default_truths() if truth is None else [t for g in given for t in plan.truths(g)]
     if not truths:
@@ -146,7 +150,7 @@ def calibrate(
     refusals: dict[str, Json] = {}
     work = 2 * len(truths) * replications
     with mapper(workers, executor) as spread, progress.bar("Repeating the test", work) as advance:
-        answers = Answers(partial(answer_all, named, plan, level), spread, advance)
+        answers = OutcomeAnswers(partial(answer_all, named, plan, level), spread, advance)
         for (index, true), survive in product(enumerate(truths), (False, True)):
             rng = np.random.default_rng([seed, index, survive])
             tallies = {name: Tally(plan) for name in (*named, CLASSICAL)}
@@ -176,7 +180,10 @@ def calibrate(
 
 
 def _repeat(
-    run: Callable[[], tuple[tuple, Array]], times: int, answers: Answers, tallies: dict[str, Tally]
+    run: Callable[[], tuple[tuple, Array]],
+    times: int,
+    answers: OutcomeAnswers,
+    tallies: dict[str, Tally],
 ) -> None:
     """Simulate, answer and count, a block of runs at a time."""
     for start in range(0, times, _BLOCK):

@@ -8,13 +8,14 @@ from zfb import models
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
-from zfb.exact.lifetime import DISTRIBUTIONS
+from zfb.exact.life_families import DISTRIBUTIONS
 from zfb.model.base import Model
 from zfb.model.pooled import DEFAULT_A, RIVALS_OF_A, flat_in_mean
+from zfb.model.reference_age import EFFECTIVE
 from zfb.models.accelerated import in_use
 from zfb.models.beta_hierarchy import HYPERPRIORS
 from zfb.models.failure_modes import mode_rows
-from zfb.models.lifetime import ANCHORS, EFFECTIVE, anchor_prior
+from zfb.models.lifetime import ANCHORS, anchor_prior
 from zfb.models.pooled_rate import FLAT_UP_TO, around_exposure
 from zfb.priors.convert import resolved
 from zfb.priors.prior import Between, Prior
@@ -132,7 +133,7 @@ def _(model: models.Accelerated, data: LifeData) -> Values:
 
 @default_sweep.register
 def _(model: models.PooledLifetime, data: Data) -> Values:
-    sweep: Values = {"a": ["Between(0.07, 1.7)", "Between(0.6, 15)"]}
+    sweep: Values = {"a": [f"Between({a.low:g}, {a.high:g})" for a in RIVALS_OF_A]}
     sweep["shape"] = [0.7, 1, 2, 4, "Between(1, 4)"]
     if model.b is None:
         sweep["reliability"] = ["Beta(1, 2)", "Beta(4, 1)"]

@@ -13,7 +13,7 @@ from zfb.exact.classical import clopper_pearson_lower, known_counts, poisson_upp
 from zfb.exact.special import log_beta_ratio, log_gamma_ratio
 from zfb.priors.convert import as_prior
 from zfb.priors.prior import Prior, is_plain
-from zfb.studies.truth import Placed, TrueLife, parse_lives
+from zfb.studies.truth import Placed, TrueLife, true_lives
 from zfb.values import Array
 
 MAX_UNITS_TIMED = 100_000
@@ -54,11 +54,7 @@ class LifeDesign:
         self.at = tuple(self.labels.tolist())
 
     def truths(self, given: object) -> list[TrueLife]:
-        if isinstance(given, str):
-            return parse_lives(given)
-        if not isinstance(given, TrueLife):
-            raise InputError(f"The truth of a life test is a zfb.TrueLife, not {given!r}.")
-        return [given]
+        return [life for life, _ in true_lives(given)]
 
     def default_truths(self) -> list[TrueLife]:
         """Lives for which the test expects about one failure, and about three."""
@@ -97,9 +93,7 @@ class LifeDesign:
         return LifeData(start, end, np.r_[counts[kept], np.ones(len(lives))], entry=entry)
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
-        """The share that survived, and its Clopper-Pearson limit."""
-        failed, trials = known_counts(data, self.labels)
-        return 1 - failed / np.maximum(trials, 1), clopper_pearson_lower(failed, trials, level)
+        return share_and_limit(*known_counts(data, self.labels), level)
 
     def _hazard(self, truth: TrueLife, time: Array) -> Array:
         return Placed(truth, self.data.time[-1]).hazard(time)
@@ -157,8 +151,9 @@ class GroupDesign:
     def classical(self, data: GroupData, level: float) -> tuple[Array, Array]:
         if self.is_rate:
             return data.failures / sizes(data), poisson_upper(data.failures, level) / sizes(data)
-        lower = clopper_pearson_lower(data.failures, sizes(data), level)
-        return 1 - data.failures / np.maximum(sizes(data), 1), lower
+        return share_and_limit(data.failures, sizes(data), level)
 
 
-Design = LifeDesign | GroupDesign
+def share_and_limit(failed: Array, trials: Array, level: float) -> tuple[Array, Array]:
+    """The classical answer: the share that survived, and its Clopper-Pearson limit."""
+    return 1 - failed / np.maximum(trials, 1), clopper_pearson_lower(failed, trials, level)

@@ -10,10 +10,9 @@ from zfb.answers.base import NEW_GROUP
 from zfb.data.grouped import grouped
 from zfb.data.life import LifeData
 from zfb.data.subsets import split
-from zfb.errors import InputError
-from zfb.exact.classical import clopper_pearson_lower, known_counts
-from zfb.priors.convert import call, parse_call
-from zfb.studies.truth import Placed, TrueLife
+from zfb.exact.classical import known_counts
+from zfb.studies.designs import share_and_limit
+from zfb.studies.truth import Placed, TrueLife, true_lives
 from zfb.studies.units import Units
 from zfb.values import Array, as_number
 
@@ -44,20 +43,10 @@ class GroupedLifeDesign:
 
     def truths(self, given: object) -> list[TrueGroups]:
         """Text may add `a` to a life's values, as in "Weibull(shape=2, scale=3000, a=[1, 10])"."""
-        if isinstance(given, TrueLife):
-            return [TrueGroups(given)]
-        if not isinstance(given, str) or (parsed := parse_call(given))[1]:
-            raise InputError(
-                "The truth of lives in groups is a zfb.TrueLife, or text such as "
-                f"'Weibull(shape=2, scale=3000, a=4)', not {given!r}."
-            )
-        name, _, keywords = parsed
-        choices = (v if isinstance(v, list | tuple) else [v] for v in keywords.values())
-        found = []
-        for point in (dict(zip(keywords, values, strict=True)) for values in product(*choices)):
-            a = as_number("a", point.pop("a"), above=0) if "a" in point else None
-            found.append(TrueGroups(call(TrueLife, given, [name.lower()], point), a))
-        return found
+        return [
+            TrueGroups(life, as_number("a", extra["a"], above=0) if extra else None)
+            for life, extra in true_lives(given, ["a"])
+        ]
 
     def default_truths(self) -> list[TrueGroups]:
         """Varied and alike groups, each of which expects about one failure."""
@@ -81,9 +70,8 @@ class GroupedLifeDesign:
         gathered = rng.exponential(size=len(self.group)) / np.maximum(factors[self.group], 1e-200)
         placed = Placed(life, self.data.time[-1])
         outcome = self.units.seen(self.units.ends(placed, gathered), survive)
-        return tuple(map(bytes, outcome)), np.exp(
-            -np.outer(factors, placed.hazard(self.labels))
-        ).ravel()
+        true = np.exp(-np.outer(factors, placed.hazard(self.labels)))
+        return tuple(map(bytes, outcome)), true.ravel()
 
     def data_of(self, outcome: tuple[bytes, ...]) -> LifeData:
         return self._recorded(*map(np.frombuffer, outcome))
@@ -96,7 +84,7 @@ class GroupedLifeDesign:
         """Each group's share that survived, and its limit; for a new group, those of all."""
         parts = [*split(data, "group").values(), data]
         failed, trials = np.hstack([known_counts(part, self.labels) for part in parts])
-        return 1 - failed / np.maximum(trials, 1), clopper_pearson_lower(failed, trials, level)
+        return share_and_limit(failed, trials, level)
 
     def _recorded(self, working: Array, stop: Array) -> LifeData:
         end = self.units.failed_by(working, stop)

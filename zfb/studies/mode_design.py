@@ -10,9 +10,10 @@ from zfb.data.life import LifeData
 from zfb.data.modes import ALL, ModeRows
 from zfb.data.structure import quoted
 from zfb.errors import InputError, unknown
-from zfb.exact.classical import clopper_pearson_lower, known_counts
+from zfb.exact.classical import known_counts
 from zfb.model.parts import by_name
-from zfb.studies.truth import Placed, TrueLife, parse_lives
+from zfb.studies.designs import share_and_limit
+from zfb.studies.truth import Placed, TrueLife, true_lives
 from zfb.studies.units import Units
 from zfb.values import Array
 
@@ -80,9 +81,8 @@ class ModeDesign:
         working, stop = self.units.seen(np.min(times, axis=0), survive)
         mode = np.where(working < stop, np.argmin(times, axis=0), -1.0)
         hazards = np.array([life.hazard(self.labels) for life in lives]) / truth.parts
-        return (bytes(working), bytes(mode), bytes(stop)), np.exp(
-            -np.r_[hazards.ravel(), hazards.sum(axis=0)]
-        )
+        true = np.exp(-np.r_[hazards.ravel(), hazards.sum(axis=0)])
+        return (bytes(working), bytes(mode), bytes(stop)), true
 
     def data_of(self, outcome: tuple[bytes, ...]) -> LifeData:
         return self._recorded(*map(np.frombuffer, outcome))
@@ -94,7 +94,7 @@ class ModeDesign:
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """The share that survived all modes, and its limit, which bounds each mode's too."""
         failed, trials = np.tile(known_counts(data, self.labels), len(self.names) + 1)
-        return 1 - failed / np.maximum(trials, 1), clopper_pearson_lower(failed, trials, level)
+        return share_and_limit(failed, trials, level)
 
     def _recorded(self, working: Array, mode: Array, stop: Array) -> LifeData:
         # A row with no units for each mode keeps those that did not occur in the model.
@@ -112,6 +112,4 @@ class ModeDesign:
 
 
 def _lives(given: object) -> list[TrueLife]:
-    if not isinstance(given, TrueLife | str):
-        raise InputError(f"The truth of a mode is a zfb.TrueLife or text, not {given!r}.")
-    return [given] if isinstance(given, TrueLife) else parse_lives(given)
+    return [life for life, _ in true_lives(given)]

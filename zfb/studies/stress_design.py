@@ -23,9 +23,9 @@ from zfb.models.accelerated import (
     slope_settings,
 )
 from zfb.models.lifetime import anchor_prior
-from zfb.priors.convert import call, parse_call, resolved
-from zfb.studies.designs import LifeDesign
-from zfb.studies.truth import TrueLife
+from zfb.priors.convert import resolved
+from zfb.studies.designs import LifeDesign, share_and_limit
+from zfb.studies.truth import TrueLife, true_lives
 from zfb.values import Array, as_number
 
 
@@ -50,26 +50,13 @@ class StressDesign:
         has_survivors = data.count[~data.failed].any()
         self.plans = _plans(self.levels, data.time[-1] if has_survivors else np.inf)
         self.columns_used = [term.title for term in self.levels.terms]
+        self.use = frozenset((term.title, term.use) for term in self.levels.terms)
         self.labels = np.array(at or data.time[-1:])
         self.at = tuple(self.labels.tolist())
 
     def truths(self, given: object) -> list[TrueAcceleration]:
         """A slope that the truth leaves out is the model's own."""
-        if isinstance(given, TrueLife):
-            return [self._truth(given, {})]
-        if not isinstance(given, str):
-            raise InputError(f"The truth of a life test is a zfb.TrueLife or text, not {given!r}.")
-        name, values, keywords = parse_call(given)
-        if values:
-            raise InputError(f"Name each value in {given!r}, as in 'Weibull(shape=2, scale=3000)'.")
-        truths = []
-        for point in product(
-            *(v if isinstance(v, list | tuple) else [v] for v in keywords.values())
-        ):
-            named = dict(zip(keywords, point, strict=True))
-            slopes = {key: named.pop(key) for key in self._keywords if key in named}
-            truths.append(self._truth(call(TrueLife, given, [name.lower()], named), slopes))
-        return truths
+        return [self._truth(*found) for found in true_lives(given, self._keywords)]
 
     def default_truths(self) -> list[TrueAcceleration]:
         """Lives under which the harshest level expects about the failures it had, or a few."""
@@ -100,9 +87,7 @@ class StressDesign:
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """The share that survived and its Clopper-Pearson limit, at the model's own slopes."""
         as_used = levels_of(self.model, data).in_use(self._own_slopes)
-        failed, trials = classical.known_counts(as_used, self.labels)
-        lower = classical.clopper_pearson_lower(failed, trials, level)
-        return 1 - failed / np.maximum(trials, 1), lower
+        return share_and_limit(*classical.known_counts(as_used, self.labels), level)
 
     @property
     def _keywords(self) -> list[str]:

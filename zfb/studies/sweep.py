@@ -9,7 +9,7 @@ import numpy as np
 
 from zfb import progress
 from zfb.answers.marginals import accuracy_warnings
-from zfb.data.forms import Source, warnings_for
+from zfb.data.forms import Source
 from zfb.errors import InputError, unknown
 from zfb.formats import MCMC_DIGITS
 from zfb.model.base import Model, pose
@@ -42,7 +42,7 @@ class Sweep:
         self.verdict: str | None = None
         self.flips: list[Flip] = []
         self.refusals: dict[str, str] = {}
-        self.warnings = warnings_for(self.asked.data, problem.answers.columns_used())
+        self.warnings = problem.answers.about_the_data()
         self.digits = MCMC_DIGITS if run else problem.answers.digits
         self.is_sound = True
         self.variants: dict[str, Changes] = {}  # those that ran
@@ -145,9 +145,8 @@ class Sweep:
                 advance(1)
         if not self.variants:
             raise InputError(self.refusals[BASELINE])
-        self.focus.rows(
-            next(iter(self._estimates.values()))
-        )  # settles the time, or refuses the group
+        # This settles the time, or refuses the group.
+        self.focus.rows(next(iter(self._estimates.values())))
         for warning, *labels in raised.values():
             others = f" (and likewise {len(labels) - 1} more)" if len(labels) > 1 else ""
             self.warnings.append(f"{labels[0]}{others}: {warning}")
