@@ -9,6 +9,8 @@ import numpy as np
 from zfb.answers.charts import Chart
 from zfb.answers.marginals import LOG_EVIDENCE, Draws, Posterior, accuracy_warnings
 from zfb.data.forms import Data, warnings_for
+from zfb.data.modes import ALL
+from zfb.data.structure import SYSTEM
 from zfb.exact.parts import part_weights
 from zfb.formats import GRID_DIGITS, MCMC_DIGITS
 from zfb.priors.mixture import Mixture
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
 D = TypeVar("D", bound=Data, covariant=True)
 NEW_GROUP = "(new group)"
+WHOLES = {NEW_GROUP: "a new group", SYSTEM: "the system", ALL: "all modes together"}
 
 
 @dataclass(frozen=True)

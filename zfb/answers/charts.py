@@ -38,6 +38,7 @@ class PriorChart(Chart):
     bands: dict[str, Table]  # for the prior, and perhaps the posterior: label, mean, near, far
     label: str
     estimate: str
+    subject: str  # whose it is, where there is a choice
 
 
 def reliability_band(time: Array, p: Marginals, level: float) -> Table:

@@ -5,9 +5,10 @@ from contextlib import suppress
 
 import numpy as np
 
-from zfb.answers.base import Answers
+from zfb.answers.base import WHOLES, Answers
 from zfb.answers.charts import PriorChart
 from zfb.answers.marginals import Posterior
+from zfb.answers.one_life import OneLifeAnswers
 from zfb.data.forms import Data
 from zfb.data.life import LifeData
 from zfb.errors import InputError
@@ -23,10 +24,12 @@ def prior_chart(asked: Answers[Data], prior: Ask, posterior: Ask | None) -> Prio
         bands = {"prior": _band(prior, asked.level, at, is_prior=True)}
         if posterior:
             bands["posterior"] = _band(posterior, asked.level, at, is_prior=False)
-        return PriorChart(bands, asked.main.label, asked.main.estimate)
+        main = asked.main
+        return PriorChart(bands, main.label, main.estimate, WHOLES[main.whole] * bool(main.within))
 
     if isinstance(asked.data, LifeData):
-        last = max((asked.data.time[-1], *asked.at))
+        times = asked.asked.times if isinstance(asked, OneLifeAnswers) else asked.data.time
+        last = max((times[-1], *asked.at))
         with suppress(InputError):  # not every model answers between the tested times
             return chart(tuple(np.linspace(last / 25, last, 25)))
     return chart(asked.at)

@@ -5,6 +5,7 @@ from functools import singledispatch
 import numpy as np
 from matplotlib.axes import Axes
 
+from zfb.answers.base import NEW_GROUP
 from zfb.answers.charts import (
     Chart,
     DefectsChart,
@@ -13,6 +14,7 @@ from zfb.answers.charts import (
     ShrinkageChart,
 )
 from zfb.plots.style import EXACT, MCMC, OTHER, Caption, finish, literal
+from zfb.values import Array
 
 MAX_GROUPS_NAMED = 40
 
@@ -53,10 +55,9 @@ def shrinkage(
     chart: ShrinkageChart, ax: Axes, caption: Caption, mcmc: ShrinkageChart | None
 ) -> None:
     groups, color = chart.groups, caption.color
-    own, mean, is_new = groups["own"], groups["mean"], np.isinf(groups["size"])
+    own, mean = groups["own"], groups["mean"]
     x = np.argsort(groups["size"], kind="stable").argsort()
-    is_few = len(x) <= MAX_GROUPS_NAMED
-    small, limits = 1 if is_few else 0.5, (groups["lower"], groups["upper"])
+    small, limits = 1 if len(x) <= MAX_GROUPS_NAMED else 0.5, (groups["lower"], groups["upper"])
     ax.vlines(x, *limits, color=color, alpha=0.3, lw=4 * small, label=caption.limits)
     ax.vlines(x, own, mean, color=OTHER, lw=0.6)
     ax.plot(x, own, "x", color=OTHER, ms=6 * small, label="the group's own data")
@@ -64,10 +65,18 @@ def shrinkage(
         ax.plot(x, mcmc.groups["mean"], "o", color=MCMC, ms=8 * small, label="MCMC mean")
     ax.plot(x, mean, "o", color=color, ms=4 * small, label=f"pooled, {caption.name} mean")
     ax.axhline(chart.together, color=OTHER, ls=":", label="all as one")
-    names = [literal(group[:24]) for group in groups["group"][is_few | is_new]]
-    slant = 45 * (is_few and any(len(name) > 3 for name in groups["group"][~is_new]))
-    ax.set_xticks(x[is_few | is_new], names, rotation=slant, ha="right" if slant else "center")
-    finish(ax, caption.title, f"groups, from least {chart.size} to most", chart.quantity)
+    _name_groups(ax, x, groups["group"])
+    across = f"groups, from least {chart.size} to most"
+    finish(ax, caption.title, across, chart.quantity, "beside")
+
+
+def _name_groups(ax: Axes, x: Array, groups: Array) -> None:
+    """Of many groups, only a new one is named."""
+    is_new = groups == NEW_GROUP
+    is_named = is_new | (len(x) <= MAX_GROUPS_NAMED)
+    slant = 45 * any(len(str(name)) > 3 for name in groups[is_named & ~is_new])
+    names = ["(new)" if name == NEW_GROUP else literal(name, 24) for name in groups[is_named]]
+    ax.set_xticks(x[is_named], names, rotation=slant, ha="right" if slant else "center")
 
 
 @draw.register
@@ -94,11 +103,10 @@ def prior(chart: PriorChart, ax: Axes, caption: Caption, mcmc: None) -> None:
         at = x + 0.25 * (shift - (len(chart.bands) - 1) / 2)
         ax.vlines(at, *limits, color=color, alpha=0.35, lw=4, label=f"{name} {caption.limits}")
         ax.plot(at, band["mean"], "o", color=color, ms=4, label=f"{name} mean")
-        names = [literal(str(label)[:24]) for label in band["label"]] * (len(x) <= MAX_GROUPS_NAMED)
-        ax.set_xticks(x[: len(names)], names, rotation=45 * any(len(n) > 3 for n in names[:-1]))
+        _name_groups(ax, x, band["label"].astype(object))
         ax.set_xlim(-0.6, len(x) - 0.4)
     if chart.estimate == "rate":  # a prior's limits lie powers of ten apart
         ax.set_yscale("log")
-    finish(
-        ax, caption.title, caption.time if chart.label == "time" else chart.label, chart.estimate
-    )
+    across = caption.time if chart.label == "time" else chart.label
+    quantity = chart.estimate + f" of {chart.subject}" * bool(chart.subject)
+    finish(ax, caption.title, across, quantity, "below" if chart.label == "time" else "beside")

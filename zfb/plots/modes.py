@@ -1,12 +1,10 @@
 """The reliability of a product, and of each of its failure modes."""
 
-import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from zfb.answers.mode_charts import ModesChart
 from zfb.plots.fits import draw
-from zfb.plots.style import MCMC, Caption, finish, literal
+from zfb.plots.style import MCMC, Caption, finish, line_colors, literal
 
 
 @draw.register
@@ -16,9 +14,9 @@ def by_mode(chart: ModesChart, ax: Axes, caption: Caption, mcmc: ModesChart | No
         time, band["lower"], band["upper"], color=color, alpha=0.15, label=caption.limits
     )
     ax.plot(time, band["mean"], color=color, lw=2, label=f"all modes, {caption.name} mean")
-    colors = colormaps["plasma"](np.linspace(0.2, 0.85, len(chart.modes)))
+    colors = line_colors(len(chart.modes))
     for (name, mean), own in zip(chart.modes.items(), colors, strict=True):
-        ax.plot(time, mean, "--", color=own, lw=1.2, label=literal(f"{name[:24]} alone"))
+        ax.plot(time, mean, "--", color=own, lw=1.2, label=f"{literal(name, 24)} alone")
     if mcmc is not None:
         rows = mcmc.listed
         ax.vlines(rows["time"], rows["lower"], rows["upper"], color=MCMC, lw=4, alpha=0.45)

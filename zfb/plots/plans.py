@@ -23,7 +23,7 @@ def operating_characteristic(
         "right", (lambda y: np.multiply(y, size), lambda n: np.divide(n, size))
     )
     right.set_ylabel("expected units tested")
-    finish(ax, title, "defects in the lot", "chance of acceptance")
+    finish(ax, title, "defects in the lot", "chance of acceptance", "below")
 
 
 def risks(

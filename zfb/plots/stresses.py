@@ -1,13 +1,21 @@
 """The plots of an accelerated test."""
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from zfb.answers.stress_charts import LevelsChart, LifeStressChart
 from zfb.plots.fits import draw
-from zfb.plots.style import MARK, MCMC, OTHER, Caption, finish, literal, probability_paper
+from zfb.plots.style import (
+    MARK,
+    MCMC,
+    OTHER,
+    Caption,
+    finish,
+    line_colors,
+    literal,
+    probability_paper,
+)
 from zfb.values import Array
 
 _SCALES = {"arrhenius": "Arrhenius scale", "power": "log scale"}
@@ -59,7 +67,7 @@ def life_against_stress(
 @draw.register
 def probability_by_level(chart: LevelsChart, ax: Axes, caption: Caption, mcmc: None) -> None:
     height = probability_paper(ax, chart.straighten)
-    band, colors = chart.band, colormaps["plasma"](np.linspace(0.2, 0.85, len(chart.levels)))
+    band, colors = chart.band, line_colors(len(chart.levels))
     limits = height(band["lower"]), height(band["upper"])
     ax.fill_between(band["time"], *limits, color=caption.color, alpha=0.15, label=caption.limits)
     label = literal(chart.label)

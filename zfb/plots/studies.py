@@ -35,7 +35,7 @@ def sensitivity(
     if point == "rate":  # a prior's limit can be a hundred times the posterior's
         ax.set_xscale("log")
     step = len(y) // MAX_VARIANTS_NAMED + 1
-    ax.set_yticks(y[::step], [literal(name[:48]) for name in rows["variant"]][::step], fontsize=8)
+    ax.set_yticks(y[::step], [literal(name, 48) for name in rows["variant"]][::step], fontsize=8)
     ax.invert_yaxis()
     finish(ax, title, f"{point}: mean and {100 * level:g}% {limit} limit", "", "beside")
 
@@ -50,8 +50,8 @@ def coverage(ax: Axes, runs: pd.DataFrame, level: float) -> None:
         color = MCMC if method == "classical" else EXACT
         ax.errorbar(rows["coverage"], y, xerr=2 * rows["coverage_se"], fmt=".", color=color, lw=0.8)
     refused = table.groupby("method")["refused"].sum() / table.groupby("method")["runs"].sum()
-    names = [m[:40] + f"\n({refused[m]:.0%} refused)" * bool(refused[m]) for m in methods]
-    ax.set_yticks(range(len(methods)), list(map(literal, names)), fontsize=8)
+    names = [literal(m, 40) + f"\n({refused[m]:.0%} refused)" * bool(refused[m]) for m in methods]
+    ax.set_yticks(range(len(methods)), names, fontsize=8)
     ax.axvline(level, color=MARK, label="the limit's stated level")
     ax.invert_yaxis()
     x = "share of the answered runs with a limit on the safe side (bars: 2 standard errors)"
@@ -74,19 +74,20 @@ def ranks(figure: Figure, histograms: dict[str, Array]) -> None:
 def comparison(ax: Axes, limits: Table, models: Table, main: MainColumns, caption: Caption) -> None:
     """Each model's limit and the averaged one: against time, or side by side."""
     names = [
-        f"{m[:40]} (weight {w:.2f})" for m, w in zip(models["model"], models["weight"], strict=True)
+        f"{literal(m, 40)} (weight {w:.2f})"
+        for m, w in zip(models["model"], models["weight"], strict=True)
     ]
     labels, *columns = limits.values()
     title = ": ".join(filter(None, (caption.title, "the limit under each model")))
     what = f"{100 * caption.level:g}% {main.limit} limit of {main.estimate}"
     if main.label == "time" and len(labels) > 1:
         for i, name in enumerate(names):
-            ax.plot(labels, columns[i], marker="os^vD"[i % 5], ms=3, lw=1, label=literal(name))
+            ax.plot(labels, columns[i], marker="os^vD"[i % 5], ms=3, lw=1, label=name)
         ax.plot(labels, columns[-1], color="black", lw=2.5, alpha=0.6, label="averaged")
         ax.ticklabel_format(axis="y", useOffset=False)
         return finish(ax, title, caption.time, what)
     y, values = np.arange(len(columns)), [column[-1] for column in columns]
     ax.scatter(values, y, color=[EXACT] * len(names) + ["black"])
-    ax.set_yticks(y, [*map(literal, names), "averaged"], fontsize=8)
+    ax.set_yticks(y, [*names, "averaged"], fontsize=8)
     ax.invert_yaxis()
     finish(ax, title, what, "")

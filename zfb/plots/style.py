@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,6 +14,10 @@ from zfb.values import Array
 
 EXACT, MCMC, OTHER, MARK = "#0b5394", "#e07b00", "#555555", "#b3261e"
 SIZE = (7.2, 4.2)
+_OUTSIDE: dict[str, dict[str, Any]] = {
+    "beside": {"loc": "upper left", "bbox_to_anchor": (1, 1)},
+    "below": {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2},
+}
 
 
 class Caption(NamedTuple):
@@ -58,19 +63,21 @@ def save(drawn: Figure, path: PathLike) -> None:
         drawn.savefig(temporary, dpi=130, format=Path(path).suffix[1:].lower())
 
 
-def literal(text: object) -> str:
-    return str(text).replace("$", r"\$")
+def literal(text: object, most: int | None = None) -> str:
+    """Users' text, cut to so many characters, with a mark where it was."""
+    whole = str(text)
+    shown = f"{whole[: most - 1]}\N{HORIZONTAL ELLIPSIS}" if most and len(whole) > most else whole
+    return shown.replace("$", r"\$")
 
 
 def finish(ax: Axes, title: str, x: str, y: str, legend: str = "best") -> None:
-    """`legend` is a place inside the axes, or "beside"."""
+    """`legend` is a place inside the axes, "beside" or "below"."""
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.set_title(literal(title), fontsize=11)
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_legend_handles_labels()[0]:
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-        place: dict[str, Any] = beside if legend == "beside" else {"loc": legend}
+        place = _OUTSIDE.get(legend, {"loc": legend})
         ax.legend(fontsize=8, **place)
 
 
@@ -83,3 +90,8 @@ def probability_paper(ax: Axes, straighten: Callable[[Array], Array]) -> Callabl
     ticks = np.r_[10.0 ** np.arange(-12, -1), 0.03, 0.1, 0.3, 0.632, 0.9, 0.999]
     ax.set_yticks(height(ticks), [f"{100 * tick:g}%" for tick in ticks])
     return height
+
+
+def line_colors(count: int) -> Array:
+    """For levels or modes. The palest of the map would be lost on white."""
+    return colormaps["plasma"](np.linspace(0.2, 0.75, count))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zfb.answers.base import NEW_GROUP, Answers
+from zfb.answers.base import WHOLES, Answers
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
@@ -92,9 +92,8 @@ class Focus:
     @property
     def subject(self) -> str:
         """Whose reliability it is, where there is a choice."""
-        wholes = {NEW_GROUP: "a new group", "system": "the system", "all": "all modes together"}
         is_whole = self.group == self.columns.whole
-        return self.kind and (wholes[self.group] if is_whole else f"{self.kind} {self.group}") or ""
+        return self.kind and (WHOLES[self.group] if is_whole else f"{self.kind} {self.group}") or ""
 
     def __str__(self) -> str:
         when = f"time {self.time:g}" if self.time else ""
