@@ -52,7 +52,7 @@ def test_the_answer_comes_first_and_from_the_calibrated_model(run):
         assert verdict in answer
         assert f"<td>{floor_digits(lower)}" in answer
     sections = re.findall('<h2 id="(.*?)"', page())
-    assert sections == ["answer", "data", "models", "priors", "sensitivity", "check", "repeat"]
+    assert " ".join(sections) == "answer data models priors more sensitivity check repeat"
     assert "<b>weibull-chain</b>: Row 4 (time 2500) has a failure" in page()
     assert "zfb report sun-gear -o page.html" in page()
     assert not re.search("https?:|src=|href=", page())
@@ -124,3 +124,36 @@ def test_the_data_choose_the_leading_model(run, arguments, lead):
     outcome = run(f"report {arguments} -o page.html")
     assert outcome.status == 0, outcome.err
     assert f"From the {lead} model" in page()
+
+
+def table_in(section):
+    table = page().partition(f'id="{section}"')[2].partition("</table>")[0]
+    return [re.findall("<t[hd].*?>(.*?)</t", row) for row in table.split("<tr>")[1:]]
+
+
+def test_an_accelerated_report_shows_the_stresses_and_says_what_passed(run):
+    Path("ovens.csv").write_text("hours,status,n,Tj (C)\n500,S,4,125\n90,F,1,125\n500,S,7,85.125\n")
+    settings = "--set stress=Tj:arrhenius --set use=Tj:40 --set activation_energy=0.7"
+    outcome = run(f"report ovens.csv -o page.html --require 0.5@100 {settings}")
+    assert "is shown in use (40 C)." in outcome.out
+    assert table_in("data") == [
+        ["Tj (C)", "time (hours)", "units", "failures"],
+        ["85.125", "500", "7", "0"],
+        ["125", "90", "1", "1"],
+        ["125", "500", "4", "0"],
+    ]
+
+
+@pytest.mark.parametrize(
+    "name, model, limit",
+    [("lots", zfb.models.PooledBinomial, "lower"), ("plants", zfb.models.PooledRate, "upper")],
+)
+def test_a_report_of_counts_opens_with_the_limit_of_a_new_group(run, name, model, limit):
+    exact = model().exact(zfb.datasets.SHIPPED[f"simulated-{name}"]()).table("new_group")[limit][0]
+    said = re.search(
+        r"at \w+ (\S+) .*for a new group", run(f"report simulated-{name} -o page.html").out
+    )
+    assert float(said[1]) == pytest.approx(exact, rel=0.01)  # three digits
+    assert float(said[1]) <= exact if limit == "lower" else float(said[1]) >= exact
+    assert table_in("answer")[0][:2] == ["group", limit]
+    assert table_in("sensitivity")[2][0] == "hyperprior=default, a ~ Between(0.07, 1.7)"

@@ -8,6 +8,7 @@ from scipy import stats
 
 import zfb
 from zfb import datasets, models
+from zfb.data import forms
 from zfb.formats import cells
 
 
@@ -93,3 +94,19 @@ def test_a_sweep_of_a_lots_size_blames_the_size():
     study = zfb.sensitivity(model, datasets.lot_stages(), {"size": [1000]}, requirement=required)
     assert "hangs on the size of the lot." in study.verdict
     assert study.ranges["size"].tolist() == ["any"]
+
+
+@given(st.lists(st.tuples(st.sampled_from("ab"), st.integers(1, 3), st.booleans()), min_size=1))
+def test_lives_by_group_are_shown_with_every_unit_in_its_group(units):
+    group, time, failed = zip(*units, strict=True)
+    end = [t if f else float("inf") for t, f in zip(time, failed, strict=True)]
+    table = forms.shown(zfb.LifeData(time, end, group=group), ["group"])
+    expected = [
+        (g, t, units.count((g, t, True)) + units.count((g, t, False)), units.count((g, t, True)))
+        for g, t in sorted({unit[:2] for unit in units})
+    ]
+    assert list(zip(*table.values(), strict=True)) == expected
+
+
+def test_jupyter_shows_the_modes_of_data():
+    assert "<td>bearing</td>" in datasets.simulated_pumps()._repr_html_()

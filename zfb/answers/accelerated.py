@@ -45,6 +45,7 @@ class AcceleratedAnswers(OneLifeAnswers):
     ) -> None:
         super().__init__(question, distribution, asked, priors, is_vague, levels)
         self.levels, self.vague_slopes = levels, vague_slopes
+        self.conditions = f"in use ({levels.use})"
         self.slopes = [term.parameter for term in levels.terms]
         self.has_free_slope = not self.priors.keys().isdisjoint(self.slopes)
         self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")  # type: ignore[misc]

@@ -77,6 +77,7 @@ class Answers(Generic[D]):
     main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
     parameters: ClassVar[tuple[str, ...]] = ()
     digits = GRID_DIGITS  # that its exact answers are good for
+    conditions = ""  # under which they hold, where these are not the test's
 
     def __init__(self, question: Question[D], fixed: dict[str, float] | None = None) -> None:
         self.question, self.fixed = question, fixed or {}

@@ -12,6 +12,7 @@ from zfb.answers.charts import ShrinkageChart
 from zfb.answers.marginals import Marginals, Posterior
 from zfb.data.groups import GroupData, sizes
 from zfb.exact.classical import clopper_pearson_lower, poisson_upper
+from zfb.formats import cell, floor_digits, safe_side
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -68,7 +69,25 @@ class PooledAnswers(Answers[GroupData]):
             found.warnings.append("A mean that its far tail would set is left out; use the limit.")
         if self.failed.any():
             found.warnings += self._hanging(found.posterior)
+        found.headline = self._headline(table[self.main.limit])
         found.charts["main"] = lambda: self._chart(found.posterior[self.variable])
+
+    def _headline(self, limits: Array) -> str:
+        """The last limit is a new group's."""
+        side, is_rate = self.main.limit, self.main.estimate == "rate"
+        worst = int((np.argmax if is_rate else np.argmin)(limits[:-1]))
+        new, tested = (
+            cell(x, self.digits, safe_side(side)) if is_rate else floor_digits(x)
+            for x in limits[[-1, worst]].tolist()
+        )
+        claim = f"Reliability is at least {new}"
+        if is_rate:
+            claim = f"The rate is at most {new} per {self.data.time_unit or 'unit of exposure'}"
+        return (
+            f"{claim} for a new group, with {100 * self.level:g}% probability. The "
+            f"{'highest' if is_rate else 'lowest'} limit of a tested group is {tested} "
+            f"({self.data.group[worst]})."
+        )
 
     def _marginals(self, posterior: Posterior) -> tuple[Marginals, Marginals]:
         return posterior[self.variable], posterior[f"{self.variable}_new"]

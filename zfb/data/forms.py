@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 import numpy as np
 
 from zfb.data.groups import GroupData, group_columns, with_counts
-from zfb.data.labelled import flattened, unflattened
+from zfb.data.labelled import by_label, flattened, unflattened
 from zfb.data.life import LifeData, by_time, label, labelled, life_columns, unused, without_units
 from zfb.tables import Table
 
@@ -63,8 +63,12 @@ def has_same_outcome(one: Data, other: Data) -> bool:
     return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
 
 
-def shown(data: Data) -> Table:
-    return group_columns(data) if isinstance(data, GroupData) else by_time(data)
+def shown(data: Data, using: Collection[str] = ()) -> Table:
+    """As a table, with those of "group", "mode" and the stresses that a model is `using`."""
+    if isinstance(data, GroupData):
+        return group_columns(data)
+    rows = labelled(data)
+    return by_label(rows, using) if rows and using else by_time(data)
 
 
 def emptied(data: SomeData) -> SomeData:

@@ -1,10 +1,13 @@
 """The rows of life data as they were given, with their groups, modes and stresses."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from zfb.data.rows import add_by
 from zfb.errors import InputError
+from zfb.formats import short
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -29,6 +32,22 @@ class LabelledRows:
         """Raise for the first row where `holds` is false, naming its place in the source."""
         if not holds.all():
             raise InputError(f"{self.place} {self.numbers[np.argmin(holds)]}: {problem}")
+
+
+def by_label(rows: LabelledRows, names: Collection[str]) -> Table:
+    """Units and failures at each time, apart for each value of these labels and stresses."""
+    failed, given = np.isfinite(rows.end), rows.stresses | rows.labels
+    columns = {name: given[name] for name in names if name in given}
+    if "mode" in columns:
+        columns["mode"] = np.where(failed, columns["mode"], "")
+    columns["time"] = np.where(failed, rows.end, rows.start)
+    ranks = np.transpose([np.unique(x, return_inverse=True)[1] for x in columns.values()])
+    _, first, index = np.unique(ranks, axis=0, return_index=True, return_inverse=True)
+    table = {name: values[first] for name, values in columns.items()}
+    for name in table.keys() & rows.stresses.keys():  # as text, which no format rounds
+        table[name] = np.array([short(x) if x == x else "" for x in table[name]], dtype=object)
+    counts = {"units": rows.count, "failures": rows.count * failed}
+    return table | {name: add_by(index.ravel(), x, len(first)) for name, x in counts.items()}
 
 
 def flattened(rows: LabelledRows) -> Table:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from zfb import markup
 from zfb.data import rows
-from zfb.data.labelled import LabelledRows, pooling_warnings
+from zfb.data.labelled import LabelledRows, by_label, pooling_warnings
 from zfb.errors import InputError
 from zfb.formats import Section, plural, printable
 from zfb.values import MAX_COUNT, Array
@@ -177,7 +177,9 @@ class LifeData:
 
     def _repr_html_(self) -> str:
         title = f"{self.name}: {self.describe()}".removeprefix(": ")
-        parts: list[Section | str] = [Section("", by_time(self)), *self.notes]
+        given, varying = self._labelled, self._unused
+        table = by_label(given, varying) if given and varying else by_time(self)
+        parts: list[Section | str] = [Section("", table), *self.notes]
         return markup.card(title, parts, [*self.warnings, *self._unused.values()], self.time_unit)
 
     def __repr__(self) -> str:

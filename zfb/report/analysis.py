@@ -61,10 +61,12 @@ class Analysis:
         self.data, self.level, self.at = data, level, at
         self.requirement, self.seed = requirement, seed
         self.is_life = first.data_kind == "life"
+        answers = pose(first, data, level, at).answers
+        self.columns_used, self.conditions = answers.columns_used(), answers.conditions
         default = _with_default_priors(first)
         self.has_own_priors = self.is_life and first.hierarchy(data) != default.hierarchy(data)
         with progress.status("Sweeping the priors"):
-            sweep = default_sweep(first, pose(first, data, level, at).answers.data)
+            sweep = default_sweep(first, answers.data)
             self.sensitivity = run_sweep(
                 first, data, sweep, requirement=requirement, level=level, at=at, is_default=True
             )
@@ -110,7 +112,7 @@ class Analysis:
         if focus.columns.limit == "upper":
             rate = cell(value, GRID_DIGITS, safe_side("upper"))
             found = f"upper limit of the rate is {rate}, and {focus.threshold:.4g} is allowed"
-        subject = f" for {focus.subject}" * bool(focus.subject)
+        subject = f" for {focus.subject}" * bool(focus.subject) + f" {self.conditions}".rstrip()
         return (
             f"{'PASS' if self.passes else 'FAIL'}: a {self.requirement} is "
             f"{'' if self.passes else 'not '}shown{subject}. The {100 * self.level:g}% {found}."

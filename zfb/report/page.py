@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from zfb import formats, markup
+from zfb.answers.base import MainColumns
 from zfb.data.forms import shown
 from zfb.plots import style
 from zfb.report.analysis import Analysis
@@ -38,7 +39,8 @@ def render(analysis: Analysis, title: str, command: str) -> str:
         table=lambda table, digits=analysis.found.digits, kind="": _laid_out(
             table, digits, kind, unit
         ),
-        shown=shown,
+        data_as_read=shown(analysis.data, analysis.columns_used),
+        limit_first=partial(_limit_first, analysis.found.main),
         side_by_side=side_by_side,
         title=title,
         command=command,
@@ -69,6 +71,11 @@ def _section(result: Result, name: str) -> formats.Section | None:
     """One of the result's tables under its title; None if it is a detail or empty."""
     found = parts(result, {name: findings(result).tables[name]})
     return next((part for part in found if isinstance(part, formats.Section)), None)
+
+
+def _limit_first(main: MainColumns, table: Table) -> Table:
+    """A narrow screen shows only the first few columns, and a decision rests on the limit."""
+    return {name: table[name] for name in (*main.labels, main.limit, *table)}
 
 
 def _laid_out(table: Table, digits: int, kind: str, unit: str) -> Markup:

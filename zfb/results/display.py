@@ -20,6 +20,10 @@ def parts(found: Findings, tables: dict[str, Table], level: float, at: bool) -> 
         "acceleration": "Acceleration factors: life in use over life at each level",
         "shares": f"Each mode's share of the failures by then; limits are one-sided, at {limits}",
         "designed_out": "The product with one mode designed out, and the others as they are",
+        "new_group_b_lives": "B-lives of a new group",
+        "shapes": f"Each group's shape, with central {limits} intervals",
+        "prior_of_the_system": "What the parts' priors say of the system, before any test",
+        "further_tests": "The system's limit after more clean tests of one part",
         "mission": "Reliability over the mission",
         "forecast": f"Failures to expect among the survivors; limits are one-sided, at {limits}",
     }

@@ -20,9 +20,16 @@ from zfb.models.pooled_rate import FLAT_UP_TO, around_exposure
 from zfb.priors.convert import resolved
 from zfb.priors.prior import Between, Prior
 from zfb.studies.stress_sweeps import slope_sweep
+from zfb.studies.variants import described
 
 Values = dict[str, list[object]]
 _PRIORS_OF_A = *RIVALS_OF_A, Between(3, 300)
+
+
+def _other_spreads(b_scale: float = 1.0) -> list[object]:
+    """The pooled counts' default, with other priors on a."""
+    labels = (f"default, a ~ Between({a.low:g}, {a.high:g})" for a in _PRIORS_OF_A)
+    return list(map(described, (flat_in_mean(a, b_scale) for a in _PRIORS_OF_A), labels))
 
 
 def starting_point(model: Model) -> Model:
@@ -108,7 +115,7 @@ def _(model: models.Lifetime, data: Data) -> Values:
 def _(model: models.PooledBinomial, data: Data) -> Values:
     if model.a is not None:
         return {"a": ["Exponential(1)", "Between(0.1, 10)"], "b": ["Between(1, 1000)"]}
-    return {"hyperprior": [str(flat_in_mean(a)) for a in _PRIORS_OF_A]}
+    return {"hyperprior": _other_spreads()}
 
 
 @default_sweep.register
@@ -117,11 +124,9 @@ def _(model: models.PooledRate, data: GroupData) -> Values:
         return {"hyperprior": [None]}
     if model.a is None and model.b is None:
         scale = float(data.exposure.mean()) / FLAT_UP_TO
-        joints = [
-            *(flat_in_mean(a, scale) for a in _PRIORS_OF_A),
-            flat_in_mean(DEFAULT_A, 10 * scale),
-        ]
-        return {"hyperprior": list(map(str, joints))}
+        label = f"flat up to {FLAT_UP_TO / 10:g} failures"
+        lower = described(flat_in_mean(DEFAULT_A, 10 * scale), label)
+        return {"hyperprior": [*_other_spreads(scale), lower]}
     b: list[object] = [str(around_exposure(data, spread)) for spread in (10, 10_000)]
     return {"a": ["Exponential(3)", "Exponential(0.1)", "Between(0.1, 100)"], "b": b}
 

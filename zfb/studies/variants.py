@@ -13,6 +13,18 @@ MAX_VARIANTS = 10_000
 Changes = dict[str, Any]
 
 
+class Described(str):
+    """The text of a setting that is too long to read, with a `label` to show in its place."""
+
+    label: str
+
+
+def described(value: object, label: str) -> Described:
+    text = Described(value)
+    text.label = label
+    return text
+
+
 def variants_of(sweep: Mapping[str, Any], grid: bool) -> dict[str, Changes]:
     values = {
         name: [given] if isinstance(given, str) or not np.iterable(given) else list(given)
@@ -33,6 +45,8 @@ def variants_of(sweep: Mapping[str, Any], grid: bool) -> dict[str, Changes]:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, Described):
+        return value.label
     if hasattr(value, "kwds"):  # a frozen SciPy distribution has no readable form
         return f"{value.dist.name}{(*value.args, *value.kwds.values())}"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
