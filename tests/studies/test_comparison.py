@@ -108,6 +108,7 @@ def test_two_groupings_of_the_same_lives_are_each_weighed_as_fitted():
     evidence = [result.quantities["log_evidence"] for result in results.values()]
     assert abs(evidence[0] - evidence[1]) > 0.1
     assert zfb.compare(results).table.log_evidence.tolist() == evidence
+    assert "LOO" not in repr(zfb.compare(results))  # which this model has not got
     with pytest.raises(zfb.InputError, match="given twice"):
         zfb.compare([*results.values(), Lifetime()])
 

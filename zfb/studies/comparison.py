@@ -92,8 +92,9 @@ class Weighed:
     def parts(self) -> list[display.Part]:
         limit = f"{self.main.limit.capitalize()} limits of {self.main.estimate}"
         title = f"{limit}, one-sided at {100 * self.level:g}%"
+        known = {name: x for name, x in self.models.items() if (x == x).any()}  # LOO may be NaN
         return [
-            Section("The models; weights take them as equally likely beforehand", self.models, 3),
+            Section("The models; weights take them as equally likely beforehand", known, 3),
             Section(title, self.limits, GRID_DIGITS, self.main.limit),
             self.verdict,
         ]
