@@ -105,7 +105,7 @@ def test_each_kind_of_row_against_direct_integration():
 def test_mcmc_agrees(data, tmp_path):
     fit = PooledLifetime().fit(data, seed=1)
     assert_clean(fit)
-    assert "(new group)" in [label.get_text() for label in fit.plot().get_xticklabels()]
+    assert "(new)" in [label.get_text() for label in fit.plot().get_xticklabels()]
     fit.save(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(zfb.load(tmp_path / "fit.nc").summary(), fit.summary())
 
