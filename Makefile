@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+SLOW ?= slow or heavy
 BIN := $(VENV)/bin
 
 .PHONY: demo test test-slow lint notebooks bench coverage-study
@@ -12,7 +13,7 @@ test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: $(VENV)/.with-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m '$(SLOW)'
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

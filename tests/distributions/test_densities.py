@@ -110,6 +110,7 @@ def test_life_densities_at_extreme_hazards(name, start, end, hazard):
     assert exact.item() == pytest.approx(expected[0], rel=1e-8, abs=1e-100)
 
 
+@pytest.mark.heavy
 def test_other_data_and_other_values_do_not_compile_again():
     def at_the_origin(data, **settings):
         model = zfb.models.BetaHierarchy(parameterization="marginal", **settings)

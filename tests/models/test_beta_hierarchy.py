@@ -137,6 +137,7 @@ def test_default_sampling_of_the_engine_data(hyperprior, method):
         {"hyperprior": "Joint('(a + b) ** -2.5', a=(1, None), b=(0, 1))"},
     ],
 )
+@pytest.mark.heavy
 def test_the_cross_check_follows_a_new_prior(settings):
     assert_clean(BetaHierarchy(**settings).fit(zfb.datasets.sun_gear(), seed=1))
 
@@ -168,5 +169,6 @@ def test_the_check_fails_on_a_wrong_model():
         assert not check.table.passed.all()
 
 
+@pytest.mark.heavy
 def test_pymcs_own_sampler():
     assert_clean(BetaHierarchy().fit(one_row(32), seed=1, sampler="pymc", chains=2, draws=1500))

@@ -195,7 +195,7 @@ def test_the_papers_generator():
     assert shipped.censored_sample(200, 2.2, 2400, seed=1).time.tolist() == data.time.tolist()
 
 
-@pytest.mark.parametrize("chain", ["plug-in", "joint"])
+@pytest.mark.parametrize("chain", ["plug-in", pytest.param("joint", marks=pytest.mark.heavy)])
 @pytest.mark.parametrize("model, data", PAPERS, ids=lambda x: x.name)
 def test_sampling_each_papers_data(model, data, chain):
     fit = model.replace(chain=chain).fit(data, seed=1)

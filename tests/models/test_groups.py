@@ -13,6 +13,7 @@ from zfb.models import FiniteLot, PooledBinomial, PooledRate
 from zfb.results.result import findings, origin
 
 
+@pytest.mark.heavy
 def test_rat_tumours(outside):
     data = zfb.read(outside / "rat_tumours.csv", columns={"units": "rats", "failures": "tumours"})
     fit = PooledBinomial(hyperprior="gelman").fit(data, seed=1)
@@ -22,6 +23,7 @@ def test_rat_tumours(outside):
     assert_clean(fit)
 
 
+@pytest.mark.heavy
 def test_pumps(outside):
     data = zfb.read(outside / "pumps.csv", columns={"exposure": "thousand_hours"})
     fit = PooledRate(a="Exponential(1)", b="Gamma(0.1, 1)").fit(data, seed=1)
@@ -226,7 +228,12 @@ def test_the_lot_against_bayes_rule_on_the_hypergeometric():
 
 
 @pytest.mark.parametrize(
-    "settings", [{"size": 100}, {"size": 10**6}, {"size": 500, "a": "Gamma(2, 2)", "b": 20}]
+    "settings",
+    [
+        {"size": 100},
+        {"size": 10**6},
+        pytest.param({"size": 500, "a": "Gamma(2, 2)", "b": 20}, marks=pytest.mark.heavy),
+    ],
 )
 def test_sampling_the_lot(settings):
     fit = FiniteLot(**settings).fit(datasets.lot_stages(), seed=1)

@@ -128,7 +128,12 @@ def test_hours_and_seconds_give_the_same_reliabilities(distribution, rows):
 
 
 @pytest.mark.parametrize(
-    "distribution", ["weibull", "lognormal", pytest.param("exponential", marks=pytest.mark.slow)]
+    "distribution",
+    [
+        "weibull",
+        pytest.param("lognormal", marks=pytest.mark.heavy),
+        pytest.param("exponential", marks=pytest.mark.slow),
+    ],
 )
 def test_sampling_mixed_censoring_under_the_defaults(distribution):
     model = Lifetime(distribution=distribution, mission=50, age=100, horizon=200)

@@ -30,6 +30,7 @@ QUICK = ("mixture", "quantiles", "draws")
 @pytest.mark.parametrize(
     "kind", [k if k in QUICK else pytest.param(k, marks=pytest.mark.slow) for k in KINDS]
 )
+@pytest.mark.heavy
 def test_a_prior_on_a_life(kind, tmp_path):
     fit = Lifetime(shape="Between(1, 4)", **KINDS[kind]).fit(GEAR, seed=1)
     assert_clean(fit, ess=400)

@@ -39,6 +39,7 @@ def survived(total_time, failures):
 
 
 @pytest.mark.parametrize("kind", RELIABILITIES)
+@pytest.mark.heavy
 def test_each_kind_is_fitted_checked_saved_and_loaded(kind, tmp_path):
     model = Lifetime(reliability=RELIABILITIES[kind](), reference_time=1000)
     fit = model.fit(ENGINE, seed=1)

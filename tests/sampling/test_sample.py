@@ -229,6 +229,7 @@ def test_the_pymc_sampler():
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.heavy
 def test_ctrl_c_stops_each_sampler(found):
     # Left alone, each run would take many minutes. The benchmarks time the stop.
     script = textwrap.dedent("""
