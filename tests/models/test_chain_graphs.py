@@ -19,6 +19,7 @@ from zfb.results.check import limit_of_z
 from zfb.sampling import compiled
 from zfb.sampling.compat import IS_ARVIZ_1, groups_of, make_idata
 
+pytestmark = pytest.mark.heavy
 DATA = LifeData.from_table([100, 150, 300], [3, 2, 3], [0, 1, 0])
 MODELS = {
     "plug-in": TruncatedBeta(method="hierarchical", a="Uniform(0, 1)", b="Uniform(1, 5)"),

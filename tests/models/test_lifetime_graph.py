@@ -55,6 +55,7 @@ def test_loo_leaves_out_one_unit(fit):
     assert np.ravel(pit)[0] == pytest.approx(1 - ((B - 40) / B) ** (A - 1), abs=0.02)
 
 
+@pytest.mark.heavy
 def test_computed_groups_and_a_new_variable_on_p(fit):
     rate, draws = fit.idata["posterior"]["rate"].values, fit.idata["posterior"]
     draws = draws.to_dataset() if hasattr(draws, "to_dataset") else draws
@@ -90,6 +91,7 @@ def test_do_and_set_data_reach_the_lives(name, life):
     assert log_likelihood(graph) == pytest.approx(life.logpdf([10, 20]).sum() + survivors)
 
 
+@pytest.mark.heavy
 def test_a_new_likelihood_on_p_and_other_data_in_one_compilation(fit):
     before = compiled.compilations
     many = LifeData([0, 70, 200], [30, 70, INF], [5, 1, 10**6])
@@ -116,6 +118,7 @@ def test_previous_by_mcmc_and_in_a_saved_fit(tmp_path):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.heavy
 def test_one_failure_under_a_wide_b10_prior(seed):
     model = Lifetime(shape="LogNormal(0.5, 0.7)", b10="LogNormal(6, 2)")
     assert_clean(model.fit(zfb.datasets.sun_gear(), seed=seed))

@@ -122,10 +122,12 @@ def test_one_prior_stated_in_three_ways_gives_one_answer(make, data):
 @pytest.mark.parametrize(
     "prior", ["Between(100, 1e6)", "Mixture([0.8, 0.2], [Between(2000, 3000), Between(100, 1e6)])"]
 )
+@pytest.mark.heavy
 def test_a_vague_life_and_no_failure_do_not_diverge_at_the_wall(prior):
     assert_clean(Lifetime(b10=prior).fit(ENGINE, seed=1), ess=400)
 
 
+@pytest.mark.heavy
 def test_nuts_crosses_between_separate_parts():
     prior = Mixture([0.7, 0.3], [Between(0.9, 0.92), Between(0.98, 0.985)])
     fit = Lifetime(reliability=prior, reference_time=1000).fit(survived(1000, 0), seed=1)

@@ -121,6 +121,7 @@ def test_every_family_samples_with_no_divergence(kind):
     assert_clean(PriorsAlone(kind=kind).fit(zfb.LifeData([100], [np.inf]), seed=1))
 
 
+@pytest.mark.heavy
 def test_between_on_a_reliability_samples_with_no_divergence():
     assert_clean(Lifetime(reliability=Between(0.8, 0.999)).fit(zfb.datasets.engine(), seed=1))
 

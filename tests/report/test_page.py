@@ -69,6 +69,7 @@ def test_a_mission_is_shown_and_is_no_prior_of_ones_own(run):
     assert "of your own" in run("report sun-gear -o page.html --set shape=2").err
 
 
+@pytest.mark.heavy
 def test_mcmc_adds_the_check_and_the_arviz_plots(run):
     assert run("report simulated-plants -o page.html --engine both --seed 1").status == 0
     for expected in "Check passed", "<h3>Trace", "<h3>Ranks", "<h3>Energy", "seed 1":

@@ -99,6 +99,7 @@ def test_r_hat_judges_a_variable_of_zeros_and_ones(dtype):
     assert "R-hat reaches" in check([0, 0, 1, 1]).message
 
 
+@pytest.mark.heavy
 def test_a_students_own_model_is_held_to_the_exact_answer():
     import pymc as pm
 
