@@ -3,7 +3,7 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from zfb.answers.base import Answers, Question
+from zfb.answers.base import Question
 from zfb.answers.hierarchy import HierarchyAnswers
 from zfb.data.life import LifeData
 from zfb.exact import beta_hierarchy as exact
@@ -148,9 +148,9 @@ class BetaHierarchy(LifeModel):
     def _is_e_bayes(self) -> bool:
         return self.method == "e-bayes"
 
-    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
+    def _target_accept_for(self, data: LifeData) -> float:
         # With no failure the posterior is near the prior, in which NUTS can take long steps.
-        is_tame = self.parameterization != "centered" and not answers.data.failures.any()
+        is_tame = self.parameterization != "centered" and not data.failures.any()
         is_tame &= type(self).graph is BetaHierarchy.graph  # a subclass may add other data
         return 0.8 if is_tame else self._target_accept
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
-from zfb.answers.base import Answers, Question
+from zfb.answers.base import Question
 from zfb.answers.modes import ModeAnswers
 from zfb.data.life import LifeData
 from zfb.data.modes import ALL, ModeRows, by_mode
@@ -234,8 +234,8 @@ class FailureModes(SummaryModel):
     def _admit_sampling(self, data: LifeData) -> None:
         limit_rows(self.name, len(mode_rows(self, data).count))
 
-    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
-        fewest = mode_rows(self, answers.data).failures.min()
+    def _target_accept_for(self, data: LifeData) -> float:
+        fewest = mode_rows(self, data).failures.min()
         is_effective = all(map(lifetime.is_at_effective_age, _own(self).values()))
         if is_effective and self.reference_time in (None, EFFECTIVE):
             return self._target_accept if fewest < _FAILURES_FOR_NO_WALL else 0.8

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from zfb.answers.base import Answers, Question
+from zfb.answers.base import Question
 from zfb.answers.lifetime import LifetimeAnswers
 from zfb.data.ages import LifeRows, WeightedRows, joined
 from zfb.data.forms import emptied
@@ -161,9 +161,9 @@ class Lifetime(DistributionModel, Updatable):
         if name != "reliability":
             self._refuse_unused(f"with a prior on {name}", "reference_time")
 
-    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
-        is_tame = is_at_effective_age(self) or has_no_wall(answers.data.failures.sum())
-        return super()._target_accept_for(answers) if is_tame else SHORT_STEPS
+    def _target_accept_for(self, data: LifeData) -> float:
+        is_tame = is_at_effective_age(self) or has_no_wall(data.failures.sum())
+        return super()._target_accept_for(data) if is_tame else SHORT_STEPS
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         return replace(super()._questions(data, at), horizon=self.horizon)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, cast
 
-from zfb.answers.base import NEW_GROUP, Answers, Question
+from zfb.answers.base import NEW_GROUP, Question
 from zfb.answers.pooled_lifetime import PooledLifetimeAnswers
 from zfb.data.grouped import GroupedLives, grouped
 from zfb.data.life import LifeData
@@ -173,8 +173,9 @@ class PooledLifetime(SummaryModel, Updatable):
         elif self.reliability is not None:
             given["reliability"] = self.reliability
         else:  # with a known shape, flat in the mean rate, as in lifetime and pooled-rate
-            rows = None if data is None else self._lives(data)
-            is_flat = isinstance(shape, float) and suits_flat_prior(self._reference_age(data), rows)
+            is_flat = isinstance(shape, float) and suits_flat_prior(
+                self._reference_age(data), None if data is None else self._lives(data)
+            )
             given["reliability"] = lifetime.KNOWN_SHAPE_RELIABILITY if is_flat else UNIFORM
         return given | ({} if self.shape_spread is None else {"shape_spread": self.shape_spread})
 
@@ -234,7 +235,7 @@ class PooledLifetime(SummaryModel, Updatable):
     def _doubts(self, data: LifeData) -> list[str]:
         return counted_twice(self, data)
 
-    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
+    def _target_accept_for(self, data: LifeData) -> float:
         # The groups' own shapes make a funnel with their spread, which needs short steps.
         return self._target_accept if self.shape_spread is None else 0.99
 

@@ -169,7 +169,7 @@ class Model(Immutable, Generic[SomeData]):
         """Warnings that follow from the settings and the data, whatever the posterior."""
         return []
 
-    def _target_accept_for(self, answers: Answers[SomeData]) -> float:
+    def _target_accept_for(self, data: SomeData) -> float:
         """The sampler's default for these data. A higher one takes shorter steps."""
         return self._target_accept
 
@@ -203,7 +203,7 @@ class Model(Immutable, Generic[SomeData]):
             admit_sampling=partial(self._admit_sampling, data),
             admit_predicting=partial(self._admit_predicting, data),
             pose_again=partial(self._pose, data),
-            target_accept=self._target_accept_for(answers),
+            target_accept=self._target_accept_for(answers.data),
         )
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from zfb.answers.base import Answers
 from zfb.data.life import LifeData
 from zfb.data.questions import Questions
 from zfb.data.watch import MAX_UNITS_APART
@@ -70,8 +69,8 @@ class DistributionModel(LifeModel):
                 "times to fewer digits."
             )
 
-    def _target_accept_for(self, answers: Answers[LifeData]) -> float:
-        return 0.8 if has_no_wall(answers.data.failures.sum()) else self._target_accept
+    def _target_accept_for(self, data: LifeData) -> float:
+        return 0.8 if has_no_wall(data.failures.sum()) else self._target_accept
 
 
 def _as_times(name: str, value: Any) -> tuple[float, ...] | None:
