@@ -1,6 +1,6 @@
 """The models, one to a file."""
 
-from zfb.model.base import Model
+from zfb.core.model import Model
 from zfb.models.accelerated import Accelerated
 from zfb.models.beta_hierarchy import BetaHierarchy
 from zfb.models.exponential_chain import ExponentialChain

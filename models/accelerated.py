@@ -6,20 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.answers.accelerated import AcceleratedAnswers
-from zfb.answers.base import Question
-from zfb.data.levels import Levels, read_levels
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.model import Solved
 from zfb.data.life import LifeData
-from zfb.data.questions import Anchor, Questions
-from zfb.data.stress_laws import PARAMETERS, laws, parameter_names, uses
 from zfb.data.subsets import stress as stress_column
 from zfb.errors import InputError, unknown
-from zfb.exact import accelerated as exact
-from zfb.exact.life_families import DISTRIBUTIONS
-from zfb.model import settings, stresses
-from zfb.model.lifetime import DistributionModel, limit_units
-from zfb.model.problem import Solved
-from zfb.model.reference_age import EFFECTIVE
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.accelerated import exact
+from zfb.life.accelerated import model as stresses
+from zfb.life.accelerated.data import PARAMETERS, Levels, laws, parameter_names, read_levels, uses
+from zfb.life.accelerated.tables import AcceleratedAnswers
+from zfb.life.model import DistributionModel, limit_units
+from zfb.life.spec import EFFECTIVE, Anchor, Questions
 from zfb.models.lifetime import (
     DEFAULT_SHAPES,
     Lifetime,
@@ -86,8 +85,9 @@ class Accelerated(DistributionModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import levels as by_level
-        from zfb.distributions import lives, priors
+        from zfb.distributions import priors
+        from zfb.life import graph as lives
+        from zfb.life.accelerated import graph as by_level
 
         life, levels = lives.DISTRIBUTIONS[self.distribution], levels_of(self, data)
         (anchor, prior), asked = self._anchor(data), self._questions(data, at)

@@ -3,14 +3,14 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from zfb.answers.base import Question
-from zfb.answers.hierarchy import HierarchyAnswers
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.life_model import LifeModel
+from zfb.core.model import Solved
+from zfb.counts import exact
+from zfb.counts.tables import HierarchyAnswers
 from zfb.data.life import LifeData
-from zfb.exact import beta_hierarchy as exact
-from zfb.exact.hyper import Hyperprior, require_proper
-from zfb.model import settings
-from zfb.model.life import LifeModel
-from zfb.model.problem import Solved
+from zfb.integrate.axes import Hyperprior, require_proper
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike
 from zfb.priors.joint import Joint
@@ -55,8 +55,9 @@ class BetaHierarchy(LifeModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import conjugate, inputs, priors
-        from zfb.distributions.guided import GuidedBeta
+        from zfb.counts import graph as conjugate
+        from zfb.distributions import inputs, priors
+        from zfb.distributions.transforms import GuidedBeta
 
         if self._is_e_bayes:
             return self._e_bayes_graph(data)
@@ -85,8 +86,9 @@ class BetaHierarchy(LifeModel):
         """
         import pymc as pm
 
-        from zfb.distributions import conjugate, inputs, priors
-        from zfb.distributions.guided import GuidedBeta
+        from zfb.counts import graph as conjugate
+        from zfb.distributions import inputs, priors
+        from zfb.distributions.transforms import GuidedBeta
 
         with pm.Model(coords={"time": data.time}) as model:
             s = inputs.counts("at_risk", data.at_risk, "time")
@@ -105,7 +107,7 @@ class BetaHierarchy(LifeModel):
     def solve(self, data: LifeData, at: tuple[float, ...]) -> Solved:
         hyperprior = Hyperprior(self._pair())
         hierarchical = self.method == "hierarchical"
-        return exact.posterior(hyperprior, data.failed_by, data.at_risk, hierarchical)
+        return exact.hierarchy_posterior(hyperprior, data.failed_by, data.at_risk, hierarchical)
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
         form = f"{self.parameterization} form"

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from zfb.chains.curves import ExponentialCurve
+from zfb.chains.exact import Chain
+from zfb.chains.model import ChainModel, bounds_setting
+from zfb.core import settings
 from zfb.data.life import LifeData
-from zfb.exact.curves import ExponentialCurve
-from zfb.model import settings
-from zfb.model.chain import ChainModel
 from zfb.priors import hyperpriors, intervals
-from zfb.priors.chain import Chain
 from zfb.priors.convert import PriorLike
-from zfb.priors.interval_rule import IntervalRule
+from zfb.priors.intervals import IntervalRule
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class ExponentialChain(ChainModel):
     name = "exponential-chain"
     _curve_kind = ExponentialCurve
 
-    bounds: str | IntervalRule = settings.rule(*_FACTORS)
+    bounds: str | IntervalRule = bounds_setting(*_FACTORS)
     prior: str = settings.choice("kernel", "two-level")
     exponent: PriorLike = settings.prior(2.0, low=-1)
 

@@ -6,30 +6,30 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, cast
 
-from zfb.answers.base import Question
-from zfb.answers.modes import ModeAnswers
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.model import Solved
+from zfb.core.settings import QUOTED, by_name, quoted, unquoted
 from zfb.data.life import LifeData
-from zfb.data.modes import ALL, ModeRows, by_mode
-from zfb.data.questions import judged_time
-from zfb.data.structure import QUOTED, quoted, unquoted
 from zfb.errors import InputError, unknown
-from zfb.exact import modes as exact
-from zfb.exact.life_families import DISTRIBUTIONS
 from zfb.formats import printable
-from zfb.model import settings
-from zfb.model.lifetime import SummaryModel, has_no_wall, limit_rows
-from zfb.model.parts import by_name
-from zfb.model.problem import Solved
-from zfb.model.reference_age import (
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.model import SummaryModel, has_no_wall, limit_rows
+from zfb.life.modes import exact
+from zfb.life.modes.data import ALL, ModeRows, by_mode
+from zfb.life.modes.model import HAZARD, shared_hazard
+from zfb.life.modes.tables import ModeAnswers
+from zfb.life.spec import (
     EFFECTIVE,
+    ModePrior,
     age_in_words,
     as_reference_time,
+    judged_time,
     suits_flat_prior,
 )
 from zfb.models import lifetime
 from zfb.models.lifetime import ANCHORS, PRIOR_SETTINGS, Lifetime
 from zfb.priors.convert import PriorLike, keywords_as_text, resolved
-from zfb.priors.modes import HAZARD, ModePrior, shared_hazard
 from zfb.priors.prior import Prior
 
 if TYPE_CHECKING:
@@ -126,7 +126,9 @@ class FailureModes(SummaryModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import lives, modes, priors
+        from zfb.distributions import priors
+        from zfb.life import graph as lives
+        from zfb.life.modes import graph as modes
 
         rows, asked, given = mode_rows(self, data), self._questions(data, at), self._priors(data)
         is_lognormal = [prior.distribution == "lognormal" for prior in given]

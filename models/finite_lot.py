@@ -2,15 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from zfb.answers.base import Question
-from zfb.answers.lot import LotAnswers
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.model import Model, Solved
+from zfb.counts.exact import lot_posterior
+from zfb.counts.tables import LotAnswers
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.exact.beta_binomial import lot_posterior
-from zfb.exact.hyper import Hyperprior, require_proper
-from zfb.model import settings
-from zfb.model.base import Model
-from zfb.model.problem import Solved
+from zfb.integrate.axes import Hyperprior, require_proper
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike
 from zfb.priors.joint import Joint
@@ -52,8 +51,10 @@ class FiniteLot(Model[GroupData]):
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import conjugate, counts, inputs, priors
-        from zfb.distributions.guided import GuidedBeta
+        from zfb.counts import graph as conjugate
+        from zfb.counts.graph import StartedBinomial
+        from zfb.distributions import inputs, priors
+        from zfb.distributions.transforms import GuidedBeta
 
         tested, failed = data.units.sum(), data.failures.sum()
         with pm.Model(coords={"stage": data.group}) as model:
@@ -71,7 +72,7 @@ class FiniteLot(Model[GroupData]):
                 q = pm.Beta("q", a, b)
                 # PyMC's own start, the prior mean, can be a lot that the samples rule out.
                 start = failed + (self.size - tested) * (failed + 1) // (tested + 2)
-                X = counts.StartedBinomial("defects", N, q, start)
+                X = StartedBinomial("defects", N, q, start)
                 lot, in_lot = N - (n.cumsum() - n), X - (k.cumsum() - k)  # before each stage
                 pm.HyperGeometric("failures", lot, in_lot, n, observed=k, dims="stage")
                 pm.Deterministic("defects_left", X - k.sum())

@@ -5,28 +5,29 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from zfb.answers.base import Question
-from zfb.answers.lifetime import LifetimeAnswers
-from zfb.data.ages import LifeRows, WeightedRows, joined
-from zfb.data.forms import emptied
-from zfb.data.life import LifeData
-from zfb.data.questions import Anchor, Questions, Wall
-from zfb.errors import InputError
-from zfb.exact import lifetime as exact
-from zfb.exact.life_families import DISTRIBUTIONS
-from zfb.model import settings
-from zfb.model.lifetime import DistributionModel, has_no_wall
-from zfb.model.previous import (
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.model import Solved
+from zfb.core.previous import (
     Updatable,
     counted_twice,
     earlier_batches,
     earlier_lines,
     refuse_prior_draws,
 )
-from zfb.model.problem import Solved
-from zfb.model.reference_age import (
+from zfb.data.ages import LifeRows, WeightedRows, joined
+from zfb.data.forms import emptied
+from zfb.data.life import LifeData
+from zfb.errors import InputError
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life import exact
+from zfb.life.lifetime.tables import LifetimeAnswers
+from zfb.life.model import DistributionModel, has_no_wall
+from zfb.life.spec import (
     EFFECTIVE,
     Age,
+    Anchor,
+    Questions,
     age_in_words,
     as_reference_time,
     longest_survived,
@@ -35,6 +36,7 @@ from zfb.model.reference_age import (
 )
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
+from zfb.priors.distribution import Wall
 from zfb.priors.prior import Between, Prior
 
 if TYPE_CHECKING:
@@ -111,7 +113,8 @@ class Lifetime(DistributionModel, Updatable):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import lives, priors
+        from zfb.distributions import priors
+        from zfb.life import graph as lives
 
         life = lives.DISTRIBUTIONS[self.distribution]
         anchor, asked = anchor_of(self, data), self._questions(data, at)

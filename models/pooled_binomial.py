@@ -3,12 +3,12 @@
 from dataclasses import field
 from typing import TYPE_CHECKING
 
-from zfb.answers.pooled import BinomialAnswers
+from zfb.core import settings
+from zfb.counts.exact import BINOMIAL
+from zfb.counts.model import DEFAULT_A, PooledModel
+from zfb.counts.tables import BinomialAnswers
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.exact import pooled
-from zfb.model import settings
-from zfb.model.pooled import DEFAULT_A, PooledModel
 from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
 
@@ -44,7 +44,7 @@ class PooledBinomial(PooledModel):
 
     name = "pooled-binomial"
     data_kind = "units"
-    _family = pooled.BINOMIAL
+    _family = BINOMIAL
     _answer_kind = BinomialAnswers
 
     hyperprior: Joint | str | None = field(default=None, metadata=settings.joint("gelman").metadata)
@@ -52,9 +52,10 @@ class PooledBinomial(PooledModel):
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import conjugate, inputs, priors
-        from zfb.distributions.guided import GuidedBeta
-        from zfb.distributions.lomax import Lomax
+        from zfb.counts import graph as conjugate
+        from zfb.counts.graph import Lomax
+        from zfb.distributions import inputs, priors
+        from zfb.distributions.transforms import GuidedBeta
 
         guide = self._sampled_under(GuidedBeta(data.failures, data.units))
         with pm.Model(coords={"group": data.group}) as model:

@@ -2,30 +2,31 @@
 
 from typing import TYPE_CHECKING, cast
 
-from zfb.answers.base import NEW_GROUP, Question
-from zfb.answers.pooled_lifetime import PooledLifetimeAnswers
-from zfb.data.grouped import GroupedLives, grouped
-from zfb.data.life import LifeData
-from zfb.data.questions import Anchor
-from zfb.data.subsets import labelled_rows, labels
-from zfb.errors import InputError
-from zfb.exact import pooled_lifetime as exact
-from zfb.exact.hyper import Axis
-from zfb.exact.life_pool import LifePool, Priors
-from zfb.model import settings
-from zfb.model.lifetime import SummaryModel, limit_rows
-from zfb.model.pooled import DEFAULT_A
-from zfb.model.previous import (
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.model import Solved
+from zfb.core.previous import (
     Updatable,
     counted_twice,
     earlier_batches,
     earlier_lines,
     refuse_prior_draws,
 )
-from zfb.model.problem import Solved
-from zfb.model.reference_age import (
+from zfb.counts.model import DEFAULT_A
+from zfb.data.groups import NEW_GROUP
+from zfb.data.life import LifeData
+from zfb.data.subsets import labelled_rows, labels
+from zfb.errors import InputError, NoExactMethod
+from zfb.integrate.axes import Axis
+from zfb.life.model import SummaryModel, limit_rows
+from zfb.life.pooled import exact
+from zfb.life.pooled.data import GroupedLives, grouped
+from zfb.life.pooled.quadrature import LifePool, Priors
+from zfb.life.pooled.tables import PooledLifetimeAnswers
+from zfb.life.spec import (
     EFFECTIVE,
     Age,
+    Anchor,
     age_in_words,
     as_reference_time,
     longest_survived,
@@ -35,7 +36,6 @@ from zfb.model.reference_age import (
 from zfb.models import lifetime
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
-from zfb.priors.law import NoExactMethod
 from zfb.priors.prior import Prior
 
 if TYPE_CHECKING:
@@ -93,8 +93,11 @@ class PooledLifetime(SummaryModel, Updatable):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import conjugate, grouped_lives, lives, priors
-        from zfb.distributions.guided import GuidedGamma
+        from zfb.counts import graph as conjugate
+        from zfb.distributions import priors
+        from zfb.distributions.transforms import GuidedGamma
+        from zfb.life import graph as lives
+        from zfb.life.pooled import graph as grouped_lives
 
         rows, asked, given = self._lives(data), self._questions(data, at), self._priors(data)
         anchor = Anchor("reliability", spans=spans_of(self._reference_age(data), rows))

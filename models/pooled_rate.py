@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from zfb.answers.pooled import RateAnswers
+from zfb.counts.exact import RATE
+from zfb.counts.model import DEFAULT_A, PooledModel
+from zfb.counts.tables import RateAnswers
 from zfb.data.groups import GroupData
-from zfb.exact import pooled
-from zfb.model.pooled import DEFAULT_A, PooledModel
 from zfb.priors import hyperpriors
 from zfb.priors.prior import Between
 
@@ -44,15 +44,16 @@ class PooledRate(PooledModel):
 
     name = "pooled-rate"
     data_kind = "exposure"
-    _family = pooled.RATE
+    _family = RATE
     _answer_kind = RateAnswers
 
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import conjugate, inputs, priors
-        from zfb.distributions.guided import GuidedGamma
-        from zfb.distributions.lomax import Lomax
+        from zfb.counts import graph as conjugate
+        from zfb.counts.graph import Lomax
+        from zfb.distributions import inputs, priors
+        from zfb.distributions.transforms import GuidedGamma
 
         guide = self._sampled_under(GuidedGamma(data.failures, data.exposure))
         with pm.Model(coords={"group": data.group}) as model:

@@ -4,20 +4,18 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
-from zfb.answers.base import Question
-from zfb.answers.marginals import LOG_EVIDENCE
-from zfb.answers.system import SystemAnswers
-from zfb.data import blocks
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.marginals import LOG_EVIDENCE
+from zfb.core.model import Model, Solved
 from zfb.data.groups import GroupData
-from zfb.data.structure import SYSTEM, Block, as_structure, structure_for
 from zfb.errors import InputError, unknown
-from zfb.exact.system import Assembly, tests_of
 from zfb.formats import some_of
-from zfb.model import settings
-from zfb.model.base import Model
-from zfb.model.parts import part_prior, part_priors
-from zfb.model.problem import Solved
-from zfb.priors.parts import SHARE_RULES, PartPrior, PartPriors, Share
+from zfb.system.exact import Assembly, tests_of
+from zfb.system.model import part_prior, part_priors
+from zfb.system.priors import SHARE_RULES, PartPrior, PartPriors, Share
+from zfb.system.structure import SYSTEM, Block, as_structure, combined, complement, structure_for
+from zfb.system.tables import SystemAnswers
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -56,7 +54,8 @@ class System(Model[GroupData]):
         import pymc as pm
         import pytensor.tensor as pt
 
-        from zfb.distributions import inputs, parts
+        from zfb.distributions import inputs
+        from zfb.system import graph as parts
 
         built = assembly(self, data)
         column = {name: i for i, name in enumerate(built.tests)}
@@ -64,11 +63,11 @@ class System(Model[GroupData]):
         with pm.Model(coords=coords) as model:
             # Each part has its prior: by default, -log R ~ Gamma(share, copies).
             log_r = parts.log_reliabilities(built.priors, built.guides())
-            log_p = blocks.complement(log_r, pt)
+            log_p = complement(log_r, pt)
             pm.Deterministic("p_part", -pt.expm1(log_r), dims="part")
 
             # The structure makes the system's failure probability from theirs.
-            system_log_p, system_log_r = blocks.combined(built.structure, column, log_p, log_r, pt)
+            system_log_p, system_log_r = combined(built.structure, column, log_p, log_r, pt)
             pm.Deterministic("p", pt.exp(system_log_p)[None], dims="group")
 
             # Each row of the data tests a part, or the whole.

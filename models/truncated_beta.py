@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from zfb.chains.exact import Chain
+from zfb.chains.model import ChainModel, bounds_setting
+from zfb.core import settings
 from zfb.data.life import LifeData
 from zfb.errors import InputError
-from zfb.exact.hyper import require_proper
-from zfb.model import settings
-from zfb.model.chain import ChainModel
+from zfb.integrate.axes import require_proper
 from zfb.priors import hyperpriors, intervals
-from zfb.priors.chain import Chain
 from zfb.priors.convert import PriorLike
-from zfb.priors.interval_rule import IntervalRule
+from zfb.priors.intervals import IntervalRule
 from zfb.priors.joint import Joint
 from zfb.priors.prior import Prior
 from zfb.tables import Json
@@ -61,7 +61,7 @@ class TruncatedBeta(ChainModel):
     shape: float = settings.number(2.0)
     p_lim: float = settings.probability(1.0, up_to_one=True)
     p_upp: float = settings.probability(1.0, up_to_one=True)
-    bounds: str | IntervalRule = settings.rule("shape", "none")
+    bounds: str | IntervalRule = bounds_setting("shape", "none")
 
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm

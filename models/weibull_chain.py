@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from zfb.answers.chain import AnswersWithBaseline
+from zfb.chains.exact import Chain
+from zfb.chains.model import ChainModel, bounds_setting
+from zfb.chains.tables import AnswersWithBaseline
+from zfb.core import settings
 from zfb.data.life import LifeData
-from zfb.model import settings
-from zfb.model.chain import ChainModel
 from zfb.priors import hyperpriors, intervals
-from zfb.priors.chain import Chain
 from zfb.priors.convert import PriorLike
-from zfb.priors.interval_rule import IntervalRule
+from zfb.priors.intervals import IntervalRule
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -50,7 +50,7 @@ class WeibullChain(ChainModel):
     p_con: float = settings.probability(0.1, up_to_one=True)
     first_bound: str = settings.choice("fixed", "scaled")
     exponent: PriorLike = settings.prior(2.0, low=-1)
-    bounds: str | IntervalRule = settings.rule("shape")
+    bounds: str | IntervalRule = bounds_setting("shape")
 
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm

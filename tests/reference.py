@@ -7,11 +7,11 @@ import textwrap
 from pathlib import Path
 
 import zfb
+from zfb.studies.calibration import Calibration
 from zfb.studies.comparison import Comparison
-from zfb.studies.coverage import Calibration
 from zfb.studies.gini import ShapeTest
-from zfb.studies.prior_sensitivity import Sensitivity
 from zfb.studies.ranks import RankCheck
+from zfb.studies.sensitivity import Sensitivity
 
 PAGE = Path(__file__).parents[1] / "docs" / "python.md"
 RETURNED = (Comparison, Sensitivity, Calibration, RankCheck, ShapeTest)

@@ -4,29 +4,29 @@ import importlib
 from types import ModuleType
 
 from zfb import datasets, models, planning
+from zfb.core.cross_check import Check
+from zfb.core.fit import Fit
+from zfb.core.life_model import LifeModel
+from zfb.core.load import load
+from zfb.core.model import Model
+from zfb.core.result import Result
+from zfb.core.simulate import TrueLife
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
-from zfb.data.reader import read
 from zfb.errors import InputError, ZfbWarning
-from zfb.model.base import Model
-from zfb.model.life import LifeModel
-from zfb.model.load import load
+from zfb.io.reader import read
 from zfb.priors.convert import PriorLike
-from zfb.priors.interval_rule import IntervalRule
+from zfb.priors.intervals import IntervalRule
 from zfb.priors.joint import Joint
 from zfb.priors.mixture import Mixture
 from zfb.priors.prior import Between, Prior
 from zfb.priors.quantiles import Quantiles
-from zfb.results.check import Check
-from zfb.results.fit import Fit
-from zfb.results.result import Result
+from zfb.studies.calibration import calibrate
 from zfb.studies.comparison import compare
-from zfb.studies.coverage import calibrate
 from zfb.studies.gini import shape_test
-from zfb.studies.prior_sensitivity import sensitivity
 from zfb.studies.ranks import sbc
 from zfb.studies.requirement import Requirement
-from zfb.studies.truth import TrueLife
+from zfb.studies.sensitivity import sensitivity
 from zfb.version import __version__
 
 __all__ = [

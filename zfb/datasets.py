@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
-from zfb.data.simulate import censored_sample
+from zfb.data.observation import censored_sample
 
 __all__ = [
     "censored_sample",

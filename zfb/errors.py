@@ -25,3 +25,14 @@ def warn(sentences: Iterable[str]) -> None:
     """Raise each as a `ZfbWarning`, at the line that called the caller."""
     for sentence in sentences:
         warnings.warn(sentence, ZfbWarning, stacklevel=3)
+
+
+class NoExactMethod(InputError):
+    """The exact side cannot follow this model, though MCMC can still run."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+    def __str__(self) -> str:
+        return f"There is no exact answer, because {self.reason}. Use the mcmc engine."

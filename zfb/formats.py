@@ -111,7 +111,7 @@ def readable(table: Table) -> Table:
     return {name: values for name, values in table.items() if name not in dropped}
 
 
-def as_text(section: Section, time_unit: str = "") -> list[str]:
+def table_lines(section: Section, time_unit: str = "") -> list[str]:
     """The lines of a table. It is never cut to fit, since a number cut short is a wrong one."""
     from rich.cells import cell_len
 

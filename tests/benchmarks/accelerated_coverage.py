@@ -8,12 +8,12 @@ import sys
 import numpy as np
 
 import zfb
-from zfb.answers.marginals import accuracy_warnings
-from zfb.answers.stress_checks import thin_slopes
-from zfb.exact.life_families import DISTRIBUTIONS, standard_quantile
-from zfb.model.base import pose
+from zfb.core.marginals import accuracy_warnings
+from zfb.core.model import pose
+from zfb.integrate.life_distributions import DISTRIBUTIONS, standard_quantile
+from zfb.life.accelerated.checks import thin_slopes
+from zfb.life.accelerated.simulate import StressDesign
 from zfb.models.accelerated import Accelerated
-from zfb.studies.stress_design import StressDesign
 
 RUNS, SEED, LEVEL, PERCENTS = 300, 1, 0.9, np.array([1, 10])
 HEAT = {"stress": "celsius:arrhenius", "use": "celsius:40"}

@@ -13,10 +13,10 @@ import pandas as pd
 from life_designs import CHOOSING, EVEN, cases, even_cases, true_hazard
 from scipy.special import ndtri
 
-from zfb.exact.life_families import DISTRIBUTIONS
-from zfb.exact.life_likelihood import LogLikelihood
-from zfb.exact.lifetime import Parameters
-from zfb.model.base import pose
+from zfb.core.model import pose
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.exact import Parameters
+from zfb.life.likelihood import LogLikelihood
 from zfb.models.lifetime import Lifetime, anchor_of
 
 DISTRIBUTION = sys.argv[1] if len(sys.argv) > 1 else "weibull"

@@ -8,10 +8,10 @@ import sys
 import numpy as np
 
 import zfb
-from zfb.answers.life_priors import falling_short
-from zfb.model.base import pose
+from zfb.core.model import pose
+from zfb.life.checks import falling_short
+from zfb.life.modes.simulate import ModeDesign
 from zfb.models.failure_modes import FailureModes, mode_rows
-from zfb.studies.mode_design import ModeDesign
 
 AT = (300.0, 1000.0)
 FLEET = np.geomspace(100, 1000, 10)

@@ -10,8 +10,8 @@ from scipy import optimize, stats
 
 import zfb
 from zfb import LifeData, TrueLife
-from zfb.exact.life_families import DISTRIBUTIONS, hazard_exp, standard_quantile
-from zfb.studies.designs import LifeDesign
+from zfb.core.simulate import LifeDesign
+from zfb.integrate.life_distributions import DISTRIBUTIONS, hazard_exp, standard_quantile
 
 SHAPES = {"weibull": (0.5, 1, 2, 4, 8), "lognormal": (3, 1.5, 0.7, 0.35, 0.17)}
 FAILURES = (1.5, 3, 10)

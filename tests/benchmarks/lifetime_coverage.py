@@ -13,8 +13,8 @@ from coverage_study import markdown
 from default_search import DISTRIBUTION, LEVEL, Candidates
 from life_designs import REPORTING, cases, true_hazard
 
-from zfb.answers.life_priors import falling_short
-from zfb.model.base import pose
+from zfb.core.model import pose
+from zfb.life.checks import falling_short
 from zfb.models import Lifetime
 from zfb.models.lifetime import DEFAULT_RELIABILITY, DEFAULT_SHAPES
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import gammainc
 
 import zfb
-from zfb.model.base import pose
+from zfb.core.model import pose
+from zfb.life.pooled.simulate import GroupedLifeDesign
 from zfb.models.pooled_lifetime import PooledLifetime
-from zfb.studies.grouped_design import GroupedLifeDesign
 
 AT = (300.0, 1000.0)
 # Groups, units in each, the stops that the groups take in turn, and the true population.

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.stats import binom
 
 import zfb
+from zfb.core.model import pose
 from zfb.data.groups import with_counts
-from zfb.model.base import pose
 from zfb.models.system import System
-from zfb.studies.system_design import SystemDesign
+from zfb.system.simulate import SystemDesign
 
 CHOSEN_ON = {
     "3 in series, 30 each": (None, [30] * 3),

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import zfb
-from zfb.data import sheet as sheets
+from zfb.io import sources as sheets
 
 TABLE = {"time": [250.5, 850, 1850], "units": [3, 1200, 4], "failures": [0, 1, 0]}
 

@@ -11,10 +11,10 @@ from scipy import stats
 
 from zfb import LifeData
 from zfb.data.ages import condensed
-from zfb.distributions import lives
 from zfb.distributions.censored import CensoredExponential, CensoredLogNormal, CensoredWeibull
-from zfb.exact.life_families import DISTRIBUTIONS
-from zfb.exact.life_likelihood import LogLikelihood
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life import graph as lives
+from zfb.life.likelihood import LogLikelihood
 from zfb.sampling.compiled import UNCOMPILED
 
 INF = np.inf

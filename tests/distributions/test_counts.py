@@ -8,9 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from zfb.distributions.counts import BetaBinomial, GammaPoisson
-from zfb.distributions.guided import GuidedBeta, GuidedGamma
-from zfb.distributions.lomax import Lomax
+from zfb.counts.graph import BetaBinomial, GammaPoisson, Lomax
+from zfb.distributions.transforms import GuidedBeta, GuidedGamma
 from zfb.sampling.compiled import UNCOMPILED
 
 SHAPES = st.floats(-3, 3).map(lambda x: 10**x)

@@ -7,8 +7,10 @@ from scipy import stats
 from scipy.special import logit
 
 import zfb
-from zfb.distributions import lives, placement, truncated_logit
-from zfb.exact.truncated_beta import log_mass
+from zfb.chains.truncated_beta import log_mass
+from zfb.distributions import interval_transform as placement
+from zfb.distributions import truncated_beta as truncated_logit
+from zfb.life import graph as lives
 from zfb.logits import ONE
 from zfb.sampling import compiled
 from zfb.sampling.compiled import UNCOMPILED
@@ -79,8 +81,8 @@ def test_the_placements_slope_is_its_derivative(a, b, low, high, p):
 def test_life_densities_at_extreme_hazards(name, start, end, hazard):
     import pymc as pm
 
-    from zfb.exact.life_families import DISTRIBUTIONS
-    from zfb.exact.life_likelihood import LogLikelihood
+    from zfb.integrate.life_distributions import DISTRIBUTIONS
+    from zfb.life.likelihood import LogLikelihood
 
     data, life = zfb.LifeData([start], [end]), DISTRIBUTIONS[name]
     at = -float(life.from_hazard(hazard))  # the location that gives this hazard at time 1

@@ -7,12 +7,12 @@ from support import assert_clean, printed
 
 import zfb
 from zfb import InputError, LifeData
-from zfb.answers.stress_checks import shapes_differ
-from zfb.exact.life_families import Weibull
-from zfb.model.base import pose
+from zfb.core.model import pose
+from zfb.core.result import findings
+from zfb.integrate.life_distributions import Weibull
+from zfb.life.accelerated.checks import shapes_differ
 from zfb.models import Lifetime
 from zfb.models.accelerated import Accelerated, levels_of
-from zfb.results.result import findings
 
 pytestmark = pytest.mark.filterwarnings("ignore::zfb.ZfbWarning")
 K, INF = 8.617333262e-5, np.inf

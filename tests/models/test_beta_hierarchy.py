@@ -7,9 +7,9 @@ from scipy import integrate, special, stats
 from support import assert_clean, failure_probabilities, printed
 
 import zfb
-from zfb.exact.beta_hierarchy import e_bayes_closed_form
+from zfb.core.result import findings
+from zfb.counts.exact import e_bayes_closed_form
 from zfb.models import BetaHierarchy
-from zfb.results.result import findings
 
 ENGINE = zfb.datasets.engine()
 HYPERPRIORS = ["decreasing", "uniform", "increasing"]

@@ -11,11 +11,11 @@ from support import assert_clean
 
 from zfb import LifeData
 from zfb import datasets as shipped
-from zfb.exact.plug_in_chain import PlugInChain
-from zfb.model.base import pose
+from zfb.chains.exact import PlugInChain
+from zfb.core.cross_check import limit_of_z
+from zfb.core.model import pose
 from zfb.models import ExponentialChain, TruncatedBeta, WeibullChain
 from zfb.priors.intervals import Intervals
-from zfb.results.check import limit_of_z
 from zfb.sampling import compiled
 from zfb.sampling.compat import IS_ARVIZ_1, groups_of, make_idata
 

@@ -9,10 +9,11 @@ from support import assert_clean, failure_probabilities, printed
 import zfb
 from zfb import InputError, IntervalRule, LifeData
 from zfb import datasets as shipped
-from zfb.exact.truncated_beta import log_mass
-from zfb.model.base import pose
+from zfb.chains.truncated_beta import log_mass
+from zfb.core.model import pose
+from zfb.core.result import findings
+from zfb.data.observation import censored_sample
 from zfb.models import ExponentialChain, TruncatedBeta, WeibullChain
-from zfb.results.result import findings
 from zfb.studies.gini import gini_cdf
 
 VALVE, GEAR = shipped.valve(), shipped.sun_gear()
@@ -189,10 +190,10 @@ def test_any_table_gives_ordered_probabilities_or_a_message(model, rows):
 
 
 def test_the_papers_generator():
-    data = shipped.censored_sample(200, 2.2, 2400, failed_share=0.1, rows=5, seed=1)
+    data = censored_sample(200, 2.2, 2400, failed_share=0.1, rows=5, seed=1)
     assert (data.units.sum(), len(data.time)) == (200, 5)
     assert 0 < data.failures.sum() <= 20
-    assert shipped.censored_sample(200, 2.2, 2400, seed=1).time.tolist() == data.time.tolist()
+    assert censored_sample(200, 2.2, 2400, seed=1).time.tolist() == data.time.tolist()
 
 
 @pytest.mark.parametrize("chain", ["plug-in", pytest.param("joint", marks=pytest.mark.heavy)])
@@ -220,7 +221,7 @@ def test_sampling_the_other_priors(model, data):
 
 
 def test_prior_draws_of_a_joint_chain_match_its_exact_prior():
-    from zfb.sampling.predictive import draw_prior
+    from zfb.sampling.sample import draw_prior
 
     model, data = WeibullChain(shape=1.8, chain="joint"), shipped.weibull_18()
     drawn = draw_prior(model.build(data), 500, 1)["prior"]["p"].values[0]

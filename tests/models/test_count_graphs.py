@@ -13,9 +13,9 @@ from support import assert_clean
 
 import zfb
 from zfb import GroupData, LifeData
-from zfb.model.base import pose
+from zfb.core.cross_check import limit_of_z
+from zfb.core.model import pose
 from zfb.models import BetaHierarchy, FiniteLot, PooledBinomial, PooledRate
-from zfb.results.check import limit_of_z
 from zfb.sampling.compat import IS_ARVIZ_1, groups_of, make_idata
 from zfb.sampling.compiled import UNCOMPILED
 

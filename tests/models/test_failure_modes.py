@@ -9,10 +9,10 @@ from support import printed
 
 import zfb
 from zfb import InputError, LifeData
+from zfb.core.model import pose
 from zfb.data.life import labelled
-from zfb.exact.competing import Competing
-from zfb.exact.life_families import LogNormal, Weibull
-from zfb.model.base import pose
+from zfb.integrate.life_distributions import LogNormal, Weibull
+from zfb.life.modes.exact import Competing
 from zfb.models import FailureModes, Lifetime
 
 PUMPS = zfb.datasets.simulated_pumps()

@@ -12,10 +12,10 @@ from support import assert_clean
 
 import zfb
 from zfb import LifeData
+from zfb.core.cross_check import limit_of_z
+from zfb.core.result import Result, findings, origin
 from zfb.data.life import labelled
 from zfb.models import FailureModes
-from zfb.results.check import limit_of_z
-from zfb.results.result import Result, findings, origin
 from zfb.sampling.compat import groups_of, make_idata
 from zfb.sampling.compiled import UNCOMPILED, LogDensity
 

@@ -7,10 +7,10 @@ from support import assert_clean, printed
 
 import zfb
 from zfb import GroupData, InputError, datasets
+from zfb.core.result import findings, origin
 from zfb.data.groups import sizes
-from zfb.exact import beta_binomial
+from zfb.integrate import beta_binomial
 from zfb.models import FiniteLot, PooledBinomial, PooledRate
-from zfb.results.result import findings, origin
 
 
 @pytest.mark.heavy

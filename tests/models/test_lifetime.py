@@ -7,8 +7,8 @@ from support import assert_clean, printed
 
 import zfb
 from zfb import Between, InputError, LifeData
+from zfb.core.result import findings
 from zfb.models import Lifetime
-from zfb.results.result import findings
 
 INF = np.inf
 WIDE = Lifetime(shape=Between(1, 4, 0.99), b10=Between(100, 20_000, 0.99))

@@ -10,11 +10,11 @@ from support import printed
 
 import zfb
 from zfb import Between, LifeData
-from zfb.answers.forecast import Counts
-from zfb.exact import lifetime as exact
-from zfb.exact.turnbull import turnbull
+from zfb.core.result import findings
+from zfb.life import exact
+from zfb.life.classical import turnbull
+from zfb.life.lifetime.forecast import Counts
 from zfb.models import Lifetime
-from zfb.results.result import findings
 
 INF = np.inf
 MIXED = LifeData(

@@ -8,8 +8,8 @@ from support import assert_clean, printed
 
 import zfb
 from zfb import datasets
+from zfb.core.model import pose
 from zfb.data.life import labelled
-from zfb.model.base import pose
 from zfb.models import Lifetime, PooledLifetime, PooledRate
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -4,8 +4,8 @@ from support import assert_clean
 
 import zfb
 from zfb import GroupData
-from zfb.exact.grid import TOLERANCE
-from zfb.model.base import pose
+from zfb.core.model import pose
+from zfb.integrate.grid import TOLERANCE
 from zfb.models import PooledBinomial, PooledRate
 
 pytestmark = pytest.mark.parametrize("model", [PooledBinomial, PooledRate])

@@ -9,12 +9,13 @@ from scipy import special, stats
 from support import assert_clean, printed
 
 import zfb
-from zfb.data.structure import MAX_DEPTH, Block, as_structure
-from zfb.exact import convolution, sobol
-from zfb.exact.system_parts import log_hazard, probability
+from zfb.core.result import origin
+from zfb.errors import NoExactMethod
 from zfb.models.system import System, assembly
-from zfb.priors.law import NoExactMethod
-from zfb.results.result import origin
+from zfb.system import convolution
+from zfb.system import exact as sobol
+from zfb.system.parts import log_hazard, probability
+from zfb.system.structure import MAX_DEPTH, Block, as_structure
 
 UNIFORM = "Beta(1, 1)"
 NESTED = "series(pump, parallel(a, b), k_of_n(2, x, y, z))"

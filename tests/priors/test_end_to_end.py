@@ -9,7 +9,7 @@ from scipy import stats
 from support import assert_clean
 
 import zfb
-from zfb.exact.hyper import Axis
+from zfb.integrate.axes import Axis
 from zfb.models import Lifetime, PooledBinomial
 
 GEAR = zfb.datasets.sun_gear()

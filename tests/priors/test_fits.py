@@ -8,10 +8,10 @@ from support import assert_clean
 
 import zfb
 from zfb import Between, Mixture, Quantiles
-from zfb.model.base import pose
+from zfb.core.model import pose
+from zfb.errors import NoExactMethod
 from zfb.models import BetaHierarchy, ExponentialChain, FiniteLot, Lifetime, PooledRate
 from zfb.priors.convert import resolved
-from zfb.priors.law import NoExactMethod
 from zfb.priors.prior import law_of
 
 ENGINE = zfb.datasets.engine()

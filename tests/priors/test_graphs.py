@@ -9,10 +9,10 @@ from support import assert_clean
 
 import zfb
 from zfb import Between, Joint, Prior
-from zfb.data.questions import Wall
 from zfb.distributions import priors
 from zfb.models import Lifetime
 from zfb.priors.convert import resolved
+from zfb.priors.distribution import Wall
 from zfb.priors.families import FAMILIES
 from zfb.priors.prior import law_of
 from zfb.sampling import compiled

@@ -1,6 +1,6 @@
 import pytest
 
-from zfb.report import reproduction
+from zfb.papers import reproduction
 
 
 def test_every_cell_agrees_or_is_a_recorded_misprint(run, tmp_path):

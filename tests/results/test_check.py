@@ -7,13 +7,16 @@ from scipy import stats
 
 import zfb
 from zfb import datasets
-from zfb.answers import by_time, lifetime, lot, pooled
-from zfb.answers.base import Answers
-from zfb.model.base import pose
+from zfb.core import life_model as by_time
+from zfb.core.answers import Answers
+from zfb.core.cross_check import cross_check
+from zfb.core.fit import sampled
+from zfb.core.model import pose
+from zfb.core.result import findings
+from zfb.counts import tables as lot
+from zfb.counts import tables as pooled
+from zfb.life.lifetime import tables as lifetime
 from zfb.models import BetaHierarchy, FiniteLot, Lifetime, PooledBinomial, PooledRate
-from zfb.results.check import cross_check
-from zfb.results.fit import sampled
-from zfb.results.result import findings
 from zfb.sampling.compat import make_idata
 
 CASES = {

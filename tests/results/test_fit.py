@@ -8,10 +8,10 @@ import xarray as xr
 from scipy import stats
 
 import zfb
-from zfb.answers.marginals import Frozen
-from zfb.model.base import pose
+from zfb.core.cross_check import cross_check
+from zfb.core.marginals import Frozen
+from zfb.core.model import pose
 from zfb.models import BetaHierarchy, PooledBinomial, PooledRate
-from zfb.results.check import cross_check
 from zfb.sampling.compat import IS_ARVIZ_1, groups_of
 
 ENGINE = zfb.datasets.engine()

@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import zfb
+from zfb.errors import NoExactMethod
 from zfb.models import BetaHierarchy, Lifetime
-from zfb.priors.law import NoExactMethod
 
 
 def test_the_weight_left_on_each_part_is_the_conjugate_one():

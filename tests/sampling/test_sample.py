@@ -20,7 +20,7 @@ from zfb.sampling import compiled, groups, native
 from zfb.sampling.afterwards import divide, sampled_part
 from zfb.sampling.compat import groups_of, make_idata
 from zfb.sampling.diagnostics import ess_mean
-from zfb.sampling.evaluate import evaluate
+from zfb.sampling.evaluate import evaluate, over_draws
 from zfb.sampling.run import Run
 from zfb.sampling.sample import sample
 
@@ -105,7 +105,7 @@ def test_helpers_are_left_out_unless_predictions_need_them(found):
 def test_log_densities_are_worked_out_once_and_only_if_used(found, monkeypatch, tmp_path):
     again, calls = fit(), []
     xr.testing.assert_identical(again["posterior"], found["posterior"])
-    real = groups.over_draws
+    real = over_draws
     monkeypatch.setattr(groups, "over_draws", lambda *given: calls.append(1) or real(*given))
     idata = make_idata(again)
     assert "log_likelihood" in repr(idata) and groups_of(idata.copy())

@@ -6,7 +6,8 @@ from scipy import stats
 
 import zfb
 from zfb import LifeData, TrueLife, datasets
-from zfb.answers.marginals import Frozen
+from zfb.core.marginals import Frozen
+from zfb.core.simulate import LifeDesign
 from zfb.models import (
     BetaHierarchy,
     ExponentialChain,
@@ -16,7 +17,6 @@ from zfb.models import (
     PooledRate,
     TruncatedBeta,
 )
-from zfb.studies.designs import LifeDesign
 from zfb.studies.ranks import rank
 
 GEAR, TRUTH = datasets.sun_gear(), TrueLife("weibull", 2, 5000)

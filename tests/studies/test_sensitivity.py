@@ -2,7 +2,7 @@ import pytest
 
 import zfb
 from zfb import Requirement, datasets, models
-from zfb.model.base import pose
+from zfb.core.model import pose
 from zfb.models import BetaHierarchy
 
 ENGINE = datasets.engine()

@@ -7,11 +7,10 @@ from typer import Option
 
 from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.reading import Reader, reads_data
+from zfb.cli.inputs import Reader, reads_data
+from zfb.core.fit import Fit, all_tables, best
+from zfb.core.result import Result, findings, lines_of, shown
 from zfb.errors import InputError
-from zfb.results import display
-from zfb.results.fit import Fit, all_tables, best
-from zfb.results.result import Result, findings, shown
 from zfb.sampling.run import CHAINS, DRAWS, TUNE
 from zfb.tables import Table
 from zfb.values import as_choice, as_probability, as_times
@@ -73,6 +72,6 @@ def _show(answer: Fit | Result, result: Result, tables: dict[str, Table]) -> Non
     output.say(
         "", result.model.name, *(f"  {line}" for line in result.model.hierarchy(result.data))
     )
-    output.say(*display.text(shown(result, tables), result.data.time_unit))
+    output.say(*lines_of(shown(result, tables), result.data.time_unit))
     if isinstance(answer, Fit):
         output.say("", answer.check().message, f"Seed {answer.seed}.")

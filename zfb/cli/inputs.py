@@ -1,19 +1,31 @@
 """How the text of the options becomes models, data and requirements."""
 
+import functools
 import importlib.util
+import inspect
+import os
 import sys
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+from typer import Option
+
+from zfb import datasets
+from zfb.cli import options as o
 from zfb.cli import output
 from zfb.cli.options import Text, Texts, pairs
-from zfb.cli.reading import is_file
+from zfb.core.model import Model
+from zfb.data.forms import Data
 from zfb.errors import InputError, unknown
 from zfb.files import check_writable
-from zfb.model.base import Model
+from zfb.io.reader import Reading, interpret, settle
 from zfb.models import BY_NAME
 from zfb.studies.requirement import Requirement
 from zfb.values import as_choice
+
+Command = Callable[..., None]
 
 
 def model_class(name: str) -> type[Model]:
@@ -84,3 +96,69 @@ def requirement(require: Text, at: Texts, group: Text) -> Requirement | None:
         raise InputError(f"Say when the requirement must hold, as in --require {require}@{at[-1]}.")
     values: Any = reliability, time or (at[0] if at else None), group
     return Requirement(*values)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Each field is a flag."""
+
+    sheet: Annotated[o.Text, o.text("NAME", "The sheet of a workbook.")] = None
+    column: Annotated[
+        o.Texts, o.text("ROLE=NAME", "The column that plays a role, as in time=Age.")
+    ] = None
+    decimal: Annotated[
+        o.Text, o.text("point|comma", "The decimal mark, if the file leaves it open.")
+    ] = None
+    codes: Annotated[
+        o.Text, o.text("CODE=MEANING,...", "What status codes mean, as in 1=censored,2=failed.")
+    ] = None
+    as_of: Annotated[
+        o.Text, o.text("DATE", "The day on which units with no end date were last known to work.")
+    ] = None
+    dates: Annotated[
+        o.Text, o.text("day-first|month-first", "The order of dates, if the file leaves it open.")
+    ] = None
+    inspected_once: Annotated[
+        bool, Option("--inspected-once", help="Each unit was seen only once, at its time.")
+    ] = False
+    encoding: Annotated[o.Text, o.text("NAME", "The code page of a text file, as in cp1251.")] = (
+        None
+    )
+
+    def load(self, source: str, kind: str | None) -> Data:
+        return self.interpret(source, kind).data
+
+    def interpret(self, source: str, kind: str | None) -> Reading:
+        """A file comes before a data set of the same name."""
+        columns = o.pairs("--column", self.column)
+        options = settle(
+            columns, self.decimal, self.codes, self.as_of, self.dates, self.inspected_once
+        )
+        if source != "-" and not is_file(source):
+            name = source.replace("_", "-")
+            if name in datasets.SHIPPED:
+                return interpret(datasets.SHIPPED[name](), kind, options)
+            if not Path(source).suffix:
+                raise InputError(
+                    f"There is no such file. {unknown('data set', source, datasets.SHIPPED)}"
+                )
+        return interpret(source, kind, options, self.sheet, self.encoding)
+
+
+def is_file(source: str) -> bool:
+    return os.path.exists(source) and not os.path.isdir(source)
+
+
+def reads_data(command: Command) -> Command:
+    """Give a command the reader's flags in place of its argument `reader`."""
+
+    @functools.wraps(command)
+    def with_reader(**given: object) -> None:
+        flags = {field.name: given.pop(field.name) for field in fields(Reader)}
+        command(reader=Reader(**flags), **given)  # type: ignore[arg-type]
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reader"]
+    parameters = [*own, *inspect.signature(Reader).parameters.values()]
+    with_reader.__dict__["__signature__"] = inspect.Signature(parameters)
+    with_reader.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_reader

@@ -8,19 +8,9 @@ from typing import Annotated
 
 import typer
 
-from zfb.cli import (
-    calibrate,
-    compare,
-    fit,
-    models,
-    output,
-    plan,
-    read,
-    report,
-    reproduce,
-    sensitivity,
-    shape_test,
-)
+from zfb.cli import fit, output, plan, report, reproduce
+from zfb.cli.describe import models, read
+from zfb.cli.studies import calibrate, compare, sensitivity, shape_test
 from zfb.errors import InputError, ZfbWarning
 from zfb.version import __version__
 
@@ -28,15 +18,15 @@ INTERRUPTED = 130
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
-    read.read,
+    read,
     fit.fit,
     report.report,
-    compare.compare,
-    sensitivity.sensitivity,
-    calibrate.calibrate,
+    compare,
+    sensitivity,
+    calibrate,
     reproduce.reproduce,
-    models.models,
-    shape_test.shape_test,
+    models,
+    shape_test,
 ):
     app.command()(command)
 app.add_typer(plan.app, name="plan")

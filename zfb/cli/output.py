@@ -39,7 +39,7 @@ def announce(data: Data, as_json: bool) -> None:
 def show(
     table: Table, title: str = "", time_unit: str = "", digits: int = formats.CLOSED_FORM_DIGITS
 ) -> None:
-    say("", *formats.as_text(formats.Section(title, table, digits), time_unit))
+    say("", *formats.table_lines(formats.Section(title, table, digits), time_unit))
 
 
 def as_json(content: Mapping[str, object]) -> None:
@@ -66,7 +66,7 @@ def write_plot(
     path: Path | None, draw: Callable[..., object], size: tuple[float, float] | None = None
 ) -> None:
     if path is not None:
-        from zfb.plots import style
+        from zfb.core import style
 
         figure = style.figure(size or style.SIZE)
         draw(figure.add_subplot())

@@ -10,13 +10,13 @@ import typer
 from zfb import datasets, planning
 from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.reading import Reader
-from zfb.model.base import Model
-from zfb.model.load import load
+from zfb.cli.inputs import Reader
+from zfb.core.load import load
+from zfb.core.model import Model
+from zfb.core.store import is_saved_fit
 from zfb.models import Lifetime, PooledBinomial, PooledRate
+from zfb.planning.acceptance import characteristic, decisions
 from zfb.planning.beliefs import PlanPrior
-from zfb.planning.lot_plan import characteristic, decisions
-from zfb.results.store import is_saved_fit
 from zfb.tables import Table, records
 
 MAX_DECISIONS_SHOWN = 1000

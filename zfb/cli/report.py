@@ -9,13 +9,13 @@ import typer
 
 from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.reading import Reader, reads_data
+from zfb.cli.inputs import Reader, reads_data
+from zfb.core.load import load
+from zfb.core.store import is_saved_fit
 from zfb.errors import InputError
 from zfb.files import atomic
-from zfb.model.load import load
 from zfb.models import BY_NAME
 from zfb.report.choice import LIFE_MODELS, candidates
-from zfb.results.store import is_saved_fit
 from zfb.values import as_choice, as_probability, as_seed, as_times
 
 

@@ -24,7 +24,7 @@ def reproduce(
     csv: o.Csv = None,
 ) -> None:
     """Recompute every table of the five papers, and judge each printed cell."""
-    from zfb.report import reproduction
+    from zfb.papers import reproduction
 
     papers = (
         [as_choice("paper", paper, reproduction.PAPERS)] if paper else list(reproduction.PAPERS)
@@ -48,7 +48,7 @@ def reproduce(
         )
     output.write_tables(csv, {"reproduction": table})
     if folder:
-        from zfb.report.paper_figures import draw_all
+        from zfb.papers.figures import draw_all
 
         output.tell(f"Wrote {draw_all(papers, folder)} figures to {folder}.")
     differing = counts[reproduction.DIFFERS]

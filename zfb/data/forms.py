@@ -6,8 +6,18 @@ from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
 import numpy as np
 
 from zfb.data.groups import GroupData, group_columns, with_counts
-from zfb.data.labelled import by_label, flattened, unflattened
-from zfb.data.life import LifeData, by_time, label, labelled, life_columns, unused, without_units
+from zfb.data.life import (
+    LifeData,
+    by_label,
+    by_time,
+    flattened,
+    label,
+    labelled,
+    life_columns,
+    unflattened,
+    unused,
+    without_units,
+)
 from zfb.tables import Table
 
 if TYPE_CHECKING:

@@ -16,6 +16,8 @@ from zfb.values import Array
 if TYPE_CHECKING:
     import pandas as pd
 
+NEW_GROUP = "(new group)"
+
 
 class GroupData:
     """Failures in each group, out of so many units or over so much exposure.

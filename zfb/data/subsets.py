@@ -1,13 +1,13 @@
 """Life data by group, by failure mode or by stress."""
 
 import re
+import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from zfb.data import names
-from zfb.data.labelled import LabelledRows
-from zfb.data.life import LifeData, labelled, without_units
+from zfb.data.life import LabelledRows, LifeData, labelled, without_units
 from zfb.errors import InputError, unknown
 from zfb.values import Array
 
@@ -16,6 +16,7 @@ _SCALES = {
     "K": "k|kelvins?|degk|tempk",
     "F": "f|fahrenheit|degf|degreesf|tempf",
 }
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 
 
 class Stress(NamedTuple):
@@ -69,7 +70,7 @@ def stress(data: LifeData, name: str) -> Stress:
     """The column of that header, whatever its case, with or without its unit in brackets."""
     rows = labelled_rows(data)
     titles = [title for title in rows.stresses if title.casefold() == name.strip().casefold()]
-    titles = titles or [t for t in rows.stresses if names.plain(t) == names.plain(name)]
+    titles = titles or [t for t in rows.stresses if plain(t) == plain(name)]
     if not rows.stresses:
         raise InputError(f"The data have no column {name!r}, nor another that could be a stress.")
     if len(titles) != 1:
@@ -82,10 +83,23 @@ def stress(data: LifeData, name: str) -> Stress:
 
 
 def _unit(title: str) -> str:
-    bracketed = names.bracketed(title)
-    words = names.plain(bracketed or title.replace("º", " ")).split()
+    unit = bracketed(title)
+    words = plain(unit or title.replace("º", " ")).split()
     for scale, pattern in _SCALES.items():
         # In 1/K or 1000/T (K) the numbers are no temperatures.
         if words and re.fullmatch(pattern, words[-1]) and "/" not in title:
             return scale
-    return bracketed
+    return unit
+
+
+@lru_cache(4096, typed=True)
+def plain(cell: object) -> str:
+    """Reduce a header to lower-case words, without the part in brackets."""
+    text = unicodedata.normalize("NFKC", str(cell)[:200]).replace("ᵢ", "i")
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", _BRACKETED.sub(" ", text))
+    return " ".join(re.findall(r"[^\W_]+|%", text.lower()))
+
+
+def bracketed(title: str) -> str:
+    found = _BRACKETED.search(title)
+    return found[1].strip() if found else ""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from zfb.distributions.censored import CensoredExponential, CensoredLogNormal, CensoredWeibull
     from zfb.distributions.chain import TruncatedBetaChain, since_last_time
-    from zfb.distributions.guided import GuidedBeta, GuidedGamma
+    from zfb.distributions.transforms import GuidedBeta, GuidedGamma
     from zfb.distributions.truncated_beta import TruncatedBeta
 
 __all__ = [
@@ -23,7 +23,7 @@ __all__ = [
 # Each is imported at its first use, so that a model loads only the compiled loops it needs.
 _MODULES = {
     **dict.fromkeys(("CensoredExponential", "CensoredLogNormal", "CensoredWeibull"), "censored"),
-    **dict.fromkeys(("GuidedBeta", "GuidedGamma"), "guided"),
+    **dict.fromkeys(("GuidedBeta", "GuidedGamma"), "transforms"),
     **dict.fromkeys(("TruncatedBetaChain", "since_last_time"), "chain"),
     "TruncatedBeta": "truncated_beta",
 }

@@ -13,9 +13,14 @@ from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
 from zfb import logits
-from zfb.data.watch import last_working, next_seen
-from zfb.distributions.life_families import Exponential, LogNormal, Weibull, log_ratio
-from zfb.distributions.life_sums import summed_logp
+from zfb.data.observation import last_working, next_seen
+from zfb.distributions.life_likelihood import (
+    Exponential,
+    LogNormal,
+    Weibull,
+    log_ratio,
+    summed_logp,
+)
 from zfb.errors import InputError
 
 

@@ -15,12 +15,20 @@ from scipy.special import expit
 
 from zfb import logits
 from zfb.data.life import LifeData
-from zfb.distributions import inputs, placement, truncated_logit
-from zfb.distributions.truncated_beta import Guide, PlacedRV, Placement, log_stretch, logit_of
+from zfb.distributions import inputs
+from zfb.distributions.interval_transform import place, place_chain
+from zfb.distributions.truncated_beta import (
+    Guide,
+    PlacedRV,
+    Placement,
+    draw,
+    log_stretch,
+    logit_of,
+    logp,
+)
 from zfb.errors import InputError
 from zfb.logits import NUMPY, ONE
-from zfb.priors.interval_rule import IntervalRule, intervals_of
-from zfb.priors.intervals import Intervals, to_logit
+from zfb.priors.intervals import IntervalRule, Intervals, intervals_of, to_logit
 from zfb.values import Array
 
 
@@ -66,13 +74,13 @@ class _Links(Placement):
         a, b, share = parameters
         columns = [value, a + self.failed, b + self.survived, share, *self.rows]
         if self.rule.has_papers_form:
-            return placement.place_chain(*columns)
+            return place_chain(*columns)
 
         # A user's formula exists only as a graph, so it needs a scan, which compiles slowly.
         def step(row: Any, before: Any) -> Any:
             w, a, b, *rest = (row[i] for i in range(len(columns)))
             low, high, ceiling = self.ends(before, *rest)
-            return placement.place(w, a, b, low, pt.minimum(high, ceiling))
+            return place(w, a, b, low, pt.minimum(high, ceiling))
 
         # One array, since every further sequence adds seconds of shape arithmetic to compile.
         rows = pt.moveaxis(pt.stack(pt.broadcast_arrays(*columns)), -1, 0)
@@ -109,7 +117,7 @@ class _Links(Placement):
                     high = min(high, ceiling)
                 if low > high:
                     break
-                x.append(float(truncated_logit.draw(rng, a[row], b[row], low, high)))
+                x.append(float(draw(rng, a[row], b[row], low, high)))
                 if x[-1] > ceiling + 1e-6:
                     break
             else:
@@ -142,7 +150,7 @@ class TruncatedBetaChainRV(PlacedRV):
 def _chain_logp(op: TruncatedBetaChainRV, values: list[Any], *inputs: Any, **_: object) -> Any:
     links, x, (a, b, share) = op.transform, logit_of(values[0]), inputs[2:]
     low, high, _ceiling = links.ends(_before(x), share, *links.rows)
-    density = links.total(truncated_logit.logp(x, a, b, low, high))
+    density = links.total(logp(x, a, b, low, high))
     message = "alpha > 0, beta > 0, 0 < share <= 1"
     checked = check_parameters(density, a > 0, b > 0, share > 0, share <= 1, msg=message)
     return checked - links.total(log_stretch(x))

@@ -1,5 +1,9 @@
-"""Data and settings as `pm.Data`, so that changing them needs no new compilation."""
+"""Data, settings and named variables of a PyMC model.
 
+Data and settings are `pm.Data`, so that changing them needs no new compilation.
+"""
+
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,12 +12,24 @@ import pytensor
 import pytensor.tensor as pt
 from numba import njit
 from numpy.typing import ArrayLike
+from pymc.logprob.transforms import Transform
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
+from pytensor.tensor.random.op import RandomVariable
 
 from zfb.values import Array
+
+
+class NamedRV(RandomVariable):
+    """Instances differ in `name`, so that one class serves a whole kind of prior."""
+
+    dtype = "floatX"
+
+    @property
+    def _print_name(self) -> tuple[str, str]:
+        return self.name, f"\\operatorname{{{self.name}}}"
 
 
 def numbers(name: str, value: object, dims: str | tuple[str, ...] | None = None) -> Any:
@@ -63,3 +79,19 @@ def _for_numba(op: _Hidden, **options: object) -> Any:
         return value.copy()
 
     return hidden_numbers
+
+
+def add_named(
+    op: NamedRV, name: str, inputs: list[Any], transform: Transform, dims: str | None
+) -> Any:
+    return _distribution(op)(name, inputs, default_transform=transform, dims=dims)
+
+
+def core(parameter: Any, ndim: int) -> Any:
+    """Undo the leading axes that PyTensor gives a parameter, to broadcast it against a size."""
+    return parameter[(0,) * (parameter.ndim - ndim)] if parameter.ndim > ndim else parameter
+
+
+@cache
+def _distribution(op: NamedRV) -> type:
+    return type(pm.Continuous)(op.name, (pm.Continuous,), {"rv_op": op})

@@ -14,7 +14,7 @@ from pymc.distributions.distribution import _support_point
 from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 
-from zfb.distributions import named
+from zfb.distributions.inputs import NamedRV, add_named
 from zfb.distributions.tabulated import along
 from zfb.priors.joint import JointLaw, Range
 from zfb.values import Array
@@ -25,13 +25,13 @@ _BLOCK = 500
 
 def variables(law: JointLaw, dims: str | None) -> tuple[Any, Any]:
     first, second = law.ranges
-    a = named.add(JointRV("Joint", law, "->()"), "a", [], _Free(first), dims)
+    a = add_named(JointRV("Joint", law, "->()"), "a", [], _Free(first), dims)
     # Data fix a / b far better than a, so with two open ranges b is measured against a.
     against = first if math.isinf(first.high) and math.isinf(second.high) else None
-    return a, named.add(JointRV("Joint", law, "()->()"), "b", [a], _Free(second, against), dims)
+    return a, add_named(JointRV("Joint", law, "()->()"), "b", [a], _Free(second, against), dims)
 
 
-class JointRV(named.NamedRV):
+class JointRV(NamedRV):
     """With no input it is a; with a as its input it is b."""
 
     __props__ = ("name", "law", "signature", "dtype", "inplace")

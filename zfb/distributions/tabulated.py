@@ -15,12 +15,9 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transform_value import TransformedValue
 from pymc.logprob.transforms import Transform
 
-from zfb.data.questions import Wall
-from zfb.distributions import named
-from zfb.distributions.inputs import numbers
+from zfb.distributions.inputs import NamedRV, add_named, core, numbers
 from zfb.errors import InputError
-from zfb.priors.law import LOG_ROOT_TAU, Law
-from zfb.priors.scale import Scale
+from zfb.priors.distribution import LOG_ROOT_TAU, Law, Scale, Wall
 from zfb.values import Array
 
 _FROM_TABLE = "from_table"
@@ -31,7 +28,7 @@ def variable(name: str, label: str, law: Law, dims: str | None, wall: Wall | Non
     if math.isinf(law.support[0]):
         raise InputError(f"The prior of {name} needs a lower bound to be sampled.")
     table = numbers(f"{name}_table", np.c_[[*law.support, 0, 0], _rows(law, wall)])
-    return named.add(TabulatedRV(label, signature="(r,k)->()"), name, [table], _ByTable(), dims)
+    return add_named(TabulatedRV(label, signature="(r,k)->()"), name, [table], _ByTable(), dims)
 
 
 def _rows(law: Law, wall: Wall | None) -> Array:
@@ -64,16 +61,16 @@ def along(x: Any, xs: Any, ys: Any) -> tuple[Any, Any]:
     return ys[cell] + slope * (pt.clip(x, xs[0], xs[-1]) - xs[cell]), slope
 
 
-class TabulatedRV(named.NamedRV):
+class TabulatedRV(NamedRV):
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, table: Array, size: tuple[int, ...] | None) -> Array:
-        table = named.core(table, 2)
+        table = core(table, 2)
         return Scale(*table[:2, 0]).value(np.interp(rng.standard_normal(size), *table[:2, 1:]))
 
 
 class _Table:
     def __init__(self, table: Any) -> None:
-        table = named.core(table, 2)
+        table = core(table, 2)
         self.low, self.high = table[0, 0], table[1, 0]
         self.y, self.u, self.excess = table[1, 1:], table[2, 1:], table[3, 1:]
         self.is_closed = self.high < np.inf

@@ -3,8 +3,12 @@
 The variable is p, but the arithmetic is done on its logit. The transform writes p as
 sigmoid(x), and the density takes x back out of that graph, so the sampler loses nothing where
 p rounds to 0 or to 1.
+
+`pm.Truncated` subtracts two cdfs, which is all rounding in the upper tail. Here the normaliser
+is a fixed Gauss-Legendre rule, accurate anywhere, and its gradient is in closed form.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,13 +26,18 @@ from pytensor.tensor.shape import SpecifyShape
 from scipy.special import expit
 
 from zfb import logits
-from zfb.distributions import inputs, placement, truncated_logit
+from zfb.distributions import inputs
+from zfb.distributions.interval_transform import log_slope, place, unplace
+from zfb.distributions.kernels import compiled, operation
 from zfb.errors import InputError
 from zfb.logits import ONE
 from zfb.priors.intervals import to_logit
 from zfb.values import Array
 
 Guide = tuple[ArrayLike, ArrayLike] | None
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+_DEPTH = 36.0  # how far the log kernel falls before the rest counts as nothing
 
 
 def logit_of(p: Any, is_end: bool = False) -> Any:
@@ -75,15 +84,15 @@ class Placement(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         x = logit_of(value)
-        return placement.unplace(x, *self.stand_in(x, *inputs[2:]))
+        return unplace(x, *self.stand_in(x, *inputs[2:]))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         x = logit_of(self.backward(value, *inputs))
-        slope = placement.log_slope(value, *self.stand_in(x, *inputs[2:]))
+        slope = log_slope(value, *self.stand_in(x, *inputs[2:]))
         return self.total(pt.specify_shape(slope, value.type.shape)) + self.total(log_stretch(x))
 
     def logit(self, value: Any, *parameters: Any) -> Any:
-        return placement.place(value, *self.stand_in(None, *parameters))
+        return place(value, *self.stand_in(None, *parameters))
 
     def stand_in(self, x: Any, *parameters: Any) -> tuple[Any, ...]:
         """The shapes and the ends, as logits, of a truncated Beta that is near the posterior."""
@@ -131,7 +140,7 @@ class TruncatedBetaRV(PlacedRV):
     ) -> Array:
         a = a if size is None else np.broadcast_to(a, size)
         ends = (np.maximum(to_logit(np.clip(end, 0, 1)), -ONE) for end in (lower, upper))
-        return np.asarray(expit(truncated_logit.draw(rng, a, b, *ends)))
+        return np.asarray(expit(draw(rng, a, b, *ends)))
 
 
 class TruncatedBeta(Continuous):
@@ -168,7 +177,73 @@ class TruncatedBeta(Continuous):
     def logp(value: Any, alpha: Any, beta: Any, lower: Any, upper: Any) -> Any:
         """Return the log density; call it through `pm.logp`."""
         x, low, high = logit_of(value), logit_of(lower, is_end=True), logit_of(upper, is_end=True)
-        density = truncated_logit.logp(x, alpha, beta, low, high)
+        density = logp(x, alpha, beta, low, high)
         message = "alpha > 0, beta > 0, lower < upper"
         checked = check_parameters(density, alpha > 0, beta > 0, low < high, msg=message)
         return checked - log_stretch(x)  # last, so that it cancels against the transform's
+
+
+def logp(x: Any, a: Any, b: Any, low: Any, high: Any) -> Any:
+    """The log density of x = logit p, where p is Beta(a, b) cut to the logits (low, high)."""
+    kernel = a * logits.log_p(x, pt) + b * logits.log_p(-x, pt)
+    density = kernel - operation(_log_normaliser_loop)(a, b, low, high)
+    return pt.switch((x >= low) & (x <= high) & (low < high), density, -np.inf)
+
+
+def draw(rng: np.random.Generator, *parameters: Array | float) -> Array:
+    """Draw a logit for each (a, b, low, high), by inverting the cdf."""
+    arrays = np.broadcast_arrays(*parameters)
+    a, b, low, high = (np.array(x, dtype=float).ravel() for x in arrays)
+    if not np.all((a > 0) & (b > 0) & (low <= high)):
+        raise ValueError("A truncated Beta needs alpha > 0, beta > 0 and lower < upper.")
+    return _quantile_loop(rng.random(len(a)), a, b, low, high).reshape(arrays[0].shape)
+
+
+@compiled
+def _quantile_loop(share: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
+    target = np.log(share) + _log_normaliser_loop(a, b, low, high)[0]
+    below, above = np.arcsinh(low), np.arcsinh(high)
+    for _ in range(50):
+        middle = (below + above) / 2
+        is_short = _log_normaliser_loop(a, b, low, np.sinh(middle))[0] < target
+        below, above = np.where(is_short, middle, below), np.where(is_short, above, middle)
+    return np.sinh(middle)
+
+
+@compiled
+def _logs(x: float) -> tuple[float, float]:
+    """log p and log (1 - p) at the logit x."""
+    rest = math.log1p(math.exp(-abs(x)))
+    return min(x, 0.0) - rest, min(-x, 0.0) - rest
+
+
+@compiled
+def _log_normaliser_loop(a_all: Array, b_all: Array, low_all: Array, high_all: Array) -> Array:
+    """Five rows: the log normaliser, and its derivatives by a, b, low and high."""
+    result = np.zeros((5, len(a_all)))
+    for i in range(len(a_all)):
+        a, b, low, high = a_all[i], b_all[i], low_all[i], high_all[i]
+        if not low < high:
+            continue
+        # Go outwards from near the mode, on steps that widen as the kernel falls.
+        pivot = min(max(math.log1p(a) - math.log1p(b), low), high)
+        top_p, top_q = _logs(pivot)
+        slope = a * math.exp(top_q) - b * math.exp(top_p)
+        step = 1 / (1 + abs(slope) + math.sqrt((a + b) * math.exp(top_p + top_q)))
+        mass = sum_p = sum_q = 0.0
+        for side, near, far, room in ((-1.0, b + 1, a, pivot - low), (1.0, a + 1, b, high - pivot)):
+            reach = _DEPTH / far + math.sqrt(2 * _DEPTH / far)
+            reach += math.log1p(_DEPTH / near + math.sqrt(2 * _DEPTH / near))
+            span = math.log1p(min(room, reach, _DEPTH / max(-slope * side, 1e-300)) / step)
+            for j in range(len(_NODES) if span > 0 else 0):
+                growth = span * _NODES[j]
+                log_p, log_q = _logs(pivot + side * step * math.expm1(growth))
+                fall = a * (log_p - top_p) + b * (log_q - top_q)
+                term = math.exp(fall + growth) * _WEIGHTS[j] * span * step
+                mass, sum_p, sum_q = mass + term, sum_p + term * log_p, sum_q + term * log_q
+        result[0, i] = math.log(mass) + a * top_p + b * top_q
+        result[1, i], result[2, i] = sum_p / mass, sum_q / mass
+        for row, end, sign in ((3, low, -1.0), (4, high, 1.0)):
+            log_p, log_q = _logs(end)
+            result[row, i] = sign * math.exp(a * (log_p - top_p) + b * (log_q - top_q)) / mass
+    return result

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from zfb.core.model import Model, pose
+from zfb.counts.model import PooledModel
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.exact.hazards import BetaLaw, GammaLaw
-from zfb.exact.mixture import Betas, Gammas, Mixture
-from zfb.model.base import Model, pose
-from zfb.model.pooled import PooledModel
+from zfb.integrate.hazards import BetaLaw, GammaLaw
+from zfb.integrate.mixture import Betas, Gammas, Mixture
 
 _NAMES = {"units": "pooled-binomial", "exposure": "pooled-rate"}
 _RUNG = 3

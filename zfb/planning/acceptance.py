@@ -1,20 +1,149 @@
-"""Plan the test of a finite lot, or its next stage."""
+"""Plan the test of a finite lot, or its next stage, with the real risk of the whole procedure."""
 
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from zfb.errors import InputError, warn
-from zfb.exact.beta_binomial import allowed_defects, fraction
+from zfb.formats import plural
+from zfb.integrate.beta_binomial import allowed_defects, fraction
 from zfb.planning import procedure
 from zfb.planning.beliefs import Belief, PlanPrior, as_belief
-from zfb.planning.lot_plan import LotPlan
-from zfb.planning.procedure import TOO_LARGE, Procedure
-from zfb.planning.risk import cost_of_guarding, guarded_risk, risk_warning
-from zfb.planning.rules import RULES, Rule, make_rule
+from zfb.planning.procedure import RULES, TOO_LARGE, Procedure, Rule, make_rule
+from zfb.tables import Json, Table, frame, from_rows, public_values
 from zfb.values import as_choice, as_count, as_probability
 
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
 MAX_SIZE = 10**9
+
+
+@dataclass(frozen=True)
+class LotPlan:
+    """What to do next with a lot. Made by `zfb.planning.lot`.
+
+    Attributes
+    ----------
+    allowed_defects : int
+        The most defects that an acceptable lot may hold.
+    decision : {"test", "accept", "reject"}
+    sample_size : int
+        Further units that must all pass.
+    consumer_risk : float or None
+        The chance that the whole procedure, from its start, accepts a lot with one defect
+        more than allowed. None for a lot too large to work it out.
+    producer_risk : float or None
+        The chance that it rejects a lot with as many defects as allowed.
+    working_confidence : float
+        The confidence that each stage uses; above `confidence` if `max_risk` needs that.
+    warnings, notes : list of str
+    """
+
+    size: int
+    reliability: float
+    confidence: float
+    rule: str
+    sampling: str
+    prior: str | None
+    tested: int
+    failed: int
+    max_risk: float | None
+    allowed_defects: int
+    decision: str
+    sample_size: int
+    consumer_risk: float | None
+    producer_risk: float | None
+    working_confidence: float
+    warnings: list[str]
+    notes: list[str]
+    _procedure: Procedure | None = field(repr=False, compare=False)
+    _unguarded: Procedure | None = field(repr=False, compare=False)
+
+    def decision_table(self) -> "pd.DataFrame":
+        """Return, for each number of defects and where the latest came, when to accept.
+
+        With `defects` found, the latest at a unit from `found_from` to `found_to` (by lot: in
+        a sample that ended there), accept once `accept_at` units have been tested in all.
+        """
+        return frame(decisions(self))
+
+    def operating_characteristic(
+        self, defects: Iterable[int] | int | None = None
+    ) -> "pd.DataFrame":
+        """Return the chance of acceptance and the expected units, against the true defects.
+
+        Parameters
+        ----------
+        defects : list of int, optional
+            By default, from none to well past what is allowed.
+        """
+        return frame(characteristic(self, defects))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the operating characteristic, on `ax` or on a new figure."""
+        from zfb.core import style
+        from zfb.planning import plots
+
+        table, ax = characteristic(self), style.axes(ax)
+        title = f"Lot of {self.size:,}: {self.rule} rule, {self.sampling} sampling"
+        risk = self.allowed_defects + 1, self.consumer_risk or 0.0
+        plots.operating_characteristic(ax, table, title, self.size, risk, self.confidence)
+        return ax
+
+    def to_dict(self) -> Json:
+        """Return the plan, without its tables, in plain Python values."""
+        return public_values(self)
+
+    def __str__(self) -> str:
+        if self.decision == "test":
+            more = " more" if self.tested else ""
+            return f"Test {plural(self.sample_size, f'{more} unit'.strip())}; accept if none fails."
+        found = f"{plural(self.failed, 'defect')} in {plural(self.tested, 'unit')}"
+        return f"{self.decision.capitalize()} the lot: {found}, {self.allowed_defects} allowed."
+
+
+def _procedures(plan: LotPlan) -> tuple[Procedure, Procedure | None]:
+    """The whole procedure; and what it would be without `max_risk`, if that was given."""
+    whole, unguarded = plan._procedure, plan._unguarded  # noqa: SLF001
+    if whole is None:
+        raise InputError(f"The whole procedure was not worked out, since {TOO_LARGE}.")
+    return whole, unguarded
+
+
+def decisions(plan: LotPlan) -> Table:
+    rows: list[tuple[int, ...]] = []
+    for failed, (tested, further, _) in enumerate(_procedures(plan)[0].stages):
+        total = tested + further
+        first = np.flatnonzero(np.diff(total, prepend=-1))
+        last = np.r_[first[1:], len(total)][: len(first)] - 1
+        rows += zip([failed] * len(first), tested[first], tested[last], total[first], strict=True)
+    return from_rows(("defects", "found_from", "found_to", "accept_at"), rows)
+
+
+def characteristic(plan: LotPlan, defects: Iterable[int] | int | None = None) -> Table:
+    whole, unguarded = _procedures(plan)
+    if defects is None:
+        allowed = plan.allowed_defects
+        beyond = allowed + np.geomspace(1, max(allowed, 8), 8).round()
+        chosen = np.unique(np.r_[np.linspace(0, allowed, 7).round(), beyond, allowed + 2])
+        defects = chosen[chosen <= plan.size]
+    listed = defects if isinstance(defects, Iterable) else [defects]
+    counts = [as_count("defects", x, most=plan.size) for x in listed]
+    table = {
+        "defects": np.array(counts),
+        "acceptance": np.array([whole.acceptance(x) for x in counts]),
+        "expected_units": np.array([whole.expected_units(x) for x in counts]),
+    }
+    if unguarded:
+        units = [unguarded.expected_units(x) for x in counts]
+        table["extra_units"] = table["expected_units"] - units
+    return table
 
 
 def lot(
@@ -162,3 +291,45 @@ def _further(
             return 0
         last = tested
     return max(total_from(last or 0, failed) - tested, 0)
+
+
+def guarded_risk(whole: Callable[[Fraction], Procedure], risk: Fraction, most: float) -> Fraction:
+    """The largest risk per stage, to three digits, that keeps the whole risk within `most`."""
+
+    def is_safe(stage_risk: Fraction) -> bool:
+        candidate = whole(stage_risk)
+        return candidate.acceptance(candidate.allowed + 1) <= most
+
+    unsafe = safe = risk
+    while not is_safe(safe):
+        unsafe, safe = safe, safe / 10
+        if safe < 1e-12:
+            raise InputError(
+                f"No plan under this rule and prior has a risk of at most {most:g}. "
+                "Use the classical rule, or a weaker prior."
+            )
+    while (middle := Fraction(f"{math.sqrt(safe * unsafe):.3g}")) > safe and middle < unsafe:
+        safe, unsafe = (middle, unsafe) if is_safe(middle) else (safe, middle)
+    return safe
+
+
+def cost_of_guarding(before: Procedure, after: Procedure, confidence: float) -> str:
+    allowed = before.allowed
+    return (
+        f"Each stage works at {100 * confidence:.10g}% confidence, which takes the consumer's risk "
+        f"from {before.acceptance(allowed + 1):.4g} to {after.acceptance(allowed + 1):.4g}. The "
+        f"expected units go from {before.expected_units(0):.1f} to {after.expected_units(0):.1f} "
+        f"for a perfect lot, and from {before.expected_units(allowed):.1f} to "
+        f"{after.expected_units(allowed):.1f} for one with {plural(allowed, 'defect')}."
+    )
+
+
+def risk_warning(rule: str, risk: float, allowed: int, confidence: float) -> str:
+    reason = "each retest after a defect spends the risk again"
+    if rule != "classical":
+        reason = "a Bayesian rule promises a posterior probability, not this risk"
+    return (
+        f"The whole procedure accepts a lot with {plural(allowed + 1, 'defect')} with chance "
+        f"{risk:.4g}, which is above 1 - confidence = {1 - confidence:.4g}: {reason}. "
+        "Give max_risk (--max-risk) for a plan that holds it."
+    )

@@ -5,19 +5,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from zfb.core.fit import Fit
+from zfb.core.model import pose
+from zfb.core.result import Result
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.exact.grid import SIZES
-from zfb.exact.hazards import BetaLaw, Conjugate, Law, as_law
-from zfb.exact.life_families import DISTRIBUTIONS
-from zfb.exact.special import log_beta_ratio, normalised
-from zfb.model.base import pose
+from zfb.integrate.grid import SIZES
+from zfb.integrate.hazards import BetaLaw, Conjugate, Law, as_law
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.special import log_beta_ratio, normalised
 from zfb.model.new_group import new_group, require_pooled
 from zfb.models import Lifetime
 from zfb.planning.risks import HazardRisks, LifeRisks, Risks
 from zfb.priors.convert import PriorLike, as_prior, resolved
-from zfb.results.fit import Fit
-from zfb.results.result import Result
 from zfb.values import Array
 
 PlanPrior: TypeAlias = PriorLike | str | Fit | Result

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
+from zfb.core.fit import Fit
+from zfb.core.result import Result
 from zfb.errors import InputError, warn
-from zfb.planning.assurance import Request, make_plan
+from zfb.planning.assurance import Request, Values, make_plan
 from zfb.planning.beliefs import PlanPrior, hazard_risks, life_risks
 from zfb.planning.plan import Plan
-from zfb.planning.solver import Values
-from zfb.planning.trial import Trial
-from zfb.results.fit import Fit
-from zfb.results.result import Result
+from zfb.planning.risks import Trial
 from zfb.values import as_number, as_probability
 
 

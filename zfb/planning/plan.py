@@ -8,8 +8,7 @@ import numpy as np
 
 from zfb.errors import InputError
 from zfb.formats import cell, plural
-from zfb.planning.risks import MAX_FAILURES, Risks
-from zfb.planning.trial import Trial
+from zfb.planning.risks import MAX_FAILURES, Risks, Trial
 from zfb.tables import Json, Table, public_values
 
 if TYPE_CHECKING:
@@ -97,7 +96,8 @@ class Plan:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot both risks against the size of the test, on `ax` or on a new figure."""
-        from zfb.plots import plans, style
+        from zfb.core import style
+        from zfb.planning import plots
 
         if (curve := self._curve) is None:
             raise InputError(
@@ -114,7 +114,7 @@ class Plan:
         table, ax = curve.table(largest or curve.trial.reference), style.axes(ax)
         kind = "Posterior" if self.prior else "Classical"
         title = f"{kind} risks of tests that allow {plural(self.failures, 'failure')}"
-        plans.risks(ax, table, title, name.replace("_", " "), marks, curve.limits)
+        plots.risks(ax, table, title, name.replace("_", " "), marks, curve.limits)
         return ax
 
     def to_dict(self) -> Json:

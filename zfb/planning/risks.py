@@ -1,23 +1,77 @@
-"""What a test shows and what it risks: with no prior, or averaged over one."""
+"""A test, what it shows and what it risks: with no prior, or averaged over one."""
 
 import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betainc, gammainc
+from scipy.special import betainc, gammainc, gammaincc
 
 from zfb.errors import InputError
-from zfb.exact import hazards
-from zfb.exact.hazards import BetaLaw, GammaLaw, Law
-from zfb.exact.life_families import Weibull
-from zfb.exact.special import log_beta_ratio, log_gamma_ratio, log_sum, normalised
-from zfb.planning.trial import Trial
+from zfb.integrate import hazards
+from zfb.integrate.hazards import BetaLaw, GammaLaw, Law, log_binomial
+from zfb.integrate.life_distributions import Weibull
+from zfb.integrate.special import log_beta_ratio, log_choose, log_gamma_ratio, log_sum, normalised
 from zfb.values import Array
 
 MAX_FAILURES = 2000  # with more, the chance of passing is too steep a step for the panels
 # Panel edges, as distances from the log hazard of the requirement.
 _OFFSETS = np.r_[0.1 * 0.6 ** np.arange(1, 10), np.arange(0.1, 8, 0.1), 8 * 1.07 ** np.arange(68)]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`units` run for `time` each; with no units, `time` is the total and failures are replaced.
+
+    The requirement is at the time `reference`, and `shape` is that of a Weibull life.
+    """
+
+    failures: int
+    units: int | None = None
+    time: float = 1.0
+    reference: float = 1.0
+    shape: float = 1.0
+
+    @property
+    def log_stretch(self) -> float:
+        """Turns the log hazard of the requirement into the one that the test meets."""
+        log_ratio = math.log(max(self.time / self.reference, 1e-300))
+        return max(min(self.shape * log_ratio, 400), -400)
+
+    @property
+    def cannot_fail(self) -> bool:
+        return self.time == 0 or self.units is not None and self.units <= self.failures
+
+    def passing(self, y: Array) -> Array:
+        """The chance of at most `failures`, at the test's log hazard y."""
+        if self.cannot_fail:
+            return np.ones_like(y)
+        hazard = np.exp(np.minimum(y, 600))
+        if self.units is None:
+            return gammaincc(self.failures + 1, hazard)
+        # A reliability near 1 has lost its digits, so there the other tail is used.
+        failing = self.failing(y)
+        passing, rare = 1 - failing, failing > 0.999
+        passing[rare] = betainc(
+            self.units - self.failures, self.failures + 1, np.exp(-hazard[rare])
+        )
+        return passing
+
+    def failing(self, y: Array) -> Array:
+        if self.cannot_fail:
+            return np.zeros_like(y)
+        hazard = np.exp(np.minimum(y, 600))
+        if self.units is None:
+            return gammainc(self.failures + 1, hazard)
+        return betainc(self.failures + 1, self.units - self.failures, -np.expm1(-hazard))
+
+    def log_exactly(self, y: Array) -> Array:
+        """The log chance of exactly `failures`."""
+        k = self.failures
+        if self.units is None:
+            return k * y - np.exp(np.minimum(y, 600)) - math.lgamma(k + 1)
+        ways = log_choose(self.units, k)
+        return ways + log_binomial(k, self.units - k, y)
 
 
 class Risks:

@@ -8,8 +8,8 @@ import numpy as np
 
 from zfb.errors import InputError
 from zfb.priors.families import BOUNDED_FORMS, DISCRETE, FAMILIES, SCIPY
-from zfb.priors.family_law import FamilyLaw
 from zfb.priors.mixture import Mixture
+from zfb.priors.parametric import FamilyLaw
 from zfb.priors.prior import Prior, law_of
 from zfb.priors.quantiles import from_quantile_function
 from zfb.values import as_number

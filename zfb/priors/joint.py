@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError
 from zfb.formats import short
+from zfb.priors.distribution import TINY, inside
 from zfb.priors.formula import Formula
-from zfb.priors.scale import TINY, inside
 from zfb.values import Array, as_number
 
 Ends = tuple[float, float | None]

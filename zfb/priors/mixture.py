@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from zfb.errors import InputError
 from zfb.formats import short
-from zfb.priors.law import Law
+from zfb.priors.distribution import Law
 from zfb.priors.prior import Between, Prior, law_of
 from zfb.values import Array, as_probability
 

@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from zfb.errors import InputError, unknown
 from zfb.formats import short
+from zfb.priors.distribution import Law
 from zfb.priors.families import BOUNDED_FORMS, SCIPY, Family, family_of
-from zfb.priors.family_law import UNCUT, FamilyLaw
-from zfb.priors.law import Law
+from zfb.priors.parametric import UNCUT, FamilyLaw
 from zfb.values import Array, as_number, as_probability
 
 

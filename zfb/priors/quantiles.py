@@ -11,9 +11,8 @@ from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError
 from zfb.formats import short
-from zfb.priors.law import LOG_ROOT_TAU, MAX_SCORE, Curve, Law, rising_curve
+from zfb.priors.distribution import LOG_ROOT_TAU, MAX_SCORE, Curve, Law, Scale, rising_curve
 from zfb.priors.prior import Prior
-from zfb.priors.scale import Scale
 from zfb.values import Array, as_number, as_probability
 
 MIN_DRAWS = 100

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from zfb import progress
+from zfb.core.classical import clopper_pearson_lower, known_counts
+from zfb.core.fit import Fit, best
+from zfb.core.model import Model, pose
+from zfb.core.result import Result, findings
 from zfb.data.forms import Data, shown
 from zfb.data.life import LifeData
 from zfb.errors import InputError
-from zfb.exact.classical import clopper_pearson_lower, known_counts
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
-from zfb.model.base import Model, pose
 from zfb.models import Lifetime
-from zfb.results.fit import Fit, best
-from zfb.results.result import Result, findings
 from zfb.sampling.run import Run
 from zfb.studies.comparison import each_distribution, weighed
 from zfb.studies.default_sweeps import default_sweep
 from zfb.studies.requirement import Requirement, with_time_of
-from zfb.studies.sweep import run_sweep
+from zfb.studies.sensitivity import run_sweep
 from zfb.tables import Table, from_rows
 
 MAX_TIMES_COMPARED = 200

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 from dataclasses import fields
 
+from zfb.core.model import Model, pose
 from zfb.data.forms import Data
 from zfb.data.life import LifeData, unused
 from zfb.errors import InputError
-from zfb.model.base import Model, pose
 from zfb.models import BY_NAME, FailureModes
 
 LIFE_MODELS = ["lifetime", "beta-hierarchy", "truncated-beta", "weibull-chain", "exponential-chain"]

@@ -15,13 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from zfb import formats, markup
-from zfb.answers.base import MainColumns
+from zfb.core import style
+from zfb.core.answers import MainColumns
+from zfb.core.fit import Fit, sampled, side_by_side
+from zfb.core.result import Result, findings, plot_chart
+from zfb.core.result import shown as parts
 from zfb.data.forms import shown
-from zfb.plots import style
 from zfb.report.analysis import Analysis
-from zfb.results.fit import Fit, sampled, side_by_side
-from zfb.results.result import Result, findings, plot_chart
-from zfb.results.result import shown as parts
 from zfb.tables import Table
 from zfb.version import versions
 

@@ -1,5 +1,8 @@
-"""The differences between PyMC 5 with ArviZ 0, and PyMC 6 with ArviZ 1."""
+"""The differences between PyMC 5 with ArviZ 0 and PyMC 6 with ArviZ 1, and PyMC's logging."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import arviz as az
@@ -37,3 +40,15 @@ def diagnostic_figures(idata: Any, variables: list[str], coords: dict[str, Any])
         "Energy": az.plot_energy(idata),
     }
     return {title: np.ravel(axes)[0].figure for title, axes in plots.items()}
+
+
+@contextmanager
+def quiet_pymc() -> Iterator[None]:
+    """Hold back PyMC's running commentary; its warnings still come through."""
+    logger = logging.getLogger("pymc")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

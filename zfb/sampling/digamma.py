@@ -16,7 +16,7 @@ from pytensor.scalar import upgrade_to_float
 from pytensor.scalar.math import Psi
 from pytensor.tensor.elemwise import Elemwise
 
-from zfb.distributions.rising import digamma
+from zfb.distributions.rising_factorial import digamma
 
 
 class _Digamma(Psi):

@@ -3,7 +3,7 @@
 A deterministic variable or data whose name starts with an underscore is left out.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any
 
@@ -13,11 +13,11 @@ import xarray as xr
 from pymc.logprob.basic import transformed_conditional_logp
 from pytensor.graph import clone_replace, rewrite_graph
 from pytensor.graph.traversal import ancestors
+from xarray.core import indexing
 
 from zfb.sampling import afterwards
 from zfb.sampling.compiled import LogDensity
 from zfb.sampling.evaluate import evaluate, over_draws
-from zfb.sampling.lazy import deferred
 from zfb.values import Array
 
 MAX_POINTWISE = 30_000_000  # values of the log likelihood offered, over all draws
@@ -114,3 +114,25 @@ def _dataset(
             if dim not in coords and model.coords.get(dim):
                 coords[dim] = np.array(model.coords[dim])
     return xr.Dataset(variables, coords)
+
+
+def deferred(
+    dims: Sequence[Hashable], shape: Sequence[int], compute: Callable[[], Array]
+) -> xr.Variable:
+    """Return a variable of floats, which calls `compute` once, when a value is first needed."""
+    array: Any = indexing.LazilyIndexedArray(_Deferred(tuple(shape), compute))
+    return xr.Variable(dims, indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array)))
+
+
+class _Deferred(xr.backends.BackendArray):
+    def __init__(self, shape: tuple[int, ...], compute: Callable[[], Array]) -> None:
+        self.shape, self.dtype = shape, np.dtype(float)
+        self._values = cache(lambda: np.asarray(compute(), dtype=float).reshape(shape))
+
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
+        return indexing.explicit_indexing_adapter(
+            key, self.shape, indexing.IndexingSupport.BASIC, lambda part: self._values()[part]
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return indexing.NumpyIndexingAdapter, (self._values(),)

@@ -1,17 +1,19 @@
-"""Sample a PyMC model into ArviZ groups."""
+"""Sample a PyMC model into ArviZ groups: its posterior, its prior and its predictions."""
 
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor
 import xarray as xr
 
 from zfb.progress import status
-from zfb.sampling.compiled import LogDensity
+from zfb.sampling.compat import groups_of, make_idata, quiet_pymc
+from zfb.sampling.compiled import UNCOMPILED, LogDensity
 from zfb.sampling.groups import data_groups, draw_groups
-from zfb.sampling.predictive import draw_posterior_predictive, draw_prior
 from zfb.sampling.run import Run
 from zfb.sampling.samplers import with_nutpie, with_pymc
 
@@ -50,3 +52,30 @@ def sample(build: Callable[[], pm.Model], run: Run, predictive: bool) -> dict[st
     for name in ("posterior", "sample_stats"):
         groups[name].attrs = {"inference_library": "pymc", "tuning_steps": run.tune}
     return groups
+
+
+def draw_prior(model: pm.Model, draws: int, seed: Any) -> dict[str, xr.Dataset]:
+    """Return the groups `prior` and `prior_predictive`."""
+    with quiet_pymc():
+        idata = pm.sample_prior_predictive(
+            draws,
+            model=model,
+            random_seed=np.random.default_rng(seed),
+            compile_kwargs={"mode": UNCOMPILED},
+        )
+    return {name: group for name, group in groups_of(idata).items() if name.startswith("prior")}
+
+
+def draw_posterior_predictive(model: pm.Model, groups: dict[str, Any], seed: int) -> dict[str, Any]:
+    # Without the data beside the draws, PyMC takes them as changed and redraws from the prior.
+    fitted = make_idata({name: groups[name] for name in ("posterior", "constant_data")})
+    with quiet_pymc():
+        idata = pm.sample_posterior_predictive(
+            fitted,
+            var_names=[v.name for v in model.observed_RVs],
+            model=model,
+            random_seed=seed,
+            progressbar=False,
+            compile_kwargs={"mode": UNCOMPILED},
+        )
+    return {"posterior_predictive": groups_of(idata)["posterior_predictive"]}

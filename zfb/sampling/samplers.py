@@ -23,9 +23,8 @@ from zfb.errors import InputError, ZfbWarning
 from zfb.progress import is_free, status
 from zfb.sampling import native
 from zfb.sampling.afterwards import sampled_part
-from zfb.sampling.compat import groups_of
+from zfb.sampling.compat import groups_of, quiet_pymc
 from zfb.sampling.compiled import MODE, LogDensity, strict_math
-from zfb.sampling.quiet import quiet_pymc
 from zfb.sampling.run import Run
 from zfb.values import Array
 

@@ -1,25 +1,25 @@
 """Choose between models of the same data, or average over them."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from zfb import markup
+from zfb.core.fit import Fit
+from zfb.core.model import Model, pose
+from zfb.core.result import Part, Result, findings, lines_of
 from zfb.data.forms import Data, Source, has_same_outcome
 from zfb.data.life import LifeData
-from zfb.data.reader import read_quietly
 from zfb.data.subsets import labelled_rows
 from zfb.errors import InputError, warn
-from zfb.formats import GRID_DIGITS, Section
-from zfb.model.base import Model, pose
-from zfb.model.reference_age import EFFECTIVE
+from zfb.formats import GRID_DIGITS, Section, printable
+from zfb.io.reader import read_quietly
+from zfb.life.spec import EFFECTIVE
 from zfb.models import FailureModes
 from zfb.models.lifetime import DEFAULT_RELIABILITY, Lifetime
-from zfb.results import display
-from zfb.results.fit import Fit
-from zfb.results.result import Result, findings
-from zfb.studies import averaging, evidence
-from zfb.studies.naming import with_labels
+from zfb.studies import evidence
+from zfb.studies.evidence import AVERAGED, averaged_limits
 from zfb.tables import Json, frame, public_values, records
 from zfb.values import Times, require_type
 
@@ -70,7 +70,7 @@ class Comparison:
         return public_values(self) | tables
 
     def __repr__(self) -> str:
-        return "\n".join(display.text(self._weighed.parts(), self._weighed.data.time_unit)[1:])
+        return "\n".join(lines_of(self._weighed.parts(), self._weighed.data.time_unit)[1:])
 
     def _repr_html_(self) -> str:
         weighed = self._weighed
@@ -85,11 +85,11 @@ class Weighed:
         self.data, self.level, self.main = first.data, first.level, findings(first).main
         self.is_sound = all(findings(result).is_accurate for result in results.values())
         self.models = evidence.weigh(results)
-        self.limits = averaging.limits(results, self.models["weight"])
+        self.limits = averaged_limits(results, self.models["weight"])
         self.verdict = evidence.verdict(self.models, self.data)
         self.warnings = evidence.cautions(results)
 
-    def parts(self) -> list[display.Part]:
+    def parts(self) -> list[Part]:
         limit = f"{self.main.limit.capitalize()} limits of {self.main.estimate}"
         title = f"{limit}, one-sided at {100 * self.level:g}%"
         known = {name: x for name, x in self.models.items() if (x == x).any()}  # LOO may be NaN
@@ -100,11 +100,12 @@ class Weighed:
         ]
 
     def plot(self, ax: "Axes | None") -> "Axes":
-        from zfb.plots import studies, style
+        from zfb.core import style
+        from zfb.studies import plots
 
         ax = style.axes(ax)
         caption = style.Caption(self.data.name, "exact", self.level, self.data.time_unit)
-        studies.comparison(ax, self.limits, self.models, self.main, caption)
+        plots.comparison(ax, self.limits, self.models, self.main, caption)
         return ax
 
 
@@ -170,7 +171,7 @@ def weighed(
             raise InputError(f"{label} is given twice. Name the models in a dict.")
     evidence.require_one_likelihood(named)
     results = {label: pose(model, own[label], level, at).exact() for label, model in named.items()}
-    columns = {averaging.AVERAGED, findings(next(iter(results.values()))).main.label}
+    columns = {AVERAGED, findings(next(iter(results.values()))).main.label}
     if taken := named.keys() & columns:
         raise InputError(f"A model cannot go by the name {taken.pop()!r}, which is a column's.")
     return Weighed(results)
@@ -195,3 +196,19 @@ def _counts_alike(model: Model, one: Data, other: Data) -> bool:
         if isinstance(model, FailureModes) and isinstance(data, LifeData)
     ]
     return has_same_outcome(one, other) and modes[:1] == modes[1:]
+
+
+def labelled(models: Model | Iterable[Model] | Mapping[str, Model]) -> dict[str, Model]:
+    return dict(with_labels(models))
+
+
+def with_labels(models: Model | Iterable[Model] | Mapping[str, Model]) -> list[tuple[str, Model]]:
+    """Each under its key, its name or, where names repeat, its settings."""
+    listed = list(models) if isinstance(models, Iterable) else [models]
+    for model in models.values() if isinstance(models, Mapping) else listed:
+        require_type("each model", model, Model, "Lifetime()")
+    if isinstance(models, Mapping):
+        return [(printable(name), model) for name, model in models.items()]
+    checked = [model for model in listed if isinstance(model, Model)]
+    names = Counter(model.name for model in checked)
+    return [(model.name if names[model.name] == 1 else repr(model), model) for model in checked]

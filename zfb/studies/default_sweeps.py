@@ -5,13 +5,14 @@ from functools import singledispatch
 import numpy as np
 
 from zfb import models
+from zfb.core.model import Model
+from zfb.core.settings import described
+from zfb.counts.model import DEFAULT_A, RIVALS_OF_A, flat_in_mean
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
-from zfb.exact.life_families import DISTRIBUTIONS
-from zfb.model.base import Model
-from zfb.model.pooled import DEFAULT_A, RIVALS_OF_A, flat_in_mean
-from zfb.model.reference_age import EFFECTIVE
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.spec import EFFECTIVE
 from zfb.models.accelerated import in_use
 from zfb.models.beta_hierarchy import HYPERPRIORS
 from zfb.models.failure_modes import mode_rows
@@ -20,7 +21,6 @@ from zfb.models.pooled_rate import FLAT_UP_TO, around_exposure
 from zfb.priors.convert import resolved
 from zfb.priors.prior import Between, Prior
 from zfb.studies.stress_sweeps import slope_sweep
-from zfb.studies.variants import described
 
 Values = dict[str, list[object]]
 _PRIORS_OF_A = *RIVALS_OF_A, Between(3, 300)

@@ -5,18 +5,19 @@ from functools import singledispatch
 import numpy as np
 
 from zfb import models
+from zfb.chains.model import ChainModel
+from zfb.core.model import Model
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData, with_counts
 from zfb.data.life import LifeData
-from zfb.data.simulate import inspected
+from zfb.data.observation import inspected
 from zfb.errors import InputError
-from zfb.model.base import Model
-from zfb.model.chain import ChainModel
+from zfb.life.accelerated.simulate import replicate as stress_replicate
+from zfb.life.accelerated.simulate import with_fixed_priors
+from zfb.life.modes.simulate import ModeDesign
+from zfb.life.pooled.simulate import GroupedLifeDesign
 from zfb.models import failure_modes, pooled_lifetime
 from zfb.models.lifetime import anchor_prior, reference_time
-from zfb.studies import stress_design
-from zfb.studies.grouped_design import GroupedLifeDesign
-from zfb.studies.mode_design import ModeDesign
 from zfb.values import Array
 
 
@@ -70,10 +71,10 @@ def replicate(model: Model, design: Data, draw: dict[str, Array], rng: np.random
 
 @generative.register
 def _(model: models.Accelerated, design: LifeData) -> tuple[Model, Data]:
-    return stress_design.with_fixed_priors(model, design), design
+    return with_fixed_priors(model, design), design
 
 
-replicate.register(models.Accelerated, stress_design.replicate)
+replicate.register(models.Accelerated, stress_replicate)
 
 
 @replicate.register

@@ -7,8 +7,8 @@ import numpy as np
 
 from zfb.data.forms import Source
 from zfb.data.life import LifeData
-from zfb.data.reader import read
 from zfb.errors import InputError
+from zfb.io.reader import read
 from zfb.values import Array, as_number
 
 CAUTION = (

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import chdtrc
 
 from zfb import progress
-from zfb.answers.marginals import Marginals
+from zfb.core.claims import element_names
+from zfb.core.marginals import Marginals
+from zfb.core.model import Model, pose
+from zfb.core.result import findings
 from zfb.data.forms import Data, Source
 from zfb.errors import InputError
-from zfb.model.base import Model, pose
-from zfb.results.claims import element_names
-from zfb.results.result import findings
 from zfb.sampling.run import Run
 from zfb.studies.generative import generative, replicate
 from zfb.studies.workers import mapper
@@ -60,10 +60,10 @@ class RankCheck:
         """Plot the rank histograms of the first twelve quantities."""
         import matplotlib.pyplot as plt
 
-        from zfb.plots import studies
+        from zfb.studies import plots
 
         figure = figure or plt.figure(layout="constrained")
-        studies.ranks(figure, self._counts)
+        plots.ranks(figure, self._counts)
         return figure
 
     def to_dict(self) -> Json:
@@ -116,7 +116,7 @@ def sbc(
         pose(maker, data).admit_predicting()
     replications = as_count("replications", replications, least=50, most=10**7)
     seed, engine = as_seed(seed), as_choice("engine", engine, ("exact", "mcmc"))
-    from zfb.sampling.predictive import draw_prior
+    from zfb.sampling.sample import draw_prior
 
     graph, bins = source.build(data), 20 if replications >= 400 else 10
     counts: dict[str, Array] = {}

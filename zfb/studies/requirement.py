@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zfb.answers.base import WHOLES, Answers
+from zfb.core.answers import WHOLES, Answers
+from zfb.core.model import Model
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.model.base import Model
 from zfb.tables import Table
 from zfb.values import Array, Times, as_choice, as_number, as_probability, as_times
 

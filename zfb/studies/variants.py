@@ -1,28 +1,25 @@
-"""The variants of a sweep: each a label, and the settings that it changes."""
+"""The variants of a sweep, and where among them the verdict on a requirement changes."""
 
-from collections.abc import Mapping
-from itertools import product
+from collections.abc import Callable, Mapping
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
 
+from zfb.core.model import Model
+from zfb.core.settings import Described
 from zfb.errors import InputError
-from zfb.model.base import Model
 
 MAX_VARIANTS = 10_000
 Changes = dict[str, Any]
-
-
-class Described(str):
-    """The text of a setting that is too long to read, with a `label` to show in its place."""
-
-    label: str
-
-
-def described(value: object, label: str) -> Described:
-    text = Described(value)
-    text.label = label
-    return text
+Flip = dict[str, Any]
+_MAX_NAMED = 6
+_NO_PRIOR = {
+    "size": "the size of the lot",
+    "distribution": "the distribution",
+    "use": "the conditions of use",
+    "structure": "the structure",
+}
 
 
 def variants_of(sweep: Mapping[str, Any], grid: bool) -> dict[str, Changes]:
@@ -57,3 +54,64 @@ def differs(model: Model, changes: Changes) -> bool:
         return model.replace(**changes).settings != model.settings
     except InputError:
         return False
+
+
+def find_flips(
+    model: Model,
+    variants: dict[str, Changes],
+    met: dict[str, bool],
+    is_met: Callable[[Changes], bool] | None,
+) -> list[Flip]:
+    """Follow each setting along every line of variants that differ in it alone.
+
+    Given `is_met`, a flip between two numbers is also placed by bisection.
+    """
+    flips = []
+    settings = {label: model.replace(**changes).settings for label, changes in variants.items()}
+    for name in dict.fromkeys(name for changes in variants.values() for name in changes):
+        lines: dict[str, list[str]] = {}
+        for label, values in settings.items():
+            lines.setdefault(repr(values | {name: None}), []).append(label)
+        for labels in lines.values():
+            value = {label: settings[label][name] for label in labels}
+            numeric = sorted((k for k in labels if type(value[k]) is float), key=value.__getitem__)
+            steps = [*pairwise(numeric), *((labels[0], k) for k in labels if k not in numeric)]
+            for one, other in (step for step in steps if met[step[0]] != met[step[1]]):
+                at = None
+                if is_met and one in numeric and other in numeric:
+                    passing, failing = (one, other) if met[one] else (other, one)
+                    at = _bisect(is_met, variants[one], name, value[passing], value[failing])
+                flips.append({"setting": name, "between": [one, other], "at": at})
+    return flips
+
+
+def _bisect(
+    is_met: Callable[[Changes], bool], others: Changes, name: str, passing: float, failing: float
+) -> float | None:
+    try:
+        for _ in range(20):
+            middle = (passing + failing) / 2
+            passes = is_met(others | {name: middle})
+            passing, failing = (middle, failing) if passes else (passing, middle)
+    except InputError:
+        return None
+    return (passing + failing) / 2
+
+
+def sentence(met: dict[str, bool], flips: list[Flip], variants: dict[str, Changes]) -> str:
+    """What follows "The requirement"."""
+    first = next(iter(met))
+    verdict = "met" if met[first] else "not met"
+    against = [label for label in met if met[label] != met[first]]
+    if not against:
+        return f"is {verdict} under all {len(met)} variants."
+    named = "; ".join(against[:_MAX_NAMED]) + " and more" * (len(against) > _MAX_NAMED)
+    changed = dict.fromkeys(name for label in against for name in variants[label])
+    cause = " and ".join(dict.fromkeys(_NO_PRIOR.get(name, "the prior") for name in changed))
+    places = [f"{flip['setting']} = {flip['at']:.4g}" for flip in flips if flip["at"] is not None]
+    return (
+        f"is met under {sum(met.values())} of {len(met)} variants, so the verdict hangs on "
+        f"{cause}. It is {verdict} {first}, and the opposite under {named}."
+        + f" It flips at {'; '.join(places[:_MAX_NAMED])}."
+        * bool(places)
+    )

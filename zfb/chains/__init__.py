@@ -1,0 +1,1 @@
+"""The chains of intervals: exponential-chain, weibull-chain and truncated-beta."""

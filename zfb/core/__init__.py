@@ -1,0 +1,1 @@
+"""What every model shares: `Model`, results, fits, the cross-check, saved files and plots."""

@@ -1,0 +1,171 @@
+"""What is asked of a model, and what every kind of answer has in common."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from zfb.core.marginals import LOG_EVIDENCE, Draws, Posterior, accuracy_warnings
+from zfb.core.plots import Chart
+from zfb.data.forms import Data, warnings_for
+from zfb.data.groups import NEW_GROUP
+from zfb.formats import GRID_DIGITS, MCMC_DIGITS
+from zfb.integrate.axes import part_weights
+from zfb.life.modes.data import ALL
+from zfb.priors.mixture import Mixture
+from zfb.system.structure import SYSTEM
+from zfb.tables import Table, from_rows, stacked
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+D = TypeVar("D", bound=Data, covariant=True)
+
+WHOLES = {NEW_GROUP: "a new group", SYSTEM: "the system", ALL: "all modes together"}
+
+
+@dataclass(frozen=True)
+class Question(Generic[D]):
+    data: D
+    level: float = 0.9
+    at: tuple[float, ...] = ()
+
+
+class MainColumns(NamedTuple):
+    """The columns of the estimates that studies and plots work with."""
+
+    label: str
+    estimate: str
+    limit: str
+    within: str = ""  # a second label, where each group or mode has a row for each time
+    whole: str = NEW_GROUP  # the group or mode that a requirement is on, unless it names one
+
+    @property
+    def labels(self) -> list[str]:
+        return [*filter(None, (self.within, self.label))]
+
+    @property
+    def values(self) -> tuple[str, str]:
+        return self.estimate, self.limit
+
+
+@dataclass
+class Findings:
+    """All that one posterior says. A chart is worked out only when it is drawn."""
+
+    posterior: Posterior
+    main: MainColumns
+    checked_probabilities: tuple[float, ...]
+    tables: dict[str, Table]
+    warnings: list[str]
+    engine: str
+    digits: int
+    headline: str = ""
+    curve: dict[str, float] | None = None
+    maximum_likelihood: dict[str, float] | None = None
+    quantities: dict[str, float] = field(default_factory=dict)
+    charts: dict[str, Callable[[], Chart]] = field(default_factory=dict)
+    is_accurate: bool = True
+
+
+class Answers(Generic[D]):
+    """Turns a posterior, exact or drawn, into the answers to one question.
+
+    `fixed` holds the parameters that were given a number, and so have no posterior.
+    """
+
+    main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
+    parameters: ClassVar[tuple[str, ...]] = ()
+    digits = GRID_DIGITS  # that its exact answers are good for
+    conditions = ""  # under which they hold, where these are not the test's
+
+    def __init__(self, question: Question[D], fixed: dict[str, float] | None = None) -> None:
+        self.question, self.fixed = question, fixed or {}
+        self.data, self.level, self.at = question.data, question.level, question.at
+        self.mixtures: dict[str, Mixture] = {}  # the priors that are, by their variable
+        self.doubts: list[str] = []  # the model's own, on these data
+
+    def findings(self, posterior: Posterior) -> Findings:
+        tables = {"estimates": self.estimates(posterior), "parameters": self._parameters(posterior)}
+        checked = self.checked_probabilities()
+        warnings = self.about_the_data() + self.cautions(posterior)
+        is_drawn = any(isinstance(marginals, Draws) for marginals in posterior.values())
+        engine, digits = ("mcmc", MCMC_DIGITS) if is_drawn else ("exact", self.digits)
+        found = Findings(posterior, self.main, checked, tables, warnings, engine, digits)
+        self.complete(found)
+        self._weigh_parts(found)
+        if callable(evidence := posterior.get(LOG_EVIDENCE)):
+            found.quantities[LOG_EVIDENCE] = float(evidence())
+        misses = accuracy_warnings(posterior)
+        found.is_accurate = not misses
+        found.warnings += _missing_means(tables["parameters"]) + misses
+        return found
+
+    def estimates(self, posterior: Posterior) -> Table:
+        """The main table. Studies ask for it thousands of times, so the rest is in `complete`."""
+        raise NotImplementedError
+
+    def prior_estimates(self, prior: Posterior) -> Table:
+        return self.estimates(prior)
+
+    def about_the_data(self) -> list[str]:
+        return warnings_for(self.data, self.columns_used()) + self.doubts
+
+    def cautions(self, posterior: Posterior) -> list[str]:
+        """Reasons to doubt the main table. Fits and sweeps both give them."""
+        return []
+
+    def complete(self, found: Findings) -> None:
+        """Add this kind's own columns, tables, quantities and charts."""
+
+    def columns_used(self) -> list[str]:
+        """Those of "group", "mode" and the stresses' titles that the model makes use of."""
+        return []
+
+    def parameter_labels(self) -> list[str]:
+        """The rows' labels, if each parameter has a value for each row."""
+        return []
+
+    def checked_probabilities(self) -> tuple[float, ...]:
+        """The quantiles that the cross-check compares."""
+        return 1 - self.level, self.level
+
+    def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
+        """Change the ArviZ groups of a new fit, in place."""
+
+    def _weigh_parts(self, found: Findings) -> None:
+        tables = []
+        for name, mixture in self.mixtures.items():
+            if name not in found.posterior:
+                found.warnings.append(f"Only MCMC gives the weights of the parts of {name}.")
+                continue
+            marginals = found.posterior[name]
+            labels = self.parameter_labels() or list(map(str, range(1, len(marginals.mean) + 1)))
+            names = [f"{name}[{label}]" for label in labels] if len(labels) > 1 else [name]
+            tables.append(part_weights(mixture, marginals, names))
+        if tables:
+            found.tables["mixture_weights"] = stacked(tables)
+
+    def _parameters(self, posterior: Posterior) -> Table:
+        rows: list[tuple[object, ...]] = []
+        for name in self.parameters:
+            if name in self.fixed:
+                rows.append((name, *[self.fixed[name]] * 4))
+            elif name in posterior:
+                marginals = posterior[name]
+                ends = map(marginals.quantile, (0.5, 0.5 - self.level / 2, 0.5 + self.level / 2))
+                names = [f"{name}[{label}]" for label in self.parameter_labels()] or [name]
+                rows += zip(names, marginals.mean, *ends, strict=True)
+        table = from_rows(("parameter", "mean", "median", "lower", "upper"), rows)
+        table["mean"] = np.where(table["mean"] > 1e250, np.nan, table["mean"])  # the cap on lives
+        return table
+
+
+def _missing_means(parameters: Table) -> list[str]:
+    missing = parameters["parameter"][np.isnan(parameters["mean"].astype(float))]
+    names = ", ".join(dict.fromkeys(name.partition("[")[0] for name in missing))
+    if not names:
+        return []
+    return [f"No mean is given for {names}: the far tail would set it. Use the median."]

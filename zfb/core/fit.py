@@ -1,0 +1,196 @@
+"""A sampled model, with its exact answer beside it."""
+
+import dataclasses
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
+
+from zfb.core import store
+from zfb.core.claims import Claim, claims
+from zfb.core.cross_check import Check, comparisons, count_divergences, cross_check
+from zfb.core.marginals import Posterior
+from zfb.core.result import Result, as_html, as_text, findings, origin, plot_chart
+from zfb.data.forms import Data
+from zfb.errors import InputError
+from zfb.files import PathLike
+from zfb.tables import Json, Table, frame
+from zfb.values import as_choice, require_type
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+
+@runtime_checkable
+class Solver(Protocol):
+    """Any model."""
+
+    def exact(self, data: Data, *, level: float, at: tuple[float, ...]) -> Result: ...
+
+
+class Fit:
+    """MCMC draws with the exact answer beside them. Made by `Model.fit` and `zfb.load`.
+
+    Attributes
+    ----------
+    model, data, level, at, seed
+        What was asked.
+    idata : arviz.InferenceData or xarray.DataTree
+        The draws, in the form native to the installed ArviZ.
+    exact : Result or None
+        The exact estimates.
+    mcmc : Result
+        The same estimates from the draws.
+    """
+
+    def __init__(self, sampled: store.Sampled, mcmc: Result, exact: Result | None) -> None:
+        from zfb.sampling.compat import make_idata
+
+        self._sampled, self.mcmc, self.exact = sampled, mcmc, exact
+        self.model, self.data, self.level, self.at = mcmc.model, mcmc.data, mcmc.level, mcmc.at
+        self.seed: int = sampled.run.seed
+        self.idata = make_idata(sampled.groups)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt the numbers, a failed check among them."""
+        return best(self).warnings + [self._check.message] * (not self._check.passed)
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """Mean, median and central interval of each parameter; exact where possible."""
+        return _with_parameters(self).parameters
+
+    @property
+    def curve(self) -> dict[str, float] | None:
+        """As in `Result`; exact where possible."""
+        return best(self).curve
+
+    @property
+    def quantities(self) -> dict[str, float]:
+        """As in `Result`; exact where possible."""
+        return best(self).quantities
+
+    def summary(self) -> "pd.DataFrame":
+        """Return the exact estimates, with MCMC's in the columns that end in `_mcmc`."""
+        return frame(side_by_side(self))
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return one of the fit's tables, named as in `to_dict`; exact where possible."""
+        tables = all_tables(self)
+        return frame(tables[as_choice("table", name, tables)])
+
+    def check(self, against: Solver | None = None) -> Check:
+        """Compare the draws with the exact answer, and judge R-hat, ESS and divergences.
+
+        Parameters
+        ----------
+        against : Model, optional
+            Hold the draws against another model's exact answer instead.
+
+        Returns
+        -------
+        Check
+        """
+        if against is None:
+            return self._check
+        require_type("against", against, Solver, "Lifetime()")
+        other = against.exact(self.data, level=self.level, at=self.at)
+        posterior, drawn = findings(other).posterior, findings(self.mcmc).posterior
+        shared = posterior.keys() & drawn.keys()
+        if not shared or any(len(posterior[n].mean) != len(drawn[n].mean) for n in shared):
+            names = origin(other).name, origin(self.mcmc).name
+            raise InputError(f"{' and '.join(names)} have different variables.")
+        return self._compare(posterior)
+
+    def plot(self, ax: "Axes | None" = None, *, prior: bool = False) -> "Axes":
+        """Plot the estimates with their band, exact over MCMC; `prior` is as in `Result.plot`."""
+        if prior or not self.exact:
+            return best(self).plot(ax, prior=prior)
+        return plot_chart(self.exact, "main", ax, self.mcmc)
+
+    def probability_plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot a lifetime model and its band on the probability paper of its distribution."""
+        return best(self).probability_plot(ax)
+
+    def save(self, path: PathLike) -> None:
+        """Write the draws, data, settings and seed to one netCDF file, for `zfb.load`."""
+        store.write(path, origin(self.mcmc), sampled(self))
+
+    def to_dict(self) -> Json:
+        """Return everything in plain Python values, as `zfb fit --json` prints it."""
+        drawn, names = self.mcmc.to_dict(), (*findings(self.mcmc).tables, "curve", "quantities")
+        return best(self).to_dict() | {
+            "engine": "both" if self.exact else "mcmc",
+            "parameters": _with_parameters(self).to_dict()["parameters"],
+            "seed": self.seed,
+            "mcmc": {name: drawn[name] for name in names},
+            "check": self._check.to_dict(),
+            "warnings": self.warnings,
+        }
+
+    def __repr__(self) -> str:
+        return as_text(best(self), all_tables(self), best(self).warnings, self._check.message)
+
+    def _repr_html_(self) -> str:
+        verdict = [self._check.message] * self._check.passed  # a failure is among the warnings
+        return as_html(best(self), all_tables(self), self.warnings, *verdict)
+
+    @cached_property
+    def _check(self) -> Check:
+        draws, settings = sampled(self).groups["posterior"], origin(self.mcmc).settings
+        shown = map(findings, filter(None, (self.exact, self.mcmc)))
+        printed = (
+            claim
+            for found in shown
+            for claim in claims(
+                found.tables, found.quantities, draws, self.data, self.level, settings
+            )
+        )
+        return self._compare(findings(self.exact).posterior if self.exact else {}, printed)
+
+    def _compare(self, posterior: Posterior, printed: Iterable[Claim] = ()) -> Check:
+        groups, probabilities = sampled(self).groups, findings(self.mcmc).checked_probabilities
+        divergences = count_divergences(groups["sample_stats"])
+        return cross_check(groups["posterior"], divergences, posterior, probabilities, printed)
+
+
+def sampled(fit: Fit) -> store.Sampled:
+    """How it was sampled, and its groups as they are now: users add to `idata`."""
+    from zfb.sampling.compat import groups_of
+
+    return dataclasses.replace(fit._sampled, groups=groups_of(fit.idata))  # noqa: SLF001
+
+
+def best(answer: Fit | Result) -> Result:
+    return answer if isinstance(answer, Result) else answer.exact or answer.mcmc
+
+
+def all_tables(answer: Fit | Result) -> dict[str, Table]:
+    if isinstance(answer, Result):
+        return dict(findings(answer).tables)
+    # What only the draws give goes last.
+    tables, drawn = findings(best(answer)).tables, findings(answer.mcmc).tables
+    return (
+        tables
+        | {name: drawn[name] for name in drawn if name not in tables}
+        | {
+            "estimates": side_by_side(answer),
+            "parameters": findings(_with_parameters(answer)).tables["parameters"],
+            "check": comparisons(answer.check()),
+        }
+    )
+
+
+def side_by_side(fit: Fit) -> Table:
+    found, table = findings(best(fit)), {}
+    for column, values in found.tables["estimates"].items():
+        table[column] = values
+        if fit.exact and column in (found.main.estimate, found.main.limit):
+            table[f"{column}_mcmc"] = findings(fit.mcmc).tables["estimates"][column]
+    return table
+
+
+def _with_parameters(fit: Fit) -> Result:
+    """The curve of a joint chain has a posterior only in the draws."""
+    return best(fit) if len(findings(best(fit)).tables["parameters"]["mean"]) else fit.mcmc

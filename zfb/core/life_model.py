@@ -1,0 +1,115 @@
+"""What the models with a failure probability at each tested time share."""
+
+import numpy as np
+
+from zfb.core import checks as conflict
+from zfb.core.answers import Answers, Findings, Question
+from zfb.core.classical import clopper_pearson_lower
+from zfb.core.marginals import Posterior
+from zfb.core.model import Model
+from zfb.core.plots import ReliabilityChart, reliability_band
+from zfb.data.life import LifeData, row_name
+from zfb.errors import InputError
+from zfb.formats import CLOSED_FORM_DIGITS
+from zfb.tables import Table
+
+MAX_TIMES = 5000
+MAX_TIMES_SAMPLED = 1000
+USE_LIFETIME = "Use the lifetime model, which takes any life data."
+
+
+class LifeModel(Model[LifeData]):
+    """Base class of models with a failure probability `p` at each tested time.
+
+    A subclass declares its settings as annotated class attributes with defaults, and defines
+    `graph`, `solve` or both. It then has `exact`, `fit`, the cross-check, plots and saved
+    files, and works in `zfb.sensitivity` and `zfb.calibrate`.
+    """
+
+    def _admit(self, data: LifeData) -> None:
+        if data.entry.any():
+            raise InputError(
+                f"Some units enter late (the first at {data.entry[data.entry > 0].min():g}), and "
+                f"{self.name} counts every unit from age 0. {USE_LIFETIME}"
+            )
+        self._limit_times(data, MAX_TIMES, "")
+        index = np.searchsorted(data.time, data.end[data.failed])
+        spans = data.start[data.failed] < np.r_[0, data.time][index]
+        if spans.any():
+            start, end = data.start[data.failed][spans][0], data.end[data.failed][spans][0]
+            raise InputError(
+                f"A failure between {start:g} and {end:g} spans another tested time, so the "
+                f"counts of {self.name} are undefined. {USE_LIFETIME}"
+            )
+        self._admit_counts(data)
+
+    def _admit_counts(self, data: LifeData) -> None:
+        for i in np.flatnonzero(data.failed_by > data.at_risk):
+            raise InputError(
+                f"{row_name(data, i)}: {data.failed_by[i]} failures so far but "
+                f"{data.at_risk[i]} at risk, so the count of {self.name} (e_i failures in s_i "
+                f"trials) is undefined. {USE_LIFETIME}"
+            )
+
+    def _admit_sampling(self, data: LifeData) -> None:
+        self._limit_times(data, MAX_TIMES_SAMPLED, " by MCMC")
+
+    def _admit_predicting(self, data: LifeData) -> None:
+        if self._is_e_bayes:
+            raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
+
+    @property
+    def _is_e_bayes(self) -> bool:
+        return False
+
+    def _limit_times(self, data: LifeData, most: int, how: str) -> None:
+        if len(data.time) > most:
+            other = " The exact engine takes more." if how == " by MCMC" else ""
+            raise InputError(
+                f"{self.name} takes at most {most:,} distinct times{how}, and these data have "
+                f"{len(data.time):,}.{other} {USE_LIFETIME}"
+            )
+
+    def _answers(self, question: Question[LifeData]) -> Answers[LifeData]:
+        return TimeAnswers(question)
+
+
+class TimeAnswers(Answers[LifeData]):
+    digits = CLOSED_FORM_DIGITS
+
+    def estimates(self, posterior: Posterior) -> Table:
+        """A time that was not tested takes the values of the next tested one, which err low."""
+        tested = self.data.time
+        if self.at and self.at[-1] > tested[-1]:
+            raise InputError(
+                "This model assumes no life distribution, so it says nothing after the last "
+                f"tested time ({tested[-1]:g}). For time {self.at[-1]:g}, use the lifetime model."
+            )
+        time = np.union1d(tested, self.at)
+        following = np.searchsorted(tested, time)
+        table = {name: values[following] for name, values in self.tested(posterior).items()}
+        source = np.where(table["time"] == time, "test", "next test").astype(object)
+        return table | {"time": time, "source": source}
+
+    def tested(self, posterior: Posterior) -> Table:
+        data, level, p = self.data, self.level, posterior["p"]
+        # Near p = 1, only a posterior of R itself keeps the digits of a reliability.
+        near_one = "R" in posterior and p.mean.max() > 0.999
+        return {
+            "time": data.time,
+            "at_risk": data.at_risk,
+            "reliability": posterior["R"].mean if near_one else 1 - p.mean,
+            "failure_probability": p.mean,
+            "lower": posterior["R"].quantile(1 - level) if near_one else 1 - p.quantile(level),
+            "classical_lower": clopper_pearson_lower(data.failed_by, data.at_risk, level),
+        }
+
+    def cautions(self, posterior: Posterior) -> list[str]:
+        return conflict.with_probabilities(self.data, posterior["p"].mean)
+
+    def complete(self, found: Findings) -> None:
+        found.charts["main"] = lambda: self.chart(found)
+
+    def chart(self, found: Findings) -> ReliabilityChart:
+        band = reliability_band(self.data.time, found.posterior["p"], self.level)
+        return ReliabilityChart(band, found.tables["estimates"])

@@ -1,0 +1,74 @@
+"""Open a saved fit."""
+
+from contextlib import suppress
+from typing import cast
+
+from zfb.core import store
+from zfb.core.fit import Fit
+from zfb.core.model import DEFINED, Model, Problem, pose
+from zfb.data.groups import GroupData
+from zfb.errors import InputError
+from zfb.files import PathLike
+from zfb.priors.prior import Between
+from zfb.tables import Json
+
+
+def load(path: PathLike) -> Fit:
+    """Open a fit written by `Fit.save`, under either generation of PyMC.
+
+    The exact answer is worked out again from the saved data and priors. A prior that was left
+    at a default which has since changed comes back spelled out, as it was then.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Fit
+    """
+    try:
+        saved = store.read(path)
+        if saved.model not in DEFINED:
+            raise InputError(f"its model {saved.model!r} is not defined. Import its class first.")
+        problem = _as_it_was_posed(DEFINED[saved.model], saved)
+        return problem.fit_from(
+            saved.sampled, problem.exact_if_possible() if saved.sampled.run.exact else None
+        )
+    except InputError as error:
+        raise InputError(f"Cannot open {path}: {error}") from None
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError):
+        raise InputError(f"Cannot open {path}: it is damaged, or not a zfb fit.") from None
+
+
+def _as_it_was_posed(kind: type[Model], saved: store.Saved) -> Problem:
+    def posed(settings: Json) -> Problem:
+        return pose(kind(**settings), saved.question.data, saved.question.level, saved.question.at)
+
+    in_full = saved.settings_in_full | (
+        _defaults_of_format_1(kind, saved) if saved.version == 1 else {}
+    )
+    then = posed(in_full)
+    with suppress(InputError):  # the settings as the user gave them, if they still mean the same
+        now = posed(saved.settings)
+        if now.describe().settings_in_full == then.describe().settings_in_full:
+            return now
+    return then
+
+
+def _defaults_of_format_1(kind: type[Model], saved: store.Saved) -> Json:
+    """Format 1 holds null for a default prior. These are the ones that have changed since."""
+    family = {getattr(base, "name", "") for base in kind.__mro__}
+    given = {name: value for name, value in saved.settings.items() if value is not None}
+    defaults: Json = {}
+    if "lifetime" in family:
+        shapes = {"weibull": Between(0.1, 5), "lognormal": Between(0.2, 10)}
+        defaults["shape"] = shapes.get(given["distribution"])
+        if not given.keys() & {"b10", "b_life", "scale", "rate"}:
+            defaults["reliability"] = "Beta(1, 2)"
+    elif "pooled-binomial" in family and "a" not in given:
+        defaults["hyperprior"] = "Joint('(a + b) ** -2.5')"
+    elif "pooled-rate" in family and "hyperprior" not in given:
+        mean = float(cast(GroupData, saved.question.data).exposure.mean())
+        defaults = {"a": "Exponential(1)", "b": Between(mean / 300, mean * 300)}
+    return defaults | given

@@ -1,0 +1,99 @@
+"""Marginal posteriors, asked the same questions whether they are exact or drawn."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any, Literal, Protocol
+
+import numpy as np
+
+from zfb.tables import Table
+from zfb.values import Array
+
+
+class Marginals(Protocol):
+    """The posterior of each element of one variable. A mean that does not exist is NaN."""
+
+    @property
+    def mean(self) -> Array: ...
+    def quantile(self, probability: float) -> Array: ...
+    def cdf(self, value: Array) -> Array: ...
+
+
+class Counts(Marginals, Protocol):
+    @property
+    def variance(self) -> Array: ...
+
+
+Posterior = dict[str, Marginals]
+
+# An exact posterior may hold one more entry, a function that gives its normalising constant.
+LOG_EVIDENCE = "log_evidence"
+
+
+class Draws:
+    """Marginals from MCMC draws, in an array (chain, draw, ...)."""
+
+    def __init__(self, values: Array) -> None:
+        self.values = values.reshape(values.shape[0] * values.shape[1], -1)
+
+    @cached_property
+    def mean(self) -> Array:
+        mean = self.values.mean(axis=0)
+        if self.values.dtype.kind != "f" or self.values.max() <= 1:
+            return mean
+        capped = np.minimum(self.values, self.quantile(0.999)).mean(axis=0)
+        is_unsteady = (self.values.max(axis=0) > 1) & (capped > 0) & (mean > 1.1 * capped)
+        return np.where(is_unsteady, np.nan, mean)
+
+    @property
+    def variance(self) -> Array:
+        return self.values.var(axis=0)
+
+    def quantile(self, probability: float) -> Array:
+        # A few columns at a time, since np.quantile copies what it is given.
+        blocks = (self.values[:, i : i + 64] for i in range(0, self.values.shape[1], 64))
+        method: Literal["linear", "inverted_cdf"] = (
+            "linear" if self.values.dtype.kind == "f" else "inverted_cdf"
+        )
+        return np.concatenate([np.quantile(x, probability, axis=0, method=method) for x in blocks])
+
+    def cdf(self, value: Array) -> Array:
+        return (self.values <= value).mean(axis=0)
+
+    def atoms(self) -> tuple[Array, Array]:
+        """Values and weights of a scalar variable, for expectations."""
+        return self.values[:, 0], np.full(len(self.values), 1 / len(self.values))
+
+
+class Frozen:
+    """Marginals from a frozen SciPy distribution."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.distribution = distribution
+        self.mean = np.atleast_1d(distribution.mean())
+
+    def quantile(self, probability: float) -> Array:
+        return np.atleast_1d(self.distribution.ppf(probability))
+
+    def cdf(self, value: Array) -> Array:
+        return np.atleast_1d(self.distribution.cdf(value))
+
+
+def around_the_median(level: float) -> dict[str, float]:
+    """The probabilities of a median and its two one-sided limits, by the name of each column."""
+    return {"lower": 1 - level, "median": 0.5, "upper": level}
+
+
+def reliability_columns(p: Marginals, level: float) -> Table:
+    mean = np.minimum(p.mean, 1)
+    return {"lower": 1 - p.quantile(level), "reliability": 1 - mean, "failure_probability": mean}
+
+
+def as_posterior(solved: Mapping[str, Any]) -> Posterior:
+    return {name: Frozen(m) if hasattr(m, "ppf") else m for name, m in solved.items()}
+
+
+def accuracy_warnings(posterior: Posterior) -> list[str]:
+    """What the quadrature has to admit about the values taken from it so far."""
+    accuracies = [m.accuracy for m in posterior.values() if hasattr(m, "accuracy")]
+    return list(dict.fromkeys(filter(None, (accuracy.warning() for accuracy in accuracies))))

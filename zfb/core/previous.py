@@ -1,0 +1,156 @@
+"""An earlier fit as the prior of the next.
+
+Its posterior is its own prior times the likelihood of its data. So a model takes over those priors
+and keeps those data, which loses nothing to an approximation and can be saved as text.
+"""
+
+import json
+import os
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from zfb.core import settings
+from zfb.core.fit import Fit
+from zfb.core.load import load
+from zfb.core.result import Result
+from zfb.core.settings import Immutable
+from zfb.data.forms import Data, has_same_outcome, restored, stored
+from zfb.data.groups import GroupData, group_columns
+from zfb.data.life import LifeData, life_columns
+from zfb.data.subsets import labelled_rows
+from zfb.errors import InputError
+from zfb.files import PathLike
+from zfb.values import as_number
+
+_PREFIX = "Previous:"
+
+_KIND = "data_kind", "_prior_settings"  # a model and its subclasses have the same
+
+
+class Batch(NamedTuple):
+    """Earlier data, and the power of their likelihood."""
+
+    data: Data
+    weight: float
+
+
+@dataclass(frozen=True, repr=False)
+class Previous:
+    """The data behind an earlier fit, those of the fits before it included."""
+
+    text: str  # JSON, so that a model stays comparable and can be saved
+
+    @classmethod
+    def of(cls, batches: list[Batch]) -> "Previous":
+        records = []
+        for data, weight in batches:
+            columns = group_columns(data) if isinstance(data, GroupData) else life_columns(data)
+            if isinstance(data, LifeData) and "group" in labelled_rows(data).labels:
+                columns = stored(data)
+            rows = {name: values.tolist() for name, values in columns.items()}
+            records.append({"name": data.name, "unit": data.time_unit, "weight": weight} | rows)
+        return cls(json.dumps(records, separators=(",", ":")))
+
+    @cached_property
+    def batches(self) -> list[Batch]:
+        try:
+            return list(map(_batch, json.loads(self.text)))
+        except (ValueError, TypeError, KeyError, AttributeError):
+            raise InputError("previous must be a result, a fit or a saved fit's path.") from None
+
+    def __repr__(self) -> str:
+        return _PREFIX + self.text
+
+
+def _batch(record: dict[str, object]) -> Batch:
+    name, unit, weight = (record.pop(key) for key in ("name", "unit", "weight"))
+    columns = {key: np.array(values) for key, values in record.items()}
+    return Batch(restored(columns, str(name), str(unit)), _as_weight("weight", weight))
+
+
+def _as_weight(name: str, value: object) -> float:
+    weight = as_number(name, value)
+    if not 0 <= weight <= 1:
+        raise InputError(f"{name} must lie between 0 and 1, not {weight:g}.")
+    return weight
+
+
+class Updatable(Immutable):
+    """Gives a model the settings `previous` and `previous_weight`."""
+
+    _prior_settings: ClassVar[tuple[str, ...]]  # those that it takes over from the earlier fit
+
+    previous: Result | Fit | PathLike | Previous | None = None
+    previous_weight: float = settings.setting(1.0, _as_weight)
+
+    def __post_init__(self) -> None:
+        given = self.previous
+        if isinstance(given, str) and given.startswith(_PREFIX):
+            given = Previous(given.removeprefix(_PREFIX))
+        elif isinstance(given, str | os.PathLike):
+            given = None if given in ("None", "null") else load(given)
+        earlier = given if isinstance(given, Result | Fit) else None
+        if earlier is not None:
+            given = Previous.of([*self._batches_of(earlier.model), Batch(earlier.data, 1.0)])
+        if not (given is None or isinstance(given, Previous) and given.batches):
+            raise InputError("previous must be a result, a fit or a saved fit's path.")
+        object.__setattr__(self, "previous", given)
+        if earlier is not None:
+            self._take_over(earlier.model)
+        super().__post_init__()
+        if given is None:
+            self._refuse_unused("without previous", "previous_weight")
+
+    def _batches_of(self, model: Immutable) -> list[Batch]:
+        kinds = {tuple(getattr(one, key, None) for key in _KIND) for one in (self, model)}
+        if not isinstance(model, Updatable) or len(kinds) > 1:
+            ours, theirs = (getattr(one, "name", "") for one in (self, model))
+            raise InputError(f"previous must be an earlier {ours} fit, not one of {theirs}.")
+        return earlier_batches(model)
+
+    def _take_over(self, model: Immutable) -> None:
+        for field in (field for field in fields(self) if field.name in self._prior_settings):
+            theirs = getattr(model, field.name)
+            if self._changed(field.name) and str(getattr(self, field.name)) != str(theirs):
+                raise InputError(f"previous is the prior, and sets {field.name}; leave that out.")
+            object.__setattr__(self, field.name, theirs)
+
+
+def earlier_batches(model: Updatable, data: Data | None = None) -> list[Batch]:
+    """The earlier data that count at all, each with its weight. `data` are the new ones."""
+    if not isinstance(model.previous, Previous):
+        return []
+    batches = [Batch(old, w * model.previous_weight) for old, w in model.previous.batches]
+    units = {one.time_unit for one in (data, *(old for old, _ in batches)) if one} - {""}
+    if len(units) > 1:
+        raise InputError(
+            f"previous and these data have their times in {' and '.join(sorted(units))}. "
+            "Give both in one unit."
+        )
+    return [batch for batch in batches if batch.weight > 0]
+
+
+def earlier_lines(model: Updatable) -> list[str]:
+    """For `hierarchy`."""
+    return [
+        f"updated by {old.name or 'earlier data'} ({old.describe()})"
+        + f", at weight {weight:g}" * (weight < 1)
+        for old, weight in earlier_batches(model)
+    ]
+
+
+def refuse_prior_draws(model: Updatable) -> None:
+    if earlier_batches(model):
+        raise InputError("PyMC cannot draw from previous as a prior, so it cannot simulate data.")
+
+
+def counted_twice(model: Updatable, data: Data) -> list[str]:
+    if not any(has_same_outcome(old, data) for old, _ in earlier_batches(model)):
+        return []
+    return [
+        "These data are the same as a batch in previous. Unless the test was run twice with the "
+        "same outcome, they are counted twice, and the limits are too narrow."
+    ]

@@ -1,0 +1,223 @@
+"""The estimates that one engine gives, and how they are shown."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from zfb import markup
+from zfb.core.answers import Findings, Question
+from zfb.core.cross_check import Check, check_users_draws
+from zfb.core.plots import Chart
+from zfb.core.style import Caption, axes
+from zfb.data.forms import Data
+from zfb.errors import InputError
+from zfb.formats import GRID_DIGITS, Section, cell, heading, readable, safe_side, table_lines
+from zfb.tables import Json, Table, frame, records
+from zfb.values import as_choice
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+Part = Section | str
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What was asked of which model. The model is handed on to the user, and never called."""
+
+    model: Any
+    name: str
+    settings: Json
+    settings_in_full: Json  # with no prior left to a default
+    hierarchy: list[str]
+    question: Question[Data]
+
+    @property
+    def title(self) -> str:
+        return ": ".join(filter(None, (self.name, self.question.data.name)))
+
+
+class Result:
+    """Estimates and limits from one engine. Made by `Model.exact` and `Model.fit`.
+
+    Attributes
+    ----------
+    model, data, level, at
+        What was asked.
+    engine : {"exact", "mcmc"}
+    curve : dict or None
+        Parameters of the papers' least-squares curve, for the models that have one.
+    quantities : dict
+        Single numbers that belong to this model.
+    warnings : list of str
+        Reasons to doubt the numbers.
+    """
+
+    def __init__(self, origin: Origin, found: Findings) -> None:
+        self._origin, self._found = origin, found
+        self.model, self.engine, asked = origin.model, found.engine, origin.question
+        self.data, self.level, self.at = asked.data, asked.level, asked.at
+        self.curve, self.quantities, self.warnings = found.curve, found.quantities, found.warnings
+
+    def summary(self) -> "pd.DataFrame":
+        """Return the estimates and limits, one row for each time or group."""
+        return self.table("estimates")
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """Mean, median and central interval of each parameter."""
+        return self.table("parameters").set_index("parameter")
+
+    def table(self, name: str) -> "pd.DataFrame":
+        """Return one of the result's tables, named as in `to_dict`."""
+        return frame(self._found.tables[as_choice("table", name, self._found.tables)])
+
+    def check(self, idata: object) -> Check:
+        """Hold the draws of a model that you wrote yourself against this exact answer.
+
+        Variables are matched by name, such as `p` (or `R`), `a`, `b`, `shape` and `scale`, and
+        their elements by position, in the order of the result's own times or groups. Any others
+        count for R-hat and ESS only.
+
+        Parameters
+        ----------
+        idata : arviz.InferenceData or xarray.DataTree
+            What `pymc.sample` returned.
+
+        Returns
+        -------
+        Check
+        """
+        if self.engine != "exact":
+            raise InputError("Only an exact result can check other draws; use model.exact(data).")
+        return check_users_draws(idata, self._found.posterior, self._found.checked_probabilities)
+
+    def plot(self, ax: "Axes | None" = None, *, prior: bool = False) -> "Axes":
+        """Plot the estimates with their band, on `ax` or on a new figure.
+
+        With `prior`, draw what the priors alone claim over the posterior.
+        """
+        return plot_chart(self, "prior" if prior else "main", ax)
+
+    def probability_plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot a lifetime model and its band on the probability paper of its distribution."""
+        return plot_chart(self, "probability", ax)
+
+    def to_dict(self) -> Json:
+        """Return everything in plain Python values, as `zfb fit --json` prints it."""
+        tables = {name: records(table) for name, table in self._found.tables.items()}
+        return {
+            "model": self._origin.name,
+            "settings": dict(self._origin.settings),
+            "hierarchy": list(self._origin.hierarchy),
+            "data": self.data.describe(),
+            "engine": self.engine,
+            "level": self.level,
+            **tables,
+            "parameters": {row.pop("parameter"): row for row in tables["parameters"]},
+            "curve": self.curve,
+            "maximum_likelihood": self._found.maximum_likelihood,
+            "quantities": self.quantities,
+            "check": None,
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        return as_text(self, self._found.tables, self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self._found.tables, self.warnings)
+
+
+# The library's own way in, which keeps these two out of the public surface.
+
+
+def findings(result: Result) -> Findings:
+    return result._found  # noqa: SLF001
+
+
+def origin(result: Result) -> Origin:
+    return result._origin  # noqa: SLF001
+
+
+def shown(result: Result, tables: dict[str, Table], *closing: str) -> list[Part]:
+    return [*_parts(findings(result), tables, result.level, bool(result.at)), *closing]
+
+
+def as_text(result: Result, tables: dict[str, Table], warnings: list[str], *closing: str) -> str:
+    lines = lines_of(shown(result, tables, *closing), result.data.time_unit)
+    return "\n".join([origin(result).title, *lines, *(f"Warning: {text}" for text in warnings)])
+
+
+def as_html(result: Result, tables: dict[str, Table], warnings: list[str], *closing: str) -> str:
+    parts = shown(result, tables, *closing)
+    return markup.card(origin(result).title, parts, warnings, result.data.time_unit)
+
+
+def plot_chart(result: Result, name: str, ax: "Axes | None", mcmc: Result | None = None) -> "Axes":
+    charts = findings(result).charts
+    if name not in charts:
+        remedy = "it needs an exact answer" if name == "prior" else "lifetime has"
+        raise InputError(f"This {origin(result).name} result has no {name} plot; {remedy}.")
+    beneath = findings(mcmc).charts[name]() if mcmc else None
+    return draw(charts[name](), origin(result), result.engine, ax, beneath)
+
+
+def draw(
+    chart: Chart, source: Origin, engine: str, ax: "Axes | None", mcmc: Chart | None = None
+) -> "Axes":
+    asked, ax = source.question, axes(ax)
+    chart.draw(ax, Caption(source.title, engine, asked.level, asked.data.time_unit), mcmc)
+    return ax
+
+
+def _parts(found: Findings, tables: dict[str, Table], level: float, at: bool) -> list[Part]:
+    """`at` says whether times were asked for."""
+    limits = f"{100 * level:g}%"
+    engine = "Exact values" if found.engine == "exact" else "MCMC values"
+    titles = {
+        "estimates": f"{engine}; limits are one-sided, at {limits}",
+        "parameters": f"Parameters, with central {limits} intervals",
+        "b_lives": f"B-lives, by which so many percent fail; limits are one-sided, at {limits}",
+        "curve_estimates": "From the least-squares curve",
+        "failure_rate": f"Failures in 1e9 hours of use (FIT); limits are one-sided, at {limits}",
+        "acceleration": "Acceleration factors: life in use over life at each level",
+        "shares": f"Each mode's share of the failures by then; limits are one-sided, at {limits}",
+        "designed_out": "The product with one mode designed out, and the others as they are",
+        "new_group_b_lives": "B-lives of a new group",
+        "shapes": f"Each group's shape, with central {limits} intervals",
+        "prior_of_the_system": "What the parts' priors say of the system, before any test",
+        "further_tests": "The system's limit after more clean tests of one part",
+        "mission": "Reliability over the mission",
+        "forecast": f"Failures to expect among the survivors; limits are one-sided, at {limits}",
+    }
+    shown: list[Part] = [found.headline] * bool(found.headline)
+    for name, table in tables.items():
+        is_detail = name == "check" or (name == "curve_estimates" and not at)
+        digits = found.digits
+        if name == "parameters":  # one (a, b) for each time is for JSON and CSV
+            is_detail = sum("[" in label for label in table["parameter"]) > 8
+            digits = min(digits, GRID_DIGITS)
+        if len(next(iter(table.values()))) and not is_detail:
+            title = titles.get(name, name.replace("_", " ").capitalize())
+            shown.append(Section(title, readable(table), digits))
+    for title, values, digits in (
+        ("Least-squares curve", found.curve, found.digits),
+        ("Maximum likelihood", found.maximum_likelihood, 5),
+        ("Also", found.quantities, found.digits),
+    ):
+        if values:
+            listed = (f"{heading(k)} {_number(k, v, digits)}" for k, v in values.items())
+            shown.append(f"{title}: {', '.join(listed)}")
+    return shown
+
+
+def lines_of(shown: list[Part], time_unit: str) -> list[str]:
+    """Lines, with an empty one before each part."""
+    blocks = ([part] if isinstance(part, str) else table_lines(part, time_unit) for part in shown)
+    return [line for block in blocks for line in ("", *block)]
+
+
+def _number(name: str, value: float, digits: int) -> str:
+    # Logs are compared by their differences, so they need their decimals.
+    return f"{value:.2f}" if name.startswith("log_") else cell(value, digits, safe_side(name))

@@ -1,1 +1,0 @@
-"""Closed forms and quadrature, in NumPy and SciPy only."""

@@ -1,0 +1,1 @@
+"""Quadrature and quasi-Monte Carlo, for the exact engine. Nothing here imports PyMC."""

@@ -1,0 +1,65 @@
+"""Marginals from two sets of fixed quasi-random points, whose difference measures their error."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from zfb.integrate.quadrature import Accuracy
+from zfb.values import Array
+
+_MEANS_AGREE = 0.01
+
+
+class Points:
+    """`make()` gives an array (points, elements), when first asked. The weights add up to 1."""
+
+    def __init__(self, make: Callable[[], Array], weights: Array, accuracy: Accuracy) -> None:
+        self._make, self.weights, self.accuracy = make, weights, accuracy
+
+    @cached_property
+    def values(self) -> Array:
+        return self._make().reshape(len(self.weights), -1)
+
+    @cached_property
+    def mean(self) -> Array:
+        """NaN where a few points in a long tail would set it."""
+        least = self.values.min(axis=0)  # so that a constant keeps every digit
+        one, other = (w @ (self.values[half] - least) for half, w in self._halves())
+        mean = least + (one + other) / 2
+        is_steady = (self.values.max(axis=0) <= 1) | (np.abs(one - other) <= _MEANS_AGREE * mean)
+        return np.where(is_steady, mean, np.nan)
+
+    def quantile(self, probability: float) -> Array:
+        return np.array([np.interp(probability, below, x) for x, below in self._sorted])
+
+    def cdf(self, value: Array) -> Array:
+        return self.weights @ (self.values <= value)
+
+    def gap(self) -> float:
+        """The most by which the two sets' cdfs differ, in the middle and towards the limits."""
+        below = [self.values <= self.quantile(share) for share in (0.1, 0.5, 0.9)]
+        one, other = (np.array([w @ x[half] for x in below]) for half, w in self._halves())
+        return float(np.abs(one - other).max())
+
+    def _halves(self) -> list[tuple[slice, Array]]:
+        halves = slice(len(self.weights) // 2), slice(len(self.weights) // 2, None)
+        return [(half, self.weights[half] / (self.weights[half].sum() + 1e-300)) for half in halves]
+
+    @cached_property
+    def _sorted(self) -> list[tuple[Array, Array]]:
+        if not np.ptp(self.weights):
+            below = self.weights.cumsum() - self.weights / 2
+            return [(np.sort(x), below) for x in self.values.T]
+        orders = ((x, np.argsort(x)) for x in self.values.T)
+        return [(x[i], self.weights[i].cumsum() - self.weights[i] / 2) for x, i in orders]
+
+
+@lru_cache(maxsize=2)
+def sobol_scores(dimensions: int, power: int) -> Array:
+    """Normal scores (dimensions, points): two sets of 2^power points, one after the other."""
+    from scipy.stats import qmc
+
+    sets = [qmc.Sobol(dimensions, seed=seed).random_base2(power) for seed in (0, 1)]
+    return ndtri(np.concatenate(sets).T + 2.0**-31)

@@ -1,0 +1,1 @@
+"""From a file, a workbook or a DataFrame to data."""

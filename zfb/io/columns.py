@@ -1,0 +1,172 @@
+"""The cells under a header, by role."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from zfb.data import rows
+from zfb.data.subsets import plain
+from zfb.errors import InputError
+from zfb.io import cells, headers, names
+from zfb.io.sources import Cell, Row, Unreadable
+from zfb.values import Array
+
+_COUNTS = ("units", "at_risk", "failures", "failed_by", "survivors")
+
+_TIMES = ("time", "start", "end", "exposure", "entry", "failure_time", "survivor_time")
+
+_SAME_UNIT = {"hr": "h", "hour": "h", "sec": "", "second": "", "minute": "min", "yr": "year"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user has settled."""
+
+    chosen: dict[str, str] = field(default_factory=dict)
+    decimal: str | None = None
+    codes: dict[str, int] = field(default_factory=dict)
+    as_of: str | None = None
+    dates: str | None = None
+    inspected_once: bool = False
+
+
+class Columns:
+    """Remembers which columns and options were used, so that none is dropped in silence."""
+
+    def __init__(
+        self, header: headers.Header, body: list[Row], lines: list[int], options: Options
+    ) -> None:
+        self.header, self.body, self.lines, self.options = header, body, lines, options
+        self.chosen, self.dialect = options.chosen, header.roles.dialect
+        self.width = max(len(header.cells), max(map(len, body)))
+        self.rivals: dict[str, list[int]] = {}  # an error only if the layout needs the role
+        self.position = {role: self._pick(role, p) for role, p in header.roles.positions.items()}
+        self.used: dict[int, str] = {}
+        self.heeded: set[str] = set()
+        self.notes, self.warnings = header.sheet.notes, list[str]()
+        self._cells: dict[int, list[Cell]] = {}
+        self._decimal = options.decimal
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.position
+
+    def first_of(self, *roles: str) -> str | None:
+        return next((role for role in roles if role in self), None)
+
+    def title_at(self, position: int) -> str:
+        title = self.header.cells[position] if position < len(self.header.cells) else ""
+        return str(title) or f"column {position + 1}"
+
+    def title(self, role: str) -> str:
+        return self.title_at(self.place(role))
+
+    def place(self, role: str) -> int:
+        if role not in self:
+            raise InputError(f"no column for {role}. Add one, or use --column {role}=NAME.")
+        if role in self.rivals:
+            raise InputError(
+                f"more than one column could be {role}. Choose with "
+                f"{' or '.join(self.flag(role, p) for p in self.rivals[role][:6])}."
+            )
+        return self.position[role]
+
+    def flag(self, new_role: str, column: str | int) -> str:
+        """The flag that gives a new role to the column of a role or a position."""
+        position = self.place(column) if isinstance(column, str) else column
+        title = self.title_at(position)
+        titles = [str(cell).casefold() for cell in self.header.cells]
+        # A row of units may have been added to the header that the user would have to type.
+        is_typed = title.isprintable() and title in self.header.typed
+        is_its_own = is_typed and titles.count(title.casefold()) == 1
+        return names.flag(new_role, title if is_its_own else f"column {position + 1}")
+
+    def at(self, position: int) -> list[Cell]:
+        if position not in self._cells:
+            self._cells[position] = [r[position] if position < len(r) else "" for r in self.body]
+        return self._cells[position]
+
+    def peek(self, role: str) -> list[Cell]:
+        return self.at(self.place(role))
+
+    def cells(self, role: str) -> list[Cell]:
+        column, position = self.peek(role), self.place(role)
+        self.used[position] = role
+        if Unreadable in map(type, column):
+            raise InputError(next(cell for cell in column if isinstance(cell, Unreadable)))
+        if role in (*_COUNTS, "exposure") and (merged := self.header.sheet.merged.get(position)):
+            rows.require(
+                np.array([line not in merged for line in self.lines]),
+                lambda _: (
+                    f"the cell in {self.title(role)!r} is merged with the one above, so it could "
+                    "be for each row or for all together. Give each row its own."
+                ),
+            )
+        return column
+
+    def numbers(self, role: str, missing: float | None = None) -> Array:
+        return cells.numbers(self.title(role), self.cells(role), self._mark() or ".", missing)
+
+    def counts(self, role: str) -> Array:
+        return rows.counts(role, self.numbers(role))
+
+    def labels(self, role: str) -> Array:
+        column = ["" if isinstance(cell, Unreadable) else cell for cell in self.peek(role)]
+        return rows.labels(role, np.array(column, dtype=object), len(column))
+
+    def loose_numbers(self, position: int) -> Array:
+        """A column with no role, with NaN for a cell that is no number or could be two."""
+        column = self.at(position)
+        if any(cells.any_reading(cell) is not None for cell in column[:100]):
+            with suppress(InputError):
+                own = [(self.title_at(position), column, False)]
+                mark = self._decimal or cells.decimal_mark(own, self.header.sheet.delimiter)
+                return cells.readings(column, mark or ".")
+        return np.full(len(column), np.nan)
+
+    def time_unit(self, *roles: str) -> str:
+        """The unit in the headers of these roles, which must not differ."""
+        units = [u for role in roles if role in self and (u := names.time_unit(self.title(role)))]
+        stems = (unit.lower().removesuffix("s") for unit in units)
+        if len({_SAME_UNIT.get(stem, stem) for stem in stems}) > 1:
+            which = " and ".join(role for role in roles if role in self)
+            raise InputError(f"{which} have different units: {' and '.join(sorted(set(units)))}.")
+        return units[0] if units else ""
+
+    def are_failure_times(self) -> bool:
+        is_said = names.says_failed(self.title("time")) and not self.is_left_out("failures")
+        return is_said or "failure_time" in self.chosen
+
+    def is_left_out(self, role: str) -> bool:
+        return self.chosen.get(role) == names.NO_COLUMN
+
+    def recast(self, role: str, new_role: str) -> None:
+        self.position[new_role] = self.place(role)
+        self.rivals.pop(new_role, None)
+        self.drop(role)
+
+    def drop(self, role: str) -> None:
+        self.used.pop(self.position.pop(role, -1), None)
+        self.rivals.pop(role, None)
+
+    def ignored(self) -> list[int]:
+        """The unused columns that have a header or any cell."""
+        titled = {p for p, title in enumerate(self.header.cells) if title != ""}
+        unused = (p for p in range(self.width) if p not in self.used)
+        return [p for p in unused if p in titled or any(cell != "" for cell in self.at(p))]
+
+    def _pick(self, role: str, positions: list[int]) -> int:
+        own_names = [role, *(alias for alias, meant in names.ALIASES.items() if meant == role)]
+        own = [p for p in positions if plain(self.title_at(p)).replace(" ", "_") in own_names]
+        if len(positions) > 1 and len(own) != 1:
+            self.rivals[role] = positions
+        return (own or positions)[0]
+
+    def _mark(self) -> str:
+        if self._decimal is None:
+            numeric = [r for r in (*_TIMES, *_COUNTS) if r in self and r not in self.rivals]
+            self._decimal = cells.decimal_mark(
+                ((self.title(r), self.peek(r), r in _COUNTS) for r in numeric),
+                self.header.sheet.delimiter,
+            )
+        return self._decimal

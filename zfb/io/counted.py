@@ -1,0 +1,251 @@
+"""Test tables: at each time, the units that leave and how many of them had failed."""
+
+import re
+
+import numpy as np
+
+from zfb.data import rows
+from zfb.data.subsets import plain
+from zfb.errors import InputError
+from zfb.io import cells, guards, names, statuses, unused
+from zfb.io.columns import Columns
+from zfb.io.listed import Lives, time_before
+from zfb.io.names import flag
+from zfb.values import Array
+
+LAYOUT = "test table"
+
+
+def table(columns: Columns) -> Lives:
+    time = columns.numbers("time")
+    is_start = (time == 0) & (time.max() > 0)
+    rows.positive("time", np.where(is_start, 1, time))
+    series, whole = unused.series(columns), np.zeros(len(time), dtype=int)
+    tally = series if _is_kept_by_series(columns, time, series) else whole
+    failures = _failures(columns, time, tally)
+    units = _units(columns, time, tally, failures)
+    if failures is None:
+        _allow_no_failures(columns, units)
+        failures = 0 * units
+    rows.at_most_units(failures, units)
+    rows.require(~is_start | (failures == 0), lambda _: "time must be positive for a failure.")
+    _check_status(columns, failures)
+
+    if _is_inspected_once(columns, failures):
+        start = own_start = 0 * time
+    elif columns.dialect and columns.dialect.has_exact_times:
+        start = own_start = time
+    else:
+        start, own_start = time_before(time, tally), time_before(time, series)
+        _doubt_units(columns, time, units, failures)
+    if "start" in columns and "start" not in columns.rivals:
+        _heed_starts(columns, start, own_start)
+    failed = np.flatnonzero(failures)
+    return Lives(
+        LAYOUT,
+        columns.time_unit("time", "entry"),
+        np.r_[time, start[failed]],
+        np.r_[np.full(len(time), np.inf), time[failed]],
+        np.r_[units - failures, failures[failed]],
+        np.r_[np.arange(len(time)), failed],
+        own_start=np.r_[time, own_start[failed]],
+    )
+
+
+def _doubt_units(columns: Columns, time: Array, units: Array, failures: Array) -> None:
+    """A count that falls by just the failures is most likely of the units still on test."""
+    if "units" not in columns or "at_risk" in columns or "units" in columns.chosen:
+        return
+    order = np.argsort(time)
+    if failures[order[:-1]].any() and np.array_equal(np.diff(units[order]), -failures[order[:-1]]):
+        columns.warnings.append(
+            f"{columns.title('units')!r} was read as the units that leave at each time, but it "
+            f"falls by just the failures. Confirm it with {columns.flag('units', 'units')}, or if "
+            f"it counts those still on test, add {columns.flag('at_risk', 'units')}."
+        )
+
+
+def _heed_starts(columns: Columns, start: Array, own_start: Array) -> None:
+    """A column of starts is used if it was chosen, or says what a test table means anyway."""
+    stated = columns.loose_numbers(columns.place("start"))
+    if "start" in columns.chosen or any(np.array_equal(stated, x) for x in (start, own_start)):
+        start[:] = own_start[:] = columns.numbers("start")
+
+
+def _is_kept_by_series(columns: Columns, time: Array, series: Array) -> bool:
+    """Whether a running total is kept for each group or stress, and not for the whole table."""
+    if not series.any():
+        return False
+    order = np.argsort(time, kind="stable")
+    is_shared = (np.diff(time[order]) == 0) & (np.diff(series[order]) != 0)
+    if "at_risk" in columns:
+        at_risk = columns.counts("at_risk")
+        if "units" in columns:
+            return not _at_risk_gap(time, 0 * series, columns.counts("units"), at_risk)[0].all()
+        return bool(is_shared.any() or (np.diff(at_risk[order]) > 0).any())
+    if "failed_by" in columns and "failures" not in columns:
+        return bool(is_shared.any() or (np.diff(columns.counts("failed_by")[order]) < 0).any())
+    return False
+
+
+def _failures(columns: Columns, time: Array, series: Array) -> Array | None:
+    if "failed_by" not in columns:
+        return columns.counts("failures") if "failures" in columns else None
+    is_spare = "failures" in columns
+    stated = (
+        columns.loose_numbers(columns.place("failed_by"))
+        if is_spare
+        else columns.counts("failed_by")
+    )
+    order, steps = np.lexsort((time, series)), np.empty(len(time))
+    total = stated[order]
+    steps[order] = total - np.r_[0, total[:-1] * (np.diff(series[order]) == 0)]
+    if not is_spare:
+        return rows.counts("failures", steps)
+    failures = columns.counts("failures")
+    if np.array_equal(steps, failures):
+        columns.cells("failed_by")
+    return failures
+
+
+def _units(columns: Columns, time: Array, series: Array, failures: Array | None) -> Array:
+    if "units" in columns:
+        units = columns.counts("units")
+        guards.refuse_unlabelled_totals(time, units)
+        if "at_risk" in columns:
+            _require_at_risk(time, series, units, columns.counts("at_risk"))
+    elif "at_risk" in columns:
+        units = _units_from_at_risk(time, series, columns.counts("at_risk"))
+    elif failures is not None:
+        return failures + _leaving_survivors(columns, time)
+    if "survivors" in columns and failures is not None:
+        _check_survivors(columns, units - failures, time)
+    return units
+
+
+def _leaving_survivors(columns: Columns, time: Array) -> Array:
+    survivors, title = columns.counts("survivors"), columns.title("survivors")
+    only_fall = len(time) > 1 and np.all(np.diff(survivors[np.argsort(time)]) <= 0)
+    if only_fall and "surviv" in plain(title) and "survivors" not in columns.chosen:
+        raise InputError(
+            f"{title!r} could count those that leave the test, or those still on it. Add "
+            f"{columns.flag('survivors', 'survivors')} for the first; for the second, add the "
+            "failures to it and call it at_risk."
+        )
+    return survivors
+
+
+def _check_survivors(columns: Columns, implied: Array, time: Array) -> None:
+    """In a life table the count is those at risk, so it would be misread as those leaving."""
+    if "at_risk" in columns:
+        stated = columns.loose_numbers(columns.place("survivors"))
+        if np.all((stated == implied) | (time == time.max())):
+            columns.cells("survivors")
+        return
+    rows.require(
+        columns.numbers("survivors") == implied,
+        lambda _: (
+            f"{columns.title('units')!r} is not the failures plus the censored units. "
+            f"If it counts those on test, add {columns.flag('at_risk', 'units')}."
+        ),
+    )
+
+
+def _at_risk_gap(time: Array, series: Array, units: Array, at_risk: Array) -> tuple[Array, Array]:
+    """For each row, whether the largest at_risk at its time is right, and what would be."""
+    keys, index = np.unique(np.c_[series, time], axis=0, return_inverse=True)
+    later = np.r_[np.cumsum(rows.add_by(index, units, len(keys))[::-1])[::-1], 0]
+    implied = later[:-1] - later[np.searchsorted(keys[:, 0], keys[:, 0], "right")]
+    stated = np.zeros_like(implied)
+    np.maximum.at(stated, index, at_risk)
+    return (stated == implied)[index], implied[index]
+
+
+def _require_at_risk(time: Array, series: Array, units: Array, at_risk: Array) -> None:
+    agrees, implied = _at_risk_gap(time, series, units, at_risk)
+    rows.require(
+        agrees,
+        lambda i: (
+            f"at_risk is {at_risk[i]}, but the units from time {time[i]:g} on add up to "
+            f"{implied[i]}. Correct one, or leave one out with {flag('at_risk')}."
+        ),
+    )
+
+
+def _units_from_at_risk(time: Array, series: Array, at_risk: Array) -> Array:
+    order = np.lexsort((-at_risk, time, series))
+    goes_on = np.diff(series[order]) == 0
+    before, after = at_risk.copy(), np.zeros_like(at_risk)
+    before[order[1:][goes_on]] = at_risk[order[:-1][goes_on]]
+    after[order[:-1][goes_on]] = at_risk[order[1:][goes_on]]
+    rows.require(
+        at_risk <= before,
+        lambda i: (
+            f"at_risk rises from {before[i]} to {at_risk[i]} at time {time[i]:g}; it can only "
+            "fall. If these units leave the test then, call the column units; if some entered "
+            "late, list the units with a column entry."
+        ),
+    )
+    return at_risk - after
+
+
+def _allow_no_failures(columns: Columns, units: Array) -> None:
+    columns.notes.append("no failures column, so none failed")
+    if columns.is_left_out("failures"):
+        return
+    guards.refuse_hidden_failures(columns, units)
+    title = columns.title("time")
+    if columns.are_failure_times():
+        raise InputError(
+            f"{title!r} holds times of failure, but nothing says how many failed at each. "
+            "Add a failures column."
+        )
+    if not names.says_survived(title):
+        all_failed = (
+            f", or if all failed at those times, add {columns.flag('failure_time', 'time')}"
+        )
+        columns.warnings.append(
+            "Nothing in the data says whether the units failed, so all were read as survivors. "
+            f"Confirm it with {flag('failures')}{all_failed * ('at_risk' not in columns)}."
+        )
+
+
+def _check_status(columns: Columns, failures: Array) -> None:
+    """A status beside the counts must not say more than they do."""
+    for role in (role for role in names.STATUSES if role in columns):
+        is_flag = role == "failed"
+        said = cells.mapped(
+            columns.cells(role),
+            lambda cell, is_flag=is_flag: statuses.WORDS.get(  # type: ignore[misc]
+                plain(cell), statuses.FAILED if is_flag and cells.as_flag(cell) else -1
+            ),
+        )
+        title, remedy = columns.title(role), f"leave it out with {flag(role)}"
+        is_more = (said == statuses.EXACT) | (said == statuses.FOUND_FAILED)
+        if (clash := is_more | ((said >= statuses.FAILED) & (failures == 0))).any():
+            raise rows.RowError(
+                int(clash.argmax()),
+                f"{title!r} says what the count of failures does not. If it holds for all units "
+                f"of a row, add {columns.flag(role, role)}; or else {remedy}.",
+            )
+        if np.any((said < 0) & (not is_flag)) or np.any((said == 0) & (failures > 0)):
+            columns.warnings.append(
+                f"The failures were taken from their count, and {title!r} was not used. "
+                f"If that is right, {remedy}."
+            )
+
+
+def _is_inspected_once(columns: Columns, failures: Array) -> bool:
+    if "at_risk" in columns or "failed_by" in columns:
+        return False
+    if columns.options.inspected_once:
+        columns.heeded.add("inspected_once")
+        return True
+    is_suggested = "units" in columns and re.search("inspected", plain(columns.title("units")))
+    if is_suggested and failures.any() and "units" not in columns.chosen:
+        raise InputError(
+            f"{columns.title('units')!r} may count units that were each seen only once. If so, "
+            "add --inspected-once; if all were inspected at every time and these left then, add "
+            f"{columns.flag('units', 'units')}."
+        )
+    return False

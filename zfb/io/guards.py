@@ -1,0 +1,153 @@
+"""Refuse a table that could be read in two ways, and say how to settle it."""
+
+import re
+
+import numpy as np
+
+from zfb.data.rows import RowError
+from zfb.data.subsets import plain
+from zfb.errors import InputError
+from zfb.io import cells, dates, names, statuses, unused
+from zfb.io.columns import Columns
+from zfb.io.names import flag
+from zfb.io.sources import Cell, Row
+from zfb.values import Array
+
+_MANY_CODES = 1000
+
+_TOTAL = re.compile(r"(grand |sub-?)?totals?( units)?:?|sum(me)?:?|gesamt|all|Σ", re.I)
+
+_ABOUT_FAILURES = re.compile(
+    r"fail|defect|broke|reject|censor|suspen|surviv|status|event|dead|\bcens\b"
+)
+
+_SURVIVAL = re.compile(r"\b(not?|without) fail|suspen|censor|surviv|still running|run ?out")
+
+_ABOUT_COUNTS = re.compile(
+    r"\b(number|num|count|qty|quantity|weights?|wt|freq\w*|amount|pcs|pieces)\b"
+)
+
+_ABOUT_IDENTITY = re.compile(r"\b(serial|id|part|unit|lot|batch|rig|test|sample|row)\b")
+
+
+def refuse_unlabelled_totals(time: Array, units: Array) -> None:
+    if len(time) > 3 and all(np.isclose(x[-1], x[:-1].sum(), 1e-9, 0) for x in (time, units)):
+        raise RowError(
+            len(time) - 1,
+            "time and units are the sums of the rows above, like a totals row. Delete it, or "
+            "if it is data, move it up.",
+        )
+
+
+def refuse_row_numbers(columns: Columns, role: str, values: Array) -> None:
+    title = columns.title(role)
+    counts_up = len(values) > 3 and np.array_equal(values, np.arange(1, len(values) + 1))
+    if counts_up and plain(title) in ("n", "entry") and role not in columns.chosen:
+        name = "count" if role == "units" else role
+        raise InputError(
+            f"{title!r} runs 1, 2, 3 and so on, like row numbers. "
+            f"Add {flag(name)} if it is, {columns.flag(name, role)} if not."
+        )
+
+
+def refuse_hidden_count(columns: Columns) -> None:
+    for position in columns.ignored() if "units" not in columns.chosen else ():
+        title = columns.title_at(position)
+        is_label = _ABOUT_IDENTITY.search(plain(title)) or position in columns.position.values()
+        if _ABOUT_COUNTS.search(plain(title)) and not is_label:
+            raise InputError(
+                f"{title!r} may count the units in each row. "
+                f"Add {columns.flag('count', position)} if it does, {flag('count')} if not."
+            )
+
+
+def refuse_hidden_failures(columns: Columns, units: Array) -> None:
+    """Reading failures as survivors is the costliest mistake, so look for them in the rest."""
+    if "mode" in columns:
+        raise InputError(
+            f"there is no failures column, but {columns.title('mode')!r} may name failures. Add "
+            f"{columns.flag('failure_time', 'time')} if all units failed, {flag('failures')} if "
+            "none did, or else write Censored as the mode of each survivor."
+        )
+    if (position := _hidden_outcome(columns, units, statuses.SURVIVED)) is not None:
+        raise InputError(
+            f"there is no failures column, but column {position + 1} "
+            f"({columns.title_at(position)!r}) may hold failures. Add "
+            f"{columns.flag(_likely_role(columns, position), position)} if it does, "
+            f"{flag('failures')} if no unit failed."
+        )
+
+
+def refuse_hidden_status(columns: Columns) -> None:
+    """Where the headers of the times say which units failed, no other column may differ."""
+    if not columns.is_left_out("status"):
+        position = _hidden_outcome(columns, np.ones(len(columns.body)), statuses.FAILED)
+        if position is not None:
+            has_one_time = "time" in columns or "installed" in columns
+            remedy = (
+                f"Add {columns.flag('status', position)}" if has_one_time else "Use one time column"
+            )
+            raise InputError(
+                f"{columns.title_at(position)!r} may say which units failed. "
+                f"{remedy} if it does, {flag('status')} if not."
+            )
+
+
+def _likely_role(columns: Columns, position: int) -> str:
+    are_numbers = all(cells.any_reading(cell or 0) is not None for cell in columns.at(position))
+    return "failures" if are_numbers else "status"
+
+
+def _hidden_outcome(columns: Columns, units: Array, assumed: int) -> int | None:
+    """An unused column that may contradict the status that is about to be assumed."""
+    outcomes = (*names.OUTCOMES, "survivors")
+    roles = {position: role for role, position in columns.position.items()}
+    for position in columns.ignored():
+        if position in roles and roles[position] not in outcomes:
+            continue
+        title, column = columns.title_at(position), columns.at(position)
+        distinct = set(column) - {""}
+        if len(distinct) > _MANY_CODES:
+            distinct = set(column[:_MANY_CODES]) - {""}
+        said = {plain(cell): statuses.WORDS.get(plain(cell)) for cell in distinct}
+        others = [word for word, status in said.items() if status not in (None, assumed)]
+        is_remarked = assumed == statuses.FAILED and any(map(_SURVIVAL.search, said))
+        if is_remarked or any(len(word) > 2 for word in others) or position in roles:
+            return position
+        if assumed == statuses.FAILED and (unused.is_label(title) or dates.holds_dates(column)):
+            continue
+        if _ABOUT_FAILURES.search(title.lower()) or (others and None not in said.values()):
+            return position
+        flags = set(map(cells.as_flag, distinct))
+        if flags == {True, False} or (
+            None not in map(cells.any_reading, distinct) and _like_counts(column, units)
+        ):
+            return position
+    return None
+
+
+def _like_counts(column: list[Cell], units: Array) -> bool:
+    values = cells.readings([cell or "0" for cell in column], ".")
+    are_counts = np.all((values == np.floor(values)) & (values <= units))
+    return bool(are_counts and values.min() == 0 < values.max())
+
+
+def refuse_totals(body: list[Row]) -> None:
+    for index, row in enumerate(body):
+        # A label may stand anywhere in the last row; elsewhere only the first cell is worth a look.
+        labels = row if index == len(body) - 1 else [row[0] or next(c for c in row if c != "")]
+        for label in labels:
+            if isinstance(label, str) and label[:1] > "9" and _TOTAL.fullmatch(label):
+                raise RowError(index, f"{label!r} looks like a totals row. Delete it.")
+
+
+def refuse_ragged(body: list[Row], width: int) -> None:
+    """An unquoted 1,200 shifts the cells after it, and shows only as a row that is too long."""
+    shortest = max(width, min(map(len, body)))
+    for index, row in enumerate(body):
+        if len(row) > width and (any(row[width:]) or (len(row) > shortest and row[width - 1])):
+            raise RowError(
+                index,
+                f"{len(row)} cells under a header of {width}. "
+                "Put quotes round a number such as 1,200, or give every column a name.",
+            )

@@ -1,0 +1,250 @@
+"""Settle the roles that a header alone leaves open, from the other headers and the cells."""
+
+import re
+
+from zfb.data.subsets import plain
+from zfb.errors import InputError
+from zfb.io import cells, dates, names, statuses
+from zfb.io.columns import Columns
+from zfb.io.names import OUTCOMES, STATUSES
+from zfb.io.sources import Unreadable
+
+_LIVES = ("time", "start", "failure_time", "survivor_time", "installed")
+
+_SIZES = ("units", "at_risk")
+
+
+def kind_of(columns: Columns, kind: str | None) -> str:
+    """Life data or groups: what the model takes, or else what the columns suggest."""
+    for role in [r for r in columns.header.roles.by_second_name if not _fits(columns, r)]:
+        columns.drop(role)
+    is_sized = columns.first_of(*_SIZES)
+    is_counted = "failures" in columns or "failed" in columns
+    is_grouped = "exposure" in columns or ("group" in columns and is_sized and is_counted)
+    if kind == "units" or (kind != "life" and is_grouped):
+        for role in columns.header.roles.by_second_name - {"units", "failures", "failed"}:
+            if role != "group" or kind:
+                columns.drop(role)
+    if kind is not None:
+        return kind
+    if "time" in columns and "failures" in columns and not is_sized and _is_exposure(columns):
+        return "exposure"
+    if columns.first_of(*_LIVES) or not (is_sized or "exposure" in columns):
+        return "life"
+    return "exposure" if "exposure" in columns else "units"
+
+
+def _fits(columns: Columns, role: str) -> bool:
+    """A rarer name gives a column its role only if its cells and its neighbours agree."""
+    column, found = columns.at(columns.position[role]), columns.header.roles
+    first_named = found.positions.keys() - found.by_second_name
+    if Unreadable in map(type, column[:100]) and role in ("time", *OUTCOMES, "survivors"):
+        return True  # to be refused where it is used
+    if role in ("installed", "removed", "failure_time"):
+        first = found.positions.get("start") or found.positions.get("installed")
+        has_dates = first and (
+            "start" not in first_named or dates.holds_dates(columns.at(first[0]))
+        )
+        is_table = "failures" in first_named and not found.positions.keys() & {"removed", "end"}
+        return bool(has_dates or "installed" in columns.chosen) and not is_table
+    if role == "failed":
+        count = (
+            plain(columns.title_at(columns.position["units"])) if "units" in columns else "count"
+        )
+        is_list = count.startswith(("count", "weight", "freq")) and "at_risk" not in columns
+        are_flags = None not in map(cells.as_flag, set(column))
+        return is_list and (are_flags or not ("start" in first_named or dates.holds_dates(column)))
+    if role in ("time", "units", "failures", "survivors"):
+        is_spare = role == "time" and first_named >= {"start", "end"}
+        return not is_spare and any(cells.any_reading(cell) is not None for cell in column[:100])
+    return True
+
+
+def _is_exposure(columns: Columns) -> bool:
+    if columns.are_failure_times() or "survivors" in columns:
+        return False
+    if "group" not in columns:
+        if columns.first_of(*STATUSES):
+            return False
+        columns.warnings.append(
+            f"{columns.title('time')!r} was read as each row's exposure. Confirm it with "
+            f"{columns.flag('exposure', 'time')}, or if the units failed at those times, add "
+            f"{columns.flag('failure_time', 'time')}."
+        )
+    return True
+
+
+def settle(columns: Columns) -> None:
+    """Leave life data with one of: `time`; `start` and `end`; `installed`; lists of times."""
+    if "mode" in columns.rivals:
+        columns.drop("mode")  # each gets a warning that says how to choose it
+    _drop_empty(columns)
+    _settle_dates(columns)
+    if "installed" not in columns:
+        _settle_lists(columns)
+        _settle_interval(columns)
+    _settle_counts(columns)
+
+
+def _drop_empty(columns: Columns) -> None:
+    roles = [r for r in (*OUTCOMES, "entry", "mode", "truncation") if r in columns]
+    empty = [r for r in roles if r not in columns.rivals and not _has_any(columns, r)]
+    has_outcome = any(role in OUTCOMES for role in roles if role not in empty)
+    for role in empty:
+        if role not in OUTCOMES or (has_outcome and "time" in columns):
+            columns.drop(role)
+
+
+def _has_any(columns: Columns, role: str) -> bool:
+    return any(cell != "" for cell in columns.peek(role))
+
+
+def _has_gaps(columns: Columns, role: str) -> bool:
+    return any(map(cells.is_missing, set(columns.peek(role))))
+
+
+def _settle_dates(columns: Columns) -> None:
+    if "time" in columns and "installed" not in columns.chosen:
+        for role in {"installed", "removed", "failure_time"} - columns.chosen.keys():
+            columns.drop(role)
+        return
+    if (
+        "start" in columns
+        and "installed" not in columns
+        and dates.holds_dates(columns.peek("start"))
+    ):
+        columns.recast("start", "installed")
+    if "installed" in columns:
+        columns.drop("time")
+        for role in ("end", "survivor_time"):
+            if role in columns and "removed" not in columns:
+                columns.recast(role, "removed")
+        if "failed" in columns and dates.holds_dates(columns.peek("failed")):
+            columns.recast("failed", "failure_time")
+
+
+def _settle_lists(columns: Columns) -> None:
+    """Times of failure in one column, and perhaps times of survival in the next."""
+    if "time" in columns and "time" not in columns.chosen:
+        _compare_times(columns)
+    survivors = columns.first_of("censored", "survivors")
+    if "failures" in columns and not columns.first_of(*_LIVES, *_SIZES):
+        _require_times(columns, survivors)
+        columns.recast("failures", "failure_time")
+    if survivors and "survivor_time" not in columns:
+        distinct = set(columns.peek(survivors))
+        is_list = None in map(cells.as_flag, distinct) and any(map(cells.any_reading, distinct))
+        is_list |= distinct == {""}
+        if is_list and "time" in columns and _is_beside_a_list(columns, survivors):
+            columns.recast("time", "failure_time")
+        if is_list and "failure_time" in columns:
+            columns.recast(survivors, "survivor_time")
+    has_own_counts = "failures" in columns and not columns.first_of(*_SIZES)
+    if "failure_time" in columns and "survivor_time" not in columns and not has_own_counts:
+        columns.recast("failure_time", "time")
+
+
+def _require_times(columns: Columns, survivors: str | None) -> None:
+    flags = columns.flag("failure_time", "failures")
+    if survivors:
+        is_ragged = _has_gaps(columns, "failures") or _has_gaps(columns, survivors)
+        if is_ragged or plain(columns.title(survivors)) == "right censored":
+            return
+        flags += " " + columns.flag("survivor_time", survivors)
+    raise InputError(
+        f"{columns.title('failures')!r} could hold counts or times. If counts, add a "
+        f"column of times or of units; if times, add {flags}."
+    )
+
+
+def _is_beside_a_list(columns: Columns, survivors: str) -> bool:
+    is_ragged = _has_gaps(columns, "time") or _has_gaps(columns, survivors)
+    return is_ragged and columns.are_failure_times() and not columns.first_of("failures", *_SIZES)
+
+
+def _compare_times(columns: Columns) -> None:
+    titles = {p: columns.title_at(p) for p in range(len(columns.header.cells))}
+    times = [p for p, t in titles.items() if "time" in (names.role_of(t), names.role_of(t, True))]
+    others = [p for p in times if re.search("time|exit", plain(titles[p]))]
+    if others and "time" not in columns.rivals and plain(columns.title("time")) == "age":
+        # Beside a time of follow-up, an age is a covariate or the age at entry.
+        if plain(titles[others[0]]) == "futime":
+            columns.position["time"] = others[0]
+        else:
+            columns.rivals["time"] = times
+    failed = [p for p in times if names.says_failed(titles[p])]
+    survived = [p for p in times if names.says_survived(titles[p])]
+    if len(failed) == len(survived) == 1 and len(times) == 2:
+        columns.drop("time")
+        columns.position |= {"failure_time": failed[0], "survivor_time": survived[0]}
+        if not (_has_gaps(columns, "failure_time") or _has_gaps(columns, "survivor_time")):
+            raise InputError(
+                "each row has a time of failure and a time of censoring. If they are two lists "
+                f"of units, add {columns.flag('failure_time', failed[0])} "
+                f"{columns.flag('survivor_time', survived[0])}; if not, keep one time a row."
+            )
+
+
+def _settle_interval(columns: Columns) -> None:
+    if "time" in columns and "end" in columns and "start" not in columns:
+        is_its_end = (
+            "end" in columns.chosen or plain(columns.title_at(columns.position["end"])) == "time2"
+        )
+        if is_its_end:
+            columns.recast("time", "start")
+    if "start" in columns and "time" not in columns and columns.first_of("failures", "at_risk"):
+        if not columns.first_of(*_SIZES, "survivors", "censored"):
+            raise InputError(
+                "start,end rows take a count of units, and an empty end for survivors. If "
+                f"{columns.title('failures')!r} is that, add {columns.flag('count', 'failures')}."
+            )
+        columns.recast("end", "time")
+
+
+def _settle_counts(columns: Columns) -> None:
+    is_list = columns.first_of(*STATUSES) and not columns.first_of(*_SIZES)
+    if is_list and "failures" in columns and plain(columns.title("failures")).endswith("events"):
+        columns.recast("failures", "units")  # of either kind, as the status says
+    is_settled = "failures" in columns or "failed" in columns.chosen or columns.options.codes
+    if "failed" in columns and not is_settled and _counts_failures(columns):
+        columns.recast("failed", "failures")
+    has_both = "failures" in columns and "censored" in columns and "survivors" not in columns
+    if has_both and None not in map(cells.any_reading, set(columns.peek("censored"))):
+        columns.recast("censored", "survivors")
+
+
+def _counts_failures(columns: Columns) -> bool:
+    """`failed` beside a count is a number of failures in a table, but a code in a unit list."""
+    distinct = set(columns.peek("failed")) - {""}
+    values = set(map(cells.any_reading, distinct))
+    if None in values or "time" not in columns:
+        return False
+    title, are_flags = columns.title("failed"), values <= {0, 1}
+    is_event = not plain(title).startswith(("fail", "is fail"))
+    if not columns.first_of(*_SIZES):
+        is_beside_counts = "survivors" in columns or (
+            "censored" in columns
+            and None in map(cells.as_flag, {*columns.peek("censored"), *distinct})
+        )
+        return is_beside_counts and not is_event
+    count_name = plain(columns.title("units")) if "units" in columns else ""
+    is_table = "at_risk" in columns or bool(re.search("units|tested|sample|inspected", count_name))
+    if are_flags and count_name and (count_name in ("count", "weights") or is_event):
+        return False
+    if are_flags and not is_table and 1 in values:
+        raise InputError(
+            f"a 1 in {title!r} could be one failure, or mean that the whole row failed. Add "
+            f"{columns.flag('failures', 'failed')} for the first, "
+            f"{columns.flag('failed', 'failed')} for the second."
+        )
+    if are_flags:
+        return is_table
+    remedy = (
+        f"If it holds codes, say what each means, as in {statuses.example(distinct)}; "
+        f"if it counts failures, add {columns.flag('failures', 'failed')}."
+    )
+    if is_event and (not is_table or values == {1, 2}):
+        raise InputError(f"{title!r} could hold codes or counts. {remedy}")
+    if (is_event or values == {1, 2}) and "at_risk" not in columns:
+        columns.warnings.append(f"{title!r} was read as a count of failures. {remedy}")
+    return True

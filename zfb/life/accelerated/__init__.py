@@ -1,0 +1,1 @@
+"""A life test at raised stresses."""

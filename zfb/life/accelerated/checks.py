@@ -1,0 +1,128 @@
+"""Do the levels of an accelerated test bear out the model? Likelihood-ratio tests say."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.special import chdtrc
+
+from zfb.data.life import LifeData
+from zfb.formats import plural
+from zfb.integrate.life_distributions import Weibull
+from zfb.life.accelerated.data import Levels
+from zfb.life.accelerated.exact import Peak, stress_maximum
+from zfb.life.likelihood import LogLikelihood, maximum
+from zfb.values import Array
+
+TEST_LEVEL = 0.05
+
+MAX_LEVELS_TESTED = 40
+
+FAILURES_FOR_A_SHAPE = 3
+
+FAILURES_FOR_A_SLOPE = 10
+
+_LOST_FAILURES = 1.4  # a ratio from r failures runs large by about r / (r - this)
+
+_MAX_GAP = 1.92  # the edge of a 95 % likelihood interval
+
+
+def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
+    """A slope is told by the failures away from the value of its stress that has the most."""
+    warnings = []
+    for i in stresses:
+        values, index = np.unique(levels.values[:, i], return_inverse=True)
+        failures, term = np.bincount(index, levels.failures), levels.terms[i]
+        if (telling := failures.sum() - failures.max()) < FAILURES_FOR_A_SLOPE:
+            warnings.append(
+                f"{term.parameter} rests on {plural(telling, 'failure')} away from "
+                f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use held in "
+                "as few as 84% of simulated tests. Give it a prior if you can, or ask for a "
+                "higher level."
+            )
+    return warnings
+
+
+def shapes_differ(life: type[Weibull], levels: Levels) -> list[str]:
+    """Each level with a shape of its own, against one shape and a scale for each level."""
+    rows = np.flatnonzero(levels.failures >= FAILURES_FOR_A_SHAPE)
+    rows = np.sort(rows[np.argsort(-levels.failures[rows])][:MAX_LEVELS_TESTED])
+    own = {i: peak for i in rows if len(rows) > 1 and (peak := maximum(life, levels.parts[i]))}
+    if len(own) < 2:
+        return []
+    spreads, apart = np.array([peak[1:] for peak in own.values()]).T
+    weights = 1 - _LOST_FAILURES / levels.failures[list(own)]
+    shared = _profiles(life, [levels.parts[i] for i in own], spreads.min(), spreads.max())
+    chance = chdtrc(len(own) - 1, 2 * max(((apart - shared) @ weights).min(), 0))
+    if chance >= TEST_LEVEL:
+        return []
+    shapes, labels = life.spread(spreads), [levels.labels[i] for i in own]
+    low, high = shapes.argmin(), shapes.argmax()
+    return [
+        f"The levels do not share a shape: by themselves they give from {shapes[low]:.3g} at "
+        f"{labels[low]} to {shapes[high]:.3g} at {labels[high]} (p = {chance:.2g}). Another "
+        "mechanism may act at some of them, and then the answer in use is wrong. See the "
+        "probability plot."
+    ]
+
+
+def law_misfits(
+    life: type[Weibull], levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
+) -> list[str]:
+    """A scale for each level, against the law."""
+    free = sum(term.parameter not in fixed for term in levels.terms)
+    spare, failures = len(levels.parts) - 1 - free, levels.failures.sum()
+    if peak is None or spare < 1 or len(levels.parts) > MAX_LEVELS_TESTED:
+        return []
+    # Where none failed, or all were found failed, a free scale makes the likelihood 1.
+    parts = [part for part, ok in zip(levels.parts, levels.is_located, strict=True) if ok]
+    least, share = peak.spread, 1.0
+    if "shape" not in fixed:  # which is then estimated from the same few failures
+        least, share = peak.spread / 8, max(1 - (len(parts) + free + 2) / (2 * failures), 0)
+    apart = _profiles(life, parts, least, peak.spread * (1 if "shape" in fixed else 1.2))
+    chance = chdtrc(spare, 2 * share * max(apart.sum(axis=1).max() - peak.log_likelihood, 0))
+    if chance >= TEST_LEVEL:
+        return []
+    held = [f"{t.parameter} {fixed[t.parameter]:g}" for t in levels.terms if t.parameter in fixed]
+    law = " and ".join(term.law for term in levels.terms)
+    return [
+        f"Life at the levels does not follow the {law} law{' with ' * bool(held)}"
+        f"{' and '.join(held)} (p = {chance:.2g}), so the answer in use may be far off. See the "
+        "plot of life against stress."
+    ]
+
+
+def slopes_pulled(
+    life: type[Weibull], levels: Levels, peak: Peak | None, spread: float | None, medians: Array
+) -> list[str]:
+    """Warn if the posterior's middle slopes are ones that the data speak against."""
+    held = stress_maximum(life, levels, spread, dict(enumerate(medians))) if peak else None
+    if not peak or not held or peak.log_likelihood - held.log_likelihood < _MAX_GAP:
+        return []
+    moved = zip(levels.terms, peak.slopes, medians, strict=True)
+    said = (f"{term.parameter} {a:.3g} against {b:.3g}" for term, a, b in moved if a != b)
+    return [
+        "The prior pulls the answer away from the data: maximum likelihood and the posterior "
+        f"median have {', and '.join(said)}. Check that the priors say what you know."
+    ]
+
+
+def _profiles(life: type[Weibull], parts: list[LifeData], low: float, high: float) -> Array:
+    """Each level's best log likelihood over its scale, in an array (spreads, levels).
+
+    The spreads close in on the one that suits the levels together.
+    """
+    likelihoods, rows = [LogLikelihood(life, part) for part in parts], np.arange(13)
+    middles = [np.log(part.end[part.failed]).mean() for part in parts]
+    for _ in range(1 if low == high else 3):
+        spreads, best = np.geomspace(low, high, len(rows))[:, None], []
+        for likelihood, middle, part in zip(likelihoods, middles, parts, strict=True):
+            centre = np.full_like(spreads, middle)
+            reach = 30 * spreads + np.ptp(np.log(part.time))
+            for _ in range(6):  # the log likelihood has one peak in the location
+                tried = centre + reach * np.linspace(-1, 1, 15)
+                values = likelihood(tried, spreads)
+                centre, reach = tried[rows, values.argmax(axis=1), None], reach / 7
+            best.append(values.max(axis=1))
+        top = int(np.sum(best, axis=0).argmax())
+        low, high = spreads[max(top - 1, 0), 0], spreads[min(top + 1, rows[-1]), 0]
+    return np.transpose(best)

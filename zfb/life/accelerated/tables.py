@@ -1,0 +1,249 @@
+"""What an accelerated test says of life in use."""
+
+import re
+from collections.abc import Mapping
+from functools import cache, cached_property
+
+import numpy as np
+
+from zfb.core import classical
+from zfb.core.answers import Findings, Question
+from zfb.core.marginals import Posterior
+from zfb.core.plots import ReliabilityChart
+from zfb.data.ages import spans
+from zfb.data.life import LifeData
+from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side, with_unit
+from zfb.integrate.life_distributions import hazard_exp
+from zfb.life import checks as life_cautions
+from zfb.life import checks as life_priors
+from zfb.life.accelerated import checks as stress_checks
+from zfb.life.accelerated.data import Levels
+from zfb.life.accelerated.exact import Peak, stress_maximum
+from zfb.life.accelerated.plots import Sample
+from zfb.life.checks import with_hazard
+from zfb.life.likelihood import Exposure
+from zfb.life.posterior import Lives, atoms, lives_of
+from zfb.life.spec import Questions
+from zfb.life.tables import OneLifeAnswers
+from zfb.priors.prior import Prior
+from zfb.tables import Table
+from zfb.values import Array
+
+FIT_HOURS = 1e9
+
+_HOURS = re.compile(r"h|hrs?|hours?", re.IGNORECASE)
+
+
+class AcceleratedAnswers(OneLifeAnswers):
+    """`vague_slopes` are the stresses whose slope has the default prior."""
+
+    def __init__(
+        self,
+        question: Question[LifeData],
+        distribution: str,
+        asked: Questions,
+        priors: Mapping[str, Prior | float],
+        is_vague: bool,
+        levels: Levels,
+        vague_slopes: list[int],
+    ) -> None:
+        super().__init__(question, distribution, asked, priors, is_vague, levels)
+        self.levels, self.vague_slopes = levels, vague_slopes
+        self.conditions = f"in use ({levels.use})"
+        self.slopes = [term.parameter for term in levels.terms]
+        self.has_free_slope = not self.priors.keys().isdisjoint(self.slopes)
+        self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")  # type: ignore[misc]
+        self.spread = self.life.spread(self.fixed["shape"]) if "shape" in self.fixed else None
+        self.is_in_hours = bool(_HOURS.fullmatch(self.data.time_unit))
+
+    def columns_used(self) -> list[str]:
+        return [term.title for term in self.levels.terms]
+
+    def estimates(self, posterior: Posterior) -> Table:
+        p = posterior["p"]
+        return {
+            "time": self.asked.times,
+            "lower": 1 - p.quantile(self.level),
+            "classical_lower": self._classical(posterior)[0]["classical_lower"],
+            "reliability": 1 - np.minimum(p.mean, 1),
+            "failure_probability": np.minimum(p.mean, 1),
+        }
+
+    def cautions(self, posterior: Posterior) -> list[str]:
+        levels, slopes, cautions = self.levels, self._slopes(posterior), list(self.levels.notes)
+        if not levels.failures.any():
+            cautions.append(
+                "No unit failed, so the data bound life from below only. Use the lower limit of "
+                "reliability, or the upper limit of the rate: the rest is the prior's."
+            )
+        else:
+            cautions += life_cautions.one_sided(levels)
+        for term, slope in zip(levels.terms, slopes, strict=True):
+            if term.parameter in self.fixed:
+                cautions.append(
+                    f"The limits take {term.parameter} as known to be {slope:g}, and hold only if "
+                    "it is. A prior in its place gives limits that admit the doubt."
+                )
+            elif slope < 0 and term.law != "linear":
+                cautions.append(
+                    f"{term.parameter} comes out negative ({slope:.3g}): life rises with "
+                    f"{term.name}. Check the column and its law."
+                )
+        if levels.log_acceleration(slopes).max() < 0:
+            cautions.append(
+                f"Use ({levels.use}) is harsher than every tested level, so a mechanism that the "
+                "test never woke may act there. Check the values in use and their units."
+            )
+        as_used = levels.in_use(slopes)
+        furthest = max(self.asked.times[-1], sum(self.asked.mission or ()))
+        if furthest > as_used.time[-1]:
+            cautions.append(
+                f"Time {furthest:g} lies past the longest test, which is worth about "
+                f"{as_used.time[-1]:.3g} in use. There the values rest on the "
+                f"{self.distribution} form and the shape."
+            )
+        if (youngest := as_used.entry.min()) > 0:
+            cautions.append(
+                f"No unit was watched before an age worth about {youngest:.3g} in use. "
+                f"Reliability from new counts the failures before then by the "
+                f"{self.distribution} form alone."
+            )
+        return cautions + stress_checks.thin_slopes(levels, self.vague_slopes) + self._misfits
+
+    def complete(self, found: Findings) -> None:
+        posterior, estimates = found.posterior, found.tables["estimates"]
+        limits, known = self._classical(posterior)
+        estimates |= self._further_columns(posterior)
+        if self.is_in_hours:
+            table = {f"fit{end}": FIT_HOURS * estimates[f"hazard{end}"] for end in ("", "_upper")}
+            if "hazard" in limits:
+                table["classical_fit_upper"] = FIT_HOURS * limits["hazard"]
+            found.tables["failure_rate"] = {"time": self.asked.times} | table
+        elif "hazard" in limits:
+            estimates["classical_hazard_upper"] = limits["hazard"]
+        found.tables |= self._further_tables(posterior)
+        found.tables["acceleration"] = self._acceleration(posterior)
+        found.maximum_likelihood = self._maximum_likelihood()
+        found.headline = self._headline(found.tables, known)
+        shape = {name: x for name, x in self.fixed.items() if name == "shape"}
+        lives = lives_of(self.life, posterior, shape, self.asked.times[0])
+        found.warnings += self._about_priors(posterior, lives)
+        self._add_charts(found, lives)
+
+    @cached_property
+    def _peak(self) -> Peak | None:
+        held = {i: self.fixed[name] for i, name in enumerate(self.slopes) if name in self.fixed}
+        return stress_maximum(self.life, self.levels, self.spread, held)
+
+    @cached_property
+    def _misfits(self) -> list[str]:
+        shapes = stress_checks.shapes_differ(self.life, self.levels)
+        return shapes + stress_checks.law_misfits(self.life, self.levels, self._peak, self.fixed)
+
+    def _middle(self, posterior: Posterior, name: str) -> float:
+        """A number as given; else the median, which with no failure is taken from the prior."""
+        if name in self.fixed:
+            return self.fixed[name]
+        if not self.levels.failures.any():
+            return float(self.priors[name].quantile(0.5))
+        return float(posterior[name].quantile(0.5)[0])
+
+    def _slopes(self, posterior: Posterior) -> Array:
+        return np.array([self._middle(posterior, name) for name in self.slopes])
+
+    def _classical(self, posterior: Posterior) -> tuple[Table, str]:
+        """Limits that use no prior, and what they rest on."""
+        time, level, slopes = self.asked.times, self.level, self._slopes
+        if self.has_free_slope and self._peak:
+            return {"classical_lower": self._peak.lower(self.life, time, level)}, "by Wald's method"
+        known = dict(zip(self.slopes, slopes(posterior), strict=True))
+        data = self.levels.in_use(np.array(list(known.values())))
+        if self.distribution == "lognormal" or not len(spans(data)[1]):
+            lower = classical.clopper_pearson_lower(*classical.known_counts(data, time), level)
+            limits = {"classical_lower": lower}
+        else:
+            is_blind = self.is_vague and not data.failures.any()
+            known["shape"] = shape = 1.0 if is_blind else self._middle(posterior, "shape")
+            share = shape * np.log(time) - Exposure(*spans(data)).log_total(np.array(shape))
+            gathered = classical.poisson_upper(data.failures.sum(), level) * hazard_exp(share)
+            limits = {"classical_lower": np.exp(-gathered), "hazard": shape * gathered / time}
+        said = " and ".join(f"{name} {value:.3g}" for name, value in known.items())
+        return limits, f"with {said} taken as known"
+
+    def _acceleration(self, posterior: Posterior) -> Table:
+        levels, labels = self.levels, np.array(self.levels.labels, dtype=object)
+        table = {"level": labels, "units": levels.units, "failures": levels.failures}
+        if not self.has_free_slope:
+            log_factor = levels.log_acceleration(self._slopes(posterior))
+            return table | {"factor": np.exp(np.minimum(log_factor, 700))}
+        shares = {"factor_lower": 1 - self.level, "factor": 0.5, "factor_upper": self.level}
+        return table | {name: posterior["acceleration"].quantile(p) for name, p in shares.items()}
+
+    def _maximum_likelihood(self) -> dict[str, float] | None:
+        if (peak := self._peak) is None:
+            return None
+        found = dict(zip(self.slopes, peak.slopes.tolist(), strict=True))
+        found["shape"] = self.fixed.get("shape") or self.life.spread(peak.spread)
+        found |= life_priors.lengths(self.life, peak.location, peak.spread)
+        return found | {"log_likelihood": peak.log_likelihood}
+
+    def _headline(self, tables: dict[str, Table], known: str) -> str:
+        row = -1 if self.at else 0
+        estimates, rates = tables["estimates"], tables.get("failure_rate", {})
+        lower, beside = (floor_digits(estimates[x][row]) for x in ("lower", "classical_lower"))
+        time = with_unit(estimates["time"][row], self.data.time_unit)
+        headline = (
+            f"In use ({self.levels.use}), reliability at {time} is at least {lower}, with "
+            f"{100 * self.level:g}% probability (classical limit {known}: {beside})."
+        )
+        fits = {k: cell(float(v[row]), GRID_DIGITS, safe_side(k)) for k, v in rates.items()}
+        if fits:
+            beside = f" (classical: {x})" if (x := fits.get("classical_fit_upper")) else ""
+            headline += f" The failure rate then is at most {fits['fit_upper']} FIT{beside}."
+        return headline
+
+    def _about_priors(self, posterior: Posterior, lives: Lives) -> list[str]:
+        life, slopes = self.life, self._slopes(posterior)
+        data, warnings = self.levels.in_use(slopes), []
+        # The test is judged where it was run: life in use moves with the slopes, and that does not.
+        shares = self.levels.failures + 1e-9 * self.levels.units
+        middle = shares @ self.levels.distances / shares.sum()
+        tested = lives._replace(
+            location=lives.location + (self._atoms(posterior) - slopes) @ middle
+        )
+        if data.failures.any():
+            own = life_priors.maximum_likelihood(life, data, self.fixed.get("shape"))
+            warnings += life_priors.pulling(tested, data, own)
+        warnings += with_hazard(data, life_priors.middle(tested, data))
+        if self.has_free_slope:
+            warnings += stress_checks.slopes_pulled(
+                life, self.levels, self._peak, self.spread, slopes
+            )
+        judged = self.asked.times if self.at else self.asked.times[:1]
+        priors = {name: prior for name, prior in self.priors.items() if name in posterior}
+        return warnings + life_priors.hanging(lives, posterior, priors, judged, self.level)
+
+    def _atoms(self, posterior: Posterior) -> Array:
+        """The slopes at each point of the posterior."""
+        count = len(atoms(posterior, "scale")[0])
+        return np.column_stack(
+            [
+                np.full(count, self.fixed[name])
+                if name in self.fixed
+                else atoms(posterior, name)[0]
+                for name in self.slopes
+            ]
+        )
+
+    def _add_charts(self, found: Findings, lives: Lives) -> None:
+        @cache
+        def sample() -> Sample:
+            return Sample(lives, self._atoms(found.posterior), self.levels)
+
+        def reliability() -> ReliabilityChart:
+            band = sample().reliability_band(self.asked.times[-1], self.level)
+            return ReliabilityChart(band, found.tables["estimates"], is_smooth=True)
+
+        found.charts["main"] = lambda: sample().life_against_stress(self.level)
+        found.charts["probability"] = lambda: sample().by_level(self.level, self.asked.times)
+        found.charts["reliability"] = reliability

@@ -1,0 +1,193 @@
+"""Warnings for any life model: where the data say nothing, and where the prior decides."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from scipy.special import gammainc, gammaincc
+
+from zfb.core.checks import _warning
+from zfb.core.marginals import Posterior
+from zfb.data.ages import LifeRows, joined, spans
+from zfb.data.life import LifeData
+from zfb.formats import floor_digits
+from zfb.integrate.life_distributions import Weibull, standard_quantile
+from zfb.integrate.special import normalised
+from zfb.life.likelihood import LogLikelihood, maximum
+from zfb.life.posterior import Lives, atoms, hazard_through, quantile
+from zfb.priors.prior import Prior, law_of
+from zfb.values import Array
+
+MAX_SWING = 2.0  # of the failure probability at the limit
+MAX_SHAPE_RATIO, FAILURES_FOR_A_SHAPE = 1.5, 3
+MAX_LIKELIHOOD_GAP = 2.3  # the edge of a 90 % likelihood region in two parameters
+MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
+FAILURES_FOR_COVERAGE, OLD = 20, 3  # where the study found the defaults short
+
+
+def one_sided(rows: LifeRows, also: str = "the shape") -> list[str]:
+    """`also` is what else such data leave to the prior."""
+    if not rows.count[np.isfinite(rows.end)].any():
+        return [
+            "No unit failed, so the data bound life from below only. Use the lower limit: "
+            f"the mean and the upper limit are the prior's, and so is {also}."
+        ]
+    if not len(spans(rows)[1]):
+        return [
+            "Every unit was found failed, so the data bound life from above only. The mean "
+            f"and the lower limit are the prior's, and so is {also}."
+        ]
+    return []
+
+
+def unwatched(rows: LifeRows, furthest: float, form: str, has_mission: bool = False) -> list[str]:
+    """For ages before the first entry, and for a `furthest` time asked about past the last."""
+    found, last = [], np.where(np.isinf(rows.end), rows.start, rows.end).max()
+    if (youngest := rows.entry[rows.count > 0].min()) > 0:
+        found.append(
+            f"No unit was watched before age {youngest:g}. Reliability from new counts the "
+            f"failures before then by the {form} form alone"
+            + ("; a mission from that age on does not need them." if has_mission else ".")
+        )
+    if furthest > last:
+        found.append(
+            f"Time {furthest:g} lies past the last tested time ({last:g}). There "
+            f"the values rest on the {form} form and the shape, not on the test."
+        )
+    return found
+
+
+def with_hazard(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> list[str]:
+    """For a life distribution: the hazard that the units gathered is the failures expected."""
+    reached, failed = cumulative_hazard(data.start), np.isfinite(data.end)
+    gain = np.clip(cumulative_hazard(np.where(failed, data.end, 0)) - reached, 1e-8, 600)
+    gathered = reached - cumulative_hazard(data.entry) + failed * (1 - gain / np.expm1(gain))
+    expected = float(data.count @ gathered)
+    seen = int(data.count[failed].sum())
+    tail = gammaincc(seen + 1, expected) if seen <= expected else gammainc(seen, expected)
+    return _warning(expected, seen, float(tail))
+
+
+def maximum_likelihood(
+    life: type[Weibull], data: LifeRows, shape: float | None
+) -> dict[str, float] | None:
+    """The estimates under the names of the parameters, or None if there is no maximum."""
+    found = maximum(life, data, life.spread(shape) if shape else None)
+    if found is None:
+        return None
+    location, spread, log_likelihood = found
+    estimates = {"shape": shape or life.spread(spread)} | lengths(life, location, spread)
+    return estimates | {"log_likelihood": log_likelihood}
+
+
+def lengths(life: type[Weibull], location: float, spread: float) -> dict[str, float]:
+    """The measures of the length of one life, under the names of the parameters."""
+    offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
+    values = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()
+    return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
+
+
+def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list[str]:
+    """Warn if the posterior's middle is far from the maximum of the likelihood."""
+    if peak is None:
+        return []
+    life, failures = lives.life, data.count[np.isfinite(data.end)]
+    centre = failures @ np.log(data.end[np.isfinite(data.end)]) / failures.sum()
+    spread = quantile(lives.spread, lives.weights, 0.5)
+    location = centre - spread * quantile(
+        (centre - lives.location) / lives.spread, lives.weights, 0.5
+    )
+    here = LogLikelihood(life, data, in_full=True)(np.array([[location]]), np.array([[spread]]))
+    shape, b10 = life.spread(spread), location + spread * standard_quantile(life, 0.1)
+    ratio = max(shape / peak["shape"], peak["shape"] / shape)
+    is_bent = ratio > MAX_SHAPE_RATIO and failures.sum() >= FAILURES_FOR_A_SHAPE
+    if not is_bent and peak["log_likelihood"] - here.item() < MAX_LIKELIHOOD_GAP:
+        return []
+    return [
+        f"The prior pulls the answer away from the data: maximum likelihood has shape "
+        f"{peak['shape']:.3g} and B10 {peak['b10']:.4g}, and the middle of the posterior has "
+        f"{shape:.3g} and {np.exp(min(b10, 700)):.4g}. Check that the priors say what you know."
+    ]
+
+
+def middle(lives: Lives, data: LifeRows) -> Callable[[Array], Array]:
+    """The cumulative hazard of the median spread, through its best-known median."""
+    spread = quantile(lives.spread, lives.weights, 0.5)
+    log_age = np.log(np.where(np.isinf(data.end), data.start, data.end))
+    pivot = normalised(log_age / spread + np.log(data.count + 1e-300)) @ log_age
+    height = quantile((pivot - lives.location) / lives.spread, lives.weights, 0.5)
+    return hazard_through(lives.life, spread, float(pivot), height)
+
+
+def against_earlier(
+    lives: Lives, data: LifeData, earlier: Sequence[tuple[LifeData, float]]
+) -> list[str]:
+    """Warn if the data need another scale than the earlier ones."""
+    if not earlier:
+        return []
+    spread = quantile(lives.spread, lives.weights, 0.5)
+    batches = data, joined(earlier), joined([(data, 1), *earlier])
+    # Where there is no maximum, the likelihood rises towards 1.
+    apart, before, together = ((maximum(lives.life, b, spread) or (0, 0, 0))[2] for b in batches)
+    if apart + before - together < MAX_BATCH_GAP:
+        return []
+    return [
+        "These data conflict with previous: the two batches are unlikely to share one life, and "
+        "the answer is a blend of both. Lower previous_weight, or leave previous out."
+    ]
+
+
+def falling_short(data: LifeRows, times: Array, level: float) -> list[str]:
+    """Warn on the designs where the default shape prior is known to cover too little."""
+    failed = np.isfinite(data.end)
+    failures, units = data.count[failed].sum(), data.count.sum()
+    ages = np.where(failed, data.end, data.start)
+    typical = np.quantile(ages, 0.5, weights=data.count, method="inverted_cdf")
+    if failures > FAILURES_FOR_COVERAGE:
+        return []
+    if failures > units / 2:
+        where = "when few units were tested and most failed"
+    elif times.max() > OLD * typical:
+        where = f"at an age, such as {times.max():g}, over {OLD} times the typical unit's"
+    elif times.min() < typical and ages.max() > OLD * typical:
+        where = "early in life when a few units are far older than the rest"
+    else:
+        return []
+    return [
+        f"With the default shape prior, the limit can cover less than {100 * level:g}% {where}: "
+        "in simulations a 90% limit covered only 70 to 85%. Give a shape prior of your own."
+    ]
+
+
+def hanging(
+    lives: Lives, posterior: Posterior, priors: Mapping[str, Prior], times: Array, level: float
+) -> list[str]:
+    free = {name: (prior, atoms(posterior, name)[0]) for name, prior in priors.items()}
+    return swinging(lives.cumulative_hazard(times), lives.weights, free, times, level)
+
+
+def swinging(
+    hazards: Array,
+    weights: Array,
+    free: Mapping[str, tuple[Prior, Array]],
+    times: Array,
+    level: float,
+) -> list[str]:
+    """Warn if moving one prior by its own standard deviation moves a limit far.
+
+    In normal scores, that move multiplies the posterior by exp(z) or exp(-z).
+    """
+    swings = []
+    for name, (prior, values) in free.items():
+        z = np.clip(law_of(prior).score(values), -40, 40)
+        for time, hazard in zip(times, hazards.T, strict=True):
+            moved = (quantile(hazard, weights * np.exp(s * z), level) for s in (1, -1))
+            least, most = sorted(-np.expm1(-h) for h in moved)
+            swings.append((most / max(least, 1e-300), name, time, 1 - most, 1 - least))
+    swing, name, time, low, high = max(swings)
+    if swing < MAX_SWING:
+        return []
+    return [
+        f"The limit at {time:g} hangs on the prior of {name}: with that prior one standard "
+        f"deviation lower or higher, it runs from about {floor_digits(low)} to "
+        f"{floor_digits(high)}. Set the prior from what you know, and run a sensitivity study."
+    ]

@@ -1,0 +1,38 @@
+"""What the tables of the life models claim about the draws. See `zfb.core.claims`."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from zfb.core.claims import Claim
+from zfb.data.life import LifeData
+from zfb.tables import Json, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+_MAX_SIMULATED = 5_000_000  # draws times rows of survivors
+
+
+def _forecast(
+    table: Table, draws: "xr.Dataset", data: LifeData, level: float, settings: Json
+) -> Iterator[Claim]:
+    """Live out each survivor's future under each draw of the life."""
+    from scipy import stats
+
+    age, count = data.start[~data.failed], data.count[~data.failed]
+    total = draws.sizes["chain"] * draws.sizes["draw"]
+    step = min(total * len(age) // _MAX_SIMULATED + 1, max(draws.sizes["draw"] // 25, 1))
+    scale = draws["scale"].values[:, ::step, None]
+    shape = draws["shape"].values[:, ::step, None] if "shape" in draws else settings["shape"] or 1
+    life = stats.lognorm if settings["distribution"] == "lognormal" else stats.weibull_min
+    with np.errstate(over="ignore", invalid="ignore"):  # none lives to an age of infinite hazard
+        now, then = (life.logsf(t, shape, scale=scale) for t in (age, age + table["horizon"][0]))
+        chance = np.nan_to_num(-np.expm1(then - now), nan=1.0).clip(0, 1)
+    failures = np.random.default_rng(0).binomial(count, chance).sum(axis=-1, keepdims=True)
+    expected = (chance @ count)[..., None]
+    yield Claim("forecast.expected_failures", ["forecast"], expected, table["expected_failures"])
+    for column, share in ("lower", 1 - level), ("upper", level):
+        yield Claim(f"forecast.{column}", ["forecast"], failures, table[column], share)

@@ -1,0 +1,84 @@
+"""Estimates and limits of a life that use no prior."""
+
+import numpy as np
+
+from zfb.core.classical import poisson_upper
+from zfb.data.ages import LifeRows, signed, spans
+from zfb.data.life import LifeData
+from zfb.integrate.life_distributions import hazard_exp
+from zfb.life.likelihood import Exposure
+from zfb.values import Array
+
+_MAX_STEPS, _TOLERANCE = 2000, 1e-7
+
+
+def weibayes_lower(data: LifeRows, shape: float, time: Array, level: float) -> Array:
+    """The lower confidence limit of reliability, for a Weibull life of known shape.
+
+    A unit that failed in an interval counts up to its start, which errs low.
+    """
+    log_exposure = Exposure(*spans(data)).log_total(np.array(shape))
+    return _from_share(data, shape * np.log(time) - log_exposure, level)
+
+
+def any_shape_lower(
+    data: LifeData, shapes: tuple[float, float], time: Array, level: float
+) -> Array:
+    """The least Weibayes limit over a range of shapes, which may be inside the range."""
+    log_age, weight = signed(*spans(data))
+    top, rows = log_age.max(), np.arange(len(time))
+    low, high = (np.full(len(time), end) for end in shapes)
+    for _ in range(4):
+        k = np.geomspace(low, high, 17, axis=-1)
+        log_exposure = np.log(np.exp(k[..., None] * (log_age - top)) @ weight)
+        log_share = k * (np.log(time) - top)[:, None] - log_exposure
+        worst = log_share.argmax(axis=1)
+        low, high = k[rows, np.maximum(worst - 1, 0)], k[rows, np.minimum(worst + 1, 16)]
+    return _from_share(data, log_share.max(axis=1), level)
+
+
+def _from_share(data: LifeRows, log_share: Array, level: float) -> Array:
+    """From one unit's cumulative hazard, as a share of what all units gathered."""
+    failures = data.count[np.isfinite(data.end)].sum()
+    return np.exp(-poisson_upper(failures, level) * hazard_exp(log_share))
+
+
+def turnbull(data: LifeRows) -> tuple[Array, Array, Array]:
+    """The intervals (start, end] that get probability, and the share failed after each.
+
+    It is Turnbull's (1976) estimate, found by EM on the hazards. For timed failures the first
+    step gives Kaplan-Meier's, and the intervals are points.
+    """
+    rows = data.count > 0
+    start, end, entry, count = (x[rows] for x in (data.start, data.end, data.entry, data.count))
+    failed = np.isfinite(end)
+    # Every failure lies in (left, end], a timed one too.
+    left = np.where(start == end, np.nextafter(start, 0), start)
+    lefts, rights = np.unique(left), np.union1d(end[failed], entry[entry > 0])
+    before = lefts[np.searchsorted(lefts, rights) - 1]
+    is_innermost = (before < rights) & (before >= np.r_[0, rights[:-1]])
+    lefts, rights = before[is_innermost], rights[is_innermost]
+    size = len(rights) + 1
+
+    def total(index: Array, weights: Array) -> Array:
+        return np.bincount(index, weights, size)[:-1]
+
+    entered, first = (np.searchsorted(rights, x, "right") for x in (entry, left))
+    after = np.searchsorted(rights, end, "right")
+    watched = np.cumsum(total(entered, count) - total(first[~failed], count[~failed]))
+    is_sure = failed & (after == first + 1)
+    sure = total(first[is_sure], count[is_sure])
+    first, after, count = (x[failed & ~is_sure] for x in (first, after, count))
+    hazard = 1 / np.arange(size, 1, -1)
+    for _ in range(_MAX_STEPS):
+        survival = np.r_[1, np.cumprod(1 - np.minimum(hazard, 1 - 1e-6))]
+        weight = count / np.maximum(survival[first] - survival[after], 1e-300)
+        shares = np.maximum(np.cumsum(total(first, weight) - total(after, weight)), 0)
+        failing = sure - np.diff(survival) * shares
+        at_risk = watched - np.cumsum(failing) + failing
+        previous, hazard = hazard, np.clip(failing / np.maximum(at_risk, 1e-9), 0, 1)
+        if np.allclose(hazard, previous, rtol=0, atol=_TOLERANCE * hazard.max(initial=0)):
+            break
+    kept = failing > 1e-3  # of one unit; EM only creeps towards 0
+    lefts = np.where(np.nextafter(lefts, np.inf) == rights, rights, lefts)
+    return lefts[kept], rights[kept], (1 - np.cumprod(1 - hazard))[kept]

@@ -1,0 +1,184 @@
+"""The questions that can be put to a fitted life distribution, and their answers."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+import numpy as np
+
+from zfb.core import classical
+from zfb.core.answers import Findings, Question
+from zfb.core.marginals import Marginals, Posterior, around_the_median
+from zfb.core.plots import ReliabilityChart, reliability_band
+from zfb.data.ages import joined, spans
+from zfb.data.life import LifeData, at_next_tested
+from zfb.formats import floor_digits, with_unit
+from zfb.integrate.life_distributions import standard_quantile
+from zfb.life import checks as life_cautions
+from zfb.life import checks as life_priors
+from zfb.life import exact
+from zfb.life.checks import with_hazard
+from zfb.life.classical import any_shape_lower, weibayes_lower
+from zfb.life.lifetime.forecast import forecast
+from zfb.life.plots import ProbabilityPaper, estimate_points, repeats_band
+from zfb.life.posterior import Lives, hazard_through, lives_of, quantile
+from zfb.life.spec import Questions
+from zfb.life.tables import OneLifeAnswers
+from zfb.priors.prior import Prior
+from zfb.tables import Table
+from zfb.values import Array
+
+FEW_FAILURES = 10  # fewer leave the shape too loose to take as known
+
+
+class LifetimeAnswers(OneLifeAnswers):
+    """`earlier` batches, with their weights, are in the posterior but not the classical limits."""
+
+    parameters = ("shape", "scale", "b10", "mean_life")
+
+    def __init__(
+        self,
+        question: Question[LifeData],
+        distribution: str,
+        asked: Questions,
+        priors: Mapping[str, Prior | float],
+        is_vague: bool,
+        earlier: Sequence[tuple[LifeData, float]] = (),
+    ) -> None:
+        super().__init__(question, distribution, asked, priors, is_vague, question.data)
+        self.earlier = earlier
+        self.seen = joined([(self.data, 1), *earlier])
+        self.has_weibayes = distribution != "lognormal" and len(spans(self.data)[1]) > 0
+
+    def estimates(self, posterior: Posterior) -> Table:
+        time, p = self.asked.times, posterior["p"]
+        return {
+            "time": time,
+            "at_risk": self._at_risk(),
+            "lower": 1 - p.quantile(self.level),
+            "classical_lower": self._classical_lower(posterior, time),
+            "reliability": 1 - np.minimum(p.mean, 1),
+            "failure_probability": np.minimum(p.mean, 1),
+        }
+
+    def cautions(self, posterior: Posterior) -> list[str]:
+        furthest = max((*self.at, sum(self.asked.mission or ()), self._forecast_age()))
+        return [
+            *life_cautions.one_sided(self.seen),
+            *with_hazard(self.data, self._median_hazard(posterior)),
+            *life_cautions.unwatched(self.seen, furthest, self.distribution, has_mission=True),
+        ]
+
+    def complete(self, found: Findings) -> None:
+        posterior, level, estimates = found.posterior, self.level, found.tables["estimates"]
+        data, lives = self.data, lives_of(self.life, posterior, self.fixed, self.asked.times[0])
+        estimates |= self._further_columns(posterior)
+        estimates["any_shape_lower"] = self._any_shape_lower(estimates["classical_lower"])
+        found.tables |= self._further_tables(posterior)
+        if self.asked.horizon:
+            found.tables["forecast"] = forecast(lives, data, self.asked.horizon, level)
+        if self.distribution != "lognormal":
+            found.quantities["classical_shape"] = self._classical_shape(posterior)
+        peak_of = partial(life_priors.maximum_likelihood, self.life, shape=self.fixed.get("shape"))
+        found.maximum_likelihood = peak_of(data)
+        peak = peak_of(self.seen) if self.earlier else found.maximum_likelihood
+        found.warnings += life_priors.pulling(lives, self.seen, peak)
+        found.warnings += life_priors.against_earlier(lives, data, self.earlier)
+        judged = np.array(self.at or data.time[-1:])
+        found.warnings += life_priors.hanging(lives, posterior, self.priors, judged, level)
+        if self.is_vague and not self.fixed:
+            found.warnings += life_priors.falling_short(self.seen, judged, level)
+        found.headline = self._headline(found, judged.max())
+        found.charts["main"] = partial(self._reliability_chart, posterior["p"], estimates)
+        found.charts["probability"] = partial(self._probability_chart, posterior["p"], lives)
+
+    def _headline(self, found: Findings, time: float) -> str:
+        estimates = found.tables["estimates"]
+        shown = np.searchsorted(estimates["time"], time)
+        column, kind = "classical_lower", "that assumes no life distribution"
+        if self.has_weibayes:
+            shape = found.quantities["classical_shape"]
+            kind = f"if the shape is known to be {shape:.3g}"
+            if not self.fixed and self._failures < FEW_FAILURES:
+                low, high = self._shape_range()
+                if low <= shape <= high:  # else the data have ruled that range out
+                    column, kind = "any_shape_lower", f"for any shape from {low:.3g} to {high:.3g}"
+        lower, beside = (floor_digits(estimates[name][shown]) for name in ("lower", column))
+        return (
+            f"Reliability at {with_unit(time, self.data.time_unit)} is at least {lower}, "
+            f"with {100 * self.level:g}% probability "
+            f"(classical limit {kind}: {beside})."
+        )
+
+    @property
+    def _failures(self) -> int:
+        return int(self.data.failures.sum())
+
+    def _at_risk(self) -> Array:
+        data, time = self.data, self.asked.times
+        if not data.entry.any():
+            return at_next_tested(data, data.at_risk, time)
+        last_seen = np.where(data.failed, data.end, data.start)
+        return np.array([data.count @ ((data.entry < t) & (last_seen >= t)) for t in time])
+
+    def _shape_range(self) -> tuple[float, float]:
+        low, high = self.priors["shape"].quantile(np.array([0.025, 0.975]))
+        return float(low), float(high)
+
+    def _median_shape(self, posterior: Posterior) -> float:
+        return self.fixed.get("shape") or float(posterior["shape"].quantile(0.5)[0])
+
+    def _classical_shape(self, posterior: Posterior) -> float:
+        if self._failures or self.fixed:
+            return self._median_shape(posterior)
+        return 1.0 if self.is_vague else float(self.priors["shape"].quantile(0.5))
+
+    def _classical_lower(self, posterior: Posterior, time: Array) -> Array:
+        data, level = self.data, self.level
+        if not self.has_weibayes:
+            return classical.clopper_pearson_lower(*classical.known_counts(data, time), level)
+        return weibayes_lower(data, self._classical_shape(posterior), time, level)
+
+    def _any_shape_lower(self, classical_lower: Array) -> Array:
+        if self.fixed or not self.has_weibayes:
+            return classical_lower
+        return any_shape_lower(self.data, self._shape_range(), self.asked.times, self.level)
+
+    def _forecast_age(self) -> float:
+        """The age that the oldest survivor reaches at the horizon."""
+        data, horizon = self.data, self.asked.horizon
+        return data.start[~data.failed & (data.count > 0)].max() + horizon if horizon else 0
+
+    def _median_hazard(self, posterior: Posterior) -> Callable[[Array], Array]:
+        """The cumulative hazard with the median shape, through the best-known median of p."""
+        listed, life, p = self.asked.times, self.life, posterior["p"].quantile(0.5)
+        pivot = np.argmax((self._at_risk() + 1) * p * (1 - p))
+        spread = life.spread(self._median_shape(posterior))
+        height = standard_quantile(life, np.clip(p[pivot], 1e-300, 1 - 1e-16))
+        return hazard_through(life, spread, np.log(listed[pivot]), float(height))
+
+    def _over_time(self, p: Marginals, time: Array) -> tuple[Array, Marginals]:
+        """The posterior of p at these times too; draws have it only at the listed ones."""
+        if not isinstance(p, exact.FailureProbability):
+            return self.asked.times, p
+        time = np.union1d(self.asked.times, time)
+        return time, p.at(time)
+
+    def _reliability_chart(self, p: Marginals, estimates: Table) -> ReliabilityChart:
+        last = self.asked.times[-1]
+        band = reliability_band(*self._over_time(p, np.linspace(last / 40, last, 40)), self.level)
+        return ReliabilityChart(band, estimates, is_smooth=True)
+
+    def _probability_chart(self, p: Marginals, lives: Lives) -> ProbabilityPaper:
+        data, listed = self.data, self.asked.times
+        # A steep life needs little room on either side.
+        room = min(2, np.exp(3 * quantile(lives.spread, lives.weights, 0.5)))
+        time, p = self._over_time(p, np.geomspace(listed[0] / room, listed[-1] * room, 30))
+        shares = around_the_median(self.level)
+        band = {"time": time} | {name: p.quantile(share) for name, share in shares.items()}
+        unseen = 0.0  # the data cannot say what share failed before the first unit entered
+        if (youngest := data.entry[data.count > 0].min()) > 0:
+            hazard = lives.cumulative_hazard(np.array([youngest]))[:, 0]
+            unseen = -np.expm1(-quantile(hazard, lives.weights, 0.5))
+        points = estimate_points(data, unseen)
+        repeats = repeats_band(lives, data, self.level, unseen)
+        return ProbabilityPaper(band, points, partial(standard_quantile, self.life), repeats)

@@ -1,0 +1,68 @@
+"""Lives with the mode of each failure."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from zfb.data.ages import WeightedRows
+from zfb.data.life import LifeData
+from zfb.data.subsets import labelled_rows, labels
+from zfb.errors import InputError
+from zfb.values import Array
+
+ALL = "all"  # the product, which fails by whichever mode comes first
+
+SURVIVED = -1
+
+MAX_MODES = 20
+
+
+@dataclass(frozen=True)
+class ModeRows(WeightedRows):
+    """Distinct rows. `mode` is an index into `names`, or `SURVIVED`."""
+
+    mode: Array
+    names: Array
+
+    @property
+    def failures(self) -> Array:
+        return np.bincount(self.mode + 1, self.count, len(self.names) + 1)[1:].astype(np.int64)
+
+    @property
+    def found(self) -> Array:
+        """The rows of failures that are known only to lie in an interval."""
+        return np.flatnonzero((self.start < self.end) & np.isfinite(self.end) & (self.count > 0))
+
+    def alone(self, mode: int) -> WeightedRows:
+        """One mode's own test: a unit that failed otherwise survived it until then.
+
+        For a failure in an interval that time is not known, and its middle stands in.
+        """
+        is_own, is_found = self.mode == mode, np.isfinite(self.end)
+        left = np.where(is_found, (self.start + self.end) / 2, self.start)
+        start, end = np.where(is_own, self.start, left), np.where(is_own, self.end, np.inf)
+        return WeightedRows(start, end, self.count, self.entry)
+
+
+def by_mode(data: LifeData, unseen: Collection[str] = ()) -> ModeRows:
+    rows = labelled_rows(data)
+    needs_labels = "mode" in rows.labels or data.failures.any() or not unseen
+    given = labels(data, "mode") if needs_labels else np.full(len(rows.end), "", object)
+    rows.require(given != ALL, f"a mode cannot be called {ALL}. Rename it.")
+    names = sorted({*given.tolist(), *unseen} - {""})
+    if not names:
+        raise InputError("No unit failed, so name the modes that could occur, as in unseen=wear.")
+    if len(names) > MAX_MODES:
+        raise InputError(
+            f"There may be {MAX_MODES} failure modes at most, and there are {len(names):,}. Merge "
+            "the rare ones, and check that the mode column holds no free text."
+        )
+    index = {name: i for i, name in enumerate(names)}
+    mode = [index.get(name, SURVIVED) for name in given]
+    keys, row = np.unique(
+        np.c_[rows.start, rows.end, rows.entry, mode], axis=0, return_inverse=True
+    )
+    count = np.bincount(row.ravel(), rows.count).astype(np.int64)
+    start, end, entry, modes = keys.T
+    return ModeRows(start, end, count, entry, modes.astype(np.int64), np.array(names, object))

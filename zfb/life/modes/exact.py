@@ -1,0 +1,288 @@
+"""The posterior of competing failure modes: a grid for each, and fixed points across them.
+
+With timed failures the modes' posteriors are independent. A failure in an interval ties them,
+since it is not known how long the other modes were survived. The points are then weighted.
+
+With timed failures the modes' posteriors are independent. A failure in an interval ties them,
+since it is not known how long the other modes were survived. The points are then weighted.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from zfb import logits
+from zfb.data.ages import signed
+from zfb.errors import NoExactMethod
+from zfb.integrate.axes import Axis
+from zfb.integrate.grid import SIZES
+from zfb.integrate.life_distributions import (
+    DISTRIBUTIONS,
+    Weibull,
+    hazard_exp,
+    log_gain_after,
+    standard_quantile,
+)
+from zfb.integrate.quadrature import Accuracy, invert
+from zfb.integrate.quasi_monte_carlo import Points, sobol_scores
+from zfb.integrate.special import log_sum, normalised
+from zfb.life.exact import Parameters, grid_of
+from zfb.life.likelihood import LogLikelihood, maximum
+from zfb.life.modes.data import ModeRows
+from zfb.life.spec import ModePrior, Questions
+from zfb.logits import time_from_log
+from zfb.values import Array
+
+_POWERS = (13, 15, 17)  # of 2: the points in each of two sets
+_MOST_GAP = 3e-3  # between the two sets' cdfs, so about twice the error
+_MAX_COUPLING = 2**24  # points times intervals times modes
+_FEWEST_POINTS = 10_000  # effective ones, once weighted
+
+
+@dataclass(frozen=True)
+class Competing:
+    """Each mode has log T = location + spread * W. The arrays are (points, modes)."""
+
+    lives: list[type[Weibull]]
+    location: Array
+    spread: Array
+
+    def chosen(self, points: Array | slice) -> "Competing":
+        return replace(self, location=self.location[points], spread=self.spread[points])
+
+    def hazard(self, mode: int, log_time: Array) -> Array:
+        """A mode's cumulative hazard (points, times), at times of its own for each point or not."""
+        w = (log_time - self.location[:, mode, None]) / self.spread[:, mode, None]
+        return hazard_exp(self.lives[mode].log_cumulative_hazard(w))
+
+    def hazards(self, time: Array) -> Array:
+        """An array (points, modes, times)."""
+        return np.stack([self.hazard(m, np.log(time)) for m in range(len(self.lives))], axis=1)
+
+    def log_lives(self, percents: Array) -> Array:
+        """The log times by which so many percent would fail of each mode alone, likewise."""
+        w = np.array([standard_quantile(life, percents / 100) for life in self.lives])
+        return self.location[..., None] + self.spread[..., None] * w
+
+    def log_first_lives(self, percents: Array) -> Array:
+        """The same for the product: an array (points, percents)."""
+        target = -np.log1p(-percents / 100)
+        split = -100 * np.expm1(-target / len(self.lives))
+        low, high = (self.log_lives(x).min(axis=1) for x in (split, percents))
+
+        def share_of_target(log_time: Array) -> tuple[Array, Array]:
+            total, slope = np.zeros((2, *log_time.shape))
+            for m, life in enumerate(self.lives):
+                total += self.hazard(m, log_time)
+                w = (log_time - self.location[:, m, None]) / self.spread[:, m, None]
+                slope += np.exp(life.log_hazard(w)) / self.spread[:, m, None]
+            return total / target / 2, slope / target / 2
+
+        return invert(share_of_target, 0.5, high, low, high)
+
+    def log_first(self, mode: int, start: float, end: float) -> Array:
+        """The log chance that no other mode comes first, given that this one ends in (start, end].
+
+        It is the mean of the others' survival, over the mode's own quantiles in the interval.
+        """
+        life, location, spread = self.lives[mode], *self._of(mode)
+        log_p = self._log_failing(mode, start, end)[:, None] + logits.LOG_NODES
+        gathered = np.exp(logits.log_hazard(logits.from_log(log_p)))
+        log_start = np.log([start or 1e-300])
+        reached = np.maximum(gathered + self.hazard(mode, log_start) * (start > 0), 1e-300)
+        log_time = np.minimum(location + spread * life.from_hazard(reached), np.log(end))
+        log_terms = logits.LOG_WEIGHTS + 0 * log_time
+        for other in set(range(len(self.lives))) - {mode}:
+            before = self.hazard(other, log_start) * (start > 0)
+            log_terms -= np.maximum(self.hazard(other, log_time) - before, 0)
+        return log_sum(log_terms)
+
+    def shares(self, time: float) -> Array:
+        """Each mode's share of the failures by this time: an array (points, modes)."""
+        modes = range(len(self.lives))
+        logs = np.transpose(
+            [self._log_failing(m, 0, time) + self.log_first(m, 0, time) for m in modes]
+        )
+        return np.exp(logs - log_sum(logs)[:, None])
+
+    def log_coupling(self, rows: ModeRows) -> Array:
+        """The log likelihood, less that of each mode's data `alone`. Only intervals have any."""
+        total = np.zeros(len(self.location))
+        for start, end, mode, count in zip(*_intervals(rows), strict=True):
+            total += count * self.log_first(mode, start, end)
+            for other in set(range(len(self.lives))) - {mode}:
+                gain = log_gain_after(self.lives[other], start, (end - start) / 2, *self._of(other))
+                total += count * hazard_exp(gain[:, 0])
+        return total
+
+    def _log_failing(self, mode: int, start: float, end: float) -> Array:
+        gain = log_gain_after(self.lives[mode], start, end - start, *self._of(mode))
+        return logits.log_p_from_log_hazard(gain[:, 0])
+
+    def _of(self, mode: int) -> tuple[Array, Array]:
+        return self.location[:, mode, None], self.spread[:, mode, None]
+
+
+def _intervals(rows: ModeRows) -> tuple[Array, Array, Array, Array]:
+    """Start, end, mode and count. Rows that differ only in their entry are one."""
+    found = rows.found
+    keys, row = np.unique(
+        np.c_[rows.start, rows.end, rows.mode][found], return_inverse=True, axis=0
+    )
+    return (
+        keys[:, 0],
+        keys[:, 1],
+        keys[:, 2].astype(int),
+        np.bincount(row.ravel(), rows.count[found]),
+    )
+
+
+class JointPoints:
+    """Weighted points of the joint posterior, as many as its tolerance needs at these times."""
+
+    def __init__(self, priors: Sequence[ModePrior], rows: ModeRows, times: Array) -> None:
+        self.rows, self.accuracy = rows, Accuracy()
+        self.parameters = list(map(_parameters, priors))
+        self.grids = [
+            grid_of((Axis(prior.shape), Axis(prior.length)), parameters, rows.alone(m))
+            for m, (prior, parameters) in enumerate(zip(priors, self.parameters, strict=True))
+        ]
+        for grid in self.grids:  # one record, since a grid can also miss later, in its evidence
+            self.accuracy.misses += grid.accuracy.misses
+            grid.accuracy = self.accuracy
+        work = len(rows.found) * len(priors) * (len(priors) > 1)
+        powers = [power for power in _POWERS if work * 2 ** (power + 1) <= _MAX_COUPLING]
+        if not powers:
+            raise NoExactMethod("failures in so many intervals tie the modes together")
+        for power in powers:
+            self._place(power)
+            self.p = self.points(partial(_failure_probabilities, self.modes, times))
+            gap, is_enough = self.p.gap(), self.weights @ self.weights < 1 / _FEWEST_POINTS
+            if gap <= _MOST_GAP and is_enough:
+                return
+        if not is_enough:
+            raise NoExactMethod("failures in wide intervals tie the modes together")
+        self.accuracy.misses.append((gap, _MOST_GAP))
+
+    def points(self, make: Callable[[], Array]) -> Points:
+        return Points(make, self.weights, self.accuracy)
+
+    def log_evidence(self) -> float:
+        return sum(grid.log_evidence() for grid in self.grids) + self._log_mean_weight
+
+    def _place(self, power: int) -> None:
+        # The two sets use grids of two sizes, so that their gap has the grids' error too.
+        z, drawn = sobol_scores(2 * len(self.grids), power), []
+        for grid, pair in zip(self.grids, np.split(z, len(self.grids)), strict=True):
+            halves = zip(SIZES[2:4], np.split(pair, 2, axis=1), strict=True)
+            drawn.append(np.hstack([grid.at_scores(size, *half) for size, half in halves]))
+        self.shape, self.length = np.transpose(drawn, (1, 2, 0))
+        lives = [parameters(*x) for parameters, x in zip(self.parameters, drawn, strict=True)]
+        self.modes = Competing([p.life for p in self.parameters], *np.transpose(lives, (1, 2, 0)))
+        log_weights = self.modes.log_coupling(self.rows) if len(self.grids) > 1 else 0 * z[0]
+        self.weights = normalised(log_weights)
+        self._log_mean_weight = float(log_sum(log_weights) - np.log(len(log_weights)))
+
+
+def _failure_probabilities(modes: Competing, times: Array) -> Array:
+    """Each mode's, and then the product's."""
+    hazards = modes.hazards(times)
+    return -np.expm1(-np.hstack([hazards, hazards.sum(axis=1, keepdims=True)]))
+
+
+def _parameters(prior: ModePrior) -> Parameters:
+    anchor = prior.anchor
+    if anchor.spans:  # every point has a shape of its own, and so costs a pass over these
+        log_age, weight = signed(*anchor.spans)
+        anchor = replace(anchor, spans=(0 * log_age, np.exp(log_age), weight))
+    return Parameters(DISTRIBUTIONS[prior.distribution], anchor)
+
+
+def posterior(
+    priors: Sequence[ModePrior], rows: ModeRows, asked: Questions, shares_by: float
+) -> dict[str, object]:
+    """The exact twin of each variable of the graph."""
+    joint = JointPoints(priors, rows, asked.times)
+    modes, points = joint.modes, joint.points
+
+    def lives() -> Array:
+        first = modes.log_first_lives(asked.percents)[:, None]
+        return time_from_log(np.hstack([modes.log_lives(asked.percents), first]))
+
+    def without() -> Array:
+        others = 1 - np.eye(len(priors))  # a subtraction would lose the digits of what is left
+        return -np.expm1(-others @ modes.hazards(asked.times))
+
+    found: dict[str, object] = {
+        "p": joint.p,
+        "life": points(lives),
+        "scale": points(lambda: time_from_log(modes.location)),
+        "b10": points(lambda: time_from_log(modes.log_lives(np.array([10.0])))),
+        "share": points(lambda: modes.shares(shares_by)),
+        "log_evidence": joint.log_evidence,
+    }
+    if len(priors) > 1:
+        found["p_without"] = points(without)
+    if priors[0].suffix or not isinstance(priors[0].shape, float):
+        found["shape"] = points(lambda: joint.shape)
+    for m, prior in enumerate(priors):
+        own = slice(m, m + 1) if prior.suffix else slice(None)
+        for (name, given), x in zip(
+            prior.variables.items(), (joint.shape, joint.length), strict=True
+        ):
+            if not isinstance(given, float):
+                found.setdefault(name, points(x[:, own].copy))
+    return found
+
+
+def maximum_of_modes(
+    lives: list[type[Weibull]], rows: ModeRows, spreads: Sequence[float | None]
+) -> tuple[dict[int, tuple[float, float]], float] | None:
+    """The location and spread of each mode that was seen, and the log likelihood; or None.
+
+    A mode that was never seen is likeliest to have no hazard at all. Given `spreads` are fixed.
+    """
+    seen = np.flatnonzero(rows.failures).tolist()
+    peaks = [maximum(lives[m], rows.alone(m), spreads[m]) for m in seen]
+    if not peaks or None in peaks:
+        return None
+    location, spread, heights = np.transpose(np.array(peaks))
+    height = float(heights.sum())
+    if len(seen) > 1 and len(rows.found):
+        is_free = np.array([spreads[m] is None for m in seen])
+        start = Competing([lives[m] for m in seen], location[None], spread[None])
+        if not (found := _coupled_maximum(start, rows, seen, is_free)):
+            return None
+        location, spread, height = found
+    return {m: (float(location[i]), float(spread[i])) for i, m in enumerate(seen)}, height
+
+
+def _coupled_maximum(
+    start: Competing, rows: ModeRows, seen: list[int], is_free: Array
+) -> tuple[Array, Array, float] | None:
+    from scipy.optimize import minimize
+
+    pairs = zip(start.lives, seen, strict=True)
+    alone = [LogLikelihood(life, rows.alone(m), in_full=True) for life, m in pairs]
+    renumbered = replace(rows, mode=np.searchsorted(seen, rows.mode))
+    centre, size = np.log(rows.end[rows.mode >= 0]).mean(), rows.failures.sum()
+
+    def modes_at(x: Array) -> Competing:
+        """From W at the centre of the failures, and the log spread, as in `maximum`."""
+        w, change = np.split(x, 2)
+        spread = start.spread * np.exp(np.clip(change * is_free, -20, 20))
+        return Competing(start.lives, centre - spread * w, spread)
+
+    def loss(x: Array) -> float:
+        at = modes_at(x)
+        own = (f(at.location[:, [i]], at.spread[:, [i]]).item() for i, f in enumerate(alone))
+        return -(sum(own) + at.log_coupling(renumbered).item()) / size
+
+    w = (centre - start.location[0]) / start.spread[0]
+    found = minimize(loss, np.r_[w, 0 * w], method="BFGS", jac="3-point", options={"gtol": 1e-7})
+    if not np.abs(found.jac).max() < 1e-5:
+        return None
+    peak = modes_at(found.x)
+    return peak.location[0], peak.spread[0], -float(found.fun * size)

@@ -1,0 +1,226 @@
+"""The answers of competing failure modes: each mode, the product, and a mode designed out."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from zfb.core import classical
+from zfb.core.answers import Answers, Findings, MainColumns, Question
+from zfb.core.marginals import Draws, Posterior, around_the_median, reliability_columns
+from zfb.data.ages import spans
+from zfb.data.life import LifeData
+from zfb.formats import floor_digits, some_of, with_unit
+from zfb.integrate.axes import part_weights
+from zfb.integrate.life_distributions import DISTRIBUTIONS, Weibull
+from zfb.integrate.quadrature import Accuracy
+from zfb.integrate.quasi_monte_carlo import Points
+from zfb.life import checks as life_cautions
+from zfb.life import checks as life_priors
+from zfb.life.checks import with_hazard
+from zfb.life.classical import weibayes_lower
+from zfb.life.modes.data import ALL, ModeRows
+from zfb.life.modes.exact import Competing, maximum_of_modes
+from zfb.life.modes.model import HAZARD
+from zfb.life.modes.plots import ModeSample
+from zfb.life.posterior import Lives
+from zfb.life.spec import ModePrior, Questions
+from zfb.logits import log_of
+from zfb.priors.mixture import Mixture
+from zfb.priors.prior import Prior
+from zfb.tables import Table, stacked
+from zfb.values import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+FEW_FAILURES = 10  # with fewer, a mode's own limit feels the lightness of the shared prior
+
+
+class ModeAnswers(Answers[LifeData]):
+    """`judged` is the time of the headline and the shares. `is_default` says it of the priors."""
+
+    main = MainColumns("time", "reliability", "lower", within="mode", whole=ALL)
+    parameters = ("shape", "scale", "b10")
+
+    def __init__(
+        self,
+        question: Question[LifeData],
+        rows: ModeRows,
+        priors: Sequence[ModePrior],
+        asked: Questions,
+        judged: float,
+        is_default: dict[str, bool],
+    ) -> None:
+        first = priors[0]
+        is_fixed = isinstance(first.shape, float) and not first.suffix
+        super().__init__(question, {"shape": cast(float, first.shape)} if is_fixed else {})
+        self.rows, self.priors, self.asked, self.judged = rows, priors, asked, judged
+        self.is_default, self.names = is_default, np.append(rows.names, ALL)
+        self.lives = [DISTRIBUTIONS[prior.distribution] for prior in priors]
+
+    def columns_used(self) -> list[str]:
+        return ["mode"]
+
+    def parameter_labels(self) -> list[str]:
+        return self.rows.names.tolist()
+
+    def estimates(self, posterior: Posterior) -> Table:
+        """A row for each mode and time, and after them those of the product."""
+        failures, times = self.rows.failures, self.asked.times
+        counts = {"failures": np.r_[failures, failures.sum()].repeat(len(times))}
+        return (
+            _labels(self.names, "time", times)
+            | counts
+            | reliability_columns(posterior["p"], self.level)
+        )
+
+    def cautions(self, posterior: Posterior) -> list[str]:
+        rows, found = self.rows, life_cautions.one_sided(self.rows, "each shape")
+        found += life_cautions.unwatched(rows, self.asked.times[-1], "assumed")
+        unseen = rows.names[rows.failures == 0]
+        if 0 < len(unseen) < len(rows.names):
+            found.append(
+                f"No unit failed of {some_of(unseen)}. The data bound such a mode from below only: "
+                "its mean, its upper limit, its shape and its share are the prior's."
+            )
+        is_shared = np.array([prior.anchor.name == HAZARD for prior in self.priors])
+        sparse = rows.names[is_shared & (rows.failures < FEW_FAILURES)]
+        if self.is_default[HAZARD] and len(sparse) and len(rows.names) > 1:
+            found.append(
+                f"The modes share one prior, so that the product's limit does not fall with their "
+                f"number. A single mode's limit is then too hopeful where its failures are few: "
+                f"{some_of(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5)."
+            )
+        return found
+
+    def complete(self, found: Findings) -> None:
+        posterior, level, rows, times = found.posterior, self.level, self.rows, self.asked.times
+        modes, weights = self._sample(posterior)
+        table, life, share = found.tables["estimates"], posterior["life"], posterior["share"]
+        table["upper"] = 1 - posterior["p"].quantile(1 - level)
+        table["classical_lower"] = self._classical_lower(posterior)
+        found.tables["shares"] = {
+            "mode": rows.names,
+            "time": np.full(len(rows.names), self.judged),
+            "failures": rows.failures,
+            "share": share.mean,
+            "share_lower": share.quantile(1 - level),
+            "share_upper": share.quantile(level),
+        }
+        if "p_without" in posterior:
+            without = reliability_columns(posterior["p_without"], level)
+            del without["failure_probability"]
+            found.tables["designed_out"] = _labels(rows.names, "time", times) | without
+        ends = around_the_median(level)
+        found.tables["b_lives"] = _labels(self.names, "percent", self.asked.percents) | {
+            column: life.quantile(probability) for column, probability in ends.items()
+        }
+        found.maximum_likelihood = self._maximum_likelihood()
+        found.warnings += self._doubts(posterior, modes, weights)
+        found.headline = self._headline(table, found.tables["shares"]["share"])
+        sample = ModeSample(modes, weights, rows, level)
+        found.charts["main"] = partial(sample.reliability, times, table)
+        found.charts["probability"] = partial(sample.probability, self.data)
+
+    def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
+        from zfb.life.idata import leave_out_units
+
+        leave_out_units(groups, self.rows)
+
+    def _sample(self, posterior: Posterior) -> tuple[Competing, Array]:
+        scale = cast(Points | Draws, posterior["scale"])
+        weights = getattr(scale, "weights", np.full(len(scale.values), 1 / len(scale.values)))
+        shape = self.fixed.get("shape") or cast(Points, posterior["shape"]).values
+        shapes = np.broadcast_to(shape, scale.values.shape).T
+        spread = np.transpose([life.spread(x) for life, x in zip(self.lives, shapes, strict=True)])
+        return Competing(self.lives, log_of(scale.values), spread), weights
+
+    def _free(self, posterior: Posterior) -> list[tuple[str, Prior, Array]]:
+        """For each prior that is no number: its label, itself and its values."""
+        found = []
+        for m, prior in enumerate(self.priors):
+            for name, given in prior.variables.items():
+                if not isinstance(given, float):
+                    values = cast(Points, posterior[name]).values[:, 0 if prior.suffix else m]
+                    label = f"{name.removesuffix(prior.suffix)}[{self.names[m]}]"
+                    found.append((label, given, values))
+        return found
+
+    def _weigh_parts(self, found: Findings) -> None:
+        weights, accuracy = self._sample(found.posterior)[1], Accuracy()
+        tables = [
+            part_weights(prior, Points(values.copy, weights, accuracy), [label])
+            for label, prior, values in self._free(found.posterior)
+            if isinstance(prior, Mixture)
+        ]
+        if tables:
+            found.tables["mixture_weights"] = stacked(tables)
+
+    def _classical_lower(self, posterior: Posterior) -> Array:
+        """Weibayes for each Weibull mode at its median shape; Clopper-Pearson for the product."""
+        times, limits = self.asked.times, []
+        shapes = np.zeros(len(self.lives)) + (
+            self.fixed.get("shape") or posterior["shape"].quantile(0.5)
+        )
+        for m, (life, shape) in enumerate(zip(self.lives, shapes, strict=True)):
+            alone = self.rows.alone(m)
+            has_one = life is Weibull and len(spans(alone)[1]) > 0
+            limits.append(
+                weibayes_lower(alone, shape, times, self.level) if has_one else np.nan * times
+            )
+        counts = classical.known_counts(self.data, times)
+        return np.concatenate([*limits, classical.clopper_pearson_lower(*counts, self.level)])
+
+    def _known_shapes(self) -> list[float | None]:
+        return [p.shape if isinstance(p.shape, float) else None for p in self.priors]
+
+    def _maximum_likelihood(self) -> dict[str, float] | None:
+        pairs = zip(self.lives, self._known_shapes(), strict=True)
+        spreads = [shape and life.spread(shape) for life, shape in pairs]
+        if not (found := maximum_of_modes(self.lives, self.rows, spreads)):
+            return None
+        estimates = dict(self.fixed)
+        for m, (location, spread) in found[0].items():
+            life, name = self.lives[m], self.names[m]
+            lengths = life_priors.lengths(life, location, spread)
+            estimates |= {} if self.fixed else {f"shape[{name}]": life.spread(spread)}
+            estimates |= {f"{key}[{name}]": lengths[key] for key in ("scale", "b10")}
+        return estimates | {"log_likelihood": found[1]}
+
+    def _doubts(self, posterior: Posterior, modes: Competing, weights: Array) -> list[str]:
+        found, judged = [], np.array(self.at or [self.judged])
+        for m, (life, shape) in enumerate(zip(self.lives, self._known_shapes(), strict=True)):
+            alone, own = (
+                self.rows.alone(m),
+                Lives(life, modes.location[:, m], modes.spread[:, m], weights),
+            )
+            peak = life_priors.maximum_likelihood(life, alone, shape)
+            said = life_priors.pulling(own, alone, peak)
+            said += with_hazard(alone, life_priors.middle(own, alone))
+            found += [f"Mode {self.names[m]}: {warning}" for warning in said]
+        free = {label: (prior, values) for label, prior, values in self._free(posterior)}
+        found += life_priors.swinging(
+            modes.hazards(judged).sum(axis=1), weights, free, judged, self.level
+        )
+        if self.is_default["shape"]:
+            found += life_priors.falling_short(self.rows, judged, self.level)
+        return found
+
+    def _headline(self, table: Table, shares: Array) -> str:
+        lower = table["lower"][(table["mode"] == ALL) & (table["time"] == self.judged)][0]
+        sentence = (
+            f"Reliability at {with_unit(self.judged, self.data.time_unit)} is at least "
+            f"{floor_digits(lower)} with all modes together, with "
+            f"{100 * self.level:g}% probability."
+        )
+        if len(shares) == 1 or not self.rows.failures.any():
+            return sentence
+        worst, share = self.names[np.argmax(shares)], shares.max()
+        return f"{sentence} The mode {worst} causes about {share:.0%} of the failures by then."
+
+
+def _labels(modes: Array, name: str, values: Array) -> Table:
+    return {"mode": modes.repeat(len(values)), name: np.tile(values, len(modes))}

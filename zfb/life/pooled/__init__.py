@@ -1,0 +1,1 @@
+"""Lives in groups."""

@@ -1,0 +1,77 @@
+"""When lives in groups do not bear out one shape, or one smooth spread of rates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from zfb.core.marginals import Marginals, Posterior
+from zfb.counts import checks as pooled_doubts
+from zfb.data.groups import GroupData
+from zfb.integrate.life_distributions import Weibull
+from zfb.life.likelihood import maximum
+from zfb.life.pooled.data import GroupedLives
+from zfb.values import Array
+
+_LEAST_FAILURES = 4  # for a group to have a say on its shape
+
+_MOST_TESTED = 50
+
+_SHAPE_LEVEL = 0.01
+
+
+def shapes(lives: GroupedLives, shape: float) -> list[str]:
+    """A likelihood-ratio test of each group's own shape against the fitted one."""
+    each, own, statistic = lives.each(), {}, 0.0
+    for index in np.argsort(-lives.failures, kind="stable")[:_MOST_TESTED]:
+        failures = lives.failures[index]
+        free = maximum(Weibull, each[index]) if failures >= _LEAST_FAILURES else None
+        if free and (held := maximum(Weibull, each[index], 1 / shape)):
+            own[lives.names[index]] = 1 / free[1]
+            statistic += 2 * (free[2] - held[2]) / (1 + 1.5 / failures)  # as Bartlett's correction
+    if not own or (chance := chdtrc(len(own), max(statistic, 0))) >= _SHAPE_LEVEL:
+        return []
+    ends = dict.fromkeys(choose(own, key=own.__getitem__) for choose in (min, max))
+    seen = " and ".join(f"{own[name]:.3g} in group {name}" for name in ends)
+    return [
+        f"The groups do not bear out one shape of {shape:.3g} (p = {chance:.2g}): alone it is "
+        f"{seen}. Check the prior on the shape, or set shape_spread, as in HalfNormal(0.3)."
+    ]
+
+
+@dataclass(frozen=True)
+class _Rates:
+    """The cumulative hazards at one of the listed times, from the hazards at all of them."""
+
+    hazard: Marginals
+    rows: slice
+    factor: float
+
+    @property
+    def mean(self) -> Array:
+        """By Swanson's rule, which a far tail cannot upset."""
+        return 0.3 * (self.quantile(0.1) + self.quantile(0.9)) + 0.4 * self.quantile(0.5)
+
+    def quantile(self, probability: float) -> Array:
+        return self.hazard.quantile(probability)[self.rows] * self.factor
+
+    def cdf(self, value: Array) -> Array:
+        return self.hazard.cdf(value.repeat(self.rows.step) / self.factor)[self.rows]
+
+
+def rates(
+    lives: GroupedLives, posterior: Posterior, times: Array, shape: float, level: float
+) -> list[str]:
+    """Judge the groups as `pooled-rate` would, at the listed time nearest the effective age."""
+    totals = np.array([lives.as_counts(shape, t)[1].sum() for t in np.log(times)])
+    nearest = int(np.argmin(np.abs(np.log(totals / lives.count.sum() + 1e-300))))
+    counts, exposure = lives.as_counts(shape, np.log(times[nearest]))
+    exposure = exposure * (lives.failures + 1e-9) / (counts + 1e-9)
+    data = GroupData(lives.failures.round(), exposure=exposure.clip(1e-100, 1e100))
+    rows, factor = slice(nearest, None, len(times)), times[nearest] / shape
+    groups, new = (_Rates(posterior[name], rows, factor) for name in ("hazard", "hazard_new"))
+    quantity = f"cumulative hazard at {times[nearest]:g}"
+    return [
+        *pooled_doubts.conflicts(data, groups, new),
+        *pooled_doubts.two_kinds(data, new.quantile(level)[0], level, quantity),
+    ]

@@ -1,0 +1,93 @@
+"""A life test in groups, repeated under a stated population."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from zfb.core.classical import known_counts, share_and_limit
+from zfb.core.simulate import Placed, TrueLife, true_lives
+from zfb.data.groups import NEW_GROUP
+from zfb.data.life import LifeData
+from zfb.data.subsets import split
+from zfb.life.pooled.data import grouped
+from zfb.life.simulate import Units
+from zfb.values import Array, as_number
+
+
+@dataclass(frozen=True)
+class TrueGroups:
+    """Each group's hazard is that of `life` times a Gamma(a, a); with no `a` they are alike."""
+
+    life: TrueLife
+    a: float | None = None
+
+    def __str__(self) -> str:
+        return f"{str(self.life)[:-1]}, a={self.a:g})" if self.a else str(self.life)
+
+
+class GroupedLifeDesign:
+    """The units of each group, watched as they were. Each run draws the groups afresh."""
+
+    key, columns_used = "time", ("group",)
+
+    def __init__(self, data: LifeData, at: tuple[float, ...]) -> None:
+        self.data, lives = data, grouped([(data, 1)])
+        self.names, self.units = lives.names, Units(lives, data.time[-1], "groups")
+        self.group = lives.group[self.units.watched.row]
+        self.labels = np.array(at or data.time[-1:])
+        self.at, names = tuple(self.labels.tolist()), np.append(self.names, NEW_GROUP)
+        self.rows = {"group": names.repeat(len(self.at)), "time": np.tile(self.at, len(names))}
+
+    def truths(self, given: object) -> list[TrueGroups]:
+        """Text may add `a` to a life's values, as in "Weibull(shape=2, scale=3000, a=[1, 10])"."""
+        return [
+            TrueGroups(life, as_number("a", extra["a"], above=0) if extra else None)
+            for life, extra in true_lives(given, ["a"])
+        ]
+
+    def default_truths(self) -> list[TrueGroups]:
+        """Varied and alike groups, each of which expects about one failure."""
+        reliability = float(f"{max(1 - len(self.names) / len(self.group), 0.3):.4g}")
+        return [
+            TrueGroups(TrueLife("weibull", shape, reliability=reliability), a)
+            for shape, a in product((0.7, 2), (1, 10))
+        ]
+
+    def chance_of_no_failure(self, truth: TrueGroups) -> float:
+        hazard = self._exposure(truth.life)
+        return math.exp(-(truth.a * np.log1p(hazard / truth.a) if truth.a else hazard).sum())
+
+    def run(
+        self, truth: TrueGroups, rng: np.random.Generator, survive: bool
+    ) -> tuple[tuple[bytes, ...], Array]:
+        """An outcome, which can be hashed, and the true reliabilities."""
+        life, factors = truth.life, np.ones(len(self.names) + 1)
+        if truth.a:  # given no failure, the population is its conjugate update
+            factors = rng.gamma(truth.a, 1 / (truth.a + np.r_[self._exposure(life), 0] * survive))
+        gathered = rng.exponential(size=len(self.group)) / np.maximum(factors[self.group], 1e-200)
+        placed = Placed(life, self.data.time[-1])
+        outcome = self.units.seen(self.units.ends(placed, gathered), survive)
+        true = np.exp(-np.outer(factors, placed.hazard(self.labels)))
+        return tuple(map(bytes, outcome)), true.ravel()
+
+    def data_of(self, outcome: tuple[bytes, ...]) -> LifeData:
+        return self._recorded(*map(np.frombuffer, outcome))
+
+    def drawn(self, lives: Array) -> LifeData:
+        """The data that go with a draw of the graph's `lives`."""
+        return self._recorded(lives, self.units.watched.stop)
+
+    def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
+        """Each group's share that survived, and its limit; for a new group, those of all."""
+        parts = [*split(data, "group").values(), data]
+        failed, trials = np.hstack([known_counts(part, self.labels) for part in parts])
+        return share_and_limit(failed, trials, level)
+
+    def _recorded(self, working: Array, stop: Array) -> LifeData:
+        end = self.units.failed_by(working, stop)
+        return LifeData(working, end, entry=self.units.entry, group=self.names[self.group])
+
+    def _exposure(self, life: TrueLife) -> Array:
+        return np.bincount(self.group, self.units.exposure(Placed(life, self.data.time[-1])))

@@ -1,0 +1,67 @@
+"""The joint posterior of a life distribution as weighted points, from either engine."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple, Protocol, cast
+
+import numpy as np
+
+from zfb.core.marginals import Posterior
+from zfb.integrate.life_distributions import Weibull, hazard_exp, standard_quantile
+from zfb.values import Array
+
+
+class HasAtoms(Protocol):
+    def atoms(self) -> tuple[Array, Array]: ...
+
+
+class Lives(NamedTuple):
+    """Lives with log T = location + spread * W, and their posterior weights."""
+
+    life: type[Weibull]
+    location: Array
+    spread: Array
+    weights: Array
+
+    def cumulative_hazard(self, time: Array) -> Array:
+        """An array (lives, times)."""
+        w = (np.log(time) - self.location[:, None]) / self.spread[:, None]
+        return hazard_exp(self.life.log_cumulative_hazard(w))
+
+    def chosen(self, which: Array) -> "Lives":
+        weights = self.weights[which] / self.weights[which].sum()
+        return Lives(self.life, self.location[which], self.spread[which], weights)
+
+
+def atoms(posterior: Posterior, name: str) -> tuple[Array, Array]:
+    """Values and weights of a variable's first element. All variables have the same points."""
+    return cast(HasAtoms, posterior[name]).atoms()
+
+
+def lives_of(
+    life: type[Weibull], posterior: Posterior, fixed: Mapping[str, float], first_time: float
+) -> Lives:
+    scale, weights = atoms(posterior, "scale")
+    shape = np.full(len(scale), fixed["shape"]) if fixed else atoms(posterior, "shape")[0]
+    spread, location = life.spread(shape), np.log(np.maximum(scale, 1e-305))
+    # A scale beyond the range of floats goes with a flat curve, so p tells where it lies.
+    p = np.clip(atoms(posterior, "p")[0], 1e-300, 1 - 1e-16)
+    from_p = np.log(first_time) - spread * standard_quantile(life, p)
+    return Lives(life, np.where(np.abs(location) < 650, location, from_p), spread, weights)
+
+
+def quantile(values: Array, weights: Array, probability: float) -> float:
+    order = np.argsort(values)
+    below = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
+    return float(np.interp(probability, below, values[order]))
+
+
+def hazard_through(
+    life: type[Weibull], spread: float, log_age: float, height: float
+) -> Callable[[Array], Array]:
+    """The cumulative hazard of the life with this spread, whose W is `height` at that age."""
+
+    def hazard(time: Array) -> Array:
+        w = height + (np.log(np.maximum(time, 1e-300)) - log_age) / spread
+        return hazard_exp(life.log_cumulative_hazard(w)) * (time > 0)
+
+    return hazard

@@ -1,1 +1,0 @@
-"""What a model is, and what the models of each kind share."""

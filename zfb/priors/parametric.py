@@ -1,0 +1,144 @@
+"""A member of a named family, perhaps moved and cut."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from zfb.formats import short
+from zfb.priors.direct import DIRECT
+from zfb.priors.distribution import MAX_SCORE, Law, inside
+from zfb.priors.families import Family, family_of
+from zfb.values import Array
+
+UNCUT = (-math.inf, math.inf)
+
+
+@dataclass(frozen=True, repr=False)
+class FamilyLaw(Law):
+    """shift + stretch * x, cut to (lower, upper), where x is of the family `name`."""
+
+    name: str
+    values: tuple[float, ...]
+    cut: tuple[float, float] = UNCUT
+    shift: float = 0.0
+    stretch: float = 1.0
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.name)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(zip(self.family.parameters, self.values, strict=True))
+
+    @property
+    def is_plain(self) -> bool:
+        return (self.cut, self.shift, self.stretch) == (UNCUT, 0, 1)
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        low, high = self._ask("support")
+        return max(float(low), self.cut[0]), min(float(high), self.cut[1])
+
+    @cached_property
+    def mass(self) -> float:
+        """The probability that the cut leaves."""
+        if self.cut == UNCUT:
+            return 1.0
+        if self._outside[0] < 0.5:
+            return float(self._ask("cdf", self.cut[1])) - self._outside[0]
+        return float(self._ask("sf", self.cut[0])) - self._outside[1]
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self._share(x, "cdf", "sf", 0)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self._share(x, "sf", "cdf", 1)
+
+    def log_density(self, x: ArrayLike) -> Array:
+        x, (low, high) = np.asarray(x, float), self.support
+        density = self._ask("logpdf", inside(x, low, high)) - math.log(self.mass)
+        return np.where((low <= x) & (x <= high), density, -np.inf)
+
+    def at_score(self, z: ArrayLike) -> Array:
+        if not self.family.is_in_pymc:  # SciPy may have to search for each quantile
+            return super().at_score(z)
+        z = np.asarray(z)
+        if self.name == "LogNormal" and self.is_plain:
+            return np.exp(np.clip(self.values[0] + self.values[1] * z, -690, 690))
+        return self._by_formula(z)
+
+    def seeds(self) -> Array:
+        if self.family.is_in_pymc:
+            return super().seeds()
+        # Step out from the median for as long as SciPy's tail keeps falling.
+        found = [self._by_formula(np.zeros(1))]
+        middle = self.scale.free(found[0])
+        for sign, tail in (-1, self.cdf), (1, self.sf):
+            last = 1.0
+            for step in 2.0 ** np.arange(-10, 11, 0.5):
+                x = self.scale.value(middle + sign * step)
+                if not 0 <= (share := tail(x)[0]) <= last or last == 0:
+                    break
+                last = share
+                found.append(x)
+        return np.concatenate(found)
+
+    @cached_property
+    def reach(self) -> float:
+        if self.family.is_in_pymc:
+            return MAX_SCORE
+        (z, y), ends = self.knots, self.support
+        open_ends = [abs(z[i]) for i in (0, -1) if math.isinf(ends[i]) and abs(y[i]) < 600]
+        return max(min(open_ends, default=MAX_SCORE), 6.0)
+
+    def shifted(self, by: float) -> "FamilyLaw":
+        return replace(self, cut=(self.cut[0] + by, self.cut[1] + by), shift=self.shift + by)
+
+    def __repr__(self) -> str:
+        extras = [
+            ("shift", self.shift, 0),
+            ("stretch", self.stretch, 1),
+            ("lower", self.cut[0], -math.inf),
+            ("upper", self.cut[1], math.inf),
+        ]
+        shown = self.parameters | {key: value for key, value, usual in extras if value != usual}
+        return f"{self.name}({', '.join(f'{k}={short(v)}' for k, v in shown.items())})"
+
+    def _by_formula(self, z: Array) -> Array:
+        below = self._outside[0] + self.mass * ndtr(z)
+        above = self._outside[1] + self.mass * ndtr(-z)
+        x = np.where(below < above, self._ask("ppf", below), self._ask("isf", above))
+        # Some of SciPy's inverses give up far out in a tail, where the end of the range will do.
+        gave_up = np.isnan(x) & (np.minimum(below, above) < 1e-30)
+        x = np.where(gave_up, np.where(below < above, *self.support), x)
+        return inside(x, *self.support)
+
+    def _share(self, x: ArrayLike, tail: str, other: str, end: int) -> Array:
+        """The probability between one end and x, from the tail that is the smaller at that end."""
+        x = np.clip(x, *self.support)
+        if self._outside[end] < 0.5:
+            share = self._ask(tail, x) - self._outside[end]
+        else:
+            share = self._ask(other, self.cut[end]) - self._ask(other, x)
+        return np.clip(share / self.mass, 0, 1)
+
+    @cached_property
+    def _outside(self) -> tuple[float, float]:
+        """The probability that the bounds cut off, below and above."""
+        return float(self._ask("cdf", self.cut[0])), float(self._ask("sf", self.cut[1]))
+
+    def _ask(self, method: str, *x: ArrayLike) -> Array:
+        *shapes, loc, scale = self.family.to_scipy(*self.values)
+        loc, scale = self.shift + self.stretch * loc, self.stretch * scale
+        function = DIRECT.get(self.name, {}).get(method)
+        if function is None:
+            from scipy import stats
+
+            function = getattr(getattr(stats, self.family.scipy_name), method)
+        with np.errstate(all="ignore"):
+            return function(*x, *shapes, loc, scale)

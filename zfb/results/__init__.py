@@ -1,1 +1,0 @@
-"""Results, fits and checks: finished values, which never call back into a model."""

@@ -1,0 +1,1 @@
+"""The reliability of a system, from the tests of its parts."""

@@ -1,0 +1,44 @@
+"""The priors of a system's parts, as PyMC variables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from zfb.distributions import priors
+from zfb.distributions.inputs import numbers
+from zfb.distributions.transforms import GuidedGamma
+from zfb.priors.prior import Prior
+from zfb.system.priors import PartPrior, Share
+
+
+def log_reliabilities(
+    given: Mapping[str, PartPrior], counts: Mapping[str, tuple[float, float]]
+) -> Any:
+    """Add the parts' variables, and return log R for each. `counts` only guide the sampler."""
+    model = pm.modelcontext(None)
+    shares = {name: prior for name, prior in given.items() if isinstance(prior, Share)}
+    order, pieces = list(shares), []
+    if shares:
+        model.add_coord("default_part", order)
+        share = numbers("share", [prior.share for prior in shares.values()], "default_part")
+        copies = numbers("copies", [prior.copies for prior in shares.values()], "default_part")
+        failed, tested = np.array([counts[name] for name in shares]).T
+        guide = GuidedGamma(failed, tested - failed / 2)
+        hazard = pm.Gamma(
+            "part_hazard", share, copies, default_transform=guide, dims="default_part"
+        )
+        pieces.append(-hazard)
+
+    alike: dict[Prior, list[str]] = {}
+    for name, prior in given.items():
+        if isinstance(prior, Prior):
+            alike.setdefault(prior, []).append(name)
+    for number, (prior, names) in enumerate(alike.items(), start=1):
+        model.add_coord(f"part_{number}", names)
+        pieces.append(pt.log(priors.variable(f"R_{number}", prior, dims=f"part_{number}")))
+        order += names
+    joined = pt.concatenate(pieces)
+    return joined if order == list(given) else joined[[order.index(name) for name in given]]
