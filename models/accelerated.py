@@ -18,7 +18,7 @@ from zfb.life.accelerated import model as stresses
 from zfb.life.accelerated.data import PARAMETERS, Levels, laws, parameter_names, read_levels, uses
 from zfb.life.accelerated.tables import AcceleratedAnswers
 from zfb.life.model import DistributionModel, limit_units
-from zfb.life.spec import EFFECTIVE, Anchor, Questions
+from zfb.life.spec import EFFECTIVE, Parameterization, Questions
 from zfb.models.lifetime import (
     DEFAULT_SHAPES,
     Lifetime,
@@ -90,16 +90,16 @@ class Accelerated(DistributionModel):
         from zfb.life.accelerated import graph as by_level
 
         life, levels = lives.DISTRIBUTIONS[self.distribution], levels_of(self, data)
-        (anchor, prior), asked = self._anchor(data), self._questions(data, at)
+        (parameterization, prior), asked = self._anchor(data), self._questions(data, at)
         coords = {"level": levels.labels, "time": asked.times, "percent": asked.percents}
         with pm.Model(coords=coords) as model:
             # The priors: on each stress's slope, on the shape, and on the length of life.
             slopes = [priors.variable(*named) for named in slope_priors(self, levels).items()]
             spread = life.spread(priors.variable("shape", shape_prior(in_use(self))))
-            length = priors.variable(anchor.name, prior)
+            length = priors.variable(parameterization.name, prior)
             # A level ages a unit faster than use does, by exp(-slopes @ its distance from use).
             factor = by_level.acceleration(levels, slopes)
-            scale = by_level.scale_in_use(life, anchor, length, spread, levels, factor)
+            scale = by_level.scale_in_use(life, parameterization, length, spread, levels, factor)
             # The data: at each level, a censored life whose scale is scale / factor.
             location = lives.log_of(scale)
             lives.observe(life, location - lives.log_of(factor), spread, levels, levels.level)
@@ -140,12 +140,14 @@ class Accelerated(DistributionModel):
         for name in uses(self.use).keys() - named if self.use else ():
             raise unknown("stress in use", name, named)
 
-    def _anchor(self, data: LifeData) -> tuple[Anchor, Prior]:
+    def _anchor(self, data: LifeData) -> tuple[Parameterization, Prior]:
         life = in_use(self)
-        anchor = anchor_of(life, data)
+        parameterization = anchor_of(life, data)
         if self.reference_time is None:
-            anchor = replace(anchor, spans=())  # the effective age moves with the slopes
-        return anchor, length_prior(life, data)
+            parameterization = replace(
+                parameterization, spans=()
+            )  # the effective age moves with the slopes
+        return parameterization, length_prior(life, data)
 
     def _posterior(self, data: LifeData, at: tuple[float, ...], is_prior: bool) -> Solved:
         levels, asked = levels_of(self, data), self._questions(data, at)
@@ -161,11 +163,11 @@ class Accelerated(DistributionModel):
         times = np.array(at) if at else data.time[-1] * np.array([1, 3, 10])
         return replace(super()._questions(data, ()), times=times)
 
-    def _admit(self, data: LifeData) -> None:
-        super()._admit(data)
+    def _validate_data(self, data: LifeData) -> None:
+        super()._validate_data(data)
         slope_priors(self, levels_of(self, data))
 
-    def _admit_predicting(self, data: LifeData) -> None:
+    def _validate_simulation(self, data: LifeData) -> None:
         limit_units(self.name, data)
 
     def _defaults(self, data: LifeData) -> dict[str, object]:
@@ -176,8 +178,8 @@ class Accelerated(DistributionModel):
 
     def _answers(self, question: Question[LifeData]) -> AcceleratedAnswers:
         data, shape = question.data, shape_prior(in_use(self))
-        levels, (anchor, length) = levels_of(self, data), self._anchor(data)
-        given = {"shape": shape, anchor.name: length} | slope_priors(self, levels)
+        levels, (parameterization, length) = levels_of(self, data), self._anchor(data)
+        given = {"shape": shape, parameterization.name: length} | slope_priors(self, levels)
         priors = {name: resolved(prior) for name, prior in given.items()}
         asked, is_vague = self._questions(data, question.at), shape in DEFAULT_SHAPES.values()
         vague = stresses.at_default(levels, priors)

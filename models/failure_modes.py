@@ -14,7 +14,7 @@ from zfb.data.life import LifeData
 from zfb.errors import InputError, unknown
 from zfb.formats import printable
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life.model import SummaryModel, has_no_wall, limit_rows
+from zfb.life.model import SummaryModel, has_many_failures, limit_rows
 from zfb.life.modes import exact
 from zfb.life.modes.data import ALL, ModeRows, by_mode
 from zfb.life.modes.model import HAZARD, shared_hazard
@@ -28,14 +28,14 @@ from zfb.life.spec import (
     suits_flat_prior,
 )
 from zfb.models import lifetime
-from zfb.models.lifetime import ANCHORS, PRIOR_SETTINGS, Lifetime
+from zfb.models.lifetime import PRIOR_SETTINGS, SCALE_PARAMETERS, Lifetime
 from zfb.priors.convert import PriorLike, keywords_as_text, resolved
 from zfb.priors.prior import Prior
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_FAILURES_FOR_NO_WALL = 7
+_FAILURES_FOR_LONG_STEPS = 7
 
 
 @dataclass(frozen=True, repr=False)
@@ -140,9 +140,13 @@ class FailureModes(SummaryModel):
                 life = lives.DISTRIBUTIONS[prior.distribution]
                 names = list(prior.variables)
                 shape = priors.variable(names[0], prior.shape, dims)
-                length = priors.variable(names[1], prior.length, dims, prior.anchor.wall)
+                length = priors.variable(
+                    names[1], prior.length, dims, prior.parameterization.boundary
+                )
                 spread = life.spread(shape)
-                location = lives.location(life, prior.anchor, length, spread, prior.suffix)
+                location = lives.location(
+                    life, prior.parameterization, length, spread, prior.suffix
+                )
                 each.append((shape, spread, location))
             shape, spread, location = (
                 modes.for_each(x, len(given)) for x in zip(*each, strict=True)
@@ -207,11 +211,13 @@ class FailureModes(SummaryModel):
             if not _sets_length(life):
                 life = life.replace(reference_time=self.reference_time)
                 name, length = HAZARD, self._hazard_prior(data)
-            anchor = replace(lifetime.anchor_of(life, data), name=name)
+            parameterization = replace(lifetime.anchor_of(life, data), name=name)
             priors = resolved(lifetime.shape_prior(life)), resolved(length, name == "reliability")
             suffix = f"_{i}" if self.modes else ""
             found.append(
-                ModePrior(life.distribution, priors[0], anchor, cast(Prior, priors[1]), suffix)
+                ModePrior(
+                    life.distribution, priors[0], parameterization, cast(Prior, priors[1]), suffix
+                )
             )
         return found
 
@@ -230,18 +236,18 @@ class FailureModes(SummaryModel):
         usual = {"shape": lifetime.shape_prior(self._usual()), HAZARD: self._hazard_prior(data)}
         return usual | {"modes": in_full or None}
 
-    def _admit(self, data: LifeData) -> None:
+    def _validate_data(self, data: LifeData) -> None:
         self._lives(data)
 
-    def _admit_sampling(self, data: LifeData) -> None:
+    def _validate_sampling(self, data: LifeData) -> None:
         limit_rows(self.name, len(mode_rows(self, data).count))
 
     def _target_accept_for(self, data: LifeData) -> float:
         fewest = mode_rows(self, data).failures.min()
         is_effective = all(map(lifetime.is_at_effective_age, _own(self).values()))
         if is_effective and self.reference_time in (None, EFFECTIVE):
-            return self._target_accept if fewest < _FAILURES_FOR_NO_WALL else 0.8
-        return 0.8 if has_no_wall(fewest) else lifetime.SHORT_STEPS
+            return self._target_accept if fewest < _FAILURES_FOR_LONG_STEPS else 0.8
+        return 0.8 if has_many_failures(fewest) else lifetime.SHORT_STEPS
 
     def _answers(self, question: Question[LifeData]) -> ModeAnswers:
         data, asked = question.data, self._questions(question.data, question.at)
@@ -267,7 +273,7 @@ def _own(model: FailureModes) -> dict[str, Lifetime]:
 
 
 def _sets_length(life: Lifetime) -> bool:
-    return any(getattr(life, name) is not None for name in ANCHORS)
+    return any(getattr(life, name) is not None for name in SCALE_PARAMETERS)
 
 
 def held_still(model: FailureModes, design: LifeData) -> FailureModes:

@@ -97,7 +97,7 @@ class FiniteLot(Model[GroupData]):
     def _pair(self) -> hyperpriors.Pair:
         return hyperpriors.chosen(self, 1.0, 1.0)
 
-    def _admit(self, data: GroupData) -> None:
+    def _validate_data(self, data: GroupData) -> None:
         if self.size is None:
             raise InputError("finite-lot needs the number of units in the lot: set size.")
         if data.units.sum() > self.size:
@@ -105,7 +105,7 @@ class FiniteLot(Model[GroupData]):
                 f"{data.units.sum()} units were tested, but the lot holds {self.size}."
             )
 
-    def _admit_predicting(self, data: GroupData) -> None:
+    def _validate_simulation(self, data: GroupData) -> None:
         if self.parameterization == "explicit" and len(data.group) > 1:
             raise InputError(
                 "In the explicit form each stage is conditional on those seen before it, so it "

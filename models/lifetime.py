@@ -18,15 +18,15 @@ from zfb.core.previous import (
 from zfb.data.ages import LifeRows, WeightedRows, joined
 from zfb.data.forms import emptied
 from zfb.data.life import LifeData
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life import exact
 from zfb.life.lifetime.tables import LifetimeAnswers
-from zfb.life.model import DistributionModel, has_no_wall
+from zfb.life.model import DistributionModel, has_many_failures
 from zfb.life.spec import (
     EFFECTIVE,
     Age,
-    Anchor,
+    Parameterization,
     Questions,
     age_in_words,
     as_reference_time,
@@ -36,7 +36,7 @@ from zfb.life.spec import (
 )
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
-from zfb.priors.distribution import Wall
+from zfb.priors.distribution import Boundary
 from zfb.priors.prior import Between, Prior
 
 if TYPE_CHECKING:
@@ -53,8 +53,8 @@ DEFAULT_SHAPES: dict[str, PriorLike] = {
 }
 # Log life has the same spread in a lognormal and in a Weibull of shape 1.3 / sigma.
 LOGNORMAL_POWER = 1.3
-ANCHORS = ("b10", "b_life", "scale", "rate", "mean_life", "reliability")
-PRIOR_SETTINGS = ("distribution", "shape", *ANCHORS, "b_percent", "reference_time")
+SCALE_PARAMETERS = ("b10", "b_life", "scale", "rate", "mean_life", "reliability")
+PRIOR_SETTINGS = ("distribution", "shape", *SCALE_PARAMETERS, "b_percent", "reference_time")
 # Anywhere but at the effective age, the wall that few failures leave bends with the shape.
 SHORT_STEPS = 0.9999
 
@@ -117,14 +117,16 @@ class Lifetime(DistributionModel, Updatable):
         from zfb.life import graph as lives
 
         life = lives.DISTRIBUTIONS[self.distribution]
-        anchor, asked = anchor_of(self, data), self._questions(data, at)
+        parameterization, asked = anchor_of(self, data), self._questions(data, at)
         with pm.Model(coords={"time": asked.times, "percent": asked.percents}) as model:
             # The priors: on the shape, and on one measure of the length of life.
             shape = priors.variable("shape", shape_prior(self))
-            length = priors.variable(anchor.name, length_prior(self, data), wall=anchor.wall)
+            length = priors.variable(
+                parameterization.name, length_prior(self, data), boundary=parameterization.boundary
+            )
             # Together they give the scale. Then log T = log(scale) + spread * W, for a standard W.
             spread = life.spread(shape)
-            scale = lives.scale(life, anchor, length, spread)
+            scale = lives.scale(life, parameterization, length, spread)
             location = lives.log_of(scale)
             if earlier := _earlier(self, data):
                 pm.Potential("previous", lives.log_likelihood(life, location, spread, earlier))
@@ -151,7 +153,7 @@ class Lifetime(DistributionModel, Updatable):
 
     def validate(self) -> None:
         super().validate()
-        given = [name for name in ANCHORS if getattr(self, name) is not None]
+        given = [name for name in SCALE_PARAMETERS if getattr(self, name) is not None]
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each set the length of life; give only one.")
         name, prior = anchor_prior(self)
@@ -165,22 +167,22 @@ class Lifetime(DistributionModel, Updatable):
             self._refuse_unused(f"with a prior on {name}", "reference_time")
 
     def _target_accept_for(self, data: LifeData) -> float:
-        is_tame = is_at_effective_age(self) or has_no_wall(data.failures.sum())
+        is_tame = is_at_effective_age(self) or has_many_failures(data.failures.sum())
         return super()._target_accept_for(data) if is_tame else SHORT_STEPS
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         return replace(super()._questions(data, at), horizon=self.horizon)
 
-    def _admit(self, data: LifeData) -> None:
-        super()._admit(data)
+    def _validate_data(self, data: LifeData) -> None:
+        super()._validate_data(data)
         if self.horizon and not data.count[~data.failed].any():
             raise InputError("horizon asks about the survivors, and these data have none.")
 
-    def _admit_predicting(self, data: LifeData) -> None:
-        super()._admit_predicting(data)
+    def _validate_simulation(self, data: LifeData) -> None:
+        super()._validate_simulation(data)
         refuse_prior_draws(self)
 
-    def _doubts(self, data: LifeData) -> list[str]:
+    def _warnings(self, data: LifeData) -> list[Notice]:
         return counted_twice(self, data)
 
     def _posterior(self, data: LifeData, at: tuple[float, ...], observed: LifeData) -> Solved:
@@ -234,7 +236,7 @@ def is_at_effective_age(model: Lifetime) -> bool:
 
 def anchor_prior(model: Lifetime, data: LifeData | None = None) -> tuple[str, PriorLike]:
     """The measure of the length of life that has the prior, and that prior."""
-    for name in ANCHORS:
+    for name in SCALE_PARAMETERS:
         if getattr(model, name) is not None:
             return name, getattr(model, name)
     rows = None if data is None else _all_rows(model, data)
@@ -263,7 +265,7 @@ def reference_time(model: Lifetime, data: LifeData) -> float:
     return age if isinstance(age, float) else _longest_survived(model, data)
 
 
-def _wall(model: Lifetime, data: LifeData) -> Wall | None:
+def _wall(model: Lifetime, data: LifeData) -> Boundary | None:
     """Where few failures cut off the short lives, under the steepest shapes that the prior has."""
     shape, age = resolved(shape_prior(model)), _longest_survived(model, data)
     if not isinstance(shape, Prior):
@@ -272,12 +274,12 @@ def _wall(model: Lifetime, data: LifeData) -> Wall | None:
         DISTRIBUTIONS[model.distribution].spread(shape.quantile(np.array([0.001, 0.999]))).min()
     )
     width = 3 * spread * (1 + 2 * data.failures.sum())  # failures hold the life off the wall
-    return Wall(age if model.rate is None else 1 / age, float(np.clip(width, 0.05, 3)))
+    return Boundary(age if model.rate is None else 1 / age, float(np.clip(width, 0.05, 3)))
 
 
-def anchor_of(model: Lifetime, data: LifeData) -> Anchor:
+def anchor_of(model: Lifetime, data: LifeData) -> Parameterization:
     name, time = anchor_prior(model)[0], _reference_age(model, data)
     if name != "reliability":
-        return Anchor(name, model.b_percent, wall=_wall(model, data))
+        return Parameterization(name, model.b_percent, boundary=_wall(model, data))
     power = LOGNORMAL_POWER if model.distribution == "lognormal" else 1.0
-    return Anchor(name, spans=spans_of(time, _all_rows(model, data)), power=power)
+    return Parameterization(name, spans=spans_of(time, _all_rows(model, data)), power=power)

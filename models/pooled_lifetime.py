@@ -16,7 +16,7 @@ from zfb.counts.model import DEFAULT_A
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows, labels
-from zfb.errors import InputError, NoExactMethod
+from zfb.errors import InputError, NoExactMethod, Notice
 from zfb.integrate.axes import Axis
 from zfb.life.model import SummaryModel, limit_rows
 from zfb.life.pooled import exact
@@ -26,7 +26,7 @@ from zfb.life.pooled.tables import PooledLifetimeAnswers
 from zfb.life.spec import (
     EFFECTIVE,
     Age,
-    Anchor,
+    Parameterization,
     age_in_words,
     as_reference_time,
     longest_survived,
@@ -100,8 +100,10 @@ class PooledLifetime(SummaryModel, Updatable):
         from zfb.life.pooled import graph as grouped_lives
 
         rows, asked, given = self._lives(data), self._questions(data, at), self._priors(data)
-        anchor = Anchor("reliability", spans=spans_of(self._reference_age(data), rows))
-        guide = GuidedGamma(*exact.likely_counts(rows, given["shape"], anchor))
+        parameterization = Parameterization(
+            "reliability", spans=spans_of(self._reference_age(data), rows)
+        )
+        guide = GuidedGamma(*exact.likely_counts(rows, given["shape"], parameterization))
         coords = {"group": rows.names, "time": asked.times, "percent": asked.percents}
         with pm.Model(coords=coords) as model:
             # What the groups share.
@@ -119,7 +121,7 @@ class PooledLifetime(SummaryModel, Updatable):
                 spread = priors.variable("shape_spread", given["shape_spread"])
                 shapes, shape_new = grouped_lives.own_shapes(shape, spread)
             # The data: CensoredWeibull("lives", shapes[group], scales[group], stop=...).
-            log_age = lives.log_reference_age(anchor, 1 / shape)
+            log_age = lives.log_reference_age(parameterization, 1 / shape)
             seen = grouped_lives.observe(rate, shapes, log_age, self._lives(data, earlier=False))
             grouped_lives.recall(rate, shapes, log_age, self._lives(data, new=False))
             grouped_lives.add_answers(rate, shapes, log_age, asked)
@@ -218,7 +220,7 @@ class PooledLifetime(SummaryModel, Updatable):
     def _defaults(self, data: LifeData) -> dict[str, object]:
         return {**self._given(data), "reference_time": self._reference_age(data)}
 
-    def _admit(self, data: LifeData) -> None:
+    def _validate_data(self, data: LifeData) -> None:
         names = labels(data, "group")
         problem = f"a group cannot be called {NEW_GROUP}. Rename it."
         labelled_rows(data).require(names != NEW_GROUP, problem)
@@ -228,14 +230,14 @@ class PooledLifetime(SummaryModel, Updatable):
                 "Merge small groups, and check that the group column holds no serial numbers."
             )
 
-    def _admit_sampling(self, data: LifeData) -> None:
+    def _validate_sampling(self, data: LifeData) -> None:
         limit_rows(self.name, len(self._lives(data).count), MAX_ROWS_SAMPLED)
 
-    def _admit_predicting(self, data: LifeData) -> None:
+    def _validate_simulation(self, data: LifeData) -> None:
         refuse_prior_draws(self)
-        super()._admit_predicting(data)
+        super()._validate_simulation(data)
 
-    def _doubts(self, data: LifeData) -> list[str]:
+    def _warnings(self, data: LifeData) -> list[Notice]:
         return counted_twice(self, data)
 
     def _target_accept_for(self, data: LifeData) -> float:

@@ -101,7 +101,7 @@ class System(Model[GroupData]):
         if self.prior is not None:
             self._refuse_unused("with a prior for every part", "shares")
 
-    def _admit(self, data: GroupData) -> None:
+    def _validate_data(self, data: GroupData) -> None:
         assembly(self, data)
 
     def _answers(self, question: Question[GroupData]) -> SystemAnswers:

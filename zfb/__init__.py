@@ -13,7 +13,7 @@ from zfb.core.result import Result
 from zfb.core.simulate import TrueLife
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
-from zfb.errors import InputError, ZfbWarning
+from zfb.errors import InputError, Notice, ZfbWarning
 from zfb.io.reader import read
 from zfb.priors.convert import PriorLike
 from zfb.priors.intervals import IntervalRule
@@ -41,6 +41,7 @@ __all__ = [
     "LifeModel",
     "Mixture",
     "Model",
+    "Notice",
     "Prior",
     "PriorLike",
     "Quantiles",

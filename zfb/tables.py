@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from zfb.errors import warnings_as_json
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -51,5 +52,6 @@ def json_value(value: object) -> object:
 
 
 def public_values(instance: object) -> Json:
-    """The attributes without an underscore, as JSON values."""
-    return {name: json_value(value) for name, value in vars(instance).items() if name[0] != "_"}
+    """The attributes without an underscore as JSON values, with the codes of any warnings."""
+    values = {name: json_value(value) for name, value in vars(instance).items() if name[0] != "_"}
+    return values | (warnings_as_json(vars(instance)["warnings"]) if "warnings" in values else {})

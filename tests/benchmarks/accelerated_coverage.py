@@ -9,7 +9,7 @@ import numpy as np
 
 import zfb
 from zfb.core.marginals import accuracy_warnings
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.integrate.life_distributions import DISTRIBUTIONS, standard_quantile
 from zfb.life.accelerated.checks import thin_slopes
 from zfb.life.accelerated.simulate import StressDesign
@@ -19,7 +19,7 @@ RUNS, SEED, LEVEL, PERCENTS = 300, 1, 0.9, np.array([1, 10])
 HEAT = {"stress": "celsius:arrhenius", "use": "celsius:40"}
 
 
-def watched(units, hours=1000, **stresses):
+def scheme(units, hours=1000, **stresses):
     """Failures are timed. The one failure here only says so."""
     stresses = {name: [*values, values[-1]] for name, values in stresses.items()}
     start, end = [hours] * len(units) + [1], [np.inf] * len(units) + [1]
@@ -36,7 +36,7 @@ def inspected(units, volts):
     return zfb.LifeData(start, end, count, stresses={"volts": volts})
 
 
-OVENS = watched([30, 15, 10], celsius=[85, 105, 125])
+OVENS = scheme([30, 15, 10], celsius=[85, 105, 125])
 # The default prior on a slope was chosen with these in view.
 CHOSEN_ON = {
     "3 temperatures, 55 units, Weibull 0.7": (
@@ -56,7 +56,7 @@ CHOSEN_ON = {
     ),
     "2 temperatures, 16 units, most fail, Weibull 3": (
         Accelerated(**HEAT),
-        watched([8, 8], celsius=[110, 130]),
+        scheme([8, 8], celsius=[110, 130]),
         "Weibull(shape=3, scale=100000, activation_energy=0.7)",
     ),
     "2 voltages, 60 units, inspected, exponential": (
@@ -70,17 +70,17 @@ CHOSEN_ON = {
             use="celsius:40,volts:10",
             distribution="exponential",
         ),
-        watched([20, 20, 20], celsius=[85, 110, 110], volts=[20, 12, 20]),
+        scheme([20, 20, 20], celsius=[85, 110, 110], volts=[20, 12, 20]),
         "Exponential(scale=250000, activation_energy=0.5, exponent=2)",
     ),
     "1 temperature, 77 units, energy known, Weibull 1.5": (
         Accelerated(**HEAT, activation_energy=0.7),
-        watched([77], celsius=[125]),
+        scheme([77], celsius=[125]),
         "Weibull(shape=1.5, scale=2200000)",
     ),
     "the same, exponential": (
         Accelerated(**HEAT, activation_energy=0.7, distribution="exponential"),
-        watched([77], celsius=[125]),
+        scheme([77], celsius=[125]),
         "Exponential(scale=6000000)",
     ),
 }
@@ -89,22 +89,22 @@ LOAD = {"stress": "load:power", "use": "load:1"}
 OTHERS = {
     "4 temperatures, 165 units, lognormal 1": (
         Accelerated(stress="celsius:arrhenius", use="celsius:10", distribution="lognormal"),
-        watched([30, 100, 20, 15], 5000, celsius=[10, 40, 60, 80]),
+        scheme([30, 100, 20, 15], 5000, celsius=[10, 40, 60, 80]),
         "Lognormal(shape=1, scale=210000, activation_energy=0.63)",
     ),
     "2 temperatures, 40 units, lognormal 0.5": (
         Accelerated(**HEAT, distribution="lognormal"),
-        watched([25, 15], celsius=[100, 120]),
+        scheme([25, 15], celsius=[100, 120]),
         "Lognormal(shape=0.5, scale=200000, activation_energy=0.8)",
     ),
     "3 loads, 30 units, Weibull 1.5": (
         Accelerated(**LOAD),
-        watched([10, 10, 10], load=[2, 2.5, 3]),
+        scheme([10, 10, 10], load=[2, 2.5, 3]),
         "Weibull(shape=1.5, scale=30000, exponent=3)",
     ),
     "3 loads, 36 units, Weibull 4": (
         Accelerated(**LOAD),
-        watched([18, 12, 6], load=[1.5, 1.75, 2]),
+        scheme([18, 12, 6], load=[1.5, 1.75, 2]),
         "Weibull(shape=4, scale=3500, exponent=2)",
     ),
     "3 voltages, 90 units, inspected, Weibull 1": (
@@ -114,12 +114,12 @@ OTHERS = {
     ),
     "2 stresses, 4 levels, 120 units, exponential": (
         Accelerated(**TWO, distribution="exponential"),
-        watched([30] * 4, celsius=[90, 90, 120, 120], volts=[15, 25, 15, 25]),
+        scheme([30] * 4, celsius=[90, 90, 120, 120], volts=[15, 25, 15, 25]),
         "Exponential(scale=2000000, activation_energy=0.6, exponent=2)",
     ),
     "1 temperature, 231 units, energy known, Weibull 0.6": (
         Accelerated(**HEAT, activation_energy=0.5),
-        watched([231], celsius=[150]),
+        scheme([231], celsius=[150]),
         "Weibull(shape=0.6, scale=100000000)",
     ),
 }
@@ -137,10 +137,10 @@ def study(model, data, text, runs):
         data = design.data_of(design.run(truth, rng, False)[0])
         failures.append(data.failures.sum())
         try:
-            problem = pose(model, data)
+            bound = bind(model, data)
         except zfb.InputError:  # the failures are at too few levels
             continue
-        posterior, answers = problem.posterior(), problem.answers
+        posterior, answers = bound.posterior(), bound.answers
         warned.append(bool(thin_slopes(answers.levels, answers.vague_slopes)))
         covered.append(posterior["life"].cdf(true) >= 1 - LEVEL)
         inaccurate += bool(accuracy_warnings(posterior))

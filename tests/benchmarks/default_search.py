@@ -13,7 +13,7 @@ import pandas as pd
 from life_designs import CHOOSING, EVEN, cases, even_cases, true_hazard
 from scipy.special import ndtri
 
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.exact import Parameters
 from zfb.life.likelihood import LogLikelihood
@@ -48,8 +48,8 @@ class Candidates:
         if DISTRIBUTION == "lognormal":  # whose hazard at the effective age moves with the shape
             steps = np.linspace(steps[0] - 6, steps[-1] + 1, 48)
         hazard = np.minimum(failures / (data.count.sum() + 1.5), 1.5) * np.exp(steps)
-        anchor = anchor_of(MODEL, data)
-        location, spread = Parameters(LIFE, anchor)(self.shape, np.exp(-hazard))
+        parameterization = anchor_of(MODEL, data)
+        location, spread = Parameters(LIFE, parameterization)(self.shape, np.exp(-hazard))
         log_likelihood = LogLikelihood(LIFE, data)(location, spread)
         prior = hazard * np.exp(-self.a * hazard) * (-np.expm1(-hazard)) ** (self.b - 1)
         weights = np.exp(log_likelihood - log_likelihood.max()) * prior
@@ -104,7 +104,7 @@ def verify(rng):
     for data in CHOOSING.values():
         for truth, design in list(cases(data, DISTRIBUTION))[::4]:
             run = design.data_of(design.run(truth, rng, False)[0])
-            p = pose(model, run).posterior()["p"].at(design.labels).quantile(LEVEL)
+            p = bind(model, run).posterior()["p"].at(design.labels).quantile(LEVEL)
             kept = (p > 1e-200) & (p < 0.999)
             gaps += list(below(run, design.labels[kept], -np.log1p(-p[kept]))[:, 7, 7] - LEVEL)
     print(f"At the product's limits the stand-in is off by {np.mean(gaps):.4f} on average,")

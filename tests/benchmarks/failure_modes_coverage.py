@@ -8,7 +8,7 @@ import sys
 import numpy as np
 
 import zfb
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.life.checks import falling_short
 from zfb.life.modes.simulate import ModeDesign
 from zfb.models.failure_modes import FailureModes, mode_rows
@@ -40,9 +40,9 @@ def coverage(model, stops, units, lives, runs):
     covered, warned = [], []
     for _ in range(runs):
         outcome, reliability = design.run(truth, rng, survive=False)
-        problem = pose(model, design.data_of(outcome))
-        covered.append(problem.answers.estimates(problem.posterior())["lower"] <= reliability)
-        warned.append([bool(falling_short(problem.answers.rows, np.array([t]), 0.9)) for t in AT])
+        bound = bind(model, design.data_of(outcome))
+        covered.append(bound.answers.estimates(bound.posterior())["lower"] <= reliability)
+        warned.append([bool(falling_short(bound.answers.rows, np.array([t]), 0.9)) for t in AT])
     return np.mean(covered, axis=0).reshape(-1, len(AT)), np.mean(warned, axis=0)
 
 

@@ -27,10 +27,10 @@ def timed(ages, units, entry=0):
     return LifeData(np.r_[ages, ages[-1]], end, count, entry=np.r_[entry, entry[-1]])
 
 
-def fleet(ages, units, watched=1.0):
+def fleet(ages, units, scheme=1.0):
     """Twelve cohorts at the quantiles of a distribution, seen for the last share of their ages."""
     age = ages.ppf((np.arange(12) + 0.5) / 12) / ages.median()
-    return timed(age, units // 12, (1 - watched) * age)
+    return timed(age, units // 12, (1 - scheme) * age)
 
 
 def complete(units):

@@ -13,7 +13,7 @@ from coverage_study import markdown
 from default_search import DISTRIBUTION, LEVEL, Candidates
 from life_designs import REPORTING, cases, true_hazard
 
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.life.checks import falling_short
 from zfb.models import Lifetime
 from zfb.models.lifetime import DEFAULT_RELIABILITY, DEFAULT_SHAPES
@@ -30,7 +30,7 @@ def judge(data, times, hazards, errors):
     below = DEFAULT.below(data, times, hazards)[:, 0, 0]
     if (is_close := np.abs(below - LEVEL) < MARGIN).any():
         exact = (
-            pose(MODEL, data)
+            bind(MODEL, data)
             .posterior()["p"]
             .at(times[is_close])
             .cdf(-np.expm1(-hazards[is_close]))

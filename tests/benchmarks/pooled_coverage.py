@@ -28,8 +28,8 @@ LAYOUTS = {"small": (10, 10), "large": (200, 200), "lopsided": (2000, 20)}  # fi
 FAILURES = (0.5, 2, 8, 30, 120)  # expected, in all groups together
 # The shape of the groups' Gamma distribution of odds or rates; or one group in five is 10 x worse.
 SPREADS = ("identical", 5, 1.5, 0.5, 0.25, "one in five")
-DOUBTS = ("on the prior", "varying smoothly", "on the hyperprior", "fewer than three")
-WARNINGS = (*DOUBTS, "conflict", "quadrature")
+OF_THE_PRIOR = ("on the prior", "varying smoothly", "on the hyperprior", "fewer than three")
+WARNINGS = (*OF_THE_PRIOR, "conflict", "quadrature")
 
 # x is the log of a group's odds of failure, or of its rate. Each cell of x stands at its middle.
 EDGES = np.r_[-np.inf, np.arange(-20, 6, 0.08), np.inf]
@@ -125,8 +125,12 @@ def population(design):
     mean = mean if design.is_rate else mean / (1 - mean)
     if not isinstance(design.spread, str):
         return np.diff(gammainc(design.spread, design.spread / mean * np.exp(EDGES)))
-    atoms = {mean: 1} if design.spread == "identical" else {mean / 2.8: 0.8, mean / 0.28: 0.2}
-    return np.bincount(np.searchsorted(EDGES, np.log(list(atoms))) - 1, [*atoms.values()], len(X))
+    masses = {mean: 1} if design.spread == "identical" else {mean / 2.8: 0.8, mean / 0.28: 0.2}
+    return np.bincount(
+        np.searchsorted(EDGES, np.log(list(masses))) - 1,
+        [*masses.values()],
+        len(X),
+    )
 
 
 def simulate(design, runs):
@@ -238,7 +242,7 @@ def warned_of_misses(design, runs=60, most=5):
     new = np.random.default_rng(0).choice(X, runs, p=population(design))
     missed = counts[(found < [x[:, 0], x[:, -1], new]).any(axis=0)][:most]
     said = (fit(design, k)[1] for k in missed)
-    return np.mean([any(word in text for word in DOUBTS) for text in said])
+    return np.mean([any(word in text for word in OF_THE_PRIOR) for text in said])
 
 
 def report():

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammainc
 
 import zfb
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.life.pooled.simulate import GroupedLifeDesign
 from zfb.models.pooled_lifetime import PooledLifetime
 
@@ -42,8 +42,8 @@ def coverage(model, groups, units, stops, truth, runs):
     mean_hazard = -np.log(true.life.reliability) * (np.array(AT) / 1000) ** true.life.shape
     for _ in range(runs):
         outcome, reliability = design.run(true, rng, survive=False)
-        problem = pose(model.replace(times=AT), design.data_of(outcome))
-        lower = problem.answers.estimates(problem.posterior())["lower"].reshape(-1, len(AT))
+        bound = bind(model.replace(times=AT), design.data_of(outcome))
+        lower = bound.answers.estimates(bound.posterior())["lower"].reshape(-1, len(AT))
         tested = (lower <= reliability.reshape(lower.shape))[:-1].mean(axis=0)
         # A new group is independent of the data, so its chance needs no draw.
         new = gammainc(true.a, true.a * -np.log(lower[-1] + 1e-300) / mean_hazard)

@@ -156,8 +156,8 @@ def simulated_groups(groups):
 
 def simulated_lives(rows):
     rng = np.random.default_rng(1)
-    life, watched = 1000 * rng.weibull(1.8, rows), rng.uniform(200, 1200, rows)
-    return zfb.LifeData(np.minimum(life, watched), np.where(life < watched, life, np.inf))
+    life, scheme = 1000 * rng.weibull(1.8, rows), rng.uniform(200, 1200, rows)
+    return zfb.LifeData(np.minimum(life, scheme), np.where(life < scheme, life, np.inf))
 
 
 @benchmark

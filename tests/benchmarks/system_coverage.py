@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import binom
 
 import zfb
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.data.groups import with_counts
 from zfb.models.system import System
 from zfb.system.simulate import SystemDesign
@@ -51,7 +51,7 @@ def study(model, units):
 
     @cache
     def warns(failures):
-        return bool(pose(model, with_counts(data, failures)).answers.cautions({}))
+        return bool(bind(model, with_counts(data, failures)).answers.main_warnings({}))
 
     def canonical(failures):
         if model.structure:

@@ -71,7 +71,7 @@ def test_the_truncated_beta_and_its_gradient_against_mpmath(beta_density, a, b, 
 def test_the_placements_slope_is_its_derivative(a, b, low, high, p):
     w = np.linspace(-12, 12, 9)
     rest = [np.full(9, float(v)) for v in (a, b, *np.clip(logit([low, high]), -ONE, ONE))]
-    derivative = placement.place_loop(w, *rest)[1]
+    derivative = placement.to_interval_loop(w, *rest)[1]
     assert np.exp(placement.log_slope_loop(w, *rest)[0]) == pytest.approx(derivative, rel=1e-8)
 
 

@@ -7,7 +7,7 @@ from support import assert_clean, printed
 
 import zfb
 from zfb import InputError, LifeData
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.core.result import findings
 from zfb.integrate.life_distributions import Weibull
 from zfb.life.accelerated.checks import shapes_differ
@@ -214,8 +214,8 @@ def test_answers_follow_the_scale_of_temperature_and_the_unit_of_time(scale, use
     other = model.replace(stress={"T": "arrhenius"}, use={"T": convert(use)})
     rows = {k: v if k == "count" else v * unit for k, v in MIXED.items()}
     data = LifeData(**rows, stresses={f"T (°{scale})": convert(CELSIUS)})
-    ours = pose(other, data).posterior()["b10"].quantile(0.1)
-    theirs = pose(model, mixed()).posterior()["b10"].quantile(0.1)
+    ours = bind(other, data).posterior()["b10"].quantile(0.1)
+    theirs = bind(model, mixed()).posterior()["b10"].quantile(0.1)
     np.testing.assert_allclose(ours, unit * theirs, rtol=1e-3)
 
 

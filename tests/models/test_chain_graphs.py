@@ -13,7 +13,7 @@ from zfb import LifeData
 from zfb import datasets as shipped
 from zfb.chains.exact import PlugInChain
 from zfb.core.cross_check import limit_of_z
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.models import ExponentialChain, TruncatedBeta, WeibullChain
 from zfb.priors.intervals import Intervals
 from zfb.sampling import compiled
@@ -89,7 +89,7 @@ def test_the_prior_predictive(case):
     first = integrate.dblquad(lambda a, b: a / (a + b) / 4, 1, 5, 0, 1)[0]
     assert_mean(np.dstack([p[..., 0], failures[..., 0]]), [first, DATA.at_risk[0] * first])
     if case.model.chain == "joint":
-        assert_mean(p, pose(case.model, DATA).prior()["p"].mean)
+        assert_mean(p, bind(case.model, DATA).prior()["p"].mean)
 
 
 def test_the_posterior_predictive_follows_new_data(case):
@@ -203,7 +203,7 @@ def test_p_underflows_without_bias(case):
     assert_clean(fit)
     # The density of p_1 near 0 goes as p^(a - 1), and its likelihood is nearly flat in log p.
     is_zero = fit.idata["posterior"]["p"].values[..., :1] < 1e-300
-    assert_mean(is_zero, pose(fit.model, DATA).posterior()["p"].cdf(np.full(3, 1e-300))[:1])
+    assert_mean(is_zero, bind(fit.model, DATA).posterior()["p"].cdf(np.full(3, 1e-300))[:1])
     assert is_zero.mean() > 0.1
     if case.model.chain == "joint":
         assert "no posterior" in " ".join(fit.mcmc.warnings)

@@ -10,7 +10,7 @@ import zfb
 from zfb import InputError, IntervalRule, LifeData
 from zfb import datasets as shipped
 from zfb.chains.truncated_beta import log_mass
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.core.result import findings
 from zfb.data.observation import censored_sample
 from zfb.models import ExponentialChain, TruncatedBeta, WeibullChain
@@ -225,7 +225,7 @@ def test_prior_draws_of_a_joint_chain_match_its_exact_prior():
 
     model, data = WeibullChain(shape=1.8, chain="joint"), shipped.weibull_18()
     drawn = draw_prior(model.build(data), 500, 1)["prior"]["p"].values[0]
-    gap = drawn.mean(axis=0) - pose(model, data).prior()["p"].mean
+    gap = drawn.mean(axis=0) - bind(model, data).prior()["p"].mean
     assert np.all(np.abs(gap) < -special.ndtri(1e-4) * drawn.std(axis=0) / np.sqrt(500))
 
 
@@ -248,7 +248,7 @@ def test_late_entry_is_refused():
 
 def test_a_saved_fit_spells_out_a_and_b():
     model = TruncatedBeta(c=9)
-    in_full = pose(model, GEAR).describe().settings_in_full
+    in_full = bind(model, GEAR).describe().settings_in_full
     assert [zfb.Prior("Uniform", 0, 1), zfb.Prior("Uniform", 1, 9)] == [
         getattr(TruncatedBeta(**in_full), name) for name in "ab"
     ]

@@ -14,7 +14,7 @@ from support import assert_clean
 import zfb
 from zfb import GroupData, LifeData
 from zfb.core.cross_check import limit_of_z
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.models import BetaHierarchy, FiniteLot, PooledBinomial, PooledRate
 from zfb.sampling.compat import IS_ARVIZ_1, groups_of, make_idata
 from zfb.sampling.compiled import UNCOMPILED
@@ -96,7 +96,7 @@ def draws_of(case):
 
 
 def exact_mean(case):
-    return pose(case.model, case.data).posterior()[case.variable].mean
+    return bind(case.model, case.data).posterior()[case.variable].mean
 
 
 def predicted(case, graph, name):
@@ -213,7 +213,7 @@ def test_loo_pit_against_leaving_a_count_out(case):
             data = LifeData.from_table([1], size[:1], failed[:1])
         else:
             data = GroupData(failed, **{case.size_name: size})
-        return np.exp(pose(case.model, data).solve()["log_evidence"]())
+        return np.exp(bind(case.model, data).solve()["log_evidence"]())
 
     size, failed = np.atleast_1d(case.size), np.atleast_1d(case.failed)
     rest = evidence(size[1:], failed[1:]) if case.model.name.startswith("pooled") else 1

@@ -9,7 +9,7 @@ from support import printed
 
 import zfb
 from zfb import InputError, LifeData
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.data.life import labelled
 from zfb.integrate.life_distributions import LogNormal, Weibull
 from zfb.life.modes.exact import Competing
@@ -51,7 +51,7 @@ def test_each_mode_is_a_lifetime_fit_with_the_others_censored():
     }
     result, evidence = FailureModes(modes=own, times=[500, 2000]).exact(PUMPS), 0
     for mode, model in own.items():
-        apart = pose(model, alone(PUMPS, mode), at=[500, 2000])
+        apart = bind(model, alone(PUMPS, mode), at=[500, 2000])
         listed, posterior = apart.answers.asked.times, apart.posterior()
         p = np.interp(listed, [500, 2000], 1 - rows_of(result, mode).lower)
         assert posterior["p"].cdf(p)[np.isin(listed, [500, 2000])] == pytest.approx(0.9, abs=SHARE)

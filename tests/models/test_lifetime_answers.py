@@ -13,7 +13,7 @@ from zfb import Between, LifeData
 from zfb.core.result import findings
 from zfb.life import exact
 from zfb.life.classical import turnbull
-from zfb.life.lifetime.forecast import Counts
+from zfb.life.lifetime.forecast import PoissonBinomial
 from zfb.models import Lifetime
 
 INF = np.inf
@@ -187,7 +187,7 @@ def test_the_forecast_knows_that_old_survivors_differ_from_young():
 def test_a_sum_of_unlike_binomials(units, tolerance):
     p, k = np.array([0.01, 0.9]), np.arange(100)
     expected = np.convolve(*stats.binom.pmf(k, np.c_[units], p[:, None])).cumsum()[:100]
-    count = Counts(np.array(units), p[None])
+    count = PoissonBinomial(np.array(units), p[None])
     assert [count.cdf(i)[0] for i in k] == pytest.approx(expected, abs=tolerance)
 
 

@@ -8,7 +8,7 @@ from support import assert_clean, printed
 
 import zfb
 from zfb import datasets
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.data.life import labelled
 from zfb.models import Lifetime, PooledLifetime, PooledRate
 
@@ -45,7 +45,7 @@ def pumps_as_lives(failures, exposure):
 def test_the_pumps_give_the_published_posterior(outside):
     pumps = pd.read_csv(outside / "pumps.csv")
     model = PooledLifetime(shape=1, a="Exponential(1)", b="Gamma(0.1, 1)")
-    found = pose(model, pumps_as_lives(pumps.failures, pumps.thousand_hours)).posterior()
+    found = bind(model, pumps_as_lives(pumps.failures, pumps.thousand_hours)).posterior()
     means = [found["a"].mean[0], found["b"].mean[0], *found["rate"].mean[[0, -1]]]
     assert means == printed("0.6972 0.9268 0.05982 1.9898")
 
@@ -184,7 +184,7 @@ def test_the_unit_of_time_changes_nothing(seed, unit):
     data = simulated([2], [0.02, 0.3, 0.1], 10, seed)
     rows, model = labelled(data), PooledLifetime(shape="Between(1, 4)")
     scaled = zfb.LifeData(rows.start * unit, rows.end * unit, group=rows.labels["group"])
-    problems = [pose(model, one) for one in (data, scaled)]
+    problems = [bind(model, one) for one in (data, scaled)]
     first, second = (p.answers.estimates(p.posterior())["lower"] for p in problems)
     np.testing.assert_allclose(1 - first, 1 - second, rtol=1e-3)
 

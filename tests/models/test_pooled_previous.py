@@ -4,7 +4,7 @@ from support import assert_clean
 
 import zfb
 from zfb import GroupData
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.integrate.grid import TOLERANCE
 from zfb.models import PooledBinomial, PooledRate
 
@@ -44,9 +44,9 @@ def test_a_group_of_the_same_name_continues(model):
     assert answers(second) == same(answers(together, slice(1, None)))
     assert "1 of these groups continue" in " ".join(second.to_dict()["hierarchy"])
     variable = "p" if model is PooledBinomial else "rate"
-    old = pose(first.model, first.data).posterior()
+    old = bind(first.model, first.data).posterior()
     expected = np.r_[old[variable].mean[1], old[f"{variable}_new"].mean]
-    assert pose(second.model, data).prior()[variable].mean == same(expected)
+    assert bind(second.model, data).prior()[variable].mean == same(expected)
 
 
 def test_the_evidence_is_of_the_new_counts_given_the_earlier(model):

@@ -8,11 +8,11 @@ from support import assert_clean
 
 import zfb
 from zfb import Between, Mixture, Quantiles
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.errors import NoExactMethod
 from zfb.models import BetaHierarchy, ExponentialChain, FiniteLot, Lifetime, PooledRate
 from zfb.priors.convert import resolved
-from zfb.priors.prior import law_of
+from zfb.priors.prior import dist_of
 
 ENGINE = zfb.datasets.engine()
 # These are all tables, so they share one compiled model.
@@ -89,7 +89,7 @@ def test_a_hyperprior_that_is_a_mixture_is_its_parts_weighed_by_their_evidence()
     data = zfb.LifeData([100, 100], [100, np.inf], [1, 99])
     whole = BetaHierarchy(a=Mixture([0.6, 0.4], parts), b=0.5).exact(data)
     z = np.linspace(-9, 9, 1001)
-    a = np.array([law_of(resolved(part)).at_score(z) for part in parts])
+    a = np.array([dist_of(resolved(part)).at_score(z) for part in parts])
     terms = [[0.6], [0.4]] * stats.norm.pdf(z) * stats.betabinom.pmf(1, 100, 0.5, a)
     terms /= terms.sum()
     assert weights(whole) == pytest.approx(terms.sum(axis=1), abs=1e-3)
@@ -110,9 +110,9 @@ def test_a_hyperprior_that_is_a_mixture_is_its_parts_weighed_by_their_evidence()
 )
 def test_one_prior_stated_in_three_ways_gives_one_answer(make, data):
     def answer(prior):
-        problem = pose(make(prior), data)
-        table = problem.answers.estimates(problem.posterior())
-        return np.r_[table[problem.answers.main.estimate], table[problem.answers.main.limit]]
+        bound = bind(make(prior), data)
+        table = bound.answers.estimates(bound.posterior())
+        return np.r_[table[bound.answers.main.estimate], table[bound.answers.main.limit]]
 
     wanted = answer(Between(1, 4))
     for same in Quantiles({0.025: 1, 0.975: 4}), Mixture([0.3, 0.7], [Between(1, 4)] * 2):

@@ -12,9 +12,9 @@ from zfb import Between, Joint, Prior
 from zfb.distributions import priors
 from zfb.models import Lifetime
 from zfb.priors.convert import resolved
-from zfb.priors.distribution import Wall
+from zfb.priors.distribution import Boundary
 from zfb.priors.families import FAMILIES
-from zfb.priors.prior import law_of
+from zfb.priors.prior import dist_of
 from zfb.sampling import compiled
 from zfb.sampling.compiled import UNCOMPILED
 
@@ -88,8 +88,8 @@ def many(**stated):
 
 class Known:
     def __init__(self, text):
-        law = law_of(resolved(text))
-        self.cdf, self.quantile = law.cdf, lambda probability: law.quantile([probability])
+        dist = dist_of(resolved(text))
+        self.cdf, self.quantile = dist.cdf, lambda probability: dist.quantile([probability])
         self.mean = np.array([np.nan])  # several have none
 
 
@@ -128,42 +128,42 @@ def test_between_on_a_reliability_samples_with_no_divergence():
 
 @pytest.mark.parametrize("text", PLAIN + CUT + TABULATED)
 def test_density_and_draws_are_the_priors(text):
-    law, model = law_of(resolved(text)), many(x=text)
-    x = np.resize(law.quantile([1e-4, 0.2, 0.6, 0.99]), 4000)
+    dist, model = dist_of(resolved(text)), many(x=text)
+    x = np.resize(dist.quantile([1e-4, 0.2, 0.6, 0.99]), 4000)
     density = pm.logp(model["x"], x).eval(mode=UNCOMPILED)
     # A table's density is level between knots, and changes by under 2 % from one to the next.
-    assert density == pytest.approx(law.log_density(x), abs=0.02 if text in TABULATED else 1e-6)
-    assert stats.kstest(draws_of(model, "x"), law.cdf).pvalue > 0.001
+    assert density == pytest.approx(dist.log_density(x), abs=0.02 if text in TABULATED else 1e-6)
+    assert stats.kstest(draws_of(model, "x"), dist.cdf).pvalue > 0.001
     assert "custom" not in model.str_repr().lower()
 
 
 @pytest.mark.parametrize("text", TABULATED)
 def test_a_table_keeps_the_tails(text):
-    law = law_of(resolved(text))
+    dist = dist_of(resolved(text))
     z = np.linspace(-5, 5, 2001)
-    x = law.scale.value(np.interp(z, *law.knots))
-    is_resolved = np.abs(x - law.support[1]) > 1e-11
-    assert law.score(x)[is_resolved] == pytest.approx(z[is_resolved], abs=1e-4)
+    x = dist.scale.value(np.interp(z, *dist.knots))
+    is_resolved = np.abs(x - dist.support[1]) > 1e-11
+    assert dist.score(x)[is_resolved] == pytest.approx(z[is_resolved], abs=1e-4)
 
 
 @pytest.mark.parametrize("text", [*TABULATED[:3], *TABULATED[-4:], "Between(100, 1e6)"])
 def test_the_sampler_sees_the_whole_prior(text):
     with pm.Model(coords={"node": range(40_001)}) as model:
         x = priors.variable(
-            "x", text, "node", wall=Wall(law_of(resolved(text)).quantile(0.2).item(), 0.2)
+            "x", text, "node", boundary=Boundary(dist_of(resolved(text)).quantile(0.2).item(), 0.2)
         )
     u, (position,) = np.linspace(-1, 1, 40_001), model.value_vars
     u *= 7 if position.name == "x_wall__" else 20  # as far as floats reach
     outputs = model.logp(sum=False) + model.replace_rvs_by_values([x])
     log_density, values = pytensor.function([position], outputs, mode=UNCOMPILED)(u)
     cdf = integrate.cumulative_trapezoid(np.exp(log_density), u, initial=0)
-    assert cdf == pytest.approx(law_of(resolved(text)).cdf(values), rel=2e-4, abs=1e-7)
+    assert cdf == pytest.approx(dist_of(resolved(text)).cdf(values), rel=2e-4, abs=1e-7)
 
 
 def test_draws_follow_new_data():
     model = many(x="Gamma(2, 1, lower=1)")
     pm.set_data({"x_alpha": 30, "x_lower": 28}, model=model)
-    wanted = law_of(Prior("Gamma", 30, 1, lower=28))
+    wanted = dist_of(Prior("Gamma", 30, 1, lower=28))
     assert stats.kstest(draws_of(model, "x"), wanted.cdf).pvalue > 0.001
     assert np.isfinite(model.compile_logp(mode=UNCOMPILED)(model.initial_point()))
 

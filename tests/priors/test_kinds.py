@@ -13,7 +13,7 @@ from zfb import Between, InputError, Mixture, Prior, Quantiles
 from zfb.models import Lifetime
 from zfb.priors.convert import as_prior, resolved
 from zfb.priors.foreign import cut
-from zfb.priors.prior import law_of, shifted
+from zfb.priors.prior import dist_of, shifted
 from zfb.sampling.compiled import UNCOMPILED
 
 SHARES = np.array([1e-5, 0.02, 0.3, 0.5, 0.9, 0.9999])
@@ -72,17 +72,17 @@ PYMC = [
 @pytest.mark.parametrize("text", PYMC)
 def test_a_pymc_dist_keeps_its_density(text):
     distribution = eval(text, vars(pm).copy())
-    law = law_of(checked(distribution))
-    x = law.quantile(SHARES)
+    dist = dist_of(checked(distribution))
+    x = dist.quantile(SHARES)
     wanted = pm.logp(distribution, x).eval(mode=UNCOMPILED)
-    assert law.log_density(x) == pytest.approx(wanted, abs=1e-5)  # PyMC has single precision here
-    assert law.cdf(x) == pytest.approx(SHARES, rel=1e-7)
+    assert dist.log_density(x) == pytest.approx(wanted, abs=1e-5)  # PyMC has single precision here
+    assert dist.cdf(x) == pytest.approx(SHARES, rel=1e-7)
 
 
 def test_a_cut_reweighs_the_parts_of_a_mixture():
     whole = resolved("Mixture([0.3, 0.6, 0.1], [Normal(1, 2), Gamma(5, 1), Uniform(-3, -1)])")
-    x, law = checked(cut(whole, 0, 6)).quantile(SHARES), law_of(whole)
-    assert (law.cdf(x) - law.cdf(0)) / (law.cdf(6) - law.cdf(0)) == pytest.approx(SHARES)
+    x, dist = checked(cut(whole, 0, 6)).quantile(SHARES), dist_of(whole)
+    assert (dist.cdf(x) - dist.cdf(0)) / (dist.cdf(6) - dist.cdf(0)) == pytest.approx(SHARES)
 
 
 def test_pymc_parameters_keep_their_digits():
@@ -168,9 +168,9 @@ def test_a_half_student_keeps_its_fold(shift, lower):
 )
 def test_between_may_reach_an_end(between, is_probability):
     stated = as_prior("x", f"Between({between}, 0.9)", high=1 if is_probability else np.inf)
-    law = law_of(resolved(stated, is_probability))
-    assert law.cdf(stated.high) - law.cdf(stated.low) == pytest.approx(0.9)
-    assert law.support == (0, 1 if is_probability else np.inf)
+    dist = dist_of(resolved(stated, is_probability))
+    assert dist.cdf(stated.high) - dist.cdf(stated.low) == pytest.approx(0.9)
+    assert dist.support == (0, 1 if is_probability else np.inf)
 
 
 def test_two_quantiles_are_a_between():
@@ -185,11 +185,11 @@ def test_two_quantiles_are_a_between():
 def test_quantiles_are_met_by_a_proper_density(steps):
     shares, logs = np.cumsum(steps, axis=0).T
     shares, values = shares / (shares[-1] + 0.2), np.exp(logs)
-    law = law_of(checked(Quantiles(dict(zip(shares, values, strict=True)))))
-    assert law.quantile(shares) == pytest.approx(values, rel=1e-7)
-    x = law.at_score(np.linspace(-4, 4, 80_001))
+    dist = dist_of(checked(Quantiles(dict(zip(shares, values, strict=True)))))
+    assert dist.quantile(shares) == pytest.approx(values, rel=1e-7)
+    x = dist.at_score(np.linspace(-4, 4, 80_001))
     assert np.all(np.diff(x) > 0)
-    mass = integrate.trapezoid(np.exp(law.log_density(x)) * x, np.log(x))
+    mass = integrate.trapezoid(np.exp(dist.log_density(x)) * x, np.log(x))
     assert mass == pytest.approx(1 - 2 * special.ndtr(-4), abs=1e-4)
 
 
@@ -202,21 +202,21 @@ def test_quantiles_are_met_by_a_proper_density(steps):
     ],
 )
 def test_draws_give_back_their_source(source, high):
-    law, count = law_of(resolved(source)), 8000
-    draws = law.at_score(np.random.default_rng(1).standard_normal((4, count // 4)))
+    dist, count = dist_of(resolved(source)), 8000
+    draws = dist.at_score(np.random.default_rng(1).standard_normal((4, count // 4)))
     prior = as_prior("x", draws, high=high)
     assert as_prior("x", repr(prior), high=high) == prior
     assert as_prior("x", str(draws.ravel().tolist()), high=high) == prior
     shares = np.r_[0.002, np.arange(0.01, 1, 0.01), 0.998]
     errors = np.sqrt(shares * (1 - shares) / count)
-    assert np.abs((law.cdf(prior.quantile(shares)) - shares) / errors).max() < 4
+    assert np.abs((dist.cdf(prior.quantile(shares)) - shares) / errors).max() < 4
 
 
 def test_a_mixture_takes_its_parts_as_the_parameter_would():
     mixture = Mixture(["80%", 0.2], [Between(0.9, 1), Between(0.1, 0.9)])
     model = Lifetime(reliability=mixture)
     assert Lifetime(**model.settings) == model == pickle.loads(pickle.dumps(model))
-    assert law_of(model.reliability).cdf(0.9) == pytest.approx(0.8 * 0.05 + 0.2 * 0.975)
+    assert dist_of(model.reliability).cdf(0.9) == pytest.approx(0.8 * 0.05 + 0.2 * 0.975)
 
 
 @pytest.mark.parametrize(

@@ -108,7 +108,7 @@ def test_between_holds_its_mass(low, ratio, mass):
 def test_a_function_becomes_text_that_reads_back():
     joint = Joint(lambda a, b: np.exp(-a * b) * (-2 + a + 3) ** -2.5 / 2, a=(1, None), b=(0, 1))
     assert parse(repr(joint)) == joint
-    assert joint._law.density(2.0, 0.5) == pytest.approx(np.exp(-1) * 3**-2.5 / 2)
+    assert joint._dist.density(2.0, 0.5) == pytest.approx(np.exp(-1) * 3**-2.5 / 2)
 
 
 @pytest.mark.parametrize(

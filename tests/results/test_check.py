@@ -11,7 +11,7 @@ from zfb.core import life_model as by_time
 from zfb.core.answers import Answers
 from zfb.core.cross_check import cross_check
 from zfb.core.fit import sampled
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.core.result import findings
 from zfb.counts import tables as lot
 from zfb.counts import tables as pooled
@@ -41,8 +41,8 @@ def fit(request):
 
 
 def checked_again(fit, exact=True):
-    problem = pose(fit.model, fit.data)
-    return problem.fit_from(sampled(fit), problem.exact() if exact else None).check()
+    bound = bind(fit.model, fit.data)
+    return bound.fit_from(sampled(fit), bound.exact() if exact else None).check()
 
 
 def test_a_slip_in_any_printed_column_fails_the_check(fit, monkeypatch):
@@ -81,10 +81,10 @@ def test_the_wrong_tail_fails_the_check(fit, monkeypatch):
 
 
 def test_a_slip_in_the_exact_table_alone_fails_the_check(fit):
-    problem = pose(fit.model, fit.data)
-    exact = problem.exact()
+    bound = bind(fit.model, fit.data)
+    exact = bound.exact()
     findings(exact).tables["parameters"]["median"] *= 1.3
-    assert "parameters.median" in problem.fit_from(sampled(fit), exact).check().message
+    assert "parameters.median" in bound.fit_from(sampled(fit), exact).check().message
 
 
 @pytest.mark.parametrize("dtype", [int, float])

@@ -10,7 +10,7 @@ from scipy import stats
 import zfb
 from zfb.core.cross_check import cross_check
 from zfb.core.marginals import Frozen
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.models import BetaHierarchy, PooledBinomial, PooledRate
 from zfb.sampling.compat import IS_ARVIZ_1, groups_of
 
@@ -48,7 +48,7 @@ def test_log_densities_and_predictions_are_those_of_the_model(fit):
     predicted = groups["posterior_predictive"].failures.values == 0
     assert abs(predicted.mean() - np.exp(no_failure).mean()) < 4 * 0.5 / np.sqrt(predicted.size)
     prior = groups["prior"].p.values
-    expected = pose(fit.model, ENGINE).prior()["p"].mean.mean()
+    expected = bind(fit.model, ENGINE).prior()["p"].mean.mean()
     assert abs(prior.mean() - expected) < 4 * prior.std() / np.sqrt(prior.size)
 
 

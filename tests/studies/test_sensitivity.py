@@ -2,7 +2,7 @@ import pytest
 
 import zfb
 from zfb import Requirement, datasets, models
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.models import BetaHierarchy
 
 ENGINE = datasets.engine()
@@ -52,7 +52,7 @@ def test_the_flip_is_where_the_limit_meets_the_requirement():
 )
 def test_every_model_has_a_default_sweep_that_moves_its_limit(model, data, requirement):
     study = zfb.sensitivity(model, data, requirement=requirement)
-    limit = pose(model, data).answers.main.limit
+    limit = bind(model, data).answers.main.limit
     assert (study.ranges[f"{limit}_max"] > study.ranges[f"{limit}_min"]).any()
     assert study.table.meets.notna().sum() == study.table.variant.nunique()
     assert model.name in study.plot().get_title()
@@ -96,9 +96,9 @@ def test_the_size_of_a_lot_can_be_swept():
 )
 def test_a_sweep_warns_of_what_a_fit_warns_of(model, at, reason):
     gear = datasets.sun_gear()
-    (doubt,) = (warning for warning in model.exact(gear, at=at).warnings if reason in warning)
+    (alone,) = (warning for warning in model.exact(gear, at=at).warnings if reason in warning)
     study = zfb.sensitivity(model, gear, {"shape": [1.5]}, requirement=Requirement(0.2, at))
-    assert any(doubt in warning for warning in study.warnings)
+    assert any(alone in warning for warning in study.warnings)
 
 
 def test_a_numbered_group_can_be_named_by_its_number():

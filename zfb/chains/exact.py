@@ -11,7 +11,7 @@ from scipy.special import expit
 from zfb.chains.truncated_beta import TruncatedBetas, TwoLevelBetas
 from zfb.data.life import LifeData
 from zfb.integrate.axes import Hyperprior
-from zfb.integrate.mixture import Mixture, Stacked
+from zfb.integrate.mixture import MixturePosterior, Stacked
 from zfb.integrate.quadrature import TOLERANCE, Accuracy
 from zfb.integrate.special import log_sum, normalised
 from zfb.priors.hyperpriors import Pair
@@ -81,7 +81,7 @@ class PluggedIn(Stacked):
     upper: Array
 
 
-class _Row(Mixture):
+class _Row(MixturePosterior):
     """One row's posterior. `make` gives its parts at arrays of a and b."""
 
     def __init__(
@@ -94,26 +94,26 @@ class _Row(Mixture):
         self._log_evidence: dict[int, Array] = {}
         made: dict[int, tuple[Array, TruncatedBetas]] = {}
 
-        def components(rung: int) -> tuple[Array, TruncatedBetas]:
-            if rung not in made:
-                rule = hyperprior.rule(rung)
+        def components(refinement: int) -> tuple[Array, TruncatedBetas]:
+            if refinement not in made:
+                rule = hyperprior.rule(refinement)
                 parts, logs = make(*rule.values), rule.log_weights
                 if hierarchical:
                     logs = logs + parts.log_evidence()
-                    self._log_evidence[rung] = log_sum(logs) - log_sum(rule.log_weights)
+                    self._log_evidence[refinement] = log_sum(logs) - log_sum(rule.log_weights)
                 weights = normalised(logs)
                 accuracy.require_contained(weights @ rule.outermost, TOLERANCE)
-                made[rung] = weights[None], parts
-            return made[rung]
+                made[refinement] = weights[None], parts
+            return made[refinement]
 
-        super().__init__(components, hyperprior.rungs, accuracy)
+        super().__init__(components, hyperprior.refinements, accuracy)
 
     def log_evidence(self) -> float:
-        def on_rung(rung: int) -> Array:
-            self.components(rung)
-            return self._log_evidence[rung]
+        def at_refinement(refinement: int) -> Array:
+            self.components(refinement)
+            return self._log_evidence[refinement]
 
-        return float(self.accuracy.refine(on_rung, self.rungs, 1e-6, absolute=True))
+        return float(self.accuracy.refine(at_refinement, self.refinements, 1e-6, absolute=True))
 
 
 class _Reliability:

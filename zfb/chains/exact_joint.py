@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-3
 CELLS = (60, 120, 240, 480, 960)
-_HYPER_RUNGS = (0, 1, 1, 2, 2)
+_HYPER_REFINEMENTS = (0, 1, 1, 2, 2)
 _MOST_NODES = 500_000  # over all the rows, which bounds the memory
 _UNIFORM = np.ones(1), np.ones(1), np.zeros(1)
 # What cubics give the last four nodes of a grid, for a density of 1.
@@ -131,20 +131,24 @@ class JointChain:
         return evidence
 
     def _refine(self, statistic: Callable[[_Solution], Array], absolute: bool = True) -> Array:
-        def on_rung(rung: int) -> Array:
-            if rung == len(self._solutions):
-                self._solutions.append(self._pass(rung))
-            return statistic(self._solutions[rung])
+        def at_refinement(refinement: int) -> Array:
+            if refinement == len(self._solutions):
+                self._solutions.append(self._pass(refinement))
+            return statistic(self._solutions[refinement])
 
-        rungs = [i for i, cells in enumerate(CELLS) if cells * len(self._ceilings) <= _MOST_NODES]
-        return self.accuracy.refine(on_rung, rungs, TOLERANCE, absolute)
+        refinements = [
+            i for i, cells in enumerate(CELLS) if cells * len(self._ceilings) <= _MOST_NODES
+        ]
+        return self.accuracy.refine(at_refinement, refinements, TOLERANCE, absolute)
 
-    def _pass(self, rung: int) -> _Solution:
-        y = self._grids.nodes(CELLS[rung])
+    def _pass(self, refinement: int) -> _Solution:
+        y = self._grids.nodes(CELLS[refinement])
         log_later, steps = np.zeros(y.shape[1]), []
         for row in reversed(range(len(y))):
             before = to_logit(y[row - 1]) if row else np.array([-ONE])
-            log_later, moves = self._step(row, before, y[row], log_later, _HYPER_RUNGS[rung])
+            log_later, moves = self._step(
+                row, before, y[row], log_later, _HYPER_REFINEMENTS[refinement]
+            )
             source, target = np.nonzero(np.abs(moves) > 1e-13)
             steps.append((source.astype(np.int16), target.astype(np.int16), moves[source, target]))
         if not log_later[0] > NEXT_TO_NOTHING:
@@ -163,7 +167,7 @@ class JointChain:
         return _Solution(y, forward(-np.inf), forward(0), float(log_later[0]))
 
     def _step(
-        self, row: int, before: Array, y: Array, log_later: Array, hyper_rung: int
+        self, row: int, before: Array, y: Array, log_later: Array, hyper_refinement: int
     ) -> tuple[Array, Array]:
         """The log likelihood from this row on at each node before, and where its mass goes."""
         low, high = self._chain.intervals.at(row, before, ordered=True)
@@ -175,7 +179,7 @@ class JointChain:
         if not is_open.any():
             return total, moves
         is_uniform = row == 0 and self._chain.uniform_first
-        a, b, log_weights = _UNIFORM if is_uniform else self._shapes(hyper_rung)
+        a, b, log_weights = _UNIFORM if is_uniform else self._shapes(hyper_refinement)
         step = Step(
             y, log_later, a, b, log_weights, failed, self._data.units[row] - failed, ceiling
         )
@@ -184,7 +188,7 @@ class JointChain:
             total[is_open], moves[is_open] = step.back(before, low, high)
             return total, moves
         # The upper end's share is a square, which crowds the nodes where survivors push p.
-        for root, weight in zip(*gauss_legendre(12 + 4 * hyper_rung), strict=True):
+        for root, weight in zip(*gauss_legendre(12 + 4 * hyper_refinement), strict=True):
             end = logits.between(low, high, 2 * np.log(root), np.log1p(-(root**2)))
             part, moved = step.back(before, low, np.maximum(end, np.nextafter(low, np.inf)))
             part += np.log(2 * root * weight)
@@ -192,8 +196,8 @@ class JointChain:
             moves[is_open] += np.exp(part - total[is_open])[:, None] * (moved - moves[is_open])
         return total, moves
 
-    def _shapes_at(self, rung: int) -> tuple[Array, Array, Array]:
-        rule = self._hyperprior.rule(rung)
+    def _shapes_at(self, refinement: int) -> tuple[Array, Array, Array]:
+        rule = self._hyperprior.rule(refinement)
         weights = normalised(rule.log_weights)
         kept = weights > 1e-12
         return rule.values[0][kept], rule.values[1][kept], np.log(weights[kept])

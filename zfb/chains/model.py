@@ -83,19 +83,19 @@ class ChainModel(LifeModel):
             link = ["p: the random p_(i-1)", "r_i ~ Binomial(s_i, (p_i - p) / (1 - p))"]
         return [f"interval: {interval}", *link]
 
-    def _admit_counts(self, data: LifeData) -> None:
+    def _validate_counts(self, data: LifeData) -> None:
         if not self._takes_failures and data.failures.any():
             raise InputError(
                 f"{row_name(data, np.flatnonzero(data.failures)[0])} has a failure, and "
                 f"{self.name} is for tests with none. Use truncated-beta or lifetime."
             )
         if self.chain == "plug-in":
-            super()._admit_counts(data)
+            super()._validate_counts(data)
         else:
             self._limit_times(data, MAX_TIMES_JOINT, " in a joint chain")
 
-    def _admit_sampling(self, data: LifeData) -> None:
-        super()._admit_sampling(data)
+    def _validate_sampling(self, data: LifeData) -> None:
+        super()._validate_sampling(data)
         if self.chain == "joint":
             self._limit_times(data, MAX_TIMES_JOINT_SAMPLED, " by MCMC")
 

@@ -10,7 +10,7 @@ from zfb.core.life_model import USE_LIFETIME, TimeAnswers
 from zfb.core.marginals import Posterior
 from zfb.core.plots import ReliabilityChart
 from zfb.data.life import LifeData, at_next_tested, row_name
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.tables import Table
 
 
@@ -30,8 +30,11 @@ class ChainAnswers(TimeAnswers):
             return super().findings(posterior)
         found = super().findings({k: v for k, v in posterior.items() if k not in self.parameters})
         found.warnings.append(
-            "The curve's parameters are given no posterior, because p cannot be told from 0 or 1 "
-            "in over 1% of the draws."
+            Notice(
+                "no-curve-posterior",
+                "The curve's parameters are given no posterior, because p cannot be told from 0 "
+                "or 1 in over 1% of the draws.",
+            )
         )
         return found
 
@@ -42,7 +45,7 @@ class ChainAnswers(TimeAnswers):
         time = np.setdiff1d(self.at, data.time)
         if not len(time):
             return tested
-        if isinstance(curve := self._curve(tested), str):
+        if isinstance(curve := self._curve(tested), Notice):
             raise InputError(f"Time {time[0]:g} was not tested. {curve}")
         untested = curve.at(time, data.time, tested["lower"]) | {
             "time": time,
@@ -53,19 +56,24 @@ class ChainAnswers(TimeAnswers):
         order = np.argsort(np.r_[data.time, time])
         return {name: np.r_[values, untested[name]][order] for name, values in tested.items()}
 
-    def cautions(self, posterior: Posterior) -> list[str]:
-        cautions, last = super().cautions(posterior), self.data.time[-1]
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
+        notices, last = super().main_warnings(posterior), self.data.time[-1]
         if self.at and self.at[-1] > last:
-            cautions.append(
-                f"Time {self.at[-1]:g} lies past the last tested time ({last:g}), so its "
-                f"values rest on the form of the curve, whose limit ignores that. {USE_LIFETIME}"
+            notices.append(
+                Notice(
+                    "extrapolation",
+                    f"Time {self.at[-1]:g} lies past the last tested time ({last:g}), so its "
+                    "values rest on the form of the curve, whose limit ignores that. "
+                    f"{USE_LIFETIME}",
+                    "curve",
+                )
             )
-        return cautions
+        return notices
 
     def complete(self, found: Findings) -> None:
         super().complete(found)
         tested = self.tested(found.posterior)
-        if isinstance(curve := self._curve(tested), str):
+        if isinstance(curve := self._curve(tested), Notice):
             found.warnings.append(curve)
             return
         found.curve = asdict(curve)
@@ -81,27 +89,33 @@ class ChainAnswers(TimeAnswers):
         curve = self.kind(**found.curve).at(time, tested, np.ones(len(tested)))
         return replace(super().chart(found), curve={"time": time} | curve)
 
-    def _curve(self, tested: Table) -> Curve | str:
+    def _curve(self, tested: Table) -> Curve | Notice:
         """The curve through the estimates, or a sentence on why there is none."""
         data, line = self.data, self.line
         if line is None:
-            return "One row gives no curve: a line needs estimates at two times."
+            return Notice(
+                "no-curve", "One row gives no curve: a line needs estimates at two times.", "rows"
+            )
         p, reliability = tested["failure_probability"], tested["reliability"]
         smallest = np.minimum.reduce([p, reliability, tested["lower"]])
         for lost in np.flatnonzero(smallest < 1e-300):
-            return (
+            return Notice(
+                "no-curve",
                 f"No curve is given, because at {row_name(data, lost).lower()} the estimate or its "
-                f"limit cannot be told from 0 or 1. {USE_LIFETIME}"
+                f"limit cannot be told from 0 or 1. {USE_LIFETIME}",
+                "rounding",
             )
         hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), -np.log(reliability))
         heights = self.kind.straightened(hazard)
         rise = line.slope(heights) * np.ptp(self.kind.straightened(data.time))
         if not rise > 1e-9 * abs(heights).max():  # a flat line rises by rounding alone
             row = int(np.argmin(np.diff(hazard))) + 1
-            return (
+            return Notice(
+                "no-curve",
                 "No curve is given, because the least-squares slope is not positive: the failure "
                 f"probability does not rise at {row_name(data, row).lower()}. Choose bounds that "
-                "make it rise, or use the lifetime model."
+                "make it rise, or use the lifetime model.",
+                "slope",
             )
         return self.kind.through(line, hazard, np.maximum(-np.log(tested["lower"]), 1e-16))
 

@@ -14,7 +14,6 @@ from zfb.logits import ONE
 from zfb.values import Array
 
 _ROUNDED_FROM = 12.0  # past this logit, p has lost too many of the digits of 1 - p
-
 _LAGUERRE = np.polynomial.laguerre.laggauss(6)
 
 

@@ -12,6 +12,7 @@ from zfb.cli import inputs, output
 from zfb.cli import options as o
 from zfb.cli.inputs import Reader, check_outputs, reads_data
 from zfb.data.forms import warnings_for
+from zfb.errors import warnings_as_json
 from zfb.formats import plural
 from zfb.io import summary
 from zfb.models import BY_NAME
@@ -69,7 +70,7 @@ def read(
                 "totals": totals,
                 "rows": records(table),
                 "notes": data.notes,
-                "warnings": warnings_for(data),
+                **warnings_as_json(warnings_for(data)),
             }
         )
     else:

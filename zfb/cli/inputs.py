@@ -20,7 +20,7 @@ from zfb.core.model import Model
 from zfb.data.forms import Data
 from zfb.errors import InputError, unknown
 from zfb.files import check_writable
-from zfb.io.reader import Reading, interpret, settle
+from zfb.io.reader import Reading, interpret, resolve_options
 from zfb.models import BY_NAME
 from zfb.studies.requirement import Requirement
 from zfb.values import as_choice
@@ -131,7 +131,7 @@ class Reader:
     def interpret(self, source: str, kind: str | None) -> Reading:
         """A file comes before a data set of the same name."""
         columns = o.pairs("--column", self.column)
-        options = settle(
+        options = resolve_options(
             columns, self.decimal, self.codes, self.as_of, self.dates, self.inspected_once
         )
         if source != "-" and not is_file(source):

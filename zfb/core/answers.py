@@ -10,6 +10,7 @@ from zfb.core.marginals import LOG_EVIDENCE, Draws, Posterior, accuracy_warnings
 from zfb.core.plots import Chart
 from zfb.data.forms import Data, warnings_for
 from zfb.data.groups import NEW_GROUP
+from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, MCMC_DIGITS
 from zfb.integrate.axes import part_weights
 from zfb.life.modes.data import ALL
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 
 D = TypeVar("D", bound=Data, covariant=True)
-
 WHOLES = {NEW_GROUP: "a new group", SYSTEM: "the system", ALL: "all modes together"}
 
 
@@ -59,7 +59,7 @@ class Findings:
     main: MainColumns
     checked_probabilities: tuple[float, ...]
     tables: dict[str, Table]
-    warnings: list[str]
+    warnings: list[Notice]
     engine: str
     digits: int
     headline: str = ""
@@ -85,12 +85,12 @@ class Answers(Generic[D]):
         self.question, self.fixed = question, fixed or {}
         self.data, self.level, self.at = question.data, question.level, question.at
         self.mixtures: dict[str, Mixture] = {}  # the priors that are, by their variable
-        self.doubts: list[str] = []  # the model's own, on these data
+        self.warnings: list[Notice] = []  # the model's own, on these data
 
     def findings(self, posterior: Posterior) -> Findings:
         tables = {"estimates": self.estimates(posterior), "parameters": self._parameters(posterior)}
         checked = self.checked_probabilities()
-        warnings = self.about_the_data() + self.cautions(posterior)
+        warnings = self.about_the_data() + self.main_warnings(posterior)
         is_drawn = any(isinstance(marginals, Draws) for marginals in posterior.values())
         engine, digits = ("mcmc", MCMC_DIGITS) if is_drawn else ("exact", self.digits)
         found = Findings(posterior, self.main, checked, tables, warnings, engine, digits)
@@ -110,10 +110,10 @@ class Answers(Generic[D]):
     def prior_estimates(self, prior: Posterior) -> Table:
         return self.estimates(prior)
 
-    def about_the_data(self) -> list[str]:
-        return warnings_for(self.data, self.columns_used()) + self.doubts
+    def about_the_data(self) -> list[Notice]:
+        return warnings_for(self.data, self.columns_used()) + self.warnings
 
-    def cautions(self, posterior: Posterior) -> list[str]:
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
         """Reasons to doubt the main table. Fits and sweeps both give them."""
         return []
 
@@ -139,7 +139,13 @@ class Answers(Generic[D]):
         tables = []
         for name, mixture in self.mixtures.items():
             if name not in found.posterior:
-                found.warnings.append(f"Only MCMC gives the weights of the parts of {name}.")
+                found.warnings.append(
+                    Notice(
+                        "no-mixture-weights",
+                        f"Only MCMC gives the weights of the parts of {name}.",
+                        name,
+                    )
+                )
                 continue
             marginals = found.posterior[name]
             labels = self.parameter_labels() or list(map(str, range(1, len(marginals.mean) + 1)))
@@ -163,9 +169,13 @@ class Answers(Generic[D]):
         return table
 
 
-def _missing_means(parameters: Table) -> list[str]:
+def _missing_means(parameters: Table) -> list[Notice]:
     missing = parameters["parameter"][np.isnan(parameters["mean"].astype(float))]
     names = ", ".join(dict.fromkeys(name.partition("[")[0] for name in missing))
     if not names:
         return []
-    return [f"No mean is given for {names}: the far tail would set it. Use the median."]
+    return [
+        Notice(
+            "no-mean", f"No mean is given for {names}: the far tail would set it. Use the median."
+        )
+    ]

@@ -4,34 +4,35 @@ import numpy as np
 from scipy.special import ndtr, xlog1py, xlogy
 
 from zfb.data.life import LifeData
+from zfb.errors import Notice
 from zfb.integrate.special import log_choose
 from zfb.values import Array
 
 CONFLICT_LEVEL = 0.05
-
 _MAX_FAILURES_SUMMED = 200
 
 
-def with_probabilities(data: LifeData, p: Array) -> list[str]:
+def conflict_with_probabilities(data: LifeData, p: Array) -> list[Notice]:
     """For a failure probability at each tested time."""
     expected, seen = float(data.units @ p), int(data.failures.sum())
-    return _warning(expected, seen, _count_tail(data.units, p, expected, seen))
+    return conflict(expected, seen, _count_tail(data.units, p, expected, seen))
 
 
-def _warning(expected: float, seen: int, tail: float) -> list[str]:
+def conflict(expected: float, seen: int, tail: float) -> list[Notice]:
+    """`tail` is the chance of a count as far from the expected one, on the side where it lies."""
     if tail >= CONFLICT_LEVEL:
         return []
-    verdict = "low" if seen < expected else "high"
-    return [sentence(expected, seen, tail, f"The reliabilities are probably too {verdict}")]
-
-
-def sentence(expected: float, seen: int, tail: float, verdict: str) -> str:
-    return (
-        f"The estimates conflict with the data: they expect {expected:.3g} failures, but {seen} "
-        f"{'was' if seen == 1 else 'were'} seen (the chance of so "
-        f"{'few' if seen < expected else 'many'} is {tail:.2g}). {verdict}, and come from the "
-        "prior or the method more than from the test."
-    )
+    is_low = seen < expected
+    return [
+        Notice(
+            "too-pessimistic" if is_low else "too-optimistic",
+            f"The estimates conflict with the data: they expect {expected:.3g} failures, but "
+            f"{seen} {'was' if seen == 1 else 'were'} seen (the chance of so "
+            f"{'few' if is_low else 'many'} is {tail:.2g}). The reliabilities are probably too "
+            f"{'low' if is_low else 'high'}, and come from the prior or the method more than from "
+            "the test.",
+        )
+    ]
 
 
 def _count_tail(units: Array, probability: Array, expected: float, seen: int) -> float:

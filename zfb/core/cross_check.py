@@ -13,7 +13,7 @@ from scipy.special import betainc, ndtri
 from zfb import markup
 from zfb.core.claims import Claim, element_names, flat
 from zfb.core.marginals import LOG_EVIDENCE, Marginals, Posterior
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import Section, plural
 from zfb.sampling.diagnostics import ess_bulk_and_r_hat, ess_mean
 from zfb.tables import Json, Table, frame, from_rows, public_values
@@ -84,6 +84,11 @@ class Check:
 
 def comparisons(check: Check) -> Table:
     return check._table  # noqa: SLF001
+
+
+def failure_of(check: Check) -> list[Notice]:
+    """The warning of a check that failed. Each has causes of its own, so none is like another."""
+    return [] if check.passed else [Notice("check-failed", check.message, check.message)]
 
 
 def cross_check(

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from zfb.core import store
 from zfb.core.claims import Claim, claims
-from zfb.core.cross_check import Check, comparisons, count_divergences, cross_check
+from zfb.core.cross_check import Check, comparisons, count_divergences, cross_check, failure_of
 from zfb.core.marginals import Posterior
 from zfb.core.result import Result, as_html, as_text, findings, origin, plot_chart
 from zfb.data.forms import Data
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice, warnings_as_json
 from zfb.files import PathLike
 from zfb.tables import Json, Table, frame
 from zfb.values import as_choice, require_type
@@ -52,9 +52,9 @@ class Fit:
         self.idata = make_idata(sampled.groups)
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """Reasons to doubt the numbers, a failed check among them."""
-        return best(self).warnings + [self._check.message] * (not self._check.passed)
+        return best(self).warnings + failure_of(self._check)
 
     @property
     def parameters(self) -> "pd.DataFrame":
@@ -126,7 +126,7 @@ class Fit:
             "seed": self.seed,
             "mcmc": {name: drawn[name] for name in names},
             "check": self._check.to_dict(),
-            "warnings": self.warnings,
+            **warnings_as_json(self.warnings),
         }
 
     def __repr__(self) -> str:

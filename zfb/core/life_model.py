@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from zfb.core import checks as conflict
 from zfb.core.answers import Answers, Findings, Question
+from zfb.core.checks import conflict_with_probabilities
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.marginals import Posterior
 from zfb.core.model import Model
 from zfb.core.plots import ReliabilityChart, reliability_band
 from zfb.data.life import LifeData, row_name
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import CLOSED_FORM_DIGITS
 from zfb.tables import Table
 
@@ -26,7 +26,7 @@ class LifeModel(Model[LifeData]):
     files, and works in `zfb.sensitivity` and `zfb.calibrate`.
     """
 
-    def _admit(self, data: LifeData) -> None:
+    def _validate_data(self, data: LifeData) -> None:
         if data.entry.any():
             raise InputError(
                 f"Some units enter late (the first at {data.entry[data.entry > 0].min():g}), and "
@@ -41,9 +41,9 @@ class LifeModel(Model[LifeData]):
                 f"A failure between {start:g} and {end:g} spans another tested time, so the "
                 f"counts of {self.name} are undefined. {USE_LIFETIME}"
             )
-        self._admit_counts(data)
+        self._validate_counts(data)
 
-    def _admit_counts(self, data: LifeData) -> None:
+    def _validate_counts(self, data: LifeData) -> None:
         for i in np.flatnonzero(data.failed_by > data.at_risk):
             raise InputError(
                 f"{row_name(data, i)}: {data.failed_by[i]} failures so far but "
@@ -51,10 +51,10 @@ class LifeModel(Model[LifeData]):
                 f"trials) is undefined. {USE_LIFETIME}"
             )
 
-    def _admit_sampling(self, data: LifeData) -> None:
+    def _validate_sampling(self, data: LifeData) -> None:
         self._limit_times(data, MAX_TIMES_SAMPLED, " by MCMC")
 
-    def _admit_predicting(self, data: LifeData) -> None:
+    def _validate_simulation(self, data: LifeData) -> None:
         if self._is_e_bayes:
             raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
 
@@ -104,8 +104,8 @@ class TimeAnswers(Answers[LifeData]):
             "classical_lower": clopper_pearson_lower(data.failed_by, data.at_risk, level),
         }
 
-    def cautions(self, posterior: Posterior) -> list[str]:
-        return conflict.with_probabilities(self.data, posterior["p"].mean)
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
+        return conflict_with_probabilities(self.data, posterior["p"].mean)
 
     def complete(self, found: Findings) -> None:
         found.charts["main"] = lambda: self.chart(found)

@@ -5,7 +5,7 @@ from typing import cast
 
 from zfb.core import store
 from zfb.core.fit import Fit
-from zfb.core.model import DEFINED, Model, Problem, pose
+from zfb.core.model import DEFINED, BoundModel, Model, bind
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.files import PathLike
@@ -31,9 +31,9 @@ def load(path: PathLike) -> Fit:
         saved = store.read(path)
         if saved.model not in DEFINED:
             raise InputError(f"its model {saved.model!r} is not defined. Import its class first.")
-        problem = _as_it_was_posed(DEFINED[saved.model], saved)
-        return problem.fit_from(
-            saved.sampled, problem.exact_if_possible() if saved.sampled.run.exact else None
+        bound = _bound_as_saved(DEFINED[saved.model], saved)
+        return bound.fit_from(
+            saved.sampled, bound.exact_if_possible() if saved.sampled.run.exact else None
         )
     except InputError as error:
         raise InputError(f"Cannot open {path}: {error}") from None
@@ -41,16 +41,16 @@ def load(path: PathLike) -> Fit:
         raise InputError(f"Cannot open {path}: it is damaged, or not a zfb fit.") from None
 
 
-def _as_it_was_posed(kind: type[Model], saved: store.Saved) -> Problem:
-    def posed(settings: Json) -> Problem:
-        return pose(kind(**settings), saved.question.data, saved.question.level, saved.question.at)
+def _bound_as_saved(kind: type[Model], saved: store.Saved) -> BoundModel:
+    def bound_with(settings: Json) -> BoundModel:
+        return bind(kind(**settings), saved.question.data, saved.question.level, saved.question.at)
 
     in_full = saved.settings_in_full | (
         _defaults_of_format_1(kind, saved) if saved.version == 1 else {}
     )
-    then = posed(in_full)
+    then = bound_with(in_full)
     with suppress(InputError):  # the settings as the user gave them, if they still mean the same
-        now = posed(saved.settings)
+        now = bound_with(saved.settings)
         if now.describe().settings_in_full == then.describe().settings_in_full:
             return now
     return then

@@ -6,6 +6,7 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
+from zfb.errors import Notice
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -60,7 +61,7 @@ class Draws:
     def cdf(self, value: Array) -> Array:
         return (self.values <= value).mean(axis=0)
 
-    def atoms(self) -> tuple[Array, Array]:
+    def weighted_sample(self) -> tuple[Array, Array]:
         """Values and weights of a scalar variable, for expectations."""
         return self.values[:, 0], np.full(len(self.values), 1 / len(self.values))
 
@@ -93,7 +94,7 @@ def as_posterior(solved: Mapping[str, Any]) -> Posterior:
     return {name: Frozen(m) if hasattr(m, "ppf") else m for name, m in solved.items()}
 
 
-def accuracy_warnings(posterior: Posterior) -> list[str]:
+def accuracy_warnings(posterior: Posterior) -> list[Notice]:
     """What the quadrature has to admit about the values taken from it so far."""
     accuracies = [m.accuracy for m in posterior.values() if hasattr(m, "accuracy")]
     return list(dict.fromkeys(filter(None, (accuracy.warning() for accuracy in accuracies))))

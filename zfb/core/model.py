@@ -18,7 +18,7 @@ from zfb.core.settings import Immutable
 from zfb.core.store import Sampled
 from zfb.data.forms import Data, SomeData, Source, emptied
 from zfb.data.life import LifeData
-from zfb.errors import InputError, NoExactMethod, warn
+from zfb.errors import InputError, NoExactMethod, Notice, warn
 from zfb.io.reader import read_quietly
 from zfb.life.tables import OneLifeAnswers
 from zfb.priors.mixture import Mixture
@@ -39,7 +39,7 @@ Ask = Callable[[float, tuple[float, ...]], Asked]
 
 
 @dataclass(frozen=True)
-class Problem:
+class BoundModel:
     """Made by `zfb.model.base.pose`. Its results' warnings are left to the caller to raise."""
 
     answers: Answers[Data]
@@ -47,9 +47,9 @@ class Problem:
     graph: Callable[[], "pm.Model"]
     solve: Callable[[], Solved]
     solve_prior: Callable[[], Solved]
-    admit_sampling: Callable[[], None]
-    admit_predicting: Callable[[], None]
-    pose_again: Callable[[float, tuple[float, ...]], "Problem"]  # at another level and times
+    validate_sampling: Callable[[], None]
+    validate_simulation: Callable[[], None]
+    pose_again: Callable[[float, tuple[float, ...]], "BoundModel"]  # at another level and times
     target_accept: float
 
     def posterior(self) -> Posterior:
@@ -70,20 +70,20 @@ class Problem:
             return lack
 
     def prior_chart(self, with_posterior: bool) -> PriorChart:
-        def ask(solve: Callable[[Problem], Posterior]) -> Ask:
+        def ask(solve: Callable[[BoundModel], Posterior]) -> Ask:
             def asked(level: float, at: tuple[float, ...]) -> Asked:
-                problem = self.pose_again(level, at)
-                return problem.answers, partial(solve, problem)
+                bound = self.pose_again(level, at)
+                return bound.answers, partial(solve, bound)
 
             return asked
 
-        posterior = ask(Problem.posterior) if with_posterior else None
-        return prior_chart(self.answers, ask(Problem.prior), posterior)
+        posterior = ask(BoundModel.posterior) if with_posterior else None
+        return prior_chart(self.answers, ask(BoundModel.prior), posterior)
 
     def fit(self, run: Run, predictive: bool = False) -> Fit:
         if predictive:
-            self.admit_predicting()
-        self.admit_sampling()
+            self.validate_simulation()
+        self.validate_sampling()
         # The exact side goes first, so that what it refuses is refused before any waiting.
         exact = self.exact_if_possible() if run.exact else None
         from zfb.sampling.sample import sample
@@ -98,7 +98,11 @@ class Problem:
         draws: Posterior = {str(name): Draws(v.values) for name, v in variables.items()}
         found = self.answers.findings(draws)
         if isinstance(exact, NoExactMethod):
-            found.warnings.append(f"This fit was not cross-checked, because {exact.reason}.")
+            found.warnings.append(
+                Notice(
+                    "not-cross-checked", f"This fit was not cross-checked, because {exact.reason}."
+                )
+            )
             exact = None
         return Fit(sampled, Result(self.describe(), found), exact)
 
@@ -142,7 +146,7 @@ class Model(Immutable, Generic[SomeData]):
         -------
         Result
         """
-        result = self._pose(data, level, at).exact()
+        result = self._bind(data, level, at).exact()
         warn(result.warnings)
         return result
 
@@ -154,7 +158,7 @@ class Model(Immutable, Generic[SomeData]):
         data, at
             As for `exact`.
         """
-        return self._pose(data, 0.9, at).graph()
+        return self._bind(data, 0.9, at).graph()
 
     def fit(
         self,
@@ -193,10 +197,10 @@ class Model(Immutable, Generic[SomeData]):
         -------
         Fit
         """
-        problem = self._pose(data, level, at)
+        bound = self._bind(data, level, at)
         has_exact = exact and type(self).solve is not Model.solve
         run = Run(seed, draws, tune, chains, target_accept, sampler, has_exact)
-        fit = problem.fit(run, predictive)
+        fit = bound.fit(run, predictive)
         warn(fit.warnings)
         return fit
 
@@ -210,8 +214,8 @@ class Model(Immutable, Generic[SomeData]):
         data, level, at
             As for `exact`. Only the times or groups of the data are used.
         """
-        problem = self._pose(data, level, at)
-        return draw(problem.prior_chart(with_posterior=False), problem.describe(), "exact", ax)
+        bound = self._bind(data, level, at)
+        return draw(bound.prior_chart(with_posterior=False), bound.describe(), "exact", ax)
 
     def graph(self, data: SomeData, at: tuple[float, ...]) -> "pm.Model":
         """Write the PyMC model. A life-test model needs a variable `p`, one for each time."""
@@ -236,16 +240,16 @@ class Model(Immutable, Generic[SomeData]):
     def _answers(self, question: Question[SomeData]) -> Answers[SomeData]:
         raise NotImplementedError
 
-    def _admit(self, data: SomeData) -> None:
+    def _validate_data(self, data: SomeData) -> None:
         """Raise `InputError` if the model does not apply to these data."""
 
-    def _admit_sampling(self, data: SomeData) -> None:
+    def _validate_sampling(self, data: SomeData) -> None:
         """Raise `InputError` if MCMC does not apply."""
 
-    def _admit_predicting(self, data: SomeData) -> None:
+    def _validate_simulation(self, data: SomeData) -> None:
         """Raise `InputError` if the model cannot simulate data like these."""
 
-    def _doubts(self, data: SomeData) -> list[str]:
+    def _warnings(self, data: SomeData) -> list[Notice]:
         """Warnings that follow from the settings and the data, whatever the posterior."""
         return []
 
@@ -265,31 +269,31 @@ class Model(Immutable, Generic[SomeData]):
         hierarchy = self.hierarchy(question.data)
         return Origin(self, self.name, self.settings, in_full, hierarchy, question)
 
-    def _pose(self, source: Source, level: float, times: Times) -> Problem:
+    def _bind(self, source: Source, level: float, times: Times) -> BoundModel:
         data, at = cast(SomeData, read_quietly(source, kind=self.data_kind)), as_times("at", times)
         question = Question(data, as_probability("level", level), at)
         if at and self.data_kind != "life":
             raise InputError(f"{self.name} has no time axis, so it takes no times to report at.")
-        self._admit(data)
+        self._validate_data(data)
         answers = self._answers(question)
-        answers.doubts += self._doubts(data)
+        answers.warnings += self._warnings(data)
         answers.mixtures |= {k: v for k, v in vars(self).items() if isinstance(v, Mixture)}
-        return Problem(
+        return BoundModel(
             answers,
             partial(self._origin, question),
             graph=partial(self.graph, data, at),
             solve=partial(self.solve, data, at),
             solve_prior=partial(self._solve_prior, data, at),
-            admit_sampling=partial(self._admit_sampling, data),
-            admit_predicting=partial(self._admit_predicting, data),
-            pose_again=partial(self._pose, data),
+            validate_sampling=partial(self._validate_sampling, data),
+            validate_simulation=partial(self._validate_simulation, data),
+            pose_again=partial(self._bind, data),
             target_accept=self._target_accept_for(answers.data),
         )
 
 
-def pose(model: Model, data: Source, level: float = 0.9, at: Times = ()) -> Problem:
+def bind(model: Model, data: Source, level: float = 0.9, at: Times = ()) -> BoundModel:
     """Read and check what a user passed. This is the library's one way into a model."""
-    return model._pose(data, level, at)  # noqa: SLF001
+    return model._bind(data, level, at)  # noqa: SLF001
 
 
 def prior_chart(asked: Answers[Data], prior: Ask, posterior: Ask | None) -> PriorChart:

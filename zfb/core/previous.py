@@ -21,12 +21,11 @@ from zfb.data.forms import Data, has_same_outcome, restored, stored
 from zfb.data.groups import GroupData, group_columns
 from zfb.data.life import LifeData, life_columns
 from zfb.data.subsets import labelled_rows
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.files import PathLike
 from zfb.values import as_number
 
 _PREFIX = "Previous:"
-
 _KIND = "data_kind", "_prior_settings"  # a model and its subclasses have the same
 
 
@@ -147,10 +146,13 @@ def refuse_prior_draws(model: Updatable) -> None:
         raise InputError("PyMC cannot draw from previous as a prior, so it cannot simulate data.")
 
 
-def counted_twice(model: Updatable, data: Data) -> list[str]:
+def counted_twice(model: Updatable, data: Data) -> list[Notice]:
     if not any(has_same_outcome(old, data) for old, _ in earlier_batches(model)):
         return []
     return [
-        "These data are the same as a batch in previous. Unless the test was run twice with the "
-        "same outcome, they are counted twice, and the limits are too narrow."
+        Notice(
+            "counted-twice",
+            "These data are the same as a batch in previous. Unless the test was run twice with "
+            "the same outcome, they are counted twice, and the limits are too narrow.",
+        )
     ]

@@ -9,7 +9,7 @@ from zfb.core.cross_check import Check, check_users_draws
 from zfb.core.plots import Chart
 from zfb.core.style import Caption, axes
 from zfb.data.forms import Data
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice, warnings_as_json
 from zfb.formats import GRID_DIGITS, Section, cell, heading, readable, safe_side, table_lines
 from zfb.tables import Json, Table, frame, records
 from zfb.values import as_choice
@@ -49,7 +49,7 @@ class Result:
         Parameters of the papers' least-squares curve, for the models that have one.
     quantities : dict
         Single numbers that belong to this model.
-    warnings : list of str
+    warnings : list of Notice
         Reasons to doubt the numbers.
     """
 
@@ -119,7 +119,7 @@ class Result:
             "maximum_likelihood": self._found.maximum_likelihood,
             "quantities": self.quantities,
             "check": None,
-            "warnings": list(self.warnings),
+            **warnings_as_json(self.warnings),
         }
 
     def __repr__(self) -> str:
@@ -144,12 +144,12 @@ def shown(result: Result, tables: dict[str, Table], *closing: str) -> list[Part]
     return [*_parts(findings(result), tables, result.level, bool(result.at)), *closing]
 
 
-def as_text(result: Result, tables: dict[str, Table], warnings: list[str], *closing: str) -> str:
+def as_text(result: Result, tables: dict[str, Table], warnings: list[Notice], *closing: str) -> str:
     lines = lines_of(shown(result, tables, *closing), result.data.time_unit)
     return "\n".join([origin(result).title, *lines, *(f"Warning: {text}" for text in warnings)])
 
 
-def as_html(result: Result, tables: dict[str, Table], warnings: list[str], *closing: str) -> str:
+def as_html(result: Result, tables: dict[str, Table], warnings: list[Notice], *closing: str) -> str:
     parts = shown(result, tables, *closing)
     return markup.card(origin(result).title, parts, warnings, result.data.time_unit)
 

@@ -86,7 +86,7 @@ class TrueLife:
         return f"{self.distribution.capitalize()}({shape}{size})"
 
 
-class Placed:
+class TrueHazard:
     """A true life on the time axis of a test, which ends at `last`."""
 
     def __init__(self, truth: TrueLife, last: float) -> None:
@@ -186,7 +186,7 @@ class LifeDesign:
         share = np.repeat(failed_by, failures) * (1 - rng.random(failures.sum()))
         hazard = np.repeat(before, failures) - np.log1p(-share)
         earliest = np.nextafter(np.repeat(self.entry, failures), np.inf)
-        lives = np.maximum(Placed(truth, self.data.time[-1]).time_at(hazard), earliest)
+        lives = np.maximum(TrueHazard(truth, self.data.time[-1]).time_at(hazard), earliest)
         return (bytes(self.planned - failures), bytes(lives)), true
 
     def data_of(self, outcome: tuple) -> LifeData:
@@ -203,7 +203,7 @@ class LifeDesign:
         return share_and_limit(*known_counts(data, self.labels), level)
 
     def _hazard(self, truth: TrueLife, time: Array) -> Array:
-        return Placed(truth, self.data.time[-1]).hazard(time)
+        return TrueHazard(truth, self.data.time[-1]).hazard(time)
 
 
 class GroupDesign:

@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 
 
 FORMAT_VERSION = 2
-
 _DATA_GROUP, _DATA_PREFIX = "constant_data", "zfb_"
-
 _SIGNATURE = b"\x89HDF"
 
 

@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 
 
 EXACT, MCMC, OTHER, MARK = "#0b5394", "#e07b00", "#555555", "#b3261e"
-
 SIZE = (7.2, 4.2)
-
 _OUTSIDE: dict[str, dict[str, Any]] = {
     "beside": {"loc": "upper left", "bbox_to_anchor": (1, 1)},
     "below": {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2},

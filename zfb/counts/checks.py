@@ -5,27 +5,25 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import bdtrc, betainc, gammainc, xlog1py, xlogy
 
-from zfb.core.checks import CONFLICT_LEVEL, sentence
+from zfb.core.checks import CONFLICT_LEVEL, conflict
 from zfb.core.marginals import Marginals
 from zfb.data.groups import GroupData, sizes
+from zfb.errors import Notice
 from zfb.integrate.special import log_beta_ratio, log_gamma_ratio
 from zfb.values import Array
 
-HANGS_FROM = 1.5  # times the limit on the failure probability or rate
-
+SENSITIVE_FROM = 1.5  # times the limit on the failure probability or rate
 _GROUP_TAIL, _COUNT_TAIL = 0.05, 0.01
-
 _WORSE_SHARE, _LEAST_GROUPS = 0.2, 10
 
 
-def conflicts(data: GroupData, groups: Marginals, new_group: Marginals) -> list[str]:
+def conflicts(data: GroupData, groups: Marginals, new_group: Marginals) -> list[Notice]:
     """Hold the total of failures to the groups' estimates, and each group to the population."""
     size, seen = sizes(data), data.failures.sum()
     expected = float(size @ groups.mean)
     more, fewer = _tails(data, seen, size.sum(), expected / size.sum())
-    if min(more, fewer) < CONFLICT_LEVEL:
-        verdict = f"They are probably too {'gloomy' if fewer < more else 'hopeful'}"
-        return [sentence(expected, seen, float(min(more, fewer)), verdict)]
+    if found := conflict(expected, seen, float(min(more, fewer))):
+        return found
     # A group is that far out only if its true value or its count is in a tail.
     worse = _tails(data, data.failures, size, new_group.quantile(1 - _GROUP_TAIL))[0]
     better = _tails(data, data.failures, size, new_group.quantile(_GROUP_TAIL))[1]
@@ -33,9 +31,12 @@ def conflicts(data: GroupData, groups: Marginals, new_group: Marginals) -> list[
         count = int((chances < _COUNT_TAIL).sum())
         if count and bdtrc(count - 1, len(size), _GROUP_TAIL + _COUNT_TAIL) < CONFLICT_LEVEL:
             return [
-                f"The estimates conflict with the data: {count} of the {len(size)} groups had far "
-                f"{side} failures than the fit allows a new group. The prior on a and b does not "
-                "describe these groups; widen it."
+                Notice(
+                    "groups-worse-than-prior" if side == "more" else "groups-better-than-prior",
+                    f"The estimates conflict with the data: {count} of the {len(size)} groups had "
+                    f"far {side} failures than the fit allows a new group. The prior on a and b "
+                    "does not describe these groups; widen it.",
+                )
             ]
     return []
 
@@ -52,24 +53,28 @@ def _tails(data: GroupData, k: Array, size: Array, value: Array | float) -> tupl
     return np.where(k > 0, at_least(k), 1), 1 - at_least(k + 1)
 
 
-def hanging(
+def prior_sensitivity(
     names: list[str], limits: Array, rivals: Iterable[tuple[str, Array]], quantity: str
-) -> list[str]:
+) -> list[Notice]:
     """Compare upper limits with those under other priors, each given with its description."""
     ratios = {prior: others / np.maximum(limits, 1e-300) for prior, others in rivals}
     prior = max(ratios, key=lambda prior: ratios[prior].max(), default=None)
-    if prior is None or ratios[prior].max() < HANGS_FROM:
+    if prior is None or ratios[prior].max() < SENSITIVE_FROM:
         return []
-    worst, count = ratios[prior].argmax(), (ratios[prior] >= HANGS_FROM).sum()
+    worst, count = ratios[prior].argmax(), (ratios[prior] >= SENSITIVE_FROM).sum()
     ratio = ratios[prior][worst]
     others = f", and {count - 1} more rise by half or more" if count > 1 else ""
     return [
-        f"The limits hang on the prior: under {prior}, the upper limit on the {quantity} of "
-        f"{names[worst]} is {f'{ratio:.1f}' if ratio < 100 else 'over 100'} times as high{others}."
+        Notice(
+            "sensitive-to-prior",
+            f"The limits are sensitive to the prior: under {prior}, the upper limit on the "
+            f"{quantity} of {names[worst]} is {f'{ratio:.1f}' if ratio < 100 else 'over 100'} "
+            f"times as high{others}.",
+        )
     ]
 
 
-def two_kinds(data: GroupData, new_limit: float, level: float, quantity: str) -> list[str]:
+def two_kinds(data: GroupData, new_limit: float, level: float, quantity: str) -> list[Notice]:
     """Warn if good groups with a few bad ones fit better, and the bad lie beyond the new limit.
 
     Both pictures have two parameters, and each is taken at its best on a coarse grid.
@@ -92,7 +97,10 @@ def two_kinds(data: GroupData, new_limit: float, level: float, quantity: str) ->
     if worse <= new_limit or max(fits) <= max((terms @ repeats).max() for terms in spread):
         return []
     return [
-        "A new group's limit hangs on the groups varying smoothly. The counts fit better if one "
-        f"group in five is of a worse kind, with a {quantity} near {worse:.2g}, which is beyond "
-        "that limit. Look for what sets the worst groups apart."
+        Notice(
+            "two-populations",
+            "A new group's limit assumes that the groups vary smoothly. The counts fit better if "
+            f"one group in five is of a worse kind, with a {quantity} near {worse:.2g}, which is "
+            "beyond that limit. Look for what sets the worst groups apart.",
+        )
     ]

@@ -8,21 +8,22 @@ from functools import cache, cached_property, lru_cache, partial
 import numpy as np
 from scipy.special import betaincinv, gammaln, xlogy
 
+from zfb.errors import Notice
 from zfb.integrate.axes import GAUSS_SIZES, HyperMarginals, Hyperprior, Rule
 from zfb.integrate.beta_binomial import _variance, cdf, log_mixed_evidence
 from zfb.integrate.grid import GRID_TOLERANCE, SIZES, Grid, Outer, sum_over_rows
-from zfb.integrate.mixture import Betas, Components, Gammas, Mixture, Stacked
+from zfb.integrate.mixture import Betas, Components, Gammas, MixturePosterior, Stacked
 from zfb.integrate.quadrature import TOLERANCE, Accuracy, smallest_count
 from zfb.integrate.special import log_beta_ratio, log_choose, log_gamma_ratio, normalised
 from zfb.priors.hyperpriors import Pair
 from zfb.values import Array
 
 _MIXING_SIZES = tuple((n, n) for n in (17, 25, 37, 55, 83, 125))
-_MARGINAL_SIZES = tuple((outer, 17 + 6 * rung) for rung, (outer, _) in enumerate(SIZES))
+_MARGINAL_SIZES = tuple((outer, 17 + 6 * refinement) for refinement, (outer, _) in enumerate(SIZES))
 
 
 @dataclass(frozen=True)
-class Family:
+class ConjugateFamily:
     """A conjugate pair. Its functions take (a, b), then a group's failures and its size."""
 
     variable: str
@@ -31,14 +32,13 @@ class Family:
     log_constant: Callable[[Array, Array], Array]  # the factor that `log_evidence` leaves out
 
 
-BINOMIAL = Family(
+BINOMIAL = ConjugateFamily(
     "p",
     lambda a, b, k, n: Betas(a + k, b + (n - k)),
     lambda a, b, k, n: log_beta_ratio(a, b, k, n - k),
     lambda k, n: log_choose(n, k),
 )
-
-RATE = Family(
+RATE = ConjugateFamily(
     "rate",
     lambda a, b, k, t: Gammas(a + k, b + t),
     log_gamma_ratio,
@@ -47,7 +47,7 @@ RATE = Family(
 
 
 @dataclass(frozen=True)
-class Counts:
+class GroupCounts:
     """Failures and sizes, in two rows. The groups of `new` are the first columns of `earlier`."""
 
     new: Array
@@ -61,7 +61,9 @@ class Counts:
 class Pool:
     """The posterior of (a, b) on a grid, and each group's as a mixture over that grid."""
 
-    def __init__(self, family: Family, hyperprior: Hyperprior, counts: Counts) -> None:
+    def __init__(
+        self, family: ConjugateFamily, hyperprior: Hyperprior, counts: GroupCounts
+    ) -> None:
         self.family, self.hyperprior, self.counts = family, hyperprior, counts
         self._log_density = self._given(counts.total)
         self._grid = Grid(hyperprior.axes[0], hyperprior.axes[1], self._log_density)
@@ -86,7 +88,7 @@ class Pool:
         return Stacked(len(shown.T), lambda rows: self._mixture(*shown[:, rows]), accuracy)
 
     @cached_property
-    def new_group(self) -> Mixture:
+    def new_group(self) -> MixturePosterior:
         return self._mixture(np.zeros(1), np.zeros(1))
 
     def log_evidence(self) -> float:
@@ -111,17 +113,17 @@ class Pool:
 
         return log_density
 
-    def _mixture(self, failed: Array, size: Array) -> Mixture:
-        def components(rung: tuple[int, int]) -> tuple[Array, Components]:
-            if rung not in self._mixing:
-                nodes = self._grid.nodes(rung)
+    def _mixture(self, failed: Array, size: Array) -> MixturePosterior:
+        def components(refinement: tuple[int, int]) -> tuple[Array, Components]:
+            if refinement not in self._mixing:
+                nodes = self._grid.nodes(refinement)
                 kept = nodes.weights > 1e-11
                 a = np.broadcast_to(nodes.outer, kept.shape)
-                self._mixing[rung] = nodes.weights[kept][None], a[kept], nodes.inner[kept]
-            weights, a, b = self._mixing[rung]
+                self._mixing[refinement] = nodes.weights[kept][None], a[kept], nodes.inner[kept]
+            weights, a, b = self._mixing[refinement]
             return weights, self.family.updated(a, b, failed[:, None], size[:, None])
 
-        return Mixture(components, _MIXING_SIZES, self._grid.accuracy, GRID_TOLERANCE)
+        return MixturePosterior(components, _MIXING_SIZES, self._grid.accuracy, GRID_TOLERANCE)
 
 
 def hierarchy_posterior(
@@ -137,15 +139,15 @@ def hierarchy_posterior(
             return log_beta_ratio(a, b, survived[rows], failed[rows])
         return np.zeros(failed[rows].shape)
 
-    def mixture(rows: slice) -> Mixture:
-        def components(rung: int) -> tuple[Array, Betas]:
-            rule = hyperprior.rule(rung)
+    def mixture(rows: slice) -> MixturePosterior:
+        def components(refinement: int) -> tuple[Array, Betas]:
+            rule = hyperprior.rule(refinement)
             weights = normalised(rule.log_weights + log_evidence(rows, rule))
             accuracy.require_contained(weights[:, rule.outermost].sum(axis=1).max(), TOLERANCE)
             a, b = rule.values
             return weights, Betas(b + failed[rows], a + survived[rows])
 
-        return Mixture(components, hyperprior.rungs, accuracy)
+        return MixturePosterior(components, hyperprior.refinements, accuracy)
 
     def hyper(index: int) -> Stacked:
         def make(rows: slice) -> HyperMarginals:
@@ -166,7 +168,7 @@ def hierarchy_posterior(
 @lru_cache(maxsize=1)  # a fit asks twice, for its exact table and for MCMC's
 def m_bayes_lower(
     pair: Pair, counts: tuple[tuple[int, int], ...], level: float
-) -> tuple[Array, str | None]:
+) -> tuple[Array, Notice | None]:
     """Theorem 3: the limit for fixed (a, b), averaged over the hyperprior.
 
     Gives it for each (failures, trials), and the quadrature's warning if there is one.
@@ -174,20 +176,24 @@ def m_bayes_lower(
     hyperprior, accuracy = Hyperprior(pair), Accuracy()
 
     @cache
-    def nodes(rung: int | tuple[int, int]) -> tuple[Array, ...]:
-        rule = hyperprior.rule(rung) if isinstance(rung, int) else hyperprior.gauss_rule(*rung)
+    def nodes(refinement: int | tuple[int, int]) -> tuple[Array, ...]:
+        rule = (
+            hyperprior.rule(refinement)
+            if isinstance(refinement, int)
+            else hyperprior.gauss_rule(*refinement)
+        )
         weights = normalised(rule.log_weights)
         return tuple(values[weights > 1e-13] for values in (weights, *rule.values))
 
-    def upper(failed: int, survived: int, rung: int | tuple[int, int]) -> Array:
-        weights, a, b = nodes(rung)
+    def upper(failed: int, survived: int, refinement: int | tuple[int, int]) -> Array:
+        weights, a, b = nodes(refinement)
         return weights @ betaincinv(b + failed, a + survived, level)
 
     # The limit goes like level^(1 / b) near b = 0, so b needs many more nodes than a.
-    rungs: list[int | tuple[int, int]] = list(hyperprior.rungs)
+    refinements: list[int | tuple[int, int]] = list(hyperprior.refinements)
     if all(axis.suits_gauss for axis in hyperprior.axes):
-        rungs[: len(GAUSS_SIZES)] = [(6, 32), (9, 48), (14, 72)]
-    limits = [accuracy.refine(partial(upper, e, s - e), rungs, TOLERANCE) for e, s in counts]
+        refinements[: len(GAUSS_SIZES)] = [(6, 32), (9, 48), (14, 72)]
+    limits = [accuracy.refine(partial(upper, e, s - e), refinements, TOLERANCE) for e, s in counts]
     return 1 - np.array(limits), accuracy.warning()
 
 
@@ -230,15 +236,15 @@ def lot_posterior(
         a, b = rule.values
         return log_beta_ratio(a, b, failed, tested - failed)[None]
 
-    def components(rung: int) -> tuple[Array, Betas]:
-        rule = hyperprior.rule(rung)
+    def components(refinement: int) -> tuple[Array, Betas]:
+        rule = hyperprior.rule(refinement)
         weights = normalised(rule.log_weights + log_evidence(rule))[0]
         accuracy.require_contained(weights @ rule.outermost, TOLERANCE)
         kept = weights > 1e-14
         a, b = (values[None, kept] for values in rule.values)
         return weights[None, kept], Betas(a + failed, b + (tested - failed))
 
-    q = Mixture(components, hyperprior.rungs, accuracy)
+    q = MixturePosterior(components, hyperprior.refinements, accuracy)
     hyper = {
         name: HyperMarginals(hyperprior, index, log_evidence, accuracy)
         for name, index in hyperprior.free.items()
@@ -253,7 +259,7 @@ def lot_posterior(
 
 
 class _DefectsLeft:
-    def __init__(self, q: Mixture, untested: int) -> None:
+    def __init__(self, q: MixturePosterior, untested: int) -> None:
         self._q, self._untested = q, untested
 
     @property

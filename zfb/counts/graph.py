@@ -15,7 +15,7 @@ from pymc.logprob.transforms import Transform
 from pytensor.tensor.random.op import RandomVariable
 
 from zfb.distributions.inputs import numbers
-from zfb.distributions.rising_factorial import log_beta_binomial, log_rising
+from zfb.distributions.rising_factorial import log_beta_binomial, log_rising_factorial
 from zfb.values import Array
 
 Size = tuple[int, ...] | None
@@ -61,7 +61,7 @@ def gamma_after(a: Any, b: Any, earlier: Array, groups: int) -> tuple[Any, Any]:
 
 def log_gamma_evidence(a: Any, b: Any, k: Any, t: Any) -> Any:
     """What k failures in the exposure t say of a and b, with the rate integrated out."""
-    return log_rising(a, k) - a * pt.log1p(t / b) - k * pt.log(b + t)
+    return log_rising_factorial(a, k) - a * pt.log1p(t / b) - k * pt.log(b + t)
 
 
 class BetaBinomialRV(RandomVariable):
@@ -130,7 +130,7 @@ class GammaPoisson(pm.Discrete):
 
     def logp(value: Any, exposure: Any, alpha: Any, beta: Any) -> Any:
         k = value.astype("float64")
-        ways = log_rising(alpha, k) - log_rising(1.0, k)
+        ways = log_rising_factorial(alpha, k) - log_rising_factorial(1.0, k)
         odds = alpha * pt.log1p(exposure / beta) + k * pt.log1p(beta / exposure)
         density = pt.switch(k >= 0, ways - odds, -np.inf)
         return check_parameters(

@@ -19,10 +19,10 @@ from zfb.core.previous import (
     earlier_lines,
     refuse_prior_draws,
 )
-from zfb.counts.exact import Counts, Family, Pool
+from zfb.counts.exact import ConjugateFamily, GroupCounts, Pool
 from zfb.counts.tables import PooledAnswers
 from zfb.data.groups import GroupData, sizes
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.integrate.axes import Hyperprior
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike
@@ -50,7 +50,7 @@ def flat_in_mean(a: Between, b_scale: float = 1.0) -> Joint:
 class PooledModel(Model[GroupData], Updatable):
     """Groups whose failure probabilities or rates come from one distribution, set by (a, b)."""
 
-    _family: ClassVar[Family]
+    _family: ClassVar[ConjugateFamily]
     _answer_kind: ClassVar[type[PooledAnswers]]
     _prior_settings = ("a", "b", "hyperprior")
 
@@ -88,10 +88,10 @@ class PooledModel(Model[GroupData], Updatable):
 
     def _solve_prior(self, data: GroupData, at: tuple[float, ...]) -> Solved:
         counts = self._counts(data)
-        before = Counts(0 * counts.new, counts.earlier)
+        before = GroupCounts(0 * counts.new, counts.earlier)
         return Pool(self._family, Hyperprior(self._pair(data)), before).posterior()
 
-    def _counts(self, data: GroupData) -> Counts:
+    def _counts(self, data: GroupData) -> GroupCounts:
         return gathered(data, earlier_batches(self, data))
 
     def _earlier_lines(self, data: GroupData | None) -> list[str]:
@@ -120,7 +120,7 @@ class PooledModel(Model[GroupData], Updatable):
         pair = self._pair(data)
         return isinstance(pair, Joint) and not Hyperprior(pair).is_proper()
 
-    def _admit(self, data: GroupData) -> None:
+    def _validate_data(self, data: GroupData) -> None:
         self._limit_groups(data, MAX_GROUPS, ". Merge small groups")
         failed, size = self._counts(data).total
         is_mixed = (failed > 0) & ((failed < size) | (data.kind != "units"))
@@ -132,19 +132,19 @@ class PooledModel(Model[GroupData], Updatable):
                 "proper priors from what you know of the product."
             )
 
-    def _admit_sampling(self, data: GroupData) -> None:
+    def _validate_sampling(self, data: GroupData) -> None:
         self._limit_groups(data, MAX_GROUPS_SAMPLED, " by MCMC. Use the exact engine")
         if self._is_improper(data):
             self.solve(data, ())  # refuses an improper posterior, which MCMC would not notice
 
-    def _admit_predicting(self, data: GroupData) -> None:
+    def _validate_simulation(self, data: GroupData) -> None:
         refuse_prior_draws(self)
         if self._is_improper(data):
             raise InputError(
                 "An improper hyperprior cannot simulate data. Give a and b proper priors."
             )
 
-    def _doubts(self, data: GroupData) -> list[str]:
+    def _warnings(self, data: GroupData) -> list[Notice]:
         return counted_twice(self, data)
 
     def _limit_groups(self, data: GroupData, most: int, remedy: str) -> None:
@@ -174,11 +174,11 @@ def has_default_names(data: GroupData) -> bool:
     return data.group.tolist() == [str(i + 1) for i in range(len(data.group))]
 
 
-def gathered(data: GroupData, earlier: list[Batch]) -> Counts:
+def gathered(data: GroupData, earlier: list[Batch]) -> GroupCounts:
     """Groups of one name are one group, unless in both batches the names are only row numbers."""
     new = np.array([data.failures, sizes(data)], dtype=float)
     if not earlier:
-        return Counts(new, 0 * new)
+        return GroupCounts(new, 0 * new)
     columns: list[list[float]] = []
     known: dict[str, tuple[int, bool]] = {}  # each name's column, and whether it is a row number
     for source, weight in [Batch(data, 0.0), *reversed(earlier)]:
@@ -192,4 +192,4 @@ def gathered(data: GroupData, earlier: list[Batch]) -> Counts:
             known[name] = column, is_numbered or known[name][1]
             columns[column][0] += weight * failed
             columns[column][1] += weight * size
-    return Counts(new, np.array(columns).T)
+    return GroupCounts(new, np.array(columns).T)

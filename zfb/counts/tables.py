@@ -15,6 +15,7 @@ from zfb.counts.exact import m_bayes_lower
 from zfb.counts.plots import DefectsChart, ShrinkageChart
 from zfb.data.groups import NEW_GROUP, GroupData, sizes
 from zfb.data.life import LifeData, at_next_tested
+from zfb.errors import Notice, attributed
 from zfb.formats import CLOSED_FORM_DIGITS, cell, floor_digits, safe_side, short
 from zfb.integrate.beta_binomial import allowed_defects
 from zfb.priors.hyperpriors import Pair
@@ -54,15 +55,21 @@ class PooledAnswers(Answers[GroupData]):
         columns = {name: np.r_[seen[name], new[name]] for name in seen}
         return {"group": np.append(self.data.group, NEW_GROUP)} | columns
 
-    def cautions(self, posterior: Posterior) -> list[str]:
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
         found = pooled_doubts.conflicts(self.data, *self._marginals(posterior))
         if not self.failed.any():
             found.append(
-                "No group has failed, so every estimate and limit rests on the hyperprior."
+                Notice(
+                    "no-failure",
+                    "No group has failed, so every estimate and limit rests on the hyperprior.",
+                )
             )
         elif len(self.failed) < 3 and len(self.fixed) < 2:
             found.append(
-                "With fewer than three groups, only the hyperprior says how groups differ."
+                Notice(
+                    "few-groups",
+                    "With fewer than three groups, only the hyperprior says how groups differ.",
+                )
             )
         return found
 
@@ -71,9 +78,15 @@ class PooledAnswers(Answers[GroupData]):
         found.tables["estimates"] = {name: values[:-1] for name, values in table.items()}
         found.tables["new_group"] = {name: values[-1:] for name, values in table.items()}
         if np.isnan(table[self.main.estimate]).any():
-            found.warnings.append("A mean that its far tail would set is left out; use the limit.")
+            found.warnings.append(
+                Notice(
+                    "no-mean",
+                    "A mean that its far tail would set is left out; use the limit.",
+                    "estimates",
+                )
+            )
         if self.failed.any():
-            found.warnings += self._hanging(found.posterior)
+            found.warnings += self._prior_sensitivity(found.posterior)
         found.headline = self._headline(table[self.main.limit])
         found.charts["main"] = lambda: self._chart(found.posterior[self.variable])
 
@@ -97,11 +110,11 @@ class PooledAnswers(Answers[GroupData]):
     def _marginals(self, posterior: Posterior) -> tuple[Marginals, Marginals]:
         return posterior[self.variable], posterior[f"{self.variable}_new"]
 
-    def _hanging(self, posterior: Posterior) -> list[str]:
+    def _prior_sensitivity(self, posterior: Posterior) -> list[Notice]:
         names = [f"group {name}" for name in self.data.group] + ["a new group"]
         limits = np.concatenate([part.quantile(self.level) for part in self._marginals(posterior)])
         return [
-            *pooled_doubts.hanging(names, limits, self._rival_limits(), self.quantity),
+            *pooled_doubts.prior_sensitivity(names, limits, self._rival_limits(), self.quantity),
             *pooled_doubts.two_kinds(self.data, limits[-1], self.level, self.quantity),
         ]
 
@@ -170,9 +183,9 @@ class HierarchyAnswers(TimeAnswers):
         table = found.tables["estimates"]
         failed = at_next_tested(self.data, self.data.failed_by, table["time"])
         counts = tuple(zip(failed, table["at_risk"], strict=True))
-        table["m_bayes_lower"], doubt = m_bayes_lower(self.pair, counts, self.level)
-        if doubt:
-            found.warnings.append(f"For m_bayes_lower only: {doubt}")
+        table["m_bayes_lower"], warning = m_bayes_lower(self.pair, counts, self.level)
+        if warning:
+            found.warnings.append(attributed("For m_bayes_lower only", warning))
         if self.closed_form and not failed.any():
             table["closed_form"] = 1 - np.array(list(map(self.closed_form, table["at_risk"])))
 

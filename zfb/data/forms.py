@@ -18,6 +18,7 @@ from zfb.data.life import (
     unused,
     without_units,
 )
+from zfb.errors import Notice
 from zfb.tables import Table
 
 if TYPE_CHECKING:
@@ -32,12 +33,13 @@ Data = LifeData | GroupData
 # Data, a path, a DataFrame or a dict of columns.
 Source: TypeAlias = "Data | PathLike | pd.DataFrame | Mapping[str, ArrayLike]"
 SomeData = TypeVar("SomeData", bound=Data)
+AMBIGUOUS = "ambiguous-data"  # the code of the reader's warnings, which a file keeps as text
 _LABELLED = "labelled_"
 
 
 def stored(data: Data) -> Table:
     """Arrays, not all of one length, that make the same data again, by `restored`."""
-    texts = {"warnings": list(data.warnings)}
+    texts: dict[str, list[str]] = {"warnings": list(data.warnings)}
     if isinstance(data, GroupData):
         arrays = group_columns(data)
     else:
@@ -56,11 +58,11 @@ def restored(columns: Table, name: str, time_unit: str) -> Data:
     )
     maker: Callable[..., Data] = LifeData if "start" in own else GroupData
     data = maker(**own, name=name, time_unit=time_unit)
-    data.warnings = warnings
+    data.warnings = tuple(Notice(AMBIGUOUS, text) for text in warnings)
     if isinstance(data, LifeData):
-        label(
-            data, unflattened(given) if given else None, dict(zip(pooled, sentences, strict=True))
-        )
+        pairs = zip(pooled, sentences, strict=True)
+        notices = {column: Notice("pooled-column", text, column) for column, text in pairs}
+        label(data, unflattened(given) if given else None, notices)
     return data
 
 
@@ -88,7 +90,7 @@ def emptied(data: SomeData) -> SomeData:
     return cast(SomeData, without_units(data))
 
 
-def warnings_for(data: Data, using: Collection[str] = ()) -> list[str]:
+def warnings_for(data: Data, using: Collection[str] = ()) -> list[Notice]:
     """The reader's warnings, for a model that uses "group", "mode" or stresses of these titles."""
     pooled = unused(data) if isinstance(data, LifeData) else {}
     return [*data.warnings, *(text for column, text in pooled.items() if column not in using)]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from zfb import markup
 from zfb.data import rows
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import Section, plural, printable
 from zfb.values import Array
 
@@ -41,7 +41,7 @@ class GroupData:
         Which of the two the groups have.
     notes : tuple of str
         What the reader ignored or assumed.
-    warnings : tuple of str
+    warnings : tuple of Notice
         Where the reader may have misunderstood the file.
     """
 
@@ -76,7 +76,7 @@ class GroupData:
         self._size = rows.frozen(np.bincount(index, size).astype(size.dtype))
         self.time_unit, self.name = printable(time_unit), printable(name)
         self.notes: tuple[str, ...] = ()
-        self.warnings: tuple[str, ...] = ()
+        self.warnings: tuple[Notice, ...] = ()
 
     @property
     def units(self) -> Array:

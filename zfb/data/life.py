@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from zfb import markup
 from zfb.data import rows
 from zfb.data.rows import add_by
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import Section, plural, printable, short
 from zfb.tables import Table
 from zfb.values import MAX_COUNT, Array
@@ -74,7 +74,7 @@ class LifeData:
         Whether the units of each row failed.
     notes : tuple of str
         What the reader ignored or assumed.
-    warnings : tuple of str
+    warnings : tuple of Notice
         Where the reader may have misunderstood the file.
     """
 
@@ -123,7 +123,7 @@ class LifeData:
         self.time = rows.frozen(time)
         self.time_unit, self.name = printable(time_unit), printable(name)
         self.notes: tuple[str, ...] = ()
-        self.warnings: tuple[str, ...] = ()
+        self.warnings: tuple[Notice, ...] = ()
         self._unused = pooling_warnings(self._labelled) if self._labelled else {}
 
     @classmethod
@@ -236,12 +236,12 @@ def labelled(data: LifeData) -> LabelledRows | None:
     return data._labelled  # noqa: SLF001
 
 
-def unused(data: LifeData) -> dict[str, str]:
+def unused(data: LifeData) -> dict[str, Notice]:
     """For "group", "mode" and each stress that varies: the warning if a model pools its rows."""
     return data._unused  # noqa: SLF001
 
 
-def label(data: LifeData, given: LabelledRows | None, warnings: dict[str, str]) -> None:
+def label(data: LifeData, given: LabelledRows | None, warnings: dict[str, Notice]) -> None:
     vars(data).update(_labelled=given, _unused=warnings)
 
 
@@ -310,14 +310,18 @@ def unflattened(arrays: Table) -> LabelledRows:
     )
 
 
-def pooling_warnings(rows: LabelledRows) -> dict[str, str]:
+def pooling_warnings(rows: LabelledRows) -> dict[str, Notice]:
     """For data that were made in Python. A file's warnings name its columns and the flags."""
     columns = {name: set(values) - {""} for name, values in rows.labels.items()}
     columns |= {name: set(values[~np.isnan(values)]) for name, values in rows.stresses.items()}
     uses = {"group": "pooled-lifetime", "mode": "failure-modes"}
     return {
-        name: f"{name!r} has {len(values):,} values, whose rows are pooled into one life. "
-        f"The model {uses.get(name, 'accelerated')} uses it."
+        name: Notice(
+            "pooled-column",
+            f"{name!r} has {len(values):,} values, whose rows are pooled into one life. "
+            f"The model {uses.get(name, 'accelerated')} uses it.",
+            name,
+        )
         for name, values in columns.items()
         if len(values) > 1
     }

@@ -14,7 +14,7 @@ _MAX_INSPECTIONS = 100_000  # over all units
 
 
 @dataclass(frozen=True)
-class Watch:
+class ObservationScheme:
     """One entry for each unit, or for each row if the units are very many."""
 
     dim: str
@@ -24,7 +24,7 @@ class Watch:
     inspections: Array  # (entries, times); infinite where a failure is timed
 
 
-def watch(rows: LifeRows) -> Watch:
+def observation_scheme(rows: LifeRows) -> ObservationScheme:
     """Nobody knows how long a failed unit would have been watched, so it gets the longest time.
 
     If no unit survived, timed lives are taken to have been run to their end.
@@ -38,7 +38,7 @@ def watch(rows: LifeRows) -> Watch:
     last = np.where(survived, start, end).max()
     timed_stop = np.nextafter(last, np.inf) if survived.any() else np.inf
     stop = np.select([survived, is_timed], [start, timed_stop], last)
-    return Watch(dim, row, count, stop, _inspections(start, end, rows.entry[row]))
+    return ObservationScheme(dim, row, count, stop, _inspections(start, end, rows.entry[row]))
 
 
 def last_working(time: Any, entry: Any, stop: Any, inspections: Any, xp: Any = np) -> Any:

@@ -15,16 +15,18 @@ from pytensor.tensor.random.utils import normalize_size_param
 from zfb import logits
 from zfb.data.observation import last_working, next_seen
 from zfb.distributions.life_likelihood import (
-    Exponential,
-    LogNormal,
-    Weibull,
+    SymbolicExponential,
+    SymbolicLogNormal,
+    SymbolicWeibull,
     log_ratio,
     summed_logp,
 )
 from zfb.errors import InputError
 
 
-def failing_at(life: type[Weibull], hazard: Any, location: Any, spread: Any, entry: Any) -> Any:
+def failing_at(
+    life: type[SymbolicWeibull], hazard: Any, location: Any, spread: Any, entry: Any
+) -> Any:
     """The age of a unit that fails once it has gathered `hazard` since its entry."""
     w = (pt.log(pt.switch(entry > 0, entry, 1)) - location) / spread
     before = pt.switch(entry > 0, life.log_cumulative_hazard(w), -np.inf)
@@ -33,7 +35,7 @@ def failing_at(life: type[Weibull], hazard: Any, location: Any, spread: Any, ent
 
 
 def _recorded(
-    life: type[Weibull],
+    life: type[SymbolicWeibull],
     hazard: Any,
     location: Any,
     spread: Any,
@@ -49,7 +51,7 @@ def _recorded(
 
 
 def _logp(
-    life: type[Weibull],
+    life: type[SymbolicWeibull],
     value: Any,
     location: Any,
     spread: Any,
@@ -75,7 +77,7 @@ def _logp(
     return check_parameters(logp, spread > 0, entry >= 0, msg="spread > 0, entry >= 0")
 
 
-def _support_point(life: type[Weibull], rv: Any, size: Any, *parameters: Any) -> Any:
+def _support_point(life: type[SymbolicWeibull], rv: Any, size: Any, *parameters: Any) -> Any:
     median = _recorded(life, np.log(2), *parameters)
     return median if rv_size_is_none(size) else pt.full(size, median)
 
@@ -94,7 +96,7 @@ class CensoredWeibullRV(SymbolicRandomVariable):
     name = "CensoredWeibull"
     extended_signature = "[rng],[size],(),(),(),(),(m),()->[rng],()"
     _print_name = (name, rf"\operatorname{{{name}}}")
-    life = Weibull
+    life = SymbolicWeibull
 
     @classmethod
     def rv_op(cls, *given: Any, rng: Any = None, size: Any = None) -> Any:
@@ -111,13 +113,13 @@ class CensoredWeibullRV(SymbolicRandomVariable):
 class CensoredLogNormalRV(CensoredWeibullRV):
     name = "CensoredLogNormal"
     _print_name = (name, rf"\operatorname{{{name}}}")
-    life = LogNormal
+    life = SymbolicLogNormal
 
 
 class CensoredExponentialRV(CensoredWeibullRV):
     name = "CensoredExponential"
     _print_name = (name, rf"\operatorname{{{name}}}")
-    life = Exponential
+    life = SymbolicExponential
 
 
 class CensoredLife(PositiveContinuous):
@@ -175,7 +177,7 @@ class CensoredWeibull(CensoredLife):
     """
 
     rv_type, rv_op = CensoredWeibullRV, CensoredWeibullRV.rv_op
-    logp, support_point = partial(_logp, Weibull), partial(_support_point, Weibull)
+    logp, support_point = partial(_logp, SymbolicWeibull), partial(_support_point, SymbolicWeibull)
 
     @classmethod
     def dist(  # type: ignore[override]
@@ -205,7 +207,10 @@ class CensoredLogNormal(CensoredLife):
     """
 
     rv_type, rv_op = CensoredLogNormalRV, CensoredLogNormalRV.rv_op
-    logp, support_point = partial(_logp, LogNormal), partial(_support_point, LogNormal)
+    logp, support_point = (
+        partial(_logp, SymbolicLogNormal),
+        partial(_support_point, SymbolicLogNormal),
+    )
 
     @classmethod
     def dist(  # type: ignore[override]
@@ -235,7 +240,10 @@ class CensoredExponential(CensoredLife):
     """
 
     rv_type, rv_op = CensoredExponentialRV, CensoredExponentialRV.rv_op
-    logp, support_point = partial(_logp, Exponential), partial(_support_point, Exponential)
+    logp, support_point = (
+        partial(_logp, SymbolicExponential),
+        partial(_support_point, SymbolicExponential),
+    )
 
     @classmethod
     def dist(  # type: ignore[override]

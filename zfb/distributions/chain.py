@@ -16,11 +16,11 @@ from scipy.special import expit
 from zfb import logits
 from zfb.data.life import LifeData
 from zfb.distributions import inputs
-from zfb.distributions.interval_transform import place, place_chain
+from zfb.distributions.interval_transform import chain_to_intervals, to_interval
 from zfb.distributions.truncated_beta import (
     Guide,
-    PlacedRV,
-    Placement,
+    IntervalRV,
+    IntervalTransform,
     draw,
     log_stretch,
     logit_of,
@@ -52,7 +52,7 @@ def _cut(low: Any, high: Any, share: Any, xp: Any = pt) -> Any:
     return logits.between(low, high, xp.log(share), xp.log(xp.maximum(1 - share, 1e-300)), xp)
 
 
-class _Links(Placement):
+class _Links(IntervalTransform):
     """The chain's rule, and the sampler's map under it. The parameters are a, b and the share.
 
     Values that would leave a later interval empty have no weight, so the map stops short of
@@ -74,13 +74,13 @@ class _Links(Placement):
         a, b, share = parameters
         columns = [value, a + self.failed, b + self.survived, share, *self.rows]
         if self.rule.has_papers_form:
-            return place_chain(*columns)
+            return chain_to_intervals(*columns)
 
         # A user's formula exists only as a graph, so it needs a scan, which compiles slowly.
         def step(row: Any, before: Any) -> Any:
             w, a, b, *rest = (row[i] for i in range(len(columns)))
             low, high, ceiling = self.ends(before, *rest)
-            return place(w, a, b, low, pt.minimum(high, ceiling))
+            return to_interval(w, a, b, low, pt.minimum(high, ceiling))
 
         # One array, since every further sequence adds seconds of shape arithmetic to compile.
         rows = pt.moveaxis(pt.stack(pt.broadcast_arrays(*columns)), -1, 0)
@@ -132,7 +132,7 @@ def _before(x: Any) -> Any:
     return pt.concatenate([x[..., :1], x[..., :-1]], axis=-1)
 
 
-class TruncatedBetaChainRV(PlacedRV):
+class TruncatedBetaChainRV(IntervalRV):
     name, signature = "TruncatedBetaChain", "(n),(n),(n)->(n)"
     _print_name = ("TruncatedBetaChain", "\\operatorname{TruncatedBetaChain}")
     transform: _Links

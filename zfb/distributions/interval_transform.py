@@ -56,7 +56,7 @@ def _log_base(x: complex, rate: complex) -> complex:
 
 
 @compiled
-def _place(v: Array) -> tuple[complex, complex]:
+def _to_interval(v: Array) -> tuple[complex, complex]:
     """The logit, and the log of its slope, for v = (w, a, b, low, high)."""
     w, a, b, low, high = v[0], v[1], v[2], v[3], v[4]
     power, failures = (a, 1 + 0j) if a.real < 1 else (1 + 0j, a)
@@ -89,7 +89,7 @@ def _with_partials(arguments: Array, which: int) -> Array:
         for j in range(5):
             for k in range(5):
                 v[k] = complex(arguments[k, i], _STEP if k == j else 0.0)
-            value = _place(v)[which]
+            value = _to_interval(v)[which]
             result[0, i], result[j + 1, i] = value.real, value.imag / _STEP
     return result
 
@@ -104,7 +104,7 @@ def _stacked(w: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
 
 
 @compiled
-def place_loop(w: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
+def to_interval_loop(w: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
     return _with_partials(_stacked(w, a, b, low, high), 0)
 
 
@@ -114,12 +114,12 @@ def log_slope_loop(w: Array, a: Array, b: Array, low: Array, high: Array) -> Arr
 
 
 @compiled
-def _unplace_loop(x: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
+def _from_interval_loop(x: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
     """The inverse, by bisection. It sets starting values only, so it has no derivatives."""
     result = np.full((6, len(x)), np.nan)
     w, step = np.zeros(len(x)), 30.0
     for _ in range(50):
-        placed = place_loop(w, a, b, low, high)
+        placed = to_interval_loop(w, a, b, low, high)
         for i in range(len(x)):
             w[i] += step if placed[0, i] < x[i] else -step
             result[0, i] = w[i]
@@ -179,10 +179,12 @@ def _chain_loop(
                     _log1p(-part) - _softplus(low), _log(part) - _softplus(high)
                 )
             v[3], v[4] = low, high if high.real < ceiling[i] else complex(ceiling[i])
-            x = _place(v)[0]
+            x = _to_interval(v)[0]
             result[0, i], result[row, i] = x.real, x.imag / _STEP
     return result
 
 
-place, log_slope, unplace = map(operation, (place_loop, log_slope_loop, _unplace_loop))
-place_chain = operation(_chain_loop, linked=True)
+to_interval, log_slope, from_interval = map(
+    operation, (to_interval_loop, log_slope_loop, _from_interval_loop)
+)
+chain_to_intervals = operation(_chain_loop, linked=True)

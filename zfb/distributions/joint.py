@@ -16,19 +16,19 @@ from pymc.logprob.transforms import Transform
 
 from zfb.distributions.inputs import NamedRV, add_named
 from zfb.distributions.tabulated import along
-from zfb.priors.joint import JointLaw, Range
+from zfb.priors.joint import JointDistribution, Range
 from zfb.values import Array
 
 _SCORES = np.linspace(-8, 8, 801)
 _BLOCK = 500
 
 
-def variables(law: JointLaw, dims: str | None) -> tuple[Any, Any]:
-    first, second = law.ranges
-    a = add_named(JointRV("Joint", law, "->()"), "a", [], _Free(first), dims)
+def variables(dist: JointDistribution, dims: str | None) -> tuple[Any, Any]:
+    first, second = dist.ranges
+    a = add_named(JointRV("Joint", dist, "->()"), "a", [], _Free(first), dims)
     # Data fix a / b far better than a, so with two open ranges b is measured against a.
     against = first if math.isinf(first.high) and math.isinf(second.high) else None
-    return a, add_named(JointRV("Joint", law, "()->()"), "b", [a], _Free(second, against), dims)
+    return a, add_named(JointRV("Joint", dist, "()->()"), "b", [a], _Free(second, against), dims)
 
 
 class JointRV(NamedRV):
@@ -36,34 +36,34 @@ class JointRV(NamedRV):
 
     __props__ = ("name", "law", "signature", "dtype", "inplace")
 
-    def __init__(self, name: str, law: JointLaw, signature: str, **options: Any) -> None:
+    def __init__(self, name: str, dist: JointDistribution, signature: str, **options: Any) -> None:
         super().__init__(name, signature=signature, **options)
-        self.law = law
+        self.dist = dist
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> Array:
-        first, second = self.law.ranges
+        first, second = self.dist.ranges
         *given, size = inputs
         if not given:
             shares = rng.random(size)
-            log_weights = _log_marginal(self.law) + first.log_slope(_SCORES)
+            log_weights = _log_marginal(self.dist) + first.log_slope(_SCORES)
             return first.at_score(_inverted(log_weights[None], np.ravel(shares))).reshape(
                 size or ()
             )
         a = np.broadcast_to(given[0], np.shape(given[0]) if size is None else size)
         blocks = np.array_split(a.ravel(), a.size // _BLOCK + 1)
-        z = [_inverted(_log_slices(self.law, x), rng.random(len(x))) for x in blocks]
+        z = [_inverted(_log_slices(self.dist, x), rng.random(len(x))) for x in blocks]
         return second.at_score(np.concatenate(z)).reshape(a.shape)
 
 
-def _log_slices(law: JointLaw, a: Array) -> Array:
+def _log_slices(dist: JointDistribution, a: Array) -> Array:
     """For each a, the log density along the scores of b."""
-    second = law.ranges[1]
-    return law.log_density(a[:, None], second.at_score(_SCORES)) + second.log_slope(_SCORES)
+    second = dist.ranges[1]
+    return dist.log_density(a[:, None], second.at_score(_SCORES)) + second.log_slope(_SCORES)
 
 
 @lru_cache(maxsize=16)
-def _log_marginal(law: JointLaw) -> Array:
-    slices = _log_slices(law, law.ranges[0].at_score(_SCORES))
+def _log_marginal(dist: JointDistribution) -> Array:
+    slices = _log_slices(dist, dist.ranges[0].at_score(_SCORES))
     log_marginal = np.logaddexp.reduce(slices, axis=1) + math.log(_SCORES[1] - _SCORES[0])
     return np.maximum(log_marginal, log_marginal.max() - 2000)
 
@@ -104,16 +104,16 @@ class _Free(Transform):
 
 @_logprob.register(JointRV)
 def _logp(op: JointRV, values: list[Any], rng: Any, size: Any, *given: Any, **_: object) -> Any:
-    (x,), law = values, op.law
-    points, kept = np.unique(law.ranges[0].at_score(_SCORES), return_index=True)
-    table = pt.constant(points), pt.constant(_log_marginal(law)[kept])
+    (x,), dist = values, op.dist
+    points, kept = np.unique(dist.ranges[0].at_score(_SCORES), return_index=True)
+    table = pt.constant(points), pt.constant(_log_marginal(dist)[kept])
     log_density = along(given[0] if given else x, *table)[0]
     if given:
-        log_density = pt.log(law.density(given[0], x, library=pt)) - log_density
-    span = law.ranges[len(given)]
+        log_density = pt.log(dist.density(given[0], x, library=pt)) - log_density
+    span = dist.ranges[len(given)]
     return pt.switch((x >= span.low) & (x <= span.high), log_density, -np.inf)
 
 
 @_support_point.register(JointRV)
 def _start(op: JointRV, rv: Any, rng: Any, size: Any, *given: Any) -> Any:
-    return pt.zeros_like(rv) + float(op.law.ranges[len(given)].at_score(np.array(0.0)))
+    return pt.zeros_like(rv) + float(op.dist.ranges[len(given)].at_score(np.array(0.0)))

@@ -24,7 +24,7 @@ from zfb.values import Array
 FROM_BIRTH = 1e6  # stands for log(end / start) where the start is 0
 
 
-class Weibull:
+class SymbolicWeibull:
     """W has the smallest-extreme-value distribution, and spread = 1 / shape."""
 
     @staticmethod
@@ -67,11 +67,11 @@ class Weibull:
         return logits.log_p_from_log_hazard(cls.log_gain(w, rise), pt)
 
 
-class Exponential(Weibull):
+class SymbolicExponential(SymbolicWeibull):
     """A Weibull whose spread is 1."""
 
 
-class LogNormal(Weibull):
+class SymbolicLogNormal(SymbolicWeibull):
     """W is standard normal, and spread = shape."""
 
     @staticmethod
@@ -88,7 +88,7 @@ class LogNormal(Weibull):
         far = pt.maximum(hazard, 700.0)  # where the reliability underflows
         # From whichever of the two tails has the digits.
         tail = pt.clip(pt.switch(hazard < 0.5, -pt.expm1(-hazard), pt.exp(-hazard)), 1e-305, 1)
-        near = pt.switch(hazard < 0.5, -1, 1) * LogNormal.at_reliability(tail)
+        near = pt.switch(hazard < 0.5, -1, 1) * SymbolicLogNormal.at_reliability(tail)
         return pt.switch(hazard < 700, near, pt.sqrt(2 * far - pt.log(4 * np.pi * far)))
 
     @staticmethod
@@ -126,7 +126,9 @@ def log_ratio(start: Any, length: Any, xp: Any = np) -> Any:
     return xp.where(start > 0, xp.log1p(length / xp.where(start > 0, start, 1)), FROM_BIRTH)
 
 
-def summed_logp(life: type[Weibull], value: Any, location: Any, spread: Any, *design: Any) -> Any:
+def summed_logp(
+    life: type[SymbolicWeibull], value: Any, location: Any, spread: Any, *design: Any
+) -> Any:
     """None unless the observations and their design are valid data."""
     if value.ndim != 1 or not all(map(is_data, (value, *design))):
         return None

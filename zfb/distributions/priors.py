@@ -18,41 +18,47 @@ from pymc.logprob.abstract import _logprob
 
 from zfb.distributions import joint, tabulated
 from zfb.distributions.inputs import NamedRV, add_named, core, numbers
-from zfb.distributions.transforms import AroundWall, BellInterval
+from zfb.distributions.transforms import BoundaryTransform, NormalInterval
 from zfb.priors.convert import PriorLike, resolved
-from zfb.priors.distribution import Wall
+from zfb.priors.distribution import Boundary
 from zfb.priors.families import FAMILIES
-from zfb.priors.joint import Joint, joint_law
-from zfb.priors.parametric import UNCUT, FamilyLaw
-from zfb.priors.prior import Prior, law_of
+from zfb.priors.joint import Joint, joint_distribution
+from zfb.priors.parametric import UNTRUNCATED, ParametricDistribution
+from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array
 
 _MOST_LOPSIDED = 12
 
 
-def variable(name: str, prior: PriorLike, dims: str | None = None, wall: Wall | None = None) -> Any:
+def variable(
+    name: str, prior: PriorLike, dims: str | None = None, boundary: Boundary | None = None
+) -> Any:
     """Add a random variable with this prior to the model, or a constant for a number.
 
-    The `wall` of its likelihood only guides the sampler.
+    The `boundary` of its likelihood only guides the sampler.
     """
     prior = resolved(prior)
     if not isinstance(prior, Prior):
         return numbers(name, prior)
-    law = law_of(prior)
-    if not (isinstance(law, FamilyLaw) and law.family.is_in_pymc and _is_tame(law)):
-        return tabulated.variable(name, prior.distribution.removeprefix("scipy."), law, dims, wall)
-    family, parameters, options = law.name, law.parameters, {}
+    dist = dist_of(prior)
+    if not (isinstance(dist, ParametricDistribution) and dist.family.is_in_pymc and _is_tame(dist)):
+        return tabulated.variable(
+            name, prior.distribution.removeprefix("scipy."), dist, dims, boundary
+        )
+    family, parameters, options = dist.name, dist.parameters, {}
     if "lower" in parameters:  # Uniform and Triangular, which moving leaves in the family
-        parameters = {key: law.shift + law.stretch * value for key, value in parameters.items()}
-        options = {"default_transform": BellInterval()} if family == "Uniform" else {}
-    elif law == FamilyLaw("StudentT", law.values, (0, math.inf)) and not parameters.pop("mu"):
+        parameters = {key: dist.shift + dist.stretch * value for key, value in parameters.items()}
+        options = {"default_transform": NormalInterval()} if family == "Uniform" else {}
+    elif dist == ParametricDistribution(
+        "StudentT", dist.values, (0, math.inf)
+    ) and not parameters.pop("mu"):
         family = "HalfStudentT"
-    elif not law.is_plain:
-        return _truncated_variable(name, law, dims)
+    elif not dist.is_plain:
+        return _truncated_variable(name, dist, dims)
     elif family == "LogitNormal":  # PyMC gives it no transform, so NUTS would meet walls
         options = {"default_transform": pm.distributions.transforms.logodds}
-    if wall and law.support == (0, math.inf):
-        options = {"default_transform": AroundWall(wall)}
+    if boundary and dist.support == (0, math.inf):
+        options = {"default_transform": BoundaryTransform(boundary)}
     data = {key: numbers(f"{name}_{key}", value) for key, value in parameters.items()}
     return getattr(pm, family)(name, **data, **options, dims=dims)
 
@@ -60,44 +66,44 @@ def variable(name: str, prior: PriorLike, dims: str | None = None, wall: Wall | 
 def pair(prior: Joint | tuple[PriorLike, PriorLike], dims: str | None = None) -> tuple[Any, Any]:
     """Add the hyperparameters a and b, from a joint density or from a prior for each."""
     if isinstance(prior, Joint):
-        return joint.variables(joint_law(prior), dims)
+        return joint.variables(joint_distribution(prior), dims)
     return variable("a", prior[0], dims), variable("b", prior[1], dims)
 
 
 @lru_cache(maxsize=256)
-def _is_tame(law: FamilyLaw) -> bool:
+def _is_tame(dist: ParametricDistribution) -> bool:
     """Whether NUTS can follow the density on the log or logit scale.
 
     It cannot if rounding puts draws on a bound, or if a long tail sits beside a steep wall, as
     with Gamma(0.1, 0.1): no one step size suits both.
     """
-    if math.isinf(law.support[0]):
+    if math.isinf(dist.support[0]):
         return True
-    x = law.at_score(np.array([-4.7, -3.25, -2.75, -0.25, 0.25, 2.75, 3.25, 4.7]))
-    room = np.abs(x[[0, -1]] - law.support)
+    x = dist.at_score(np.array([-4.7, -3.25, -2.75, -0.25, 0.25, 2.75, 3.25, 4.7]))
+    room = np.abs(x[[0, -1]] - dist.support)
     if np.any(room < 4e-16 * np.abs(x[[0, -1]]) + 1e-250):
         return False
-    slopes = np.diff(law.scale.free(x))[1::2]
+    slopes = np.diff(dist.scale.free(x))[1::2]
     return bool(slopes.max() < _MOST_LOPSIDED * slopes.min())
 
 
-def _truncated_variable(name: str, law: FamilyLaw, dims: str | None) -> Any:
-    parameters = [numbers(f"{name}_{key}", value) for key, value in law.parameters.items()]
-    uncut = FamilyLaw(law.name, law.values, UNCUT, law.shift, law.stretch)
+def _truncated_variable(name: str, dist: ParametricDistribution, dims: str | None) -> Any:
+    parameters = [numbers(f"{name}_{key}", value) for key, value in dist.parameters.items()]
+    uncut = ParametricDistribution(dist.name, dist.values, UNTRUNCATED, dist.shift, dist.stretch)
     frame = numbers(
-        f"{name}_frame", [law.shift, law.stretch, law.mass, law.quantile(0.5), *uncut.support]
+        f"{name}_frame", [dist.shift, dist.stretch, dist.mass, dist.quantile(0.5), *uncut.support]
     )
     low, high = frame[4], frame[5]
-    if law.name == "Pareto":
+    if dist.name == "Pareto":
         low = frame[0] + frame[1] * parameters[1]
-    if law.cut[0] > -math.inf:
-        low = pt.maximum(low, numbers(f"{name}_lower", law.cut[0]))
-    if law.cut[1] < math.inf:
-        high = pt.minimum(high, numbers(f"{name}_upper", law.cut[1]))
+    if dist.cut[0] > -math.inf:
+        low = pt.maximum(low, numbers(f"{name}_lower", dist.cut[0]))
+    if dist.cut[1] < math.inf:
+        high = pt.minimum(high, numbers(f"{name}_upper", dist.cut[1]))
     inputs = [low, high, *(frame[i] for i in range(4)), *parameters]
-    label = ("Scaled" if law.cut == UNCUT else "Truncated") + law.name
-    op = CutRV(label, signature=f"{','.join(['()'] * len(inputs))}->()")
-    has_end = [math.isfinite(end) for end in law.support]
+    label = ("Scaled" if dist.cut == UNTRUNCATED else "Truncated") + dist.name
+    op = TruncatedPriorRV(label, signature=f"{','.join(['()'] * len(inputs))}->()")
+    has_end = [math.isfinite(end) for end in dist.support]
 
     def bounds(rng: Any, size: Any, low: Any, high: Any, *rest: Any) -> tuple[Any, Any]:
         return low if has_end[0] else None, high if has_end[1] else None
@@ -105,7 +111,7 @@ def _truncated_variable(name: str, law: FamilyLaw, dims: str | None) -> Any:
     return add_named(op, name, inputs, Interval(bounds_fn=bounds) if any(has_end) else None, dims)
 
 
-class CutRV(NamedRV):
+class TruncatedPriorRV(NamedRV):
     """Its inputs are low, high, shift, stretch, mass, median, and the family's parameters."""
 
     @property
@@ -114,12 +120,14 @@ class CutRV(NamedRV):
 
     def rng_fn(self, rng: np.random.Generator, *inputs: Any) -> Array:
         low, high, shift, stretch, _, _, *values = (np.asarray(x).item() for x in inputs[:-1])
-        law = FamilyLaw(self.family, tuple(values), (low, high), shift, stretch)
-        return law.at_score(rng.standard_normal(inputs[-1]))
+        dist = ParametricDistribution(self.family, tuple(values), (low, high), shift, stretch)
+        return dist.at_score(rng.standard_normal(inputs[-1]))
 
 
-@_logprob.register(CutRV)
-def _logp(op: CutRV, values: list[Any], rng: Any, size: Any, *inputs: Any, **_: object) -> Any:
+@_logprob.register(TruncatedPriorRV)
+def _logp(
+    op: TruncatedPriorRV, values: list[Any], rng: Any, size: Any, *inputs: Any, **_: object
+) -> Any:
     (x,), (low, high, shift, stretch, mass, _median, *parameters) = values, inputs
     scalars = (core(parameter, 0) for parameter in parameters)
     given = dict(zip(FAMILIES[op.family].parameters, scalars, strict=True))
@@ -127,8 +135,10 @@ def _logp(op: CutRV, values: list[Any], rng: Any, size: Any, *inputs: Any, **_: 
     return pt.switch((x >= low) & (x <= high), density - pt.log(stretch * mass), -np.inf)
 
 
-@_support_point.register(CutRV)
-def _start(op: CutRV, rv: Any, rng: Any, size: Any, low: Any, high: Any, *rest: Any) -> Any:
+@_support_point.register(TruncatedPriorRV)
+def _start(
+    op: TruncatedPriorRV, rv: Any, rng: Any, size: Any, low: Any, high: Any, *rest: Any
+) -> Any:
     median, step = rest[3], pt.minimum((high - low) / 2, rest[1])  # a bound may have been moved
     start = pt.switch(median <= low, low + step, pt.switch(median >= high, high - step, median))
     return pt.zeros_like(rv) + start

@@ -22,7 +22,7 @@ def digamma(x: float) -> float:
 
 
 @compiled
-def _rising(x: float, n: float) -> float:
+def _log_rising_factorial(x: float, n: float) -> float:
     if 0 <= n <= _FEW and n == int(n) and 1e-30 < x < 1e30:
         product = 1.0
         for i in range(int(n)):
@@ -34,7 +34,7 @@ def _rising(x: float, n: float) -> float:
 
 
 @compiled
-def _rising_slope(x: float, n: float) -> float:
+def _log_rising_factorial_slope(x: float, n: float) -> float:
     if 0 <= n <= 4 * _FEW and n == int(n):
         total = 0.0
         for i in range(int(n)):
@@ -46,10 +46,13 @@ def _rising_slope(x: float, n: float) -> float:
 
 
 @compiled
-def _rising_loop(x: Array, n: Array) -> Array:
+def _log_rising_factorial_loop(x: Array, n: Array) -> Array:
     result = np.empty((3, len(x)))
     for i in range(len(x)):
-        result[0, i], result[1, i] = _rising(x[i], n[i]), _rising_slope(x[i], n[i])
+        result[0, i], result[1, i] = (
+            _log_rising_factorial(x[i], n[i]),
+            _log_rising_factorial_slope(x[i], n[i]),
+        )
         result[2, i] = digamma(x[i] + n[i])
     return result
 
@@ -64,14 +67,24 @@ def _beta_binomial_loop(k_all: Array, n_all: Array, alpha_all: Array, beta_all: 
             continue
         # The two forms are equal. Each cancels less where it is used.
         if n < alpha + k:
-            rest = _rising(beta, n - k) - _rising(alpha + beta, n)
+            rest = _log_rising_factorial(beta, n - k) - _log_rising_factorial(alpha + beta, n)
         else:
-            rest = _rising(beta, alpha) - _rising(beta + (n - k), alpha + k)
-        result[0, i] = _rising(n - k + 1, k) - _rising(1.0, k) + _rising(alpha, k) + rest
-        total = _rising_slope(alpha + beta, n)
-        result[3, i] = _rising_slope(alpha, k) - total
-        result[4, i] = _rising_slope(beta, n - k) - total
+            rest = _log_rising_factorial(beta, alpha) - _log_rising_factorial(
+                beta + (n - k), alpha + k
+            )
+        result[0, i] = (
+            _log_rising_factorial(n - k + 1, k)
+            - _log_rising_factorial(1.0, k)
+            + _log_rising_factorial(alpha, k)
+            + rest
+        )
+        total = _log_rising_factorial_slope(alpha + beta, n)
+        result[3, i] = _log_rising_factorial_slope(alpha, k) - total
+        result[4, i] = _log_rising_factorial_slope(beta, n - k) - total
     return result
 
 
-log_rising, log_beta_binomial = operation(_rising_loop), operation(_beta_binomial_loop)
+log_rising_factorial, log_beta_binomial = (
+    operation(_log_rising_factorial_loop),
+    operation(_beta_binomial_loop),
+)

@@ -17,39 +17,43 @@ from pymc.logprob.transforms import Transform
 
 from zfb.distributions.inputs import NamedRV, add_named, core, numbers
 from zfb.errors import InputError
-from zfb.priors.distribution import LOG_ROOT_TAU, Law, Scale, Wall
+from zfb.priors.distribution import LOG_ROOT_TAU, Boundary, Distribution, Scale
 from zfb.values import Array
 
 _FROM_TABLE = "from_table"
 _STRETCH = 0.5  # more slows the mixing between a narrow part and a vague one
 
 
-def variable(name: str, label: str, law: Law, dims: str | None, wall: Wall | None) -> Any:
-    if math.isinf(law.support[0]):
+def variable(
+    name: str, label: str, dist: Distribution, dims: str | None, boundary: Boundary | None
+) -> Any:
+    if math.isinf(dist.support[0]):
         raise InputError(f"The prior of {name} needs a lower bound to be sampled.")
-    table = numbers(f"{name}_table", np.c_[[*law.support, 0, 0], _rows(law, wall)])
+    table = numbers(f"{name}_table", np.c_[[*dist.support, 0, 0], _rows(dist, boundary)])
     return add_named(TabulatedRV(label, signature="(r,k)->()"), name, [table], _ByTable(), dims)
 
 
-def _rows(law: Law, wall: Wall | None) -> Array:
+def _rows(dist: Distribution, boundary: Boundary | None) -> Array:
     """Mostly u is z, where any prior is a standard normal, with no jump and no valley to cross.
 
-    Near a `wall` it is stretched, as by `AroundWall`.
+    Near a `boundary` it is stretched, as by `BoundaryTransform`.
     """
-    z, y = law.knots
-    if wall is not None and law.support[0] < wall.value < law.support[1]:
+    z, y = dist.knots
+    if boundary is not None and dist.support[0] < boundary.value < dist.support[1]:
         from scipy.interpolate import PchipInterpolator
 
         fine = np.interp(np.arange(4 * len(z) - 3) / 4, np.arange(len(z)), z)
         z, y = fine, PchipInterpolator(z, y)(fine)
-        stretch = _STRETCH * np.arcsinh((y - law.scale.free(np.array(wall.value))) / wall.width)
+        stretch = _STRETCH * np.arcsinh(
+            (y - dist.scale.free(np.array(boundary.value))) / boundary.width
+        )
         u = z + stretch - np.interp(0, z, stretch)
         log_slope = np.log(np.gradient(u, z))
         core = log_slope[np.abs(z) < 4]
         is_even = core.max() < 4 and np.abs(np.diff(core)).max() < 0.1  # else it opens a gap
         if is_even and np.all(np.diff(y) > 0):
             return np.array([z, y, u, (u**2 - z**2) / 2 - log_slope])
-        z, y = law.knots
+        z, y = dist.knots
     return np.array([z, y, z, 0 * z])
 
 

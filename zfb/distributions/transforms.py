@@ -23,7 +23,7 @@ from pymc.distributions.transforms import Interval
 from pymc.logprob.transforms import Transform
 
 from zfb.distributions.inputs import hidden
-from zfb.priors.distribution import Wall
+from zfb.priors.distribution import Boundary
 
 # sigmoid(1.6 u + 0.05 u^3) is within 0.005 of the normal cdf. `bend` scales the cubic term.
 _LINEAR, _CUBIC = 1.6, 0.05
@@ -47,7 +47,7 @@ def from_logit(w: Any, bend: Any = 1.0) -> Any:
     return 2 * reach * pt.sinh(pt.arcsinh(1.5 * w / _LINEAR / reach) / 3)
 
 
-class BellInterval(Interval):
+class NormalInterval(Interval):
     """For a variable whose last two parameters are its ends, as a `pm.Uniform`'s are."""
 
     def __init__(self) -> None:
@@ -65,14 +65,17 @@ class BellInterval(Interval):
         return pt.log(high - low) - 2 * pt.softplus(-w) - w + _log_stretch(value)
 
 
-class AroundWall(Transform):
+class BoundaryTransform(Transform):
     """log(x) = log(wall.value) + wall.width * sinh(u)."""
 
     name = "wall"
     ndim_supp = 0
 
-    def __init__(self, wall: Wall) -> None:
-        self.centre, self.width = hidden("wall", math.log(wall.value)), hidden("width", wall.width)
+    def __init__(self, boundary: Boundary) -> None:
+        self.centre, self.width = (
+            hidden("wall", math.log(boundary.value)),
+            hidden("width", boundary.width),
+        )
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return pt.arcsinh((pt.log(value) - self.centre) / self.width)

@@ -27,7 +27,7 @@ from scipy.special import expit
 
 from zfb import logits
 from zfb.distributions import inputs
-from zfb.distributions.interval_transform import log_slope, place, unplace
+from zfb.distributions.interval_transform import from_interval, log_slope, to_interval
 from zfb.distributions.kernels import compiled, operation
 from zfb.errors import InputError
 from zfb.logits import ONE
@@ -62,7 +62,7 @@ def log_stretch(x: Any) -> Any:
     return logits.log_p(x, pt) + logits.log_p(-x, pt)
 
 
-class Placement(Transform):
+class IntervalTransform(Transform):
     """The sampler's map onto p's interval. Its inputs are a generator, a size and parameters.
 
     The guide's counts change how well NUTS mixes, not what it converges to.
@@ -84,7 +84,7 @@ class Placement(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         x = logit_of(value)
-        return unplace(x, *self.stand_in(x, *inputs[2:]))
+        return from_interval(x, *self.stand_in(x, *inputs[2:]))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         x = logit_of(self.backward(value, *inputs))
@@ -92,7 +92,7 @@ class Placement(Transform):
         return self.total(pt.specify_shape(slope, value.type.shape)) + self.total(log_stretch(x))
 
     def logit(self, value: Any, *parameters: Any) -> Any:
-        return place(value, *self.stand_in(None, *parameters))
+        return to_interval(value, *self.stand_in(None, *parameters))
 
     def stand_in(self, x: Any, *parameters: Any) -> tuple[Any, ...]:
         """The shapes and the ends, as logits, of a truncated Beta that is near the posterior."""
@@ -103,35 +103,35 @@ class Placement(Transform):
         return terms
 
 
-class PlacedRV(RandomVariable):
+class IntervalRV(RandomVariable):
     """A random variable that carries its own transform."""
 
     __props__ = (*RandomVariable.__props__, "transform")
     dtype = "float64"
 
-    def __init__(self, transform: Placement, **props: object) -> None:
+    def __init__(self, transform: IntervalTransform, **props: object) -> None:
         super().__init__(**props)
         self.transform = transform
 
     @classmethod
     def rv_op(
-        cls, *parameters: Any, transform: Placement, size: Any = None, rng: Any = None
+        cls, *parameters: Any, transform: IntervalTransform, size: Any = None, rng: Any = None
     ) -> Any:
         rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
         return cls(transform).make_node(rng, size, *parameters).outputs[1]
 
 
-@_default_transform.register(PlacedRV)
-def _own_transform(op: PlacedRV, rv: Any) -> Placement:
+@_default_transform.register(IntervalRV)
+def _own_transform(op: IntervalRV, rv: Any) -> IntervalTransform:
     return op.transform
 
 
-@_support_point.register(PlacedRV)
-def _centre(op: PlacedRV, rv: Any, *inputs: Any) -> Any:
+@_support_point.register(IntervalRV)
+def _centre(op: IntervalRV, rv: Any, *inputs: Any) -> Any:
     return op.transform.backward(pt.zeros_like(rv), *inputs)
 
 
-class TruncatedBetaRV(PlacedRV):
+class TruncatedBetaRV(IntervalRV):
     name, signature = "TruncatedBeta", "(),(),(),()->()"
     _print_name = ("TruncatedBeta", "\\operatorname{TruncatedBeta}")
 
@@ -172,7 +172,7 @@ class TruncatedBeta(Continuous):
     ) -> Any:
         """Return the distribution as a tensor that belongs to no model."""
         parameters = [pt.as_tensor(x).astype("float64") for x in (alpha, beta, lower, upper)]
-        return super().dist(parameters, transform=Placement(guide), **options)
+        return super().dist(parameters, transform=IntervalTransform(guide), **options)
 
     def logp(value: Any, alpha: Any, beta: Any, lower: Any, upper: Any) -> Any:
         """Return the log density; call it through `pm.logp`."""

@@ -18,12 +18,12 @@ from zfb.integrate.quadrature import (
 )
 from zfb.integrate.special import log_sum, normalised
 from zfb.priors.convert import resolved
-from zfb.priors.distribution import LOG_ROOT_TAU, MAX_SCORE, Law, rising_curve
+from zfb.priors.distribution import LOG_ROOT_TAU, MAX_SCORE, Distribution, monotone_curve
 from zfb.priors.hyperpriors import Pair
-from zfb.priors.joint import Joint, Range, joint_law
-from zfb.priors.mixture import Mixture, MixtureLaw
-from zfb.priors.parametric import FamilyLaw
-from zfb.priors.prior import Prior, law_of
+from zfb.priors.joint import Joint, Range, joint_distribution
+from zfb.priors.mixture import Mixture, MixtureDistribution
+from zfb.priors.parametric import ParametricDistribution
+from zfb.priors.prior import Prior, dist_of
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -33,7 +33,7 @@ SCORE_LIMIT = 9.0
 Nodes = tuple[Array, Array, Array]  # values, log weights, and whether each is outermost
 
 
-class Ruler:
+class MixtureCoordinate:
     """A smooth coordinate u in which every part of a mixture is a few units wide.
 
     The mixture's own normal score would jump across the space between two parts. Here u is a
@@ -41,15 +41,15 @@ class Ruler:
     into each place where a part ends and the density jumps.
     """
 
-    def __init__(self, law: MixtureLaw) -> None:
-        self.law, self.scale = law, law.scale
+    def __init__(self, dist: MixtureDistribution) -> None:
+        self.dist, self.scale = dist, dist.scale
         scores = np.array([-MAX_SCORE, -4.3, -1, 0, 1, 4.3, MAX_SCORE])
-        marks = np.array([self.scale.free(part.at_score(scores)) for part in law.parts])
+        marks = np.array([self.scale.free(part.at_score(scores)) for part in dist.parts])
         terms = [(y[3], max(y[4] - y[2], 1e-12), 2.0) for y in marks]
         edges: dict[float, float] = {}
-        for part, y in zip(law.parts, marks, strict=True):
+        for part, y in zip(dist.parts, marks, strict=True):
             for end, near in zip(part.support, y[[1, -2]], strict=True):
-                if end not in law.support:
+                if end not in dist.support:
                     edge = float(self.scale.free(np.array(end)))
                     width = min(abs(near - edge), 1e-5 * (y[4] - y[2]), edges.get(edge, 1))
                     edges[edge] = max(width, 1e-13)
@@ -64,9 +64,9 @@ class Ruler:
         y = np.unique(np.clip(y, *self._ends))
         u = self._sum(y) - self._middle
         kept = np.diff(u, prepend=-np.inf) > 1e-9
-        self._free_at = rising_curve(u[kept], y[kept], 1 / self._slope(y[kept]))
+        self._free_at = monotone_curve(u[kept], y[kept], 1 / self._slope(y[kept]))
         low, high = self.scale.value(self._ends)
-        self.left_out = float(law.cdf(low) + law.sf(high))
+        self.left_out = float(dist.cdf(low) + dist.sf(high))
 
     def at_score(self, u: Array) -> Array:
         return self.scale.value(self._free_at(np.clip(u, -self.limit, self.limit)))
@@ -76,7 +76,7 @@ class Ruler:
 
     def log_weight(self, u: Array) -> Array:
         y = self._free_at(np.clip(u, -self.limit, self.limit))
-        log_density = self.law.log_density(self.scale.value(y)) + self.scale.log_slope(y)
+        log_density = self.dist.log_density(self.scale.value(y)) + self.scale.log_slope(y)
         return np.maximum(log_density - np.log(self._slope(y)) + LOG_ROOT_TAU, -1e100)
 
     def _sum(self, y: Array) -> Array:
@@ -91,30 +91,34 @@ class Axis:
 
     In z every prior is a standard normal, so an infinite range or an infinite density at an
     end needs no care, and the trapezoid rule converges faster than any power of its step.
-    A mixture has a `Ruler` in place of its score. For any prior, `log_weight` is the log
-    density in z, times sqrt(2 pi).
+    A mixture has a `MixtureCoordinate` in place of its score. For any prior, `log_weight` is
+    the log density in z, times sqrt(2 pi).
     """
 
-    def __init__(self, source: float | Prior | Law | Range) -> None:
-        self.source = law_of(source) if isinstance(source, Prior) else source
+    def __init__(self, source: float | Prior | Distribution | Range) -> None:
+        self.source = dist_of(source) if isinstance(source, Prior) else source
         self.is_fixed = isinstance(source, float)
 
     @property
     def limit(self) -> float:
         """How far out a grid may search."""
-        if isinstance(self._map, Ruler):
+        if isinstance(self._map, MixtureCoordinate):
             return self._map.limit
-        return self._map.reach if isinstance(self._map, Law) else SCORE_LIMIT
+        return self._map.reach if isinstance(self._map, Distribution) else SCORE_LIMIT
 
     @property
     def probes(self) -> int:
         """The points that a search needs. Under a mixture the posterior can have several peaks."""
-        return math.ceil(5 * self.limit) if isinstance(self._map, Ruler) else 15
+        return math.ceil(5 * self.limit) if isinstance(self._map, MixtureCoordinate) else 15
 
     @property
     def span(self) -> float:
         """How far out a fixed rule goes."""
-        return self._map.limit if isinstance(self._map, Ruler) else min(self.limit, SCORE_LIMIT)
+        return (
+            self._map.limit
+            if isinstance(self._map, MixtureCoordinate)
+            else min(self.limit, SCORE_LIMIT)
+        )
 
     def at_score(self, z: Array) -> Array:
         return 0 * z + self._map if isinstance(self._map, float) else self._map.at_score(z)
@@ -123,7 +127,7 @@ class Axis:
         return 0 * x if isinstance(self._map, float) else self._map.score(x)
 
     def log_weight(self, z: Array) -> Array:
-        if isinstance(self._map, Ruler):
+        if isinstance(self._map, MixtureCoordinate):
             return self._map.log_weight(z)
         return self._map.log_slope(z) if isinstance(self._map, Range) else -(z**2) / 2
 
@@ -132,19 +136,21 @@ class Axis:
         """A polynomial density on a finite range needs far fewer nodes by Gauss's rule."""
         if isinstance(self.source, Range):
             return math.isfinite(self.source.high)
-        if not isinstance(self.source, FamilyLaw) or math.isinf(self.source.support[1]):
+        if not isinstance(self.source, ParametricDistribution) or math.isinf(
+            self.source.support[1]
+        ):
             return False
         totals = [np.exp(self.by_gauss(n)[1]).sum() for n in GAUSS_SIZES[:2]]
         return all(abs(total - 1) < 1e-12 for total in totals)
 
-    def nodes(self, rung: int) -> Nodes:
+    def nodes(self, refinement: int) -> Nodes:
         if self.is_fixed:
             return np.array([self.source]), np.zeros(1), np.zeros(1, bool)
-        if isinstance(self.source, MixtureLaw):
-            return self._by_parts(self.source, rung % len(SCORE_SIZES))
-        if rung < len(GAUSS_SIZES) and self.suits_gauss:
-            return self.by_gauss(GAUSS_SIZES[rung])
-        return self.by_score(SCORE_SIZES[rung % len(SCORE_SIZES)])
+        if isinstance(self.source, MixtureDistribution):
+            return self._by_parts(self.source, refinement % len(SCORE_SIZES))
+        if refinement < len(GAUSS_SIZES) and self.suits_gauss:
+            return self.by_gauss(GAUSS_SIZES[refinement])
+        return self.by_score(SCORE_SIZES[refinement % len(SCORE_SIZES)])
 
     def by_score(self, size: int) -> Nodes:
         z = np.linspace(-self.span, self.span, size * math.ceil(self.span / SCORE_LIMIT))
@@ -160,13 +166,17 @@ class Axis:
         return x, np.log(weights * (high - low)) + log_density, np.zeros(size, bool)
 
     @cached_property
-    def _map(self) -> float | Law | Range | Ruler:
-        return _ruler(self.source) if isinstance(self.source, MixtureLaw) else self.source
+    def _map(self) -> float | Distribution | Range | MixtureCoordinate:
+        return (
+            _mixture_coordinate(self.source)
+            if isinstance(self.source, MixtureDistribution)
+            else self.source
+        )
 
     @staticmethod
-    def _by_parts(mixture: MixtureLaw, rung: int) -> Nodes:
+    def _by_parts(mixture: MixtureDistribution, refinement: int) -> Nodes:
         """Each part's own rule, scaled to that part's weight."""
-        rules = [_axis(part).by_score(SCORE_SIZES[rung]) for part in mixture.parts]
+        rules = [_axis(part).by_score(SCORE_SIZES[refinement]) for part in mixture.parts]
         values, log_weights, outermost = map(np.array, zip(*rules, strict=True))
         log_weights += (np.log(mixture.weights) - log_sum(log_weights))[:, None]
         return values.ravel(), log_weights.ravel(), outermost.ravel()
@@ -184,18 +194,20 @@ class Hyperprior:
 
     def __init__(self, pair: Pair) -> None:
         self.joint = pair if isinstance(pair, Joint) else None
-        sources = joint_law(pair).ranges if isinstance(pair, Joint) else map(resolved, pair)
+        sources = (
+            joint_distribution(pair).ranges if isinstance(pair, Joint) else map(resolved, pair)
+        )
         self.axes = list(map(_axis, sources))
         self.free = {name: i for i, name in enumerate("ab") if not self.axes[i].is_fixed}
         self._rules: dict[int, Rule] = {}
         # Gauss's rule comes first where it suits, with normal scores to fall back on.
         count = len(SCORE_SIZES) * (1 + any(axis.suits_gauss for axis in self.axes))
-        self.rungs = range(count if self.free else 1)
+        self.refinements = range(count if self.free else 1)
 
-    def rule(self, rung: int) -> Rule:
-        if rung not in self._rules:
-            self._rules[rung] = self.product([axis.nodes(rung) for axis in self.axes])
-        return self._rules[rung]
+    def rule(self, refinement: int) -> Rule:
+        if refinement not in self._rules:
+            self._rules[refinement] = self.product([axis.nodes(refinement) for axis in self.axes])
+        return self._rules[refinement]
 
     def gauss_rule(self, *sizes: int) -> Rule:
         return self.product([axis.by_gauss(n) for axis, n in zip(self.axes, sizes, strict=True)])
@@ -207,7 +219,7 @@ class Hyperprior:
         return Rule((a[i], b[j]), log_weights, outer_a[i] | outer_b[j])
 
     def log_coupling(self, a: Array, b: Array) -> Array | float:
-        return joint_law(self.joint).log_density(a, b) if self.joint else 0.0
+        return joint_distribution(self.joint).log_density(a, b) if self.joint else 0.0
 
     def is_proper(self) -> bool:
         rule = self.product([axis.by_score(SCORE_SIZES[2]) for axis in self.axes])
@@ -226,11 +238,11 @@ _axis = lru_cache(maxsize=256)(Axis)
 
 
 @lru_cache(maxsize=32)
-def _ruler(law: MixtureLaw) -> Ruler:
-    ruler = Ruler(law)
-    if ruler.left_out > 1e-5:
+def _mixture_coordinate(dist: MixtureDistribution) -> MixtureCoordinate:
+    coordinate = MixtureCoordinate(dist)
+    if coordinate.left_out > 1e-5:
         raise NoExactMethod("a part of the mixture lies within rounding of its own bound")
-    return ruler
+    return coordinate
 
 
 class HyperMarginals:
@@ -269,20 +281,23 @@ class HyperMarginals:
         tolerance: float = COARSE_TOLERANCE,
         absolute: bool = False,
     ) -> Array:
-        rungs = range(max(len(self.hyperprior.rungs), len(SCORE_SIZES)))
+        refinements = range(max(len(self.hyperprior.refinements), len(SCORE_SIZES)))
         return self.accuracy.refine(
-            lambda r: statistic(*self._table(r)), rungs, tolerance, absolute
+            lambda r: statistic(*self._table(r)), refinements, tolerance, absolute
         )
 
-    def _table(self, rung: int) -> tuple[Array, Tabulated]:
-        if rung not in self._tables:
-            nodes = [axis.nodes(rung) for axis in self.hyperprior.axes]
-            nodes[self.index] = self.axis.by_score(81 + 48 * rung)
+    def _table(self, refinement: int) -> tuple[Array, Tabulated]:
+        if refinement not in self._tables:
+            nodes = [axis.nodes(refinement) for axis in self.hyperprior.axes]
+            nodes[self.index] = self.axis.by_score(81 + 48 * refinement)
             rule = self.hyperprior.product(nodes)
             weights = normalised(rule.log_weights + self.log_evidence(rule))
             weights = weights.reshape(len(weights), *(len(x) for x, _, _ in nodes))
-            self._tables[rung] = nodes[self.index][0], Tabulated(weights.sum(axis=2 - self.index))
-        return self._tables[rung]
+            self._tables[refinement] = (
+                nodes[self.index][0],
+                Tabulated(weights.sum(axis=2 - self.index)),
+            )
+        return self._tables[refinement]
 
 
 class HasCdf(Protocol):
@@ -295,11 +310,11 @@ def part_weights(prior: Mixture, posterior: HasCdf, labels: list[str]) -> Table:
     Given the value, a part's weight is its share of the prior density there, whatever the data.
     So its posterior weight is the posterior mean of that share. `prior` must be `resolved`.
     """
-    law = law_of(prior)
-    assert isinstance(law, MixtureLaw)
-    ruler = Ruler(law)
-    edges = ruler.at_score(np.linspace(-ruler.limit, ruler.limit, 2**13 + 1))
-    shares = normalised(np.maximum(law.log_terms((edges[1:] + edges[:-1]) / 2), -1e300))
+    dist = dist_of(prior)
+    assert isinstance(dist, MixtureDistribution)
+    coordinate = MixtureCoordinate(dist)
+    edges = coordinate.at_score(np.linspace(-coordinate.limit, coordinate.limit, 2**13 + 1))
+    shares = normalised(np.maximum(dist.log_terms((edges[1:] + edges[:-1]) / 2), -1e300))
 
     def weigh(first: int, last: int, below: Array, above: Array) -> Array:
         """Halve a range until the shares hardly change in it, or the posterior is not there."""
@@ -311,8 +326,8 @@ def part_weights(prior: Mixture, posterior: HasCdf, labels: list[str]) -> Table:
 
     weights = weigh(0, len(shares), np.zeros(len(labels)), np.ones(len(labels)))
     return {
-        "parameter": np.repeat(np.array(labels, dtype=object), len(law.parts)),
+        "parameter": np.repeat(np.array(labels, dtype=object), len(dist.parts)),
         "part": np.array([str(part) for part in prior.parts] * len(labels), dtype=object),
-        "prior_weight": np.tile(law.weights, len(labels)),
+        "prior_weight": np.tile(dist.weights, len(labels)),
         "posterior_weight": weights.ravel(),
     }

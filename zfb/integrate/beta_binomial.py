@@ -13,9 +13,7 @@ from zfb.integrate.special import log_beta_ratio, log_sum, normalised
 from zfb.values import Array
 
 _MAX_TERMS = 300
-
 _SCORES = np.linspace(-7.5, 7.5, 31)
-
 _WEIGHTS = normalised(-(_SCORES**2) / 2)
 
 
@@ -72,9 +70,9 @@ def log_mixed_evidence(
 ) -> float:
     """The sum over rows of the log of each row's evidence, averaged over the hyperprior."""
 
-    def by_row(rung: int) -> Array:
-        rule = hyperprior.rule(rung)
+    def by_row(refinement: int) -> Array:
+        rule = hyperprior.rule(refinement)
         return log_sum(rule.log_weights + log_evidence(rule)) - log_sum(rule.log_weights)
 
     tolerance = 1e-6 + 1e-13 * np.abs(by_row(0)).max()
-    return float(accuracy.refine(by_row, hyperprior.rungs, tolerance, absolute=True).sum())
+    return float(accuracy.refine(by_row, hyperprior.refinements, tolerance, absolute=True).sum())

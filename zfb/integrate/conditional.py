@@ -21,17 +21,13 @@ from zfb.values import Array
 
 # From the outer value (J, 1) and the inner ones (k, J, P): the log likelihood, and the quantity.
 Density = Callable[[Array, Array], tuple[Array, Array]]
-
 QUANTITY = 0  # among the targets, the inner parameters follow it
 
 # Points of the outer axis, across the lines and along them; and by the number of free parameters,
 # how they grow from rung to rung. Across the lines everything is smooth, and few are needed.
 _FIRST_SIZES = np.array([21, 12, 37])
-
 _GROWTH = {1: [1, 1, 1.7], 2: [1.5, 1.5, 1.5], 3: [1.4, 1.25, 1.33], 4: [1.33, 1.09, 1.18]}
-
-_ATOM_RUNG = {1: 6, 2: 3, 3: 1, 4: 0}
-
+_SAMPLE_LEVEL = {1: 6, 2: 3, 3: 1, 4: 0}
 _REACH, _DEPTH, _STEP = 14.0, 20.0, 0.004  # in standard deviations, log density and scores
 
 
@@ -45,7 +41,7 @@ class Frames(NamedTuple):
 
 
 class Space:
-    """Finds the posterior. `Lines` then cover it, for one target at a time."""
+    """Finds the posterior. `ConditionalGrid` then cover it, for one target at a time."""
 
     def __init__(self, outer: float | Prior, inner: Sequence[Prior], density: Density) -> None:
         self.outer, self.inner, self._density = Axis(outer), list(map(_tabulated, inner)), density
@@ -74,7 +70,7 @@ class Space:
             log_steps = np.log(self.width * step * np.cosh(warped) / np.sqrt(2 * np.pi))
             nearest = np.abs(z[:, None] - self._z).argmin(axis=1)
             start = self._frames.mean[nearest], self._frames.root[nearest]
-            self._rows[count] = z, log_steps, self._settle(z, *start)
+            self._rows[count] = z, log_steps, self._standardize(z, *start)
         return self._rows[count]
 
     def evaluate(self, z: Array, mean: Array, root: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -95,7 +91,7 @@ class Space:
         roots = np.diag([1.0 if axis.probes <= 15 else axis.limit / 4 for axis in self.inner])
         start = np.zeros((len(z), len(roots))), np.tile(roots, (len(z), 1, 1))
         for _ in range(30):
-            frames = self._settle(z, *start)
+            frames = self._standardize(z, *start)
             kept = np.flatnonzero(frames.log_mass > frames.log_mass.max() - _DEPTH)
             low, high = z[max(kept[0] - 1, 0)], z[min(kept[-1] + 1, len(z) - 1)]
             if high - low >= 0.75 * np.ptp(z) or not len(z) > 1:
@@ -105,7 +101,7 @@ class Space:
             start = frames.mean[nearest], frames.root[nearest]
         return z, frames
 
-    def _settle(self, z: Array, mean: Array, root: Array) -> Frames:
+    def _standardize(self, z: Array, mean: Array, root: Array) -> Frames:
         """Move and shrink a small grid until the posterior on it is about standard normal."""
         k, log_mass = len(self.inner), np.full(len(z), -np.inf)
         u, log_steps = _product(6.0, [(25, 13, 9)[k - 1]] * k)
@@ -127,7 +123,7 @@ class Space:
         return Frames(mean, root, log_mass, gradients)
 
 
-class Lines(Grid):
+class ConditionalGrid(Grid):
     """A `Grid` whose inner values are an array (targets, lines, points), rising in one target.
 
     With `mix`, a weight for each target, the lines follow that sum of them instead.
@@ -137,7 +133,7 @@ class Lines(Grid):
         self.space, self.accuracy, self._nodes = space, space.accuracy, {}
         self.target = target if mix is None else None
         self.mix = np.eye(len(space.inner) + 1)[target] if mix is None else mix
-        self.axes, self.atom_size = (space.outer, space.outer), SIZES[_ATOM_RUNG[space.free]]
+        self.axes, self.sample_size = (space.outer, space.outer), SIZES[_SAMPLE_LEVEL[space.free]]
         self._centre, self._width, self._span = space.centre, float(space.width), space.span
 
     def nodes(self, size: tuple[int, int]) -> Nodes:
@@ -158,10 +154,10 @@ class Lines(Grid):
             kept = np.flatnonzero(log_weights.max(axis=1) > log_weights.max() - _DEPTH - 6)
             self._nodes[size] = nodes = Nodes(outer[kept], values[:, kept], log_weights[kept])
             if self.target == QUANTITY:
-                nodes.inner[QUANTITY] = self.rising(nodes, nodes.inner[QUANTITY])
+                nodes.inner[QUANTITY] = self.increasing(nodes, nodes.inner[QUANTITY])
         return self._nodes[size]
 
-    def rising(self, nodes: Nodes, x: Array) -> Array:
+    def increasing(self, nodes: Nodes, x: Array) -> Array:
         """Far out, a quantity can turn back along a line. It is held there instead."""
         peak, x = nodes.log_weights.argmax(axis=1)[:, None], np.clip(x, -1e6, 1e6)
         is_after = np.arange(x.shape[1]) >= peak
@@ -193,23 +189,23 @@ class Lines(Grid):
 class Sum(Derived):
     """The marginal of exp(offset + mix @ targets), on lines along which it rises or falls."""
 
-    def __init__(self, lines: Lines, offset: float, mix: Array, sign: float) -> None:
+    def __init__(self, grid: ConditionalGrid, offset: float, mix: Array, sign: float) -> None:
         def log_values(outer: Array, inner: Array) -> Array:
-            nodes = next(n for n in map(lines.nodes, SIZES) if n.inner is inner)
-            return offset + sign * lines.rising(nodes, sign * np.tensordot(mix, inner, 1))[None]
+            nodes = next(n for n in map(grid.nodes, SIZES) if n.inner is inner)
+            return offset + sign * grid.increasing(nodes, sign * np.tensordot(mix, inner, 1))[None]
 
-        super().__init__(lines, log_values)
+        super().__init__(grid, log_values)
 
 
-class OuterOfLines(Outer):
+class ConditionalOuter(Outer):
     """The marginal of the outer parameter."""
 
-    def __init__(self, lines: Lines) -> None:
-        super().__init__(lines)
-        self.lines = lines
+    def __init__(self, grid: ConditionalGrid) -> None:
+        super().__init__(grid)
+        self.space = grid.space
 
     def _table(self, size: tuple[int, int]) -> Tabulated:
-        nodes, space = self.lines.nodes(size), self.lines.space
+        nodes, space = self.grid.nodes(size), self.space
         values = space.outer.at_score(space.rows(space.sizes(size)[0])[0])
         row = np.searchsorted(values, nodes.outer[:, 0])
         return Tabulated(np.bincount(row, nodes.weights.sum(axis=1), len(values))[None])
@@ -218,28 +214,28 @@ class OuterOfLines(Outer):
 class Inner:
     """The marginal of an inner parameter, which may have either sign."""
 
-    def __init__(self, main: Lines, target: int) -> None:
+    def __init__(self, main: ConditionalGrid, target: int) -> None:
         self.main, self.target, self.accuracy = main, target, main.accuracy
-        self.lines = Lines(main.space, target)
+        self.grid = ConditionalGrid(main.space, target)
 
     @cached_property
     def _standard(self) -> tuple[float, float]:
         """Errors are judged against about four standard deviations."""
-        values, weights = self.atoms()
+        values, weights = self.weighted_sample()
         centre = float(weights @ values)
         return centre, 5 * float(weights @ np.abs(values - centre)) + 1e-300
 
     @cached_property
     def _derived(self) -> Derived:
         centre, unit = self._standard
-        return Derived(self.lines, lambda _, inner: (inner[self.target, None] - centre) / unit)
+        return Derived(self.grid, lambda _, inner: (inner[self.target, None] - centre) / unit)
 
     @cached_property
     def mean(self) -> Array:
         centre, unit = self._standard
 
         def mean(size: tuple[int, int]) -> Array:
-            nodes = self.lines.nodes(size)
+            nodes = self.grid.nodes(size)
             return np.array([(nodes.weights * (nodes.inner[self.target] - centre)).sum() / unit])
 
         return centre + unit * self.accuracy.refine(mean, SIZES, GRID_TOLERANCE, absolute=True)
@@ -252,8 +248,8 @@ class Inner:
         centre, unit = self._standard
         return self._derived.cdf(np.exp(np.clip((value - centre) / unit, -600, 600)))
 
-    def atoms(self) -> tuple[Array, Array]:
-        nodes = self.main.nodes(self.main.atom_size)
+    def weighted_sample(self) -> tuple[Array, Array]:
+        nodes = self.main.nodes(self.main.sample_size)
         return nodes.inner[self.target].ravel(), nodes.weights.ravel()
 
 

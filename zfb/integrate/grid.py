@@ -13,21 +13,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from zfb.integrate.axes import Axis
-from zfb.integrate.mixture import Mixture, OnLogScale
+from zfb.integrate.mixture import MixturePosterior, OnLogScale
 from zfb.integrate.quadrature import Accuracy, Tabulated, steady_mean
 from zfb.integrate.special import log_sum, normalised
 from zfb.values import Array
 
 GRID_TOLERANCE = 5e-4
-
 SIZES = ((25, 49), (37, 73), (55, 109), (83, 163), (125, 245), (187, 367), (281, 551))
-
 _DEPTH = 26.0  # a log density this far under its peak counts as nothing
-
 _NEAR = 2.0  # on the log scale
-
 _MAX_VALUES = 2_000_000
-
 _LADDER = np.linspace(-5, 5, 401)
 
 
@@ -54,7 +49,7 @@ class Grid:
         self._nodes: dict[tuple[int, int], Nodes] = {}
         self._scores: dict[tuple[int, int], Array] = {}  # of the inner nodes
         self.log_offset = 0.0  # a constant that `log_density` leaves out
-        self.atom_size = SIZES[-1] if outer.is_fixed else SIZES[2]
+        self.sample_size = SIZES[-1] if outer.is_fixed else SIZES[2]
 
         def marginal(z: Array) -> Array:
             return outer.log_weight(z) + log_sum(self._slices(z[0], inner.probes)[1])[None]
@@ -114,8 +109,8 @@ class Grid:
             row = np.interp(outer, _as_scores(marginal), np.arange(last + 1))
         slices = zip(_as_scores(nodes.conditional.cumulative), self._scores[size], strict=True)
         table = np.array([np.interp(_LADDER, *pair) for pair in slices])
-        rung = np.interp(inner, _LADDER, np.arange(len(_LADDER)))
-        z = map_coordinates(table, [row, rung], order=1, mode="nearest")
+        refinement = np.interp(inner, _LADDER, np.arange(len(_LADDER)))
+        z = map_coordinates(table, [row, refinement], order=1, mode="nearest")
         knots = np.linspace(z.min(), z.max(), 4097)  # some priors' quantiles are slow
         values = np.interp(z, knots, self.axes[1].at_score(knots))
         return self.axes[0].at_score(self.outer_score(row / last)), values
@@ -209,16 +204,16 @@ class Outer:
 
         return self.accuracy.refine(cdf, self.sizes, GRID_TOLERANCE, absolute=True)
 
-    def atoms(self) -> tuple[Array, Array]:
+    def weighted_sample(self) -> tuple[Array, Array]:
         """Values and weights, on the same nodes as those of every `Derived`."""
-        nodes = self.grid.nodes(self.grid.atom_size)
+        nodes = self.grid.nodes(self.grid.sample_size)
         return np.broadcast_to(nodes.outer, nodes.weights.shape).ravel(), nodes.weights.ravel()
 
     def _table(self, size: tuple[int, int]) -> Tabulated:
         return Tabulated(self.grid.nodes(size).weights.sum(axis=1)[None])
 
 
-class Derived(Mixture):
+class Derived(MixturePosterior):
     """Positive quantities that, for each outer value, rise or fall with the inner one.
 
     `log_values(outer, inner)` gives an array (quantities, J, M). With `as_probability` they are
@@ -233,7 +228,7 @@ class Derived(Mixture):
         as_probability: bool = False,
         is_life: bool = False,
     ) -> None:
-        self.is_life, self._atom_size = is_life, grid.atom_size
+        self.is_life, self._sample_size = is_life, grid.sample_size
         made: dict[tuple[int, int], tuple[Array, _Slices]] = {}
 
         def components(size: tuple[int, int]) -> tuple[Array, _Slices]:
@@ -251,7 +246,7 @@ class Derived(Mixture):
             weights, slices = self.components(size)
             return slices.mean(weights)
 
-        return self.accuracy.refine(mean, self.rungs, 4 * GRID_TOLERANCE)
+        return self.accuracy.refine(mean, self.refinements, 4 * GRID_TOLERANCE)
 
     def judged(self, x: Array, probability: float) -> Array:
         """After no failure, a hopeful limit can lie dozens of powers of ten from the centre.
@@ -268,9 +263,9 @@ class Derived(Mixture):
             far > _NEAR, np.sign(distance) * _NEAR * (4 - (_NEAR / far) ** 3) / 3, distance
         )
 
-    def atoms(self) -> tuple[Array, Array]:
+    def weighted_sample(self) -> tuple[Array, Array]:
         """Values and weights of the first quantity, for expectations."""
-        slices = cast(_Slices, self.components(self._atom_size)[1])
+        slices = cast(_Slices, self.components(self._sample_size)[1])
         return slices.to_value(slices.x[0].ravel()), slices.nodes.weights.ravel()
 
 
@@ -278,7 +273,7 @@ class _Slices(OnLogScale):
     def __init__(self, nodes: Nodes, x: Array, as_probability: bool) -> None:
         self.nodes, self.x, self.as_probability = nodes, np.clip(x, -1e6, 1e6), as_probability
         self.sign = 1 if (self.x[..., -1] - self.x[..., 0]).sum() >= 0 else -1
-        self._rising = self.sign * self.x
+        self._increasing = self.sign * self.x
         self._flat = self.x.reshape(len(x), -1)
 
     def mean(self, weights: Array) -> Array:
@@ -297,9 +292,11 @@ class _Slices(OnLogScale):
         return self.x[..., [0, -1]].min(axis=(1, 2)), self.x[..., [0, -1]].max(axis=(1, 2))
 
     def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
-        target, rising = self.sign * x, self._rising
-        cell = np.clip((rising < target[..., None]).sum(axis=-1) - 1, 1, rising.shape[-1] - 2)
-        around = np.take_along_axis(rising, cell[..., None] + np.array([-1, 0, 1]), axis=-1)
+        target, increasing = self.sign * x, self._increasing
+        cell = np.clip(
+            (increasing < target[..., None]).sum(axis=-1) - 1, 1, increasing.shape[-1] - 2
+        )
+        around = np.take_along_axis(increasing, cell[..., None] + np.array([-1, 0, 1]), axis=-1)
         step = np.maximum(around[..., 2] - around[..., 1], 1e-12)
         share = np.clip((target - around[..., 1]) / step, -1, 1)
         bend = np.clip(1 - (around[..., 1] - around[..., 0]) / step, -1, 1)

@@ -14,13 +14,13 @@ from zfb.integrate.quadrature import gauss_legendre
 from zfb.integrate.special import log_beta, log_sum, normalised
 from zfb.logits import log_p_from_log_hazard
 from zfb.priors.distribution import score_of_tails
-from zfb.priors.prior import Prior, is_plain, law_of
+from zfb.priors.prior import Prior, dist_of, is_plain
 from zfb.values import Array
 
 _POINTS = 5
 
 
-class Law(Protocol):
+class HazardPrior(Protocol):
     def tails(self, y: Array) -> tuple[Array, Array]:
         """The probabilities below and above y."""
 
@@ -34,7 +34,7 @@ class Conjugate:
     b: Array
 
 
-class BetaLaw(Conjugate):
+class BetaMixture(Conjugate):
     """A mixture of Beta(a, b) on the failure probability."""
 
     def tails(self, y: Array) -> tuple[Array, Array]:
@@ -54,7 +54,7 @@ class BetaLaw(Conjugate):
         return y + log_sum(constant + (self.a - 1) * log_p - self.b * hazard)
 
 
-class GammaLaw(Conjugate):
+class GammaMixture(Conjugate):
     """A mixture of Gamma(a, rate b) on the hazard."""
 
     def tails(self, y: Array) -> tuple[Array, Array]:
@@ -70,42 +70,42 @@ class GammaLaw(Conjugate):
 
 
 @dataclass(frozen=True)
-class PriorLaw:
+class HazardOfPrior:
     """Any prior, on the reliability or on the hazard itself."""
 
     prior: Prior
     on_reliability: bool
 
     def tails(self, y: Array) -> tuple[Array, Array]:
-        law, x = law_of(self.prior), self._value(y)
-        return (law.sf(x), law.cdf(x)) if self.on_reliability else (law.cdf(x), law.sf(x))
+        dist, x = dist_of(self.prior), self._value(y)
+        return (dist.sf(x), dist.cdf(x)) if self.on_reliability else (dist.cdf(x), dist.sf(x))
 
     def log_density(self, y: Array) -> Array:
         slope = y - np.exp(y) * self.on_reliability
-        return law_of(self.prior).log_density(self._value(y)) + slope
+        return dist_of(self.prior).log_density(self._value(y)) + slope
 
     def _value(self, y: Array) -> Array:
         return np.exp(-np.exp(y)) if self.on_reliability else np.exp(y)
 
 
-def as_law(prior: Prior, on_reliability: bool) -> Law:
+def as_hazard_prior(prior: Prior, on_reliability: bool) -> HazardPrior:
     """A conjugate prior gets its own form, which also holds within rounding of R = 1."""
     if is_plain(prior):
         one, values = np.ones(1), [np.array([v]) for v in prior.parameters.values()]
         if on_reliability and prior.distribution == "Beta":
-            return BetaLaw(one, values[1], values[0])
+            return BetaMixture(one, values[1], values[0])
         if not on_reliability and prior.distribution == "Gamma":
-            return GammaLaw(one, *values)
+            return GammaMixture(one, *values)
         if not on_reliability and prior.distribution == "Exponential":
-            return GammaLaw(one, one, *values)
-    return PriorLaw(prior, on_reliability)
+            return GammaMixture(one, one, *values)
+    return HazardOfPrior(prior, on_reliability)
 
 
-def refined(law: Law, edges: Array) -> Array:
+def refined(dist: HazardPrior, edges: Array) -> Array:
     """Add edges until they follow the prior, however narrow it is and wherever it ends."""
 
     def score(y: Array) -> Array:
-        return np.clip(score_of_tails(*law.tails(y)), -7, 7)
+        return np.clip(score_of_tails(*dist.tails(y)), -7, 7)
 
     z = score(edges)
     for _ in range(30):
@@ -117,18 +117,18 @@ def refined(law: Law, edges: Array) -> Array:
     return edges
 
 
-def atoms(law: Law, edges: Array) -> tuple[Array, Array]:
+def panel_nodes(dist: HazardPrior, edges: Array) -> tuple[Array, Array]:
     """Gauss nodes and weights, a row for each panel between two edges.
 
     Each panel has its exact probability, and the outermost two also have all that lies beyond.
     """
-    below, above = law.tails(edges)
+    below, above = dist.tails(edges)
     below[[0, -1]], above[[0, -1]] = (0, 1), (1, 0)
     mass = np.maximum(np.where(below[1:] < 0.5, np.diff(below), -np.diff(above)), 0)
     unit, weights = gauss_legendre(_POINTS)
     y = edges[:-1, None] + np.diff(edges)[:, None] * unit
     with np.errstate(invalid="ignore"):  # a density may be infinite at the end of its range
-        log_density = np.nan_to_num(law.log_density(y.ravel()), nan=0, posinf=0, neginf=-1e300)
+        log_density = np.nan_to_num(dist.log_density(y.ravel()), nan=0, posinf=0, neginf=-1e300)
     return y, mass[:, None] * normalised(log_density.reshape(y.shape) + np.log(weights))
 
 

@@ -96,17 +96,17 @@ class OnLogScale:
         return np.log(-np.log1p(-value) if self.as_probability else value)
 
 
-class Mixture:
+class MixturePosterior:
     """One marginal posterior for each row. `components(rung)` gives weights and distributions."""
 
     def __init__(
         self,
         components: Callable[[Any], tuple[Array, Components]],
-        rungs: Sequence[Any],
+        refinements: Sequence[Any],
         accuracy: Accuracy,
         tolerance: float = TOLERANCE,
     ) -> None:
-        self.components, self.rungs = components, rungs
+        self.components, self.refinements = components, refinements
         self.accuracy, self.tolerance = accuracy, tolerance
         self._roots: dict[float, tuple[Array, Array]] = {}
 
@@ -132,7 +132,10 @@ class Mixture:
 
     def refine(self, statistic: Callable[[Array, Any], Array], absolute: bool = False) -> Array:
         return self.accuracy.refine(
-            lambda rung: statistic(*self.components(rung)), self.rungs, self.tolerance, absolute
+            lambda refinement: statistic(*self.components(refinement)),
+            self.refinements,
+            self.tolerance,
+            absolute,
         )
 
     def judged(self, x: Array, probability: float) -> Array:
@@ -150,7 +153,10 @@ class Mixture:
             return self.judged(x, probability)
 
         self.accuracy.refine(
-            lambda rung: solve(*self.components(rung)), self.rungs, self.tolerance, absolute=True
+            lambda refinement: solve(*self.components(refinement)),
+            self.refinements,
+            self.tolerance,
+            absolute=True,
         )
         return found[0], found[1].to_value(found[0])
 

@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.values import Array
 
 TOLERANCE = 1e-8  # relative, for failure probabilities and their limits
 COARSE_TOLERANCE = 2e-4  # for what is read off a grid
-Rung = TypeVar("Rung")
+Refinement = TypeVar("Refinement")
 LOG_RANGE = 200.0
 
 
@@ -25,15 +25,15 @@ class Accuracy:
 
     def refine(
         self,
-        compute: Callable[[Rung], Array],
-        rungs: Iterable[Rung],
+        compute: Callable[[Refinement], Array],
+        refinements: Iterable[Refinement],
         tolerance: float,
         absolute: bool = False,
     ) -> Array:
         """Return the first value that is within the tolerance of the one before."""
         previous, error = None, 0.0
-        for rung in rungs:
-            value = compute(rung)
+        for refinement in refinements:
+            value = compute(refinement)
             if previous is not None:
                 change = np.abs(value - previous) / (1 if absolute else np.abs(value) + 1e-290)
                 # NaN stands for a mean that does not exist; two rules may agree on that.
@@ -56,13 +56,14 @@ class Accuracy:
         if share_at_edge > tolerance:
             self.misses.append((float(share_at_edge), tolerance))
 
-    def warning(self) -> str | None:
+    def warning(self) -> Notice | None:
         if not self.misses:
             return None
         error, tolerance = max(self.misses)
-        return (
+        return Notice(
+            "inaccurate",
             f"The quadrature did not reach its tolerance of {tolerance:.0e}: its relative error "
-            f"is about {error:.0e}. A prior with a kink, a spike or a very long tail does this."
+            f"is about {error:.0e}. A prior with a kink, a spike or a very long tail does this.",
         )
 
 

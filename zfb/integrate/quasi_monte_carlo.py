@@ -12,7 +12,7 @@ from zfb.values import Array
 _MEANS_AGREE = 0.01
 
 
-class Points:
+class QuasiMonteCarlo:
     """`make()` gives an array (points, elements), when first asked. The weights add up to 1."""
 
     def __init__(self, make: Callable[[], Array], weights: Array, accuracy: Accuracy) -> None:

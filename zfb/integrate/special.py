@@ -8,7 +8,7 @@ from zfb.values import Array
 _STIRLING_FROM = 100.0
 
 
-def log_rising(x: Array | float, n: Array | float) -> Array:
+def log_rising_factorial(x: Array | float, n: Array | float) -> Array:
     """log Gamma(x + n) - log Gamma(x), without the cancellation at large x."""
     large = np.maximum(x, _STIRLING_FROM)
     stirling = (
@@ -30,11 +30,11 @@ def log_beta(a: Array, b: Array) -> Array:
     smaller, larger = np.minimum(a, b), np.maximum(a, b)
     if larger.max(initial=0) < 1e4:  # SciPy's is good to 1e-11 here, and quicker
         return betaln(a, b)
-    return gammaln(smaller) - log_rising(larger, smaller)
+    return gammaln(smaller) - log_rising_factorial(larger, smaller)
 
 
 def log_choose(n: Array | float, k: Array | float) -> Array:
-    return log_rising(n - k + 1.0, k) - gammaln(k + 1.0)
+    return log_rising_factorial(n - k + 1.0, k) - gammaln(k + 1.0)
 
 
 def log_beta_ratio(a: Array, b: Array, add_a: Array | float, add_b: Array | float) -> Array:
@@ -43,7 +43,11 @@ def log_beta_ratio(a: Array, b: Array, add_a: Array | float, add_b: Array | floa
     # Where the prior outweighs the data, the two terms above are huge and nearly equal.
     strong = np.minimum(a, b) > np.maximum(add_a + add_b, 1e3)
     if strong.any():
-        rising = log_rising(a, add_a) + log_rising(b, add_b) - log_rising(a + b, add_a + add_b)
+        rising = (
+            log_rising_factorial(a, add_a)
+            + log_rising_factorial(b, add_b)
+            - log_rising_factorial(a + b, add_a + add_b)
+        )
         return np.where(strong, rising, ratio)
     return ratio
 
@@ -51,7 +55,11 @@ def log_beta_ratio(a: Array, b: Array, add_a: Array | float, add_b: Array | floa
 def log_gamma_ratio(a: Array, b: Array, failed: Array | float, exposure: Array | float) -> Array:
     """The evidence in a gamma-Poisson update, without the factor that is free of a and b."""
     with np.errstate(over="ignore"):
-        return log_rising(a, failed) - a * np.log1p(exposure / b) - failed * np.log(b + exposure)
+        return (
+            log_rising_factorial(a, failed)
+            - a * np.log1p(exposure / b)
+            - failed * np.log(b + exposure)
+        )
 
 
 def normalised(log_weights: Array) -> Array:

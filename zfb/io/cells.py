@@ -15,11 +15,8 @@ from zfb.io.sources import Cell
 from zfb.values import Array
 
 _Key = TypeVar("_Key")
-
 MISSING = ("", "*", ".", "-", "na", "n/a", "nan", "null", "none")
-
 _DIGITS = re.compile(r"[-+.\deE]*", re.A)
-
 _YES_OR_NO = {
     **dict.fromkeys(("true", "yes", "y"), True),
     **dict.fromkeys(("false", "no", "n"), False),

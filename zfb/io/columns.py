@@ -13,9 +13,7 @@ from zfb.io.sources import Cell, Row, Unreadable
 from zfb.values import Array
 
 _COUNTS = ("units", "at_risk", "failures", "failed_by", "survivors")
-
 _TIMES = ("time", "start", "end", "exposure", "entry", "failure_time", "survivor_time")
-
 _SAME_UNIT = {"hr": "h", "hour": "h", "sec": "", "second": "", "minute": "min", "yr": "year"}
 
 

@@ -9,14 +9,14 @@ from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.io import cells, guards, names, statuses, unused
 from zfb.io.columns import Columns
-from zfb.io.listed import Lives, time_before
+from zfb.io.listed import ReadLives, time_before
 from zfb.io.names import flag
 from zfb.values import Array
 
 LAYOUT = "test table"
 
 
-def table(columns: Columns) -> Lives:
+def table(columns: Columns) -> ReadLives:
     time = columns.numbers("time")
     is_start = (time == 0) & (time.max() > 0)
     rows.positive("time", np.where(is_start, 1, time))
@@ -37,11 +37,11 @@ def table(columns: Columns) -> Lives:
         start = own_start = time
     else:
         start, own_start = time_before(time, tally), time_before(time, series)
-        _doubt_units(columns, time, units, failures)
+        _warn_of_units(columns, time, units, failures)
     if "start" in columns and "start" not in columns.rivals:
         _heed_starts(columns, start, own_start)
     failed = np.flatnonzero(failures)
-    return Lives(
+    return ReadLives(
         LAYOUT,
         columns.time_unit("time", "entry"),
         np.r_[time, start[failed]],
@@ -52,7 +52,7 @@ def table(columns: Columns) -> Lives:
     )
 
 
-def _doubt_units(columns: Columns, time: Array, units: Array, failures: Array) -> None:
+def _warn_of_units(columns: Columns, time: Array, units: Array, failures: Array) -> None:
     """A count that falls by just the failures is most likely of the units still on test."""
     if "units" not in columns or "at_risk" in columns or "units" in columns.chosen:
         return

@@ -15,11 +15,8 @@ from zfb.io.sources import Cell
 from zfb.values import Array
 
 ORDERS = {"day-first": ("%d %m %Y", "%d %m %y"), "month-first": ("%m %d %Y", "%m %d %y")}
-
 _PLAIN = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
-
 _CLOCK = re.compile(r"(.*?)[ ,]+(\d\d?):([0-5]\d)(?::([0-5]\d))? ?([ap]m)?", re.I)
-
 _ORIGIN = datetime(1970, 1, 1)
 
 

@@ -14,19 +14,14 @@ from zfb.io.sources import Cell, Row
 from zfb.values import Array
 
 _MANY_CODES = 1000
-
 _TOTAL = re.compile(r"(grand |sub-?)?totals?( units)?:?|sum(me)?:?|gesamt|all|Σ", re.I)
-
 _ABOUT_FAILURES = re.compile(
     r"fail|defect|broke|reject|censor|suspen|surviv|status|event|dead|\bcens\b"
 )
-
 _SURVIVAL = re.compile(r"\b(not?|without) fail|suspen|censor|surviv|still running|run ?out")
-
 _ABOUT_COUNTS = re.compile(
     r"\b(number|num|count|qty|quantity|weights?|wt|freq\w*|amount|pcs|pieces)\b"
 )
-
 _ABOUT_IDENTITY = re.compile(r"\b(serial|id|part|unit|lot|batch|rig|test|sample|row)\b")
 
 

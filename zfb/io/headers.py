@@ -11,11 +11,8 @@ from zfb.io.names import NO_COLUMN, OUTCOMES, Dialect, flag
 from zfb.io.sources import HEAD_ROWS, Row, Sheet
 
 Chosen = Mapping[str, str]  # the user's header for each role
-
 _TIMES = {"time", "failure_time", "survivor_time"}
-
 _ESSENTIAL = {*_TIMES, "start", "units", "exposure", "failures", "installed"}
-
 _WIDEST = 200
 
 

@@ -13,7 +13,7 @@ from zfb.errors import InputError
 from zfb.formats import plural
 from zfb.io import counted, dates, guards, listed, roles, statuses, unused
 from zfb.io.columns import Columns
-from zfb.io.listed import Lives
+from zfb.io.listed import ReadLives
 from zfb.io.names import flag
 from zfb.values import Array
 
@@ -30,7 +30,7 @@ def build(columns: Columns, kind: str | None, name: str) -> Built:
     kind = roles.kind_of(columns, kind)
     if kind != "life":
         return Built(_groups(columns, kind, name), "groups" if kind == "units" else kind)
-    roles.settle(columns)
+    roles.resolve(columns)
     return _life(columns, _lives(columns), name)
 
 
@@ -54,7 +54,7 @@ def _groups(columns: Columns, kind: str, name: str) -> GroupData:
     return GroupData(columns.numbers("failures"), group=group, time_unit=unit, name=name, **size)
 
 
-def _lives(columns: Columns) -> Lives:
+def _lives(columns: Columns) -> ReadLives:
     if "installed" in columns:
         return listed.dated(columns)
     if "failure_time" in columns or "survivor_time" in columns:
@@ -108,7 +108,7 @@ def _no_outcome(columns: Columns) -> InputError:
     )
 
 
-def _life(columns: Columns, lives: Lives, name: str) -> Built:
+def _life(columns: Columns, lives: ReadLives, name: str) -> Built:
     entry = (_entry(columns) if lives.entry is None else lives.entry)[lives.row]
     last_seen = np.where(np.isinf(lives.end), lives.start, lives.end)
     by_row, has_failed = np.zeros(len(columns.body)), np.zeros(len(columns.body), dtype=bool)
@@ -167,7 +167,7 @@ def _entry(columns: Columns) -> Array:
     return np.where(entry == -np.inf, 0, entry)
 
 
-def _informative(columns: Columns, lives: Lives, last_seen: Array, entry: Array) -> Array:
+def _informative(columns: Columns, lives: ReadLives, last_seen: Array, entry: Array) -> Array:
     """The rows that say something. A test table's empty rows are inspections, up to its last."""
     is_unwatched = np.isinf(lives.end) & (last_seen == entry)
     has_units = (lives.count > 0) & ~is_unwatched

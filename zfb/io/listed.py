@@ -15,7 +15,7 @@ from zfb.values import Array
 
 
 @dataclass
-class Lives:
+class ReadLives:
     """What a layout says, before sorting and merging."""
 
     layout: str
@@ -28,13 +28,13 @@ class Lives:
     own_start: Array | None = None  # where a group's own inspections differ from the table's
 
 
-def unit_list(columns: Columns, status: Array) -> Lives:
+def unit_list(columns: Columns, status: Array) -> ReadLives:
     time = columns.numbers("time")
     unit = columns.time_unit("time", "entry")
     return _by_status(columns, "unit list", unit, time, status)
 
 
-def _by_status(columns: Columns, layout: str, unit: str, time: Array, status: Array) -> Lives:
+def _by_status(columns: Columns, layout: str, unit: str, time: Array, status: Array) -> ReadLives:
     rows.positive("time", np.where((time == 0) & (status == SURVIVED), 1, time))
     if columns.options.inspected_once:
         columns.heeded.add("inspected_once")
@@ -48,14 +48,14 @@ def _by_status(columns: Columns, layout: str, unit: str, time: Array, status: Ar
     return _one_a_row(columns, layout, unit, start, np.where(status == SURVIVED, np.inf, time))
 
 
-def _one_a_row(columns: Columns, layout: str, unit: str, start: Array, end: Array) -> Lives:
+def _one_a_row(columns: Columns, layout: str, unit: str, start: Array, end: Array) -> ReadLives:
     if "units" in columns:
         count = columns.counts("units")
         guards.refuse_row_numbers(columns, "units", count)
     else:
         guards.refuse_hidden_count(columns)
         count = np.ones(len(start), dtype=np.int64)
-    return Lives(layout, unit, start, end, count, np.arange(len(start)))
+    return ReadLives(layout, unit, start, end, count, np.arange(len(start)))
 
 
 def time_before(time: Array, series: Array) -> Array:
@@ -69,7 +69,7 @@ def time_before(time: Array, series: Array) -> Array:
     return before
 
 
-def last_inspections(columns: Columns, status: Array) -> Lives:
+def last_inspections(columns: Columns, status: Array) -> ReadLives:
     """Weibull++: a failure lies between the last inspection and the time, a survivor at it."""
     time, start = columns.numbers("time"), columns.numbers("start", missing=np.nan)
     rows.require(~(start > time), lambda i: f"time ({time[i]:g}) is before start ({start[i]:g}).")
@@ -77,7 +77,7 @@ def last_inspections(columns: Columns, status: Array) -> Lives:
     return _intervals(columns, np.where(status == SURVIVED, time, start), time, status)
 
 
-def intervals(columns: Columns) -> Lives:
+def intervals(columns: Columns) -> ReadLives:
     start, end = columns.numbers("start", missing=np.nan), columns.numbers("end", missing=np.inf)
     start[start == -np.inf] = np.nan
     rows.require(
@@ -99,7 +99,7 @@ def _is_counting_process(columns: Columns, start: Array, end: Array, status: Arr
     return bool(is_r and are_spans and "entry" not in columns)
 
 
-def _intervals(columns: Columns, start: Array, end: Array, status: Array | None) -> Lives:
+def _intervals(columns: Columns, start: Array, end: Array, status: Array | None) -> ReadLives:
     is_open, is_point = np.isinf(end), start == end
     if status is not None:
         has_one_time = is_open | is_point | np.isnan(start)
@@ -138,7 +138,7 @@ def _disagreement(columns: Columns, status: int, is_open: bool) -> str:
     return f"the status disagrees with the times: {problem}. Correct one."
 
 
-def side_by_side(columns: Columns) -> Lives:
+def side_by_side(columns: Columns) -> ReadLives:
     """A list of failures, a list of survivors, or both, each perhaps with its counts."""
     lists = [role for role in ("failure_time", "survivor_time") if role in columns]
     count_roles = {"failure_time": "failures", "survivor_time": "survivors"}
@@ -165,10 +165,10 @@ def side_by_side(columns: Columns) -> Lives:
         )
     guards.refuse_hidden_status(columns)
     layout = "failures beside survivors" if len(lists) == 2 else "list of times"
-    return Lives(layout, columns.time_unit(*lists, "entry"), start, end, count, row)
+    return ReadLives(layout, columns.time_unit(*lists, "entry"), start, end, count, row)
 
 
-def dated(columns: Columns) -> Lives:
+def dated(columns: Columns) -> ReadLives:
     """Ages in days, from installation to failure, removal or the day of `--as-of`."""
     ends = [role for role in ("failure_time", "removed") if role in columns]
     enters = ["entry"] if "entry" in columns and dates.holds_dates(columns.peek("entry")) else []

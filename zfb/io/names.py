@@ -12,14 +12,11 @@ TIME_UNITS = (
     "h|hr|hrs|hour|hours|sec|secs|second|seconds|min|mins|minute|minutes|day|days|week|weeks|"
     "month|months|year|years|cycle|cycles|km|mile|miles|revolutions|operations"
 )
-
 _RARER_UNITS = (
     "(?:kilo|mega|k|thousands? (?:of )?|millions? (?:of )?)(?:hours|cycles|miles|revolutions)|"
     "kilomet(?:er|re)s|yrs|flights|landings|actuations"
 )
-
 _NUMBER_OF = "(?:(?:n|no|num|number|qty|count)(?: of)? |of )?"
-
 _TIME = (
     "t|age|life|lifetime|duration|ttf|time to (?:failure|event)|time on test|"
     "(?:(?:test|censoring|censored|run|running|operating|failure|inspection|survival) )?time"
@@ -69,22 +66,15 @@ _SECOND_NAMES = {
     "end date|date ended",
     "failure_time": "fail(?:ure|ed)? date|date (?:failed|of failure)|failed on",
 }
-
 ROLES = [*{**_FIRST_NAMES, **_SECOND_NAMES}, "survivor_time", "stress"]
-
 ALIASES = {"count": "units", "event": "failed"}
-
 STATUSES = ("failed", "censored", "status")
-
 OUTCOMES = ("failures", "failed_by", *STATUSES)
-
 NO_COLUMN = "none"
-
 _PATTERNS = [
     {role: re.compile(pattern) for role, pattern in names.items()}
     for names in (_FIRST_NAMES, _SECOND_NAMES)
 ]
-
 _WITH_UNIT = [
     re.compile(rf"(?:(.*?) (?:in )?)??({units})(?: to failure| on test{more})?")
     for units, more in [
@@ -92,12 +82,10 @@ _WITH_UNIT = [
         (f"{TIME_UNITS}|{_RARER_UNITS}", "| at failure| to fail| in service"),
     ]
 ]
-
 _FAILURE_TIME = re.compile(
     rf"\b(to (first )?fail(ure)?|(at|of|until) failure|ttf|(time|date) failed|state end time|"
     rf"fail(ure|ed)? (times?|ages?|date|on|{TIME_UNITS}))\b(?! or)"
 )
-
 _SURVIVOR_TIME = re.compile(r"\b(censor(ed|ing)?|suspen(ded|sions?))\b")
 
 
@@ -112,9 +100,7 @@ class Dialect:
 
 
 _XCN = {"n?": "units", "t?": "truncation"}
-
 _XCN_CODES = {"0": "exact", "1": "censored", "-1": "left", "2": "interval"}
-
 DIALECTS = [
     Dialect("surpyval", {"x": "time", "c": "status", **_XCN}, _XCN_CODES),
     Dialect("surpyval", {"xl": "start", "xr": "end", "c": "status", **_XCN}, _XCN_CODES),

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
-from zfb.data.forms import Data, Source, warnings_for
+from zfb.data.forms import AMBIGUOUS, Data, Source, warnings_for
 from zfb.data.life import LabelledRows
 from zfb.data.rows import RowError
-from zfb.errors import InputError, warn
+from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural, printable
 from zfb.io import guards, headers, layouts, names, sources, statuses
 from zfb.io.columns import Columns, Options
@@ -24,9 +24,7 @@ KINDS = {
     "units": "counts by group (group,units,failures)",
     "exposure": "exposure by group (group,exposure,failures)",
 }
-
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-
 _NEEDS = {
     "codes": "no status column holds those codes. Name it with --column status=NAME.",
     "as_of": "these rows have no dates of installation to count from.",
@@ -98,7 +96,7 @@ def read(
     ZfbWarning
         If a meaning was assumed, or the rows differ in a group, a failure mode or a stress.
     """
-    options = settle(columns, decimal, codes, as_of, dates, inspected_once)
+    options = resolve_options(columns, decimal, codes, as_of, dates, inspected_once)
     data = interpret(source, kind, options, sheet, encoding).data
     if data is not source:
         warn(warnings_for(data))
@@ -110,7 +108,7 @@ def read_quietly(source: Source, *, kind: str | None = None) -> Data:
     return interpret(source, kind, Options()).data
 
 
-def settle(
+def resolve_options(
     columns: Mapping[str, str] | None,
     decimal: str | None,
     codes: str | Mapping[object, str] | None,
@@ -220,7 +218,7 @@ def _interpret(header: headers.Header, options: Options, kind: str | None, name:
     notes = [*columns.notes, *["each unit inspected once"] * options.inspected_once]
     notes += [f"ignored {', '.join(titled)}"] * bool(titled)
     built.data.notes = tuple(map(printable, notes))
-    built.data.warnings = tuple(map(printable, columns.warnings))
+    built.data.warnings = tuple(Notice(AMBIGUOUS, printable(text)) for text in columns.warnings)
     roles = columns.used | dict.fromkeys(ignored, "ignored")
     return Reading(
         built.data,

@@ -10,7 +10,6 @@ from zfb.io.names import OUTCOMES, STATUSES
 from zfb.io.sources import Unreadable
 
 _LIVES = ("time", "start", "failure_time", "survivor_time", "installed")
-
 _SIZES = ("units", "at_risk")
 
 
@@ -74,16 +73,16 @@ def _is_exposure(columns: Columns) -> bool:
     return True
 
 
-def settle(columns: Columns) -> None:
+def resolve(columns: Columns) -> None:
     """Leave life data with one of: `time`; `start` and `end`; `installed`; lists of times."""
     if "mode" in columns.rivals:
         columns.drop("mode")  # each gets a warning that says how to choose it
     _drop_empty(columns)
-    _settle_dates(columns)
+    _resolve_dates(columns)
     if "installed" not in columns:
-        _settle_lists(columns)
-        _settle_interval(columns)
-    _settle_counts(columns)
+        _resolve_lists(columns)
+        _resolve_interval(columns)
+    _resolve_counts(columns)
 
 
 def _drop_empty(columns: Columns) -> None:
@@ -103,7 +102,7 @@ def _has_gaps(columns: Columns, role: str) -> bool:
     return any(map(cells.is_missing, set(columns.peek(role))))
 
 
-def _settle_dates(columns: Columns) -> None:
+def _resolve_dates(columns: Columns) -> None:
     if "time" in columns and "installed" not in columns.chosen:
         for role in {"installed", "removed", "failure_time"} - columns.chosen.keys():
             columns.drop(role)
@@ -123,7 +122,7 @@ def _settle_dates(columns: Columns) -> None:
             columns.recast("failed", "failure_time")
 
 
-def _settle_lists(columns: Columns) -> None:
+def _resolve_lists(columns: Columns) -> None:
     """Times of failure in one column, and perhaps times of survival in the next."""
     if "time" in columns and "time" not in columns.chosen:
         _compare_times(columns)
@@ -185,7 +184,7 @@ def _compare_times(columns: Columns) -> None:
             )
 
 
-def _settle_interval(columns: Columns) -> None:
+def _resolve_interval(columns: Columns) -> None:
     if "time" in columns and "end" in columns and "start" not in columns:
         is_its_end = (
             "end" in columns.chosen or plain(columns.title_at(columns.position["end"])) == "time2"
@@ -201,12 +200,12 @@ def _settle_interval(columns: Columns) -> None:
         columns.recast("end", "time")
 
 
-def _settle_counts(columns: Columns) -> None:
+def _resolve_counts(columns: Columns) -> None:
     is_list = columns.first_of(*STATUSES) and not columns.first_of(*_SIZES)
     if is_list and "failures" in columns and plain(columns.title("failures")).endswith("events"):
         columns.recast("failures", "units")  # of either kind, as the status says
-    is_settled = "failures" in columns or "failed" in columns.chosen or columns.options.codes
-    if "failed" in columns and not is_settled and _counts_failures(columns):
+    is_resolved = "failures" in columns or "failed" in columns.chosen or columns.options.codes
+    if "failed" in columns and not is_resolved and _counts_failures(columns):
         columns.recast("failed", "failures")
     has_both = "failures" in columns and "censored" in columns and "survivors" not in columns
     if has_both and None not in map(cells.any_reading, set(columns.peek("censored"))):

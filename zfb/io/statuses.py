@@ -20,7 +20,6 @@ from zfb.values import Array
 
 # From FAILED on, each says more than that the unit failed.
 SURVIVED, FAILED, EXACT, FOUND_FAILED, INTERVAL = range(5)
-
 _WORDS = {
     SURVIVED: "s|c|rc|cens|censored|susp|suspended|suspension|right|right censored|survived|"
     "survivor|running|still running|working|operating|in service|alive|ok|pass|passed|runout|"
@@ -30,13 +29,9 @@ _WORDS = {
     FOUND_FAILED: "l|left|left censored|found failed",
     INTERVAL: "i|interval|interval censored",
 }
-
 WORDS = {word: status for status, words in _WORDS.items() for word in words.split("|")}
-
 _MEANINGS = ("failed", "censored", "left", "interval", "exact")
-
 _R_INTERVAL = {"0": SURVIVED, "1": EXACT, "2": FOUND_FAILED, "3": INTERVAL}
-
 _BLANK = "blank"
 
 

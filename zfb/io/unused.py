@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from zfb.data.subsets import bracketed, plain
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import printable
 from zfb.io import cells, dates, names
 from zfb.io.columns import Columns
@@ -27,29 +27,22 @@ _LOOKS = {
         r"treatment|customer|fleet|region)\b"
     ),
 }
-
 _MODELS = {"group": "pooled-lifetime", "mode": "failure-modes", "stress": "accelerated"}
-
 _NO_LABEL = re.compile(
     r"^(column 1|rownames|index|(unit |item |row )?(id|no|number)|unit|item|row|s ?n|i)$|"
     r"\b(serial|notes?|comments?|remarks?|date)\b"
 )
-
 _EARLIER = r"start\w*|begin\w*|from|since|lower|left|initial|prior|previous|first|before"
-
 _AGE = (
     f"{names.TIME_UNITS}|age|time|life|mileage|odometer|usage|use|service|bound|limit|interval|"
     r"inspect\w*|obs\w*|records?|study|test|window|monitor\w*|seen|date|at|of|in|on|to"
 )
-
 _ABOUT_ENTRY = re.compile(
     r"\b(entry|entered|entrance|enter|delayed|t0|tl|last (inspect\w*|seen ok|ok|good)|"
     rf"(age|{names.TIME_UNITS}|mileage) (at|when|before))\b|trun|"
     rf"^(({_AGE}) )*({_EARLIER})( ({_AGE}|{_EARLIER}))*$"
 )
-
 _ABOUT_CENSORING = re.compile(r"\bcens|suspen|surviv|\bstatus\b|\binterval\b")
-
 _FEW_LEVELS = 12
 
 
@@ -117,7 +110,7 @@ def series(columns: Columns) -> Array:
     return np.array([numbers.setdefault(key, len(numbers)) for key in zip(*keys, strict=True)])
 
 
-def keep(columns: Columns, has_failed: Array) -> tuple[Table, Table, dict[str, str]]:
+def keep(columns: Columns, has_failed: Array) -> tuple[Table, Table, dict[str, Notice]]:
     """The labels, the possible stresses, and the warning for each if a model pools its rows."""
     labels, stresses, unused = {}, {}, {}
     for role in ("group", "mode"):
@@ -137,13 +130,13 @@ def keep(columns: Columns, has_failed: Array) -> tuple[Table, Table, dict[str, s
         if kind == "stress" or np.isfinite(numbers).any():
             stresses[title] = numbers
         is_varied = len(levels := set(columns.at(position)) - {""}) > 1
-        is_settled = kind in columns.chosen and position != columns.position.get(kind or "")
+        is_resolved = kind in columns.chosen and position != columns.position.get(kind or "")
         if _may_be_an_outcome(columns, position, is_varied):
             columns.warnings.append(
                 f"{title!r} seems to say which units failed, and was not used. Check the rows "
                 f"with `zfb read`, and if they are right, add {flag('censored')}."
             )
-        elif kind and is_varied and not is_settled:
+        elif kind and is_varied and not is_resolved:
             unused[title] = _warning(columns, position, kind, len(levels))
         if kind == "stress":
             columns.used[position] = kind
@@ -184,7 +177,7 @@ def _kind(columns: Columns, position: int) -> str | None:
     return "stress" if all(cells.any_reading(level) is not None for level in levels) else "group"
 
 
-def _warning(columns: Columns, position: int, kind: str, levels: int) -> str:
+def _warning(columns: Columns, position: int, kind: str, levels: int) -> Notice:
     title = columns.title_at(position)
     is_taken = kind == "stress" or (
         columns.position.get(kind) == position and kind not in columns.rivals
@@ -193,9 +186,11 @@ def _warning(columns: Columns, position: int, kind: str, levels: int) -> str:
     is_the_status = position in columns.used  # modes with Censored among them
     quiet = "" if is_the_status else f"; {flag(kind)} pools them with no warning"
     noun = "failure mode" if kind == "mode" else kind
-    return (
+    return Notice(
+        "pooled-column",
         f"{title!r} looks like a {noun} and has {levels:,} values, whose rows are pooled into one "
-        f"life. The model {_MODELS[kind]} uses it{how}{quiet}."
+        f"life. The model {_MODELS[kind]} uses it{how}{quiet}.",
+        title,
     )
 
 

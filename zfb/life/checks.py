@@ -5,16 +5,17 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
-from zfb.core.checks import _warning
+from zfb.core.checks import conflict
 from zfb.core.marginals import Posterior
 from zfb.data.ages import LifeRows, joined, spans
 from zfb.data.life import LifeData
+from zfb.errors import Notice
 from zfb.formats import floor_digits
 from zfb.integrate.life_distributions import Weibull, standard_quantile
 from zfb.integrate.special import normalised
 from zfb.life.likelihood import LogLikelihood, maximum
-from zfb.life.posterior import Lives, atoms, hazard_through, quantile
-from zfb.priors.prior import Prior, law_of
+from zfb.life.posterior import Lives, hazard_through, quantile, weighted_sample
+from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array
 
 MAX_SWING = 2.0  # of the failure probability at the limit
@@ -24,39 +25,53 @@ MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
 FAILURES_FOR_COVERAGE, OLD = 20, 3  # where the study found the defaults short
 
 
-def one_sided(rows: LifeRows, also: str = "the shape") -> list[str]:
+def one_sided(rows: LifeRows, also: str = "the shape") -> list[Notice]:
     """`also` is what else such data leave to the prior."""
     if not rows.count[np.isfinite(rows.end)].any():
         return [
-            "No unit failed, so the data bound life from below only. Use the lower limit: "
-            f"the mean and the upper limit are the prior's, and so is {also}."
+            Notice(
+                "no-failure",
+                "No unit failed, so the data bound life from below only. Use the lower limit: "
+                f"the mean and the upper limit are the prior's, and so is {also}.",
+            )
         ]
     if not len(spans(rows)[1]):
         return [
-            "Every unit was found failed, so the data bound life from above only. The mean "
-            f"and the lower limit are the prior's, and so is {also}."
+            Notice(
+                "all-failed",
+                "Every unit was found failed, so the data bound life from above only. The mean "
+                f"and the lower limit are the prior's, and so is {also}.",
+            )
         ]
     return []
 
 
-def unwatched(rows: LifeRows, furthest: float, form: str, has_mission: bool = False) -> list[str]:
+def unwatched(
+    rows: LifeRows, furthest: float, form: str, has_mission: bool = False
+) -> list[Notice]:
     """For ages before the first entry, and for a `furthest` time asked about past the last."""
     found, last = [], np.where(np.isinf(rows.end), rows.start, rows.end).max()
     if (youngest := rows.entry[rows.count > 0].min()) > 0:
         found.append(
-            f"No unit was watched before age {youngest:g}. Reliability from new counts the "
-            f"failures before then by the {form} form alone"
-            + ("; a mission from that age on does not need them." if has_mission else ".")
+            Notice(
+                "late-entry",
+                f"No unit was observed before age {youngest:g}. Reliability from new counts the "
+                f"failures before then by the {form} form alone"
+                + ("; a mission from that age on does not need them." if has_mission else "."),
+            )
         )
     if furthest > last:
         found.append(
-            f"Time {furthest:g} lies past the last tested time ({last:g}). There "
-            f"the values rest on the {form} form and the shape, not on the test."
+            Notice(
+                "extrapolation",
+                f"Time {furthest:g} lies past the last tested time ({last:g}). There "
+                f"the values rest on the {form} form and the shape, not on the test.",
+            )
         )
     return found
 
 
-def with_hazard(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> list[str]:
+def with_hazard(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> list[Notice]:
     """For a life distribution: the hazard that the units gathered is the failures expected."""
     reached, failed = cumulative_hazard(data.start), np.isfinite(data.end)
     gain = np.clip(cumulative_hazard(np.where(failed, data.end, 0)) - reached, 1e-8, 600)
@@ -64,7 +79,7 @@ def with_hazard(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> 
     expected = float(data.count @ gathered)
     seen = int(data.count[failed].sum())
     tail = gammaincc(seen + 1, expected) if seen <= expected else gammainc(seen, expected)
-    return _warning(expected, seen, float(tail))
+    return conflict(expected, seen, float(tail))
 
 
 def maximum_likelihood(
@@ -86,7 +101,7 @@ def lengths(life: type[Weibull], location: float, spread: float) -> dict[str, fl
     return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
 
 
-def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list[str]:
+def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list[Notice]:
     """Warn if the posterior's middle is far from the maximum of the likelihood."""
     if peak is None:
         return []
@@ -103,9 +118,13 @@ def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list
     if not is_bent and peak["log_likelihood"] - here.item() < MAX_LIKELIHOOD_GAP:
         return []
     return [
-        f"The prior pulls the answer away from the data: maximum likelihood has shape "
-        f"{peak['shape']:.3g} and B10 {peak['b10']:.4g}, and the middle of the posterior has "
-        f"{shape:.3g} and {np.exp(min(b10, 700)):.4g}. Check that the priors say what you know."
+        Notice(
+            "prior-pulls",
+            "The prior pulls the answer away from the data: maximum likelihood has shape "
+            f"{peak['shape']:.3g} and B10 {peak['b10']:.4g}, and the middle of the posterior has "
+            f"{shape:.3g} and {np.exp(min(b10, 700)):.4g}. Check that the priors say what you "
+            "know.",
+        )
     ]
 
 
@@ -120,7 +139,7 @@ def middle(lives: Lives, data: LifeRows) -> Callable[[Array], Array]:
 
 def against_earlier(
     lives: Lives, data: LifeData, earlier: Sequence[tuple[LifeData, float]]
-) -> list[str]:
+) -> list[Notice]:
     """Warn if the data need another scale than the earlier ones."""
     if not earlier:
         return []
@@ -131,12 +150,15 @@ def against_earlier(
     if apart + before - together < MAX_BATCH_GAP:
         return []
     return [
-        "These data conflict with previous: the two batches are unlikely to share one life, and "
-        "the answer is a blend of both. Lower previous_weight, or leave previous out."
+        Notice(
+            "previous-conflicts",
+            "These data conflict with previous: the two batches are unlikely to share one life, "
+            "and the answer is a blend of both. Lower previous_weight, or leave previous out.",
+        )
     ]
 
 
-def falling_short(data: LifeRows, times: Array, level: float) -> list[str]:
+def falling_short(data: LifeRows, times: Array, level: float) -> list[Notice]:
     """Warn on the designs where the default shape prior is known to cover too little."""
     failed = np.isfinite(data.end)
     failures, units = data.count[failed].sum(), data.count.sum()
@@ -153,32 +175,36 @@ def falling_short(data: LifeRows, times: Array, level: float) -> list[str]:
     else:
         return []
     return [
-        f"With the default shape prior, the limit can cover less than {100 * level:g}% {where}: "
-        "in simulations a 90% limit covered only 70 to 85%. Give a shape prior of your own."
+        Notice(
+            "low-coverage",
+            f"With the default shape prior, the limit can cover less than {100 * level:g}% "
+            f"{where}: in simulations a 90% limit covered only 70 to 85%. Give a shape prior of "
+            "your own.",
+        )
     ]
 
 
-def hanging(
+def prior_sensitivity(
     lives: Lives, posterior: Posterior, priors: Mapping[str, Prior], times: Array, level: float
-) -> list[str]:
-    free = {name: (prior, atoms(posterior, name)[0]) for name, prior in priors.items()}
-    return swinging(lives.cumulative_hazard(times), lives.weights, free, times, level)
+) -> list[Notice]:
+    free = {name: (prior, weighted_sample(posterior, name)[0]) for name, prior in priors.items()}
+    return hazard_sensitivity(lives.cumulative_hazard(times), lives.weights, free, times, level)
 
 
-def swinging(
+def hazard_sensitivity(
     hazards: Array,
     weights: Array,
     free: Mapping[str, tuple[Prior, Array]],
     times: Array,
     level: float,
-) -> list[str]:
+) -> list[Notice]:
     """Warn if moving one prior by its own standard deviation moves a limit far.
 
     In normal scores, that move multiplies the posterior by exp(z) or exp(-z).
     """
     swings = []
     for name, (prior, values) in free.items():
-        z = np.clip(law_of(prior).score(values), -40, 40)
+        z = np.clip(dist_of(prior).score(values), -40, 40)
         for time, hazard in zip(times, hazards.T, strict=True):
             moved = (quantile(hazard, weights * np.exp(s * z), level) for s in (1, -1))
             least, most = sorted(-np.expm1(-h) for h in moved)
@@ -187,7 +213,11 @@ def swinging(
     if swing < MAX_SWING:
         return []
     return [
-        f"The limit at {time:g} hangs on the prior of {name}: with that prior one standard "
-        f"deviation lower or higher, it runs from about {floor_digits(low)} to "
-        f"{floor_digits(high)}. Set the prior from what you know, and run a sensitivity study."
+        Notice(
+            "sensitive-to-prior",
+            f"The limit at {time:g} is sensitive to the prior of {name}: with that prior one "
+            f"standard deviation lower or higher, it runs from about {floor_digits(low)} to "
+            f"{floor_digits(high)}. Set the prior from what you know, and run a sensitivity study.",
+            name,
+        )
     ]

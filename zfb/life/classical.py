@@ -65,7 +65,7 @@ def turnbull(data: LifeRows) -> tuple[Array, Array, Array]:
 
     entered, first = (np.searchsorted(rights, x, "right") for x in (entry, left))
     after = np.searchsorted(rights, end, "right")
-    watched = np.cumsum(total(entered, count) - total(first[~failed], count[~failed]))
+    scheme = np.cumsum(total(entered, count) - total(first[~failed], count[~failed]))
     is_sure = failed & (after == first + 1)
     sure = total(first[is_sure], count[is_sure])
     first, after, count = (x[failed & ~is_sure] for x in (first, after, count))
@@ -75,7 +75,7 @@ def turnbull(data: LifeRows) -> tuple[Array, Array, Array]:
         weight = count / np.maximum(survival[first] - survival[after], 1e-300)
         shares = np.maximum(np.cumsum(total(first, weight) - total(after, weight)), 0)
         failing = sure - np.diff(survival) * shares
-        at_risk = watched - np.cumsum(failing) + failing
+        at_risk = scheme - np.cumsum(failing) + failing
         previous, hazard = hazard, np.clip(failing / np.maximum(at_risk, 1e-9), 0, 1)
         if np.allclose(hazard, previous, rtol=0, atol=_TOLERANCE * hazard.max(initial=0)):
             break

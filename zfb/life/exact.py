@@ -14,28 +14,27 @@ from zfb.integrate.grid import SIZES, Derived, Grid, Outer, sum_over_rows
 from zfb.integrate.life_distributions import Weibull, hazard_exp, log_gain_after, standard_quantile
 from zfb.integrate.special import log_sum
 from zfb.life.likelihood import Exposure, LogLikelihood, log_likelihood_of_one
-from zfb.life.spec import Anchor, Questions
+from zfb.life.spec import Parameterization, Questions
 from zfb.priors.prior import Prior
 from zfb.values import Array
 
 OfLife = Callable[[Array, Array], Array]  # a function of location and spread
-
 _MAX_ROUGHNESS = 2e-3  # in the log likelihood across the posterior; quantiles move by far less
 
 
 class Parameters:
     """Location and spread, from the shape and the value of the quantity that has the prior."""
 
-    def __init__(self, life: type[Weibull], anchor: Anchor) -> None:
-        self.life, self.anchor = life, anchor
-        self.exposure = Exposure(*anchor.spans) if anchor.spans else None
+    def __init__(self, life: type[Weibull], parameterization: Parameterization) -> None:
+        self.life, self.parameterization = life, parameterization
+        self.exposure = Exposure(*parameterization.spans) if parameterization.spans else None
 
     def __call__(self, shape: Array, value: Array) -> tuple[Array, Array]:
-        life, name = self.life, self.anchor.name
+        life, name = self.life, self.parameterization.name
         # Past these, log time over the spread is rounding noise, which a search would chase.
         spread = np.clip(life.spread(shape), 1e-7, 1e7)
         if self.exposure:
-            power = self.anchor.power / spread
+            power = self.parameterization.power / spread
             log_age = self.exposure.log_total(power) / power
             hazard = -np.log(value) if name == "reliability" else np.maximum(value, 1e-300)
             return log_age - spread * life.from_hazard(hazard), spread
@@ -43,7 +42,9 @@ class Parameters:
             return np.log(value) - life.log_mean(spread), spread
         if name in ("scale", "rate"):
             return np.log(value) * (1 if name == "scale" else -1) + 0 * spread, spread
-        return np.log(value) - spread * standard_quantile(life, self.anchor.percent / 100), spread
+        return np.log(value) - spread * standard_quantile(
+            life, self.parameterization.percent / 100
+        ), spread
 
 
 class FailureProbability(Derived):
@@ -75,15 +76,15 @@ class Reliability:
             x = np.log(-np.log(value))[:, None]
         return 1 - self.p.refine(lambda w, parts: (w * parts.cdf_and_pdf(x)[0]).sum(axis=-1), True)
 
-    def atoms(self) -> tuple[Array, Array]:
-        nodes = self.grid.nodes(self.grid.atom_size)
+    def weighted_sample(self) -> tuple[Array, Array]:
+        nodes = self.grid.nodes(self.grid.sample_size)
         return nodes.inner.ravel(), nodes.weights.ravel()
 
 
 def posterior(
     life: type[Weibull],
     shape: float | Prior,
-    anchor: Anchor,
+    parameterization: Parameterization,
     prior: Prior,
     data: LifeData,
     asked: Questions,
@@ -93,7 +94,7 @@ def posterior(
 
     `earlier` lives have updated the priors already, so the evidence is that of `data` given them.
     """
-    parameters, axes = Parameters(life, anchor), (Axis(shape), Axis(prior))
+    parameters, axes = Parameters(life, parameterization), (Axis(shape), Axis(prior))
     seen = joined([(data, 1), (earlier, 1)] if earlier else [(data, 1)])
     grid = grid_of(axes, parameters, seen)
     found = marginals(life, grid, parameters, data, asked)
@@ -161,7 +162,7 @@ def marginals(
         location, spread = parameters(shape, value)
         return life.log_cumulative_hazard((np.log(time)[:, None, None] - location) / spread)
 
-    log_time, anchor = np.log(asked.times)[:, None, None], parameters.anchor
+    log_time, parameterization = np.log(asked.times)[:, None, None], parameters.parameterization
     found: dict[str, object] = {
         "p": FailureProbability(grid, log_cumulative_hazard, asked.times),
         "hazard": derived(lambda m, s: life.log_hazard((log_time - m) / s) - np.log(s) - log_time),
@@ -171,10 +172,10 @@ def marginals(
         "life": lives(asked.percents),
         "log_evidence": grid.log_evidence,
     }
-    if anchor.name == "reliability":
+    if parameterization.name == "reliability":
         found["reliability"] = Reliability(grid)
-    elif anchor.name not in found:
-        found[anchor.name] = Derived(grid, lambda _, value: np.log(value)[None])
+    elif parameterization.name not in found:
+        found[parameterization.name] = Derived(grid, lambda _, value: np.log(value)[None])
     if mission := asked.mission:
         found["mission_p"] = derived(lambda m, s: log_gain_after(life, *mission, m, s)[None], True)
     if horizon := asked.horizon:

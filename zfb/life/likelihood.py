@@ -150,22 +150,22 @@ def maximum(
     if life is Weibull:
         power = np.array(1 / (spread or 1.0))
         x[0] = np.log(failures.sum()) + power * centre - likelihood.exposure.log_total(power)
-    if (summit := climb(values, x, has_spread=spread is None, width=1e-4)) is None:
+    if (optimum := newton_maximum(values, x, has_spread=spread is None, width=1e-4)) is None:
         return None
-    found = parameters(summit.point[None])
+    found = parameters(optimum.point[None])
     peak = LogLikelihood(life, data, in_full=True) if likelihood.is_condensed else likelihood
     return found[0].item(), found[1].item(), peak(*found).item()
 
 
-class Summit(NamedTuple):
+class Maximum(NamedTuple):
     point: Array
     curvatures: Array  # the eigenvalues of minus the Hessian
     axes: Array  # its eigenvectors
 
 
-def climb(
+def newton_maximum(
     values: Callable[[Array], Array], point: Array, has_spread: bool, width: float
-) -> Summit | None:
+) -> Maximum | None:
     """None if there is no maximum. `values` takes rows of points, which are `width` apart.
 
     If the point `has_spread`, its last element is the log of that.
@@ -181,7 +181,7 @@ def climb(
             return None
         if np.abs(step).max() < 1e-6 or not _LENGTHS[best]:
             break
-    return Summit(point, curvatures, axes) if np.abs(step).max() < 1e-2 else None
+    return Maximum(point, curvatures, axes) if np.abs(step).max() < 1e-2 else None
 
 
 def _derivatives(values: Callable[[Array], Array], x: Array, width: float) -> tuple[Array, Array]:

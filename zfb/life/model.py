@@ -16,15 +16,10 @@ from zfb.priors.convert import PriorLike
 from zfb.values import as_times
 
 MAX_TIMES_LISTED = 30
-
 TIMES_LISTED_OF_MANY = 12
-
 TIMES_SUMMARISED = 4
-
 MAX_ROWS_SAMPLED = 100_000
-
 FAILURES_FOR_LONG_STEPS = 20
-
 MAX_INTERVALS = 200_000  # at worst, each costs a pass at every node of the grid
 
 
@@ -57,17 +52,17 @@ class DistributionModel(LifeModel):
         mission = (self.age, self.mission) if self.mission else None
         return Questions(np.union1d(times, at), np.array(self.b_lives), mission)
 
-    def _admit(self, data: LifeData) -> None:
+    def _validate_data(self, data: LifeData) -> None:
         if np.sum(data.failed & (data.start < data.end)) > MAX_INTERVALS:
             raise InputError(
                 f"{self.name} takes at most {MAX_INTERVALS:,} distinct intervals. Round the "
                 "times to fewer digits."
             )
 
-    def _admit_sampling(self, data: LifeData) -> None:
+    def _validate_sampling(self, data: LifeData) -> None:
         limit_rows(self.name, len(data.count))
 
-    def _admit_predicting(self, data: LifeData) -> None:
+    def _validate_simulation(self, data: LifeData) -> None:
         if np.count_nonzero(data.count) > MAX_UNITS_APART:
             raise InputError(
                 f"{self.name} simulates at most {MAX_UNITS_APART:,} distinct rows. Round the "
@@ -75,7 +70,7 @@ class DistributionModel(LifeModel):
             )
 
     def _target_accept_for(self, data: LifeData) -> float:
-        return 0.8 if has_no_wall(data.failures.sum()) else self._target_accept
+        return 0.8 if has_many_failures(data.failures.sum()) else self._target_accept
 
 
 def _as_times(name: str, value: Any) -> tuple[float, ...] | None:
@@ -96,11 +91,11 @@ class SummaryModel(LifeModel):
         listed = self.times or data.time[np.ceil(len(data.time) * shares).astype(int) - 1]
         return Questions(np.union1d(listed, at), np.array(self.b_lives))
 
-    def _admit_predicting(self, data: LifeData) -> None:
+    def _validate_simulation(self, data: LifeData) -> None:
         limit_units(self.name, data)
 
 
-def has_no_wall(failures: float) -> bool:
+def has_many_failures(failures: float) -> bool:
     """With few failures the likelihood is a wall on one side, and needs short steps."""
     return failures >= FAILURES_FOR_LONG_STEPS
 

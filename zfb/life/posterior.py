@@ -10,8 +10,8 @@ from zfb.integrate.life_distributions import Weibull, hazard_exp, standard_quant
 from zfb.values import Array
 
 
-class HasAtoms(Protocol):
-    def atoms(self) -> tuple[Array, Array]: ...
+class HasWeightedSample(Protocol):
+    def weighted_sample(self) -> tuple[Array, Array]: ...
 
 
 class Lives(NamedTuple):
@@ -32,19 +32,19 @@ class Lives(NamedTuple):
         return Lives(self.life, self.location[which], self.spread[which], weights)
 
 
-def atoms(posterior: Posterior, name: str) -> tuple[Array, Array]:
+def weighted_sample(posterior: Posterior, name: str) -> tuple[Array, Array]:
     """Values and weights of a variable's first element. All variables have the same points."""
-    return cast(HasAtoms, posterior[name]).atoms()
+    return cast(HasWeightedSample, posterior[name]).weighted_sample()
 
 
 def lives_of(
     life: type[Weibull], posterior: Posterior, fixed: Mapping[str, float], first_time: float
 ) -> Lives:
-    scale, weights = atoms(posterior, "scale")
-    shape = np.full(len(scale), fixed["shape"]) if fixed else atoms(posterior, "shape")[0]
+    scale, weights = weighted_sample(posterior, "scale")
+    shape = np.full(len(scale), fixed["shape"]) if fixed else weighted_sample(posterior, "shape")[0]
     spread, location = life.spread(shape), np.log(np.maximum(scale, 1e-305))
     # A scale beyond the range of floats goes with a flat curve, so p tells where it lies.
-    p = np.clip(atoms(posterior, "p")[0], 1e-300, 1 - 1e-16)
+    p = np.clip(weighted_sample(posterior, "p")[0], 1e-300, 1 - 1e-16)
     from_p = np.log(first_time) - spread * standard_quantile(life, p)
     return Lives(life, np.where(np.abs(location) < 650, location, from_p), spread, weights)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from zfb.data.ages import LifeRows, reference_spans, spans
 from zfb.errors import InputError
-from zfb.priors.distribution import Wall
+from zfb.priors.distribution import Boundary
 from zfb.priors.prior import Prior
 from zfb.values import Array, as_number
 
@@ -30,7 +30,7 @@ def age_in_words(age: Age) -> str:
 
 
 def spans_of(age: Age, rows: LifeRows) -> tuple[Array, ...]:
-    """The `spans` of an `Anchor` at this age."""
+    """The `spans` of an `Parameterization` at this age."""
     return reference_spans(rows) if age == EFFECTIVE else tuple(np.array([[0], [age], [1.0]]))
 
 
@@ -48,7 +48,7 @@ class Questions:
 
 
 @dataclass(frozen=True)
-class Anchor:
+class Parameterization:
     """The quantity that has the prior on the length of life.
 
     `name` is "scale", "rate", "mean_life", a life by which `percent` fail, "reliability" or
@@ -61,7 +61,7 @@ class Anchor:
     percent: float = 10.0
     spans: tuple[Array, ...] = ()  # entry, age, weight
     power: float = 1.0
-    wall: Wall | None = None
+    boundary: Boundary | None = None
 
 
 def judged_time(rows: LifeRows, asked: Questions, at: tuple[float, ...]) -> float:
@@ -72,17 +72,20 @@ def judged_time(rows: LifeRows, asked: Questions, at: tuple[float, ...]) -> floa
 
 @dataclass(frozen=True)
 class ModePrior:
-    """One mode's life distribution, with a prior on its shape and one on its `anchor`.
+    """One mode's life distribution, with a prior on its shape and one on its `parameterization`.
 
     The names of its two variables end in `suffix`, which is empty where all modes are alike.
     """
 
     distribution: str
     shape: Prior | float
-    anchor: Anchor
+    parameterization: Parameterization
     length: Prior
     suffix: str = ""
 
     @property
     def variables(self) -> dict[str, Prior | float]:
-        return {f"shape{self.suffix}": self.shape, self.anchor.name + self.suffix: self.length}
+        return {
+            f"shape{self.suffix}": self.shape,
+            self.parameterization.name + self.suffix: self.length,
+        }

@@ -10,16 +10,14 @@ from zfb import datasets, planning
 from zfb.chains.curves import Line, WeibullCurve
 from zfb.chains.exact import PluggedIn
 from zfb.core import style
-from zfb.core.model import Model, pose
+from zfb.core.model import Model, bind
 from zfb.core.result import findings
 from zfb.models import BetaHierarchy, ExponentialChain, TruncatedBeta, WeibullChain
 from zfb.tables import Table
 
 # A figure's number, title and axis labels, and its lines as {label: (x, y)}.
 Drawing = tuple[str, str, str, str, dict[str, tuple[Any, Any]]]
-
 _HYPERPRIORS = ("decreasing", "uniform", "increasing")
-
 _LEVELS = (0.7, 0.75, 0.8, 0.85, 0.9, 0.95, 0.99)
 
 
@@ -37,7 +35,7 @@ def draw_all(papers: list[str], folder: Path) -> int:
 
 
 def _table(model: Model, data: Any, level: float = 0.9, at: Any = ()) -> Table:
-    result = pose(model, data, level, at).exact()
+    result = bind(model, data, level, at).exact()
     return findings(result).tables["curve_estimates" if len(at) else "estimates"]
 
 

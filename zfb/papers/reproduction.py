@@ -14,7 +14,7 @@ import numpy as np
 
 from zfb import datasets, planning, progress
 from zfb.core.cross_check import limit_of_z, sampler_problems
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.core.result import Result, findings
 from zfb.data.life import LifeData
 from zfb.models import BY_NAME
@@ -28,9 +28,7 @@ PAPERS = {
     "truncated-beta": "Liu, Zhang, Jin and Pan (2022)",
     "finite-lot": "Jeon and Ahn (2018)",
 }
-
 AGREES, MISPRINT, DIFFERS = VERDICTS = "agrees", "misprint", "DIFFERS"
-
 REASONS = {
     "noise": "The paper evaluated this integral by Monte Carlo, and its noise shows.",
     "outlier": "Off by 1e-4 or more, far beyond the Monte Carlo noise of the other cells.",
@@ -42,11 +40,8 @@ REASONS = {
     "short": "79 units give only 89.75% confidence, so one more is needed.",
     "digit": "One low in the last digit: the paper's own parameters give 0.9756.",
 }
-
 _SAMPLED = ("reliability", "failure_probability", "upper_p")
-
 _COMPARISONS = 5000  # more than all the fits make together
-
 Cell = dict[str, str]
 
 
@@ -105,13 +100,13 @@ def _data(name: str) -> Any:
 
 
 def _exact(paper: str, settings: str, data: str, level: float) -> Result:
-    return pose(BY_NAME[paper](**_settings(settings)), _data(data), level).exact()
+    return bind(BY_NAME[paper](**_settings(settings)), _data(data), level).exact()
 
 
 def _sampled(paper: str, settings: str, data: str, level: float, seed: int) -> tuple[Result, bool]:
     """The limit on z allows for all the fits of a run, not just for one."""
     model = BY_NAME[paper](**_settings(settings))
-    fit = pose(model, _data(data), level).fit(Run(seed))
+    fit = bind(model, _data(data), level).fit(Run(seed))
     check = fit.check()
     problems = sampler_problems(check.divergences, check.min_ess_bulk, check.max_r_hat)
     return fit.mcmc, not problems and (check.max_z or 0) <= limit_of_z(_COMPARISONS)
@@ -123,7 +118,7 @@ def _value(result: Result, cell: Cell) -> float:
     if result.curve and quantity in result.curve:
         return result.curve[quantity]
     if quantity in ("curve_reliability", "hazard"):
-        curve = pose(model, result.data, result.level, float(cell["row"])).exact()
+        curve = bind(model, result.data, result.level, float(cell["row"])).exact()
         return findings(curve).tables["curve_estimates"][quantity.removeprefix("curve_")][0]
     if quantity == "range_over_c":
         ends = (model.replace(c=c).solve(result.data, ())["p"].mean[-1] for c in (2, 8))

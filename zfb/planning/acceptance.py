@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.errors import InputError, warn
+from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural
 from zfb.integrate.beta_binomial import allowed_defects, fraction
 from zfb.planning import procedure
@@ -42,7 +42,8 @@ class LotPlan:
         The chance that it rejects a lot with as many defects as allowed.
     working_confidence : float
         The confidence that each stage uses; above `confidence` if `max_risk` needs that.
-    warnings, notes : list of str
+    warnings : list of Notice
+    notes : list of str
     """
 
     size: int
@@ -60,7 +61,7 @@ class LotPlan:
     consumer_risk: float | None
     producer_risk: float | None
     working_confidence: float
-    warnings: list[str]
+    warnings: list[Notice]
     notes: list[str]
     _procedure: Procedure | None = field(repr=False, compare=False)
     _unguarded: Procedure | None = field(repr=False, compare=False)
@@ -324,12 +325,13 @@ def cost_of_guarding(before: Procedure, after: Procedure, confidence: float) -> 
     )
 
 
-def risk_warning(rule: str, risk: float, allowed: int, confidence: float) -> str:
+def risk_warning(rule: str, risk: float, allowed: int, confidence: float) -> Notice:
     reason = "each retest after a defect spends the risk again"
     if rule != "classical":
         reason = "a Bayesian rule promises a posterior probability, not this risk"
-    return (
+    return Notice(
+        "risk-too-high",
         f"The whole procedure accepts a lot with {plural(allowed + 1, 'defect')} with chance "
         f"{risk:.4g}, which is above 1 - confidence = {1 - confidence:.4g}: {reason}. "
-        "Give max_risk (--max-risk) for a plan that holds it."
+        "Give max_risk (--max-risk) for a plan that holds it.",
     )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import plural
 from zfb.integrate.quadrature import LOG_RANGE, smallest_count, smallest_positive
 from zfb.planning.plan import Plan, RiskCurve
@@ -151,13 +151,19 @@ def _plan(request: Request, risks: Risks) -> Plan:
         limits = request.consumer_risk, request.producer_risk
         curve = RiskCurve(risks, trial, along, hazard, acceptable, limits)
 
-    warnings, notes = risks.doubts(trial, hazard), []
+    warnings, notes = risks.warnings(trial, hazard), []
     for name, risk, most in [
         ("consumer", consumer, request.consumer_risk),
         ("producer", producer, request.producer_risk),
     ]:
         if risk and most and risk > most + 1e-12:
-            warnings.append(f"The {name}'s risk is {risk:.4g}, above the {most:g} asked for.")
+            warnings.append(
+                Notice(
+                    "risk-too-high",
+                    f"The {name}'s risk is {risk:.4g}, above the {most:g} asked for.",
+                    name,
+                )
+            )
     if risks.text and wanted not in ("confidence", "consumer_risk", "reliability", "mtbf"):
         notes += _prior_alone(risks, trial, hazard, 1 - values["confidence"])
     if risks.text and on_passing and trial.failures:

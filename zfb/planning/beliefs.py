@@ -6,12 +6,12 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from zfb.core.fit import Fit
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.core.result import Result
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.integrate.grid import SIZES
-from zfb.integrate.hazards import BetaLaw, Conjugate, Law, as_law
+from zfb.integrate.hazards import BetaMixture, Conjugate, HazardPrior, as_hazard_prior
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.integrate.special import log_beta_ratio, normalised
 from zfb.model.new_group import new_group, require_pooled
@@ -40,31 +40,31 @@ class Belief:
 
 
 def as_belief(prior: PlanPrior) -> Belief:
-    law, text = _law(prior, "the defect rate", "units")
-    if not isinstance(law, BetaLaw):
+    dist, text = _dist(prior, "the defect rate", "units")
+    if not isinstance(dist, BetaMixture):
         raise InputError(
             "The prior of this plan must be a Beta with no bounds, on the defect rate, or a "
             f"pooled-binomial fit; not {prior}."
         )
-    return Belief(law.weights, law.a, law.b, text)
+    return Belief(dist.weights, dist.a, dist.b, text)
 
 
 def hazard_risks(prior: PlanPrior | None, quantity: str, kind: str = "") -> Risks:
     """The risks under a prior on `quantity`, or under a pooled fit to data of this `kind`."""
-    return Risks() if prior is None else HazardRisks(*_law(prior, quantity, kind))
+    return Risks() if prior is None else HazardRisks(*_dist(prior, quantity, kind))
 
 
 def life_risks(fit: Fit | Result) -> Risks:
     if not isinstance(fit.model, Lifetime):
         raise InputError(f"This plan takes a lifetime fit as its prior, not {fit.model.name}.")
     life = DISTRIBUTIONS[fit.model.distribution]
-    scale: Any = pose(fit.model, fit.data).solve()["scale"]
+    scale: Any = bind(fit.model, fit.data).solve()["scale"]
     slices = scale.components(SIZES[3])[1]
     text = f"a {fit.model.distribution} life like that of {_source(fit)}"
     return LifeRisks(life, slices.x[0], life.spread(slices.nodes.outer), slices.nodes.weights, text)
 
 
-def _law(prior: PlanPrior, quantity: str, kind: str) -> tuple[Law, str]:
+def _dist(prior: PlanPrior, quantity: str, kind: str) -> tuple[HazardPrior, str]:
     if isinstance(prior, Fit | Result):
         require_pooled(prior.model, kind, "This plan")
         assert isinstance(prior.data, GroupData)
@@ -74,13 +74,13 @@ def _law(prior: PlanPrior, quantity: str, kind: str) -> tuple[Law, str]:
     distribution = resolved(checked, is_probability)
     if isinstance(distribution, float):
         raise InputError(f"The test measures {quantity}, so give it a prior, not a number.")
-    law = as_law(distribution, on_reliability=is_probability)
-    if not isinstance(law, Conjugate):
-        return law, f"{quantity} ~ {checked}, with median {float(distribution.quantile(0.5)):.8g}"
-    mean = law.b / (law.a + law.b) if is_probability else law.a / law.b
+    dist = as_hazard_prior(distribution, on_reliability=is_probability)
+    if not isinstance(dist, Conjugate):
+        return dist, f"{quantity} ~ {checked}, with median {float(distribution.quantile(0.5)):.8g}"
+    mean = dist.b / (dist.a + dist.b) if is_probability else dist.a / dist.b
     if quantity == "the defect rate":
-        law = BetaLaw(law.weights, law.b, law.a)
-    return law, f"{quantity} ~ {checked}, with mean {law.weights @ mean:.4g}"
+        dist = BetaMixture(dist.weights, dist.b, dist.a)
+    return dist, f"{quantity} ~ {checked}, with mean {dist.weights @ mean:.4g}"
 
 
 def _source(fit: Fit | Result) -> str:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import cell, plural
 from zfb.planning.risks import MAX_FAILURES, Risks, Trial
 from zfb.tables import Json, Table, public_values
@@ -67,7 +67,8 @@ class Plan:
         The prior chance of passing.
     classical : Plan or None
         The answer to the same question with no prior.
-    warnings, notes : list of str
+    warnings : list of Notice
+    notes : list of str
     """
 
     plan: str
@@ -90,7 +91,7 @@ class Plan:
     producer_risk: float | None = None
     assurance: float | None = None
     classical: "Plan | None" = None
-    warnings: list[str] = field(default_factory=list, hash=False)
+    warnings: list[Notice] = field(default_factory=list, hash=False)
     notes: list[str] = field(default_factory=list, hash=False)
     _curve: RiskCurve | None = field(default=None, repr=False, compare=False)
 

@@ -21,7 +21,7 @@ from scipy.special import gammaln
 from zfb.integrate import beta_binomial
 from zfb.integrate.beta_binomial import fraction
 from zfb.integrate.quadrature import smallest_count
-from zfb.integrate.special import log_rising
+from zfb.integrate.special import log_rising_factorial
 from zfb.planning.beliefs import Belief
 from zfb.values import Array
 
@@ -85,7 +85,9 @@ def _draws_to_find(lot: Array, marked: int, risk: Fraction) -> Array:
     def is_enough(rows: Array, n: Array) -> Array:
         fewer, units = np.minimum(n, marked), lot[rows]
         spare = np.maximum(units - n - marked + 1.0, 1)
-        log_miss = log_rising(spare, fewer) - log_rising(units - fewer + 1.0, fewer)
+        log_miss = log_rising_factorial(spare, fewer) - log_rising_factorial(
+            units - fewer + 1.0, fewer
+        )
         enough = (log_miss <= log_risk) | (n >= most[rows])
         for i in np.flatnonzero((np.abs(log_miss - log_risk) < _TIE) & (n < most[rows])):
             total, m = int(units[i]), int(fewer[i])

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc
 
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.integrate import hazards
-from zfb.integrate.hazards import BetaLaw, GammaLaw, Law, log_binomial
+from zfb.integrate.hazards import BetaMixture, GammaMixture, HazardPrior, log_binomial
 from zfb.integrate.life_distributions import Weibull
 from zfb.integrate.special import log_beta_ratio, log_choose, log_gamma_ratio, log_sum, normalised
 from zfb.values import Array
@@ -95,7 +95,7 @@ class Risks:
     def admit(self, trial: Trial, hazard: float, on_passing: bool) -> None:
         """Raise `InputError` if the figures for this test cannot be trusted."""
 
-    def doubts(self, trial: Trial, hazard: float) -> list[str]:
+    def warnings(self, trial: Trial, hazard: float) -> list[Notice]:
         return []
 
 
@@ -152,7 +152,7 @@ class PosteriorRisks(Risks):
 class HazardRisks(PosteriorRisks):
     """Under a prior on the hazard of the requirement."""
 
-    law: Law
+    dist: HazardPrior
     text: str
     _made: dict[float, tuple[Array, Split]] = field(default_factory=dict)
 
@@ -160,26 +160,26 @@ class HazardRisks(PosteriorRisks):
         if hazard not in self._made:
             centre = _log(hazard)
             edges = np.unique(np.clip(centre + np.r_[-_OFFSETS, 0, _OFFSETS], -700, 700))
-            y, weights = hazards.atoms(self.law, hazards.refined(self.law, edges))
+            y, weights = hazards.panel_nodes(self.dist, hazards.refined(self.dist, edges))
             y, weights = y[weights > 0], weights[weights > 0]
             self._made[hazard] = y, Split(weights * (y <= centre), weights * (y > centre))
         y, split = self._made[hazard]
         return y + trial.log_stretch, split
 
     def confidence(self, trial: Trial, hazard: float) -> float:
-        law, failed = self.law, trial.failures
+        dist, failed = self.dist, trial.failures
         if not self._is_conjugate(trial):
             return super().confidence(trial, hazard)
-        if isinstance(law, BetaLaw):
+        if isinstance(dist, BetaMixture):
             survived = (trial.units or 0) - failed
-            evidence = log_beta_ratio(law.a, law.b, failed, survived)
-            sure = betainc(law.a + failed, law.b + survived, -math.expm1(-hazard))
+            evidence = log_beta_ratio(dist.a, dist.b, failed, survived)
+            sure = betainc(dist.a + failed, dist.b + survived, -math.expm1(-hazard))
         else:
-            assert isinstance(law, GammaLaw)
+            assert isinstance(dist, GammaMixture)
             exposure = (1 if trial.units is None else trial.units) * math.exp(trial.log_stretch)
-            evidence = log_gamma_ratio(law.a, law.b, failed, exposure)
-            sure = gammainc(law.a + failed, (law.b + exposure) * hazard)
-        return float(normalised(np.log(law.weights) + evidence) @ sure)
+            evidence = log_gamma_ratio(dist.a, dist.b, failed, exposure)
+            sure = gammainc(dist.a + failed, (dist.b + exposure) * hazard)
+        return float(normalised(np.log(dist.weights) + evidence) @ sure)
 
     def admit(self, trial: Trial, hazard: float, on_passing: bool) -> None:
         if on_passing or not self._is_conjugate(trial):
@@ -187,7 +187,9 @@ class HazardRisks(PosteriorRisks):
 
     def _is_conjugate(self, trial: Trial) -> bool:
         is_poisson = trial.units is None or not trial.failures
-        return isinstance(self.law, BetaLaw) or isinstance(self.law, GammaLaw) and is_poisson
+        return (
+            isinstance(self.dist, BetaMixture) or isinstance(self.dist, GammaMixture) and is_poisson
+        )
 
 
 @dataclass
@@ -208,15 +210,18 @@ class LifeRisks(PosteriorRisks):
         weights, bad = self.weights[kept], bad[kept]
         return self._log_hazard(trial.time)[kept], Split(weights * (1 - bad), weights * bad)
 
-    def doubts(self, trial: Trial, hazard: float) -> list[str]:
+    def warnings(self, trial: Trial, hazard: float) -> list[Notice]:
         location, weights = self.location[::2, ::2], self.weights[::2, ::2]
         coarse = replace(self, location=location, spread=self.spread[::2], weights=weights)
         risk, other = self.consumer(trial, hazard), coarse.consumer(trial, hazard)
         if abs(risk - other) <= 0.03 * risk + 1e-6:
             return []
         return [
-            "The fit's grid is too coarse for so sharp a test: with every other node, the "
-            f"consumer's risk is {other:.3g}, not {risk:.3g}. Leave a margin."
+            Notice(
+                "inaccurate",
+                "The fit's grid is too coarse for so sharp a test: with every other node, the "
+                f"consumer's risk is {other:.3g}, not {risk:.3g}. Leave a margin.",
+            )
         ]
 
     def _log_hazard(self, time: float) -> Array:

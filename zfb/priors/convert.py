@@ -13,8 +13,8 @@ from zfb.priors.foreign import from_preliz, from_scipy
 from zfb.priors.formula import syntax_tree
 from zfb.priors.joint import Joint
 from zfb.priors.mixture import Mixture, on_probability
-from zfb.priors.prior import Between, Prior, law_of, spelled_out
-from zfb.priors.quantiles import QuantileLaw, Quantiles, from_draws
+from zfb.priors.prior import Between, Prior, dist_of, spelled_out
+from zfb.priors.quantiles import QuantileDistribution, Quantiles, from_draws
 from zfb.values import Array, as_number
 
 MAX_TEXT = 500_000  # room for a list of draws
@@ -35,7 +35,7 @@ class PyMCDistribution(Protocol):
     def owner(self) -> object: ...
 
 
-class Draws(Protocol):
+class PriorDraws(Protocol):
     """A list, an array, a Series or a DataArray."""
 
     def __len__(self) -> int: ...
@@ -43,7 +43,7 @@ class Draws(Protocol):
 
 
 # What a user may pass. `Mixture` and `Quantiles` are kinds of `Prior`.
-PriorLike = float | str | Prior | Between | FrozenDistribution | PyMCDistribution | Draws
+PriorLike = float | str | Prior | Between | FrozenDistribution | PyMCDistribution | PriorDraws
 # What a model holds once `as_prior` has checked it.
 Checked = float | Prior | Between
 
@@ -118,9 +118,9 @@ def distribution_of(prior: Prior | Between, is_probability: bool = False) -> Pri
         return spelled_out(prior, is_probability)
     if is_probability and isinstance(prior, Mixture):
         return on_probability(prior)
-    law = law_of(prior)
-    if is_probability and isinstance(law, QuantileLaw) and math.isinf(law.ends[1]):
-        return Quantiles(dict(zip(law.probabilities, law.values, strict=True)), law.ends[0], 1)
+    dist = dist_of(prior)
+    if is_probability and isinstance(dist, QuantileDistribution) and math.isinf(dist.ends[1]):
+        return Quantiles(dict(zip(dist.probabilities, dist.values, strict=True)), dist.ends[0], 1)
     return prior
 
 

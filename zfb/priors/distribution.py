@@ -51,7 +51,7 @@ class Scale:
         return math.log(self.high - self.low) + y - 2 * np.logaddexp(0, y)
 
 
-class Law:
+class Distribution:
     """A continuous distribution. The normal score of x is the z at which Phi(z) = cdf(x).
 
     A subclass gives `support`, `cdf`, `sf`, `log_density`, `shifted` and `seeds`. Quantiles
@@ -71,7 +71,7 @@ class Law:
     def log_density(self, x: ArrayLike) -> Array:
         raise NotImplementedError
 
-    def shifted(self, by: float) -> "Law":
+    def shifted(self, by: float) -> "Distribution":
         raise NotImplementedError
 
     def seeds(self) -> Array:
@@ -118,13 +118,15 @@ class Law:
             halves = (y0, y), (y, y1), (z0, z), (z, z1)
             y0, y1, z0, z1 = (np.r_[left[split], right[split]] for left, right in halves)
         z, y = np.concatenate(found, axis=1)
-        return _rising(z[np.argsort(y)], np.sort(y))
+        return _increasing(z[np.argsort(y)], np.sort(y))
 
     @cached_property
     def _free_at(self) -> Curve:
         z, y = self.knots
         log_density = self.log_density(self.scale.value(y)) + self.scale.log_slope(y)
-        return rising_curve(z, y, np.exp(np.minimum(-(z**2) / 2 - LOG_ROOT_TAU - log_density, 600)))
+        return monotone_curve(
+            z, y, np.exp(np.minimum(-(z**2) / 2 - LOG_ROOT_TAU - log_density, 600))
+        )
 
 
 def score_of_tails(below: Array, above: Array) -> Array:
@@ -133,7 +135,7 @@ def score_of_tails(below: Array, above: Array) -> Array:
     return np.where(below < above, score, -score)
 
 
-def rising_curve(x: Array, y: Array, slopes: Array) -> Curve:
+def monotone_curve(x: Array, y: Array, slopes: Array) -> Curve:
     """Cubic pieces through rising points, with the slopes held to what keeps them rising."""
     from scipy.interpolate import CubicHermiteSpline
 
@@ -142,7 +144,7 @@ def rising_curve(x: Array, y: Array, slopes: Array) -> Curve:
     return CubicHermiteSpline(x, y, np.fmin(slopes, most))
 
 
-def _rising(z: Array, y: Array) -> tuple[Array, Array]:
+def _increasing(z: Array, y: Array) -> tuple[Array, Array]:
     """Drop the knots at which rounding has stopped the score from moving outwards."""
     z, y = z[np.abs(z) < MAX_SCORE], y[np.abs(z) < MAX_SCORE]
     middle = np.abs(z).argmin()
@@ -159,7 +161,7 @@ def inside(x: Array, low: float, high: float) -> Array:
 
 
 @dataclass(frozen=True)
-class Wall:
+class Boundary:
     """Near this value a likelihood falls off steeply, over this width on the log scale."""
 
     value: float

@@ -9,8 +9,8 @@ import numpy as np
 from zfb.errors import InputError
 from zfb.priors.families import BOUNDED_FORMS, DISCRETE, FAMILIES, SCIPY
 from zfb.priors.mixture import Mixture
-from zfb.priors.parametric import FamilyLaw
-from zfb.priors.prior import Prior, law_of
+from zfb.priors.parametric import ParametricDistribution
+from zfb.priors.prior import Prior, dist_of
 from zfb.priors.quantiles import from_quantile_function
 from zfb.values import as_number
 
@@ -31,7 +31,7 @@ _PRELIZ = {
 
 def cut(prior: Prior, lower: float, upper: float) -> Prior:
     """The prior, given that the value lies between two bounds."""
-    law = law_of(prior)
+    dist = dist_of(prior)
     if lower <= prior.support[0] and prior.support[1] <= upper:
         return prior
     low, high = max(lower, prior.support[0]), min(upper, prior.support[1])
@@ -42,18 +42,18 @@ def cut(prior: Prior, lower: float, upper: float) -> Prior:
         masses = np.multiply(prior.weights, [_mass(part, low, high) for part in parts])
         kept = [cut(part, low, high) if m else part for part, m in zip(parts, masses, strict=True)]
         return mixed(masses, kept)
-    if not isinstance(law, FamilyLaw):
-        below = float(law.cdf(low))
+    if not isinstance(dist, ParametricDistribution):
+        below = float(dist.cdf(low))
         return from_quantile_function(
-            prior.distribution, lambda p: law.quantile(below + mass * p), low, high
+            prior.distribution, lambda p: dist.quantile(below + mass * p), low, high
         )
-    if law.name == "Uniform":
+    if dist.name == "Uniform":
         return Prior("Uniform", low, high)
-    name, values = law.name, law.values
+    name, values = dist.name, dist.values
     if name == "Triangular":  # its own parameters are called lower and upper
-        name, values = "scipy.triang", law.family.to_scipy(*values)
-    bounds = {"lower": max(lower, law.cut[0]), "upper": min(upper, law.cut[1])}
-    return Prior(name, *values, shift=law.shift, stretch=law.stretch, **bounds)
+        name, values = "scipy.triang", dist.family.to_scipy(*values)
+    bounds = {"lower": max(lower, dist.cut[0]), "upper": min(upper, dist.cut[1])}
+    return Prior(name, *values, shift=dist.shift, stretch=dist.stretch, **bounds)
 
 
 def mixed(weights: Iterable[float], parts: Iterable[Prior]) -> Prior:
@@ -136,6 +136,8 @@ def _from_random_variable(given: Any) -> Prior:
 
 
 def _mass(prior: Prior, low: float, high: float) -> float:
-    law = law_of(prior)
-    is_high = law.cdf(low) > 0.5
-    return max(float(law.sf(low) - law.sf(high) if is_high else law.cdf(high) - law.cdf(low)), 0)
+    dist = dist_of(prior)
+    is_high = dist.cdf(low) > 0.5
+    return max(
+        float(dist.sf(low) - dist.sf(high) if is_high else dist.cdf(high) - dist.cdf(low)), 0
+    )

@@ -41,7 +41,7 @@ class Range:
 
 
 @dataclass(frozen=True)
-class JointLaw:
+class JointDistribution:
     """What the engines need of a `Joint`."""
 
     density: Formula
@@ -72,15 +72,15 @@ class Joint:
     Joint('1.0 / (a + b)', a=(1, 6), b=(0, 1))
     """
 
-    _law: JointLaw
+    _dist: JointDistribution
 
     def __init__(
         self, density: str | Callable[..., object], a: Ends = (0, None), b: Ends = (0, None)
     ) -> None:
         ranges = _range("a", a), _range("b", b)
-        self.__dict__.update(_law=JointLaw(Formula.of(density, "a", "b"), ranges))
+        self.__dict__.update(_dist=JointDistribution(Formula.of(density, "a", "b"), ranges))
         z = np.linspace(-3, 3, 25)
-        values = self._law.density(ranges[0].at_score(z)[:, None], ranges[1].at_score(z))
+        values = self._dist.density(ranges[0].at_score(z)[:, None], ranges[1].at_score(z))
         if not (np.all(values >= 0) and np.any(values > 0)):
             raise InputError(
                 f"{self} must be a density, not a log density: it is negative or undefined "
@@ -90,13 +90,13 @@ class Joint:
     def __repr__(self) -> str:
         a, b = (
             f"({short(r.low)}, {None if math.isinf(r.high) else short(r.high)})"
-            for r in self._law.ranges
+            for r in self._dist.ranges
         )
-        return f"Joint({self._law.density.text!r}, a={a}, b={b})"
+        return f"Joint({self._dist.density.text!r}, a={a}, b={b})"
 
 
-def joint_law(joint: Joint) -> JointLaw:
-    return joint._law  # noqa: SLF001
+def joint_distribution(joint: Joint) -> JointDistribution:
+    return joint._dist  # noqa: SLF001
 
 
 def _range(name: str, ends: Ends) -> Range:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from zfb.errors import InputError
 from zfb.formats import short
-from zfb.priors.distribution import Law
-from zfb.priors.prior import Between, Prior, law_of
+from zfb.priors.distribution import Distribution
+from zfb.priors.prior import Between, Prior, dist_of
 from zfb.values import Array, as_probability
 
 if TYPE_CHECKING:
@@ -21,9 +21,9 @@ MAX_PARTS = 10
 
 
 @dataclass(frozen=True)
-class MixtureLaw(Law):
+class MixtureDistribution(Distribution):
     weights: tuple[float, ...]
-    parts: tuple[Law, ...]
+    parts: tuple[Distribution, ...]
 
     @property
     def support(self) -> tuple[float, float]:
@@ -47,8 +47,8 @@ class MixtureLaw(Law):
     def seeds(self) -> Array:
         return np.concatenate([part.seeds() for part in self.parts])
 
-    def shifted(self, by: float) -> "MixtureLaw":
-        return MixtureLaw(self.weights, tuple(part.shifted(by) for part in self.parts))
+    def shifted(self, by: float) -> "MixtureDistribution":
+        return MixtureDistribution(self.weights, tuple(part.shifted(by) for part in self.parts))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -72,7 +72,7 @@ class Mixture(Prior):
 
     weights: tuple[float, ...]
     parts: tuple[Prior | Between, ...]
-    _law: MixtureLaw = field(repr=False)
+    _dist: MixtureDistribution = field(repr=False)
 
     def __init__(self, weights: Iterable[float | str], parts: Iterable["PriorLike"]) -> None:
         from zfb.priors.convert import converted
@@ -126,6 +126,8 @@ def _fill(
 ) -> Mixture:
     from zfb.priors.convert import distribution_of
 
-    law = MixtureLaw(weights, tuple(law_of(distribution_of(p, is_probability)) for p in parts))
-    mixture.__dict__.update(distribution="Mixture", weights=weights, parts=parts, _law=law)
+    dist = MixtureDistribution(
+        weights, tuple(dist_of(distribution_of(p, is_probability)) for p in parts)
+    )
+    mixture.__dict__.update(distribution="Mixture", weights=weights, parts=parts, _dist=dist)
     return mixture

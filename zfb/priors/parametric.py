@@ -10,20 +10,20 @@ from scipy.special import ndtr
 
 from zfb.formats import short
 from zfb.priors.direct import DIRECT
-from zfb.priors.distribution import MAX_SCORE, Law, inside
+from zfb.priors.distribution import MAX_SCORE, Distribution, inside
 from zfb.priors.families import Family, family_of
 from zfb.values import Array
 
-UNCUT = (-math.inf, math.inf)
+UNTRUNCATED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True, repr=False)
-class FamilyLaw(Law):
+class ParametricDistribution(Distribution):
     """shift + stretch * x, cut to (lower, upper), where x is of the family `name`."""
 
     name: str
     values: tuple[float, ...]
-    cut: tuple[float, float] = UNCUT
+    cut: tuple[float, float] = UNTRUNCATED
     shift: float = 0.0
     stretch: float = 1.0
 
@@ -37,7 +37,7 @@ class FamilyLaw(Law):
 
     @property
     def is_plain(self) -> bool:
-        return (self.cut, self.shift, self.stretch) == (UNCUT, 0, 1)
+        return (self.cut, self.shift, self.stretch) == (UNTRUNCATED, 0, 1)
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -47,7 +47,7 @@ class FamilyLaw(Law):
     @cached_property
     def mass(self) -> float:
         """The probability that the cut leaves."""
-        if self.cut == UNCUT:
+        if self.cut == UNTRUNCATED:
             return 1.0
         if self._outside[0] < 0.5:
             return float(self._ask("cdf", self.cut[1])) - self._outside[0]
@@ -96,7 +96,7 @@ class FamilyLaw(Law):
         open_ends = [abs(z[i]) for i in (0, -1) if math.isinf(ends[i]) and abs(y[i]) < 600]
         return max(min(open_ends, default=MAX_SCORE), 6.0)
 
-    def shifted(self, by: float) -> "FamilyLaw":
+    def shifted(self, by: float) -> "ParametricDistribution":
         return replace(self, cut=(self.cut[0] + by, self.cut[1] + by), shift=self.shift + by)
 
     def __repr__(self) -> str:

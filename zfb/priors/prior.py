@@ -9,9 +9,9 @@ from scipy.special import ndtri
 
 from zfb.errors import InputError, unknown
 from zfb.formats import short
-from zfb.priors.distribution import Law
+from zfb.priors.distribution import Distribution
 from zfb.priors.families import BOUNDED_FORMS, SCIPY, Family, family_of
-from zfb.priors.parametric import UNCUT, FamilyLaw
+from zfb.priors.parametric import UNTRUNCATED, ParametricDistribution
 from zfb.values import Array, as_number, as_probability
 
 
@@ -36,55 +36,55 @@ class Prior:
     """
 
     distribution: str
-    _law: Law
+    _dist: Distribution
 
     def __init__(self, distribution: str, *values: float, **parameters: float | None) -> None:
-        law = _family_law(str(distribution), values, parameters)
-        if math.isnan(law.support[0]):
-            raise InputError(f"SciPy does not allow the parameters of {law}.")
-        if not law.mass > 1e-200:
-            raise InputError(f"{law} has no probability between its bounds.")
-        self.__dict__.update(distribution=law.name, _law=law)
+        dist = _parametric_distribution(str(distribution), values, parameters)
+        if math.isnan(dist.support[0]):
+            raise InputError(f"SciPy does not allow the parameters of {dist}.")
+        if not dist.mass > 1e-200:
+            raise InputError(f"{dist} has no probability between its bounds.")
+        self.__dict__.update(distribution=dist.name, _dist=dist)
 
     @property
     def parameters(self) -> dict[str, float]:
         """The distribution's own parameters."""
-        return self._law.parameters if isinstance(self._law, FamilyLaw) else {}
+        return self._dist.parameters if isinstance(self._dist, ParametricDistribution) else {}
 
     @property
     def support(self) -> tuple[float, float]:
         """The smallest and largest values that the prior allows."""
-        return self._law.support
+        return self._dist.support
 
     def quantile(self, probability: ArrayLike) -> Array:
         """Return the value below which the prior has this probability."""
-        return self._law.quantile(probability)
+        return self._dist.quantile(probability)
 
     def __repr__(self) -> str:
-        return repr(self._law)
+        return repr(self._dist)
 
 
-def law_of(prior: Prior) -> Law:
+def dist_of(prior: Prior) -> Distribution:
     """The prior's density, cdf and quantiles."""
-    return prior._law  # noqa: SLF001
+    return prior._dist  # noqa: SLF001
 
 
 def is_plain(prior: Prior) -> bool:
     """Whether it is its family's own distribution: not cut, shifted or stretched."""
-    law = law_of(prior)
-    return isinstance(law, FamilyLaw) and law.is_plain
+    dist = dist_of(prior)
+    return isinstance(dist, ParametricDistribution) and dist.is_plain
 
 
 def shifted(prior: Prior, by: float) -> Prior:
     """The prior of x + by, for an engine to use."""
     moved = object.__new__(Prior)
-    moved.__dict__.update(distribution=prior.distribution, _law=law_of(prior).shifted(by))
+    moved.__dict__.update(distribution=prior.distribution, _dist=dist_of(prior).shifted(by))
     return moved
 
 
-def _family_law(
+def _parametric_distribution(
     distribution: str, values: tuple[float, ...], parameters: dict[str, float | None]
-) -> FamilyLaw:
+) -> ParametricDistribution:
     name, is_folded = BOUNDED_FORMS.get(distribution, distribution), distribution == "HalfStudentT"
     family = family_of(name)
     order = [p for p in family.parameters if not (is_folded and p == "mu")]
@@ -97,15 +97,15 @@ def _family_law(
         for key, value in given.items()
         if value is not None and not (np.isscalar(value) and (key, value) in no_bound)
     }
-    cut = UNCUT
+    cut = UNTRUNCATED
     if "lower" not in family.parameters:
         cut = (numbers.pop("lower", cut[0]), numbers.pop("upper", cut[1]))
     shift = numbers.pop("shift", 0.0)
     stretch = as_number(f"stretch of {name}", numbers.pop("stretch", 1.0), above=0)
-    law = FamilyLaw(name, _canonical(name, family, numbers), cut, shift, stretch)
+    dist = ParametricDistribution(name, _canonical(name, family, numbers), cut, shift, stretch)
     if is_folded:
-        return replace(law, cut=(max(cut[0], shift + stretch * law.parameters["mu"]), cut[1]))
-    return law
+        return replace(dist, cut=(max(cut[0], shift + stretch * dist.parameters["mu"]), cut[1]))
+    return dist
 
 
 def _canonical(name: str, family: Family, given: dict[str, float]) -> tuple[float, ...]:

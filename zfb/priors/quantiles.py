@@ -11,7 +11,14 @@ from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError
 from zfb.formats import short
-from zfb.priors.distribution import LOG_ROOT_TAU, MAX_SCORE, Curve, Law, Scale, rising_curve
+from zfb.priors.distribution import (
+    LOG_ROOT_TAU,
+    MAX_SCORE,
+    Curve,
+    Distribution,
+    Scale,
+    monotone_curve,
+)
 from zfb.priors.prior import Prior
 from zfb.values import Array, as_number, as_probability
 
@@ -21,7 +28,7 @@ _MOST_SHOWN = 9
 
 
 @dataclass(frozen=True, repr=False)
-class QuantileLaw(Law):
+class QuantileDistribution(Distribution):
     """The free value is a broken line in the normal score, with its corners rounded off."""
 
     probabilities: tuple[float, ...]
@@ -50,9 +57,11 @@ class QuantileLaw(Law):
         is_inside = (self.ends[0] < x) & (x < self.ends[1]) & (np.abs(z) < MAX_SCORE - 1e-6)
         return np.where(is_inside, -(z**2) / 2 - LOG_ROOT_TAU - log_slope, -np.inf)
 
-    def shifted(self, by: float) -> "QuantileLaw":
+    def shifted(self, by: float) -> "QuantileDistribution":
         values = tuple(value + by for value in self.values)
-        return QuantileLaw(self.probabilities, values, (self.ends[0] + by, self.ends[1] + by))
+        return QuantileDistribution(
+            self.probabilities, values, (self.ends[0] + by, self.ends[1] + by)
+        )
 
     def __repr__(self) -> str:
         pairs = zip(self.probabilities, self.values, strict=True)
@@ -73,7 +82,7 @@ class QuantileLaw(Law):
     @cached_property
     def _curves(self) -> tuple[Curve, Curve]:
         z, y, slopes = self._line
-        return rising_curve(z, y, slopes), rising_curve(y, z, 1 / slopes)
+        return monotone_curve(z, y, slopes), monotone_curve(y, z, 1 / slopes)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -95,7 +104,7 @@ class Quantiles(Prior):
     Quantiles({0.05: 2000, 0.5: 8000, 0.95: 15000})
     """
 
-    _law: QuantileLaw
+    _dist: QuantileDistribution
 
     def __init__(
         self,
@@ -117,19 +126,21 @@ class Quantiles(Prior):
             for p, x in points.items()
         )
         probabilities, values = zip(*pairs, strict=True)
-        law = QuantileLaw(probabilities, values, (low, high))
+        dist = QuantileDistribution(probabilities, values, (low, high))
         if not (low < min(values) and max(values) < high):
-            raise InputError(f"the values of {law} must lie strictly between {low:g} and {high:g}.")
-        steps = np.diff([ndtri(probabilities), law.scale.free(np.array(values))])
+            raise InputError(
+                f"the values of {dist} must lie strictly between {low:g} and {high:g}."
+            )
+        steps = np.diff([ndtri(probabilities), dist.scale.free(np.array(values))])
         if not steps.min() > 1e-9:
-            raise InputError(f"the values of {law} must rise with their probabilities.")
-        self.__dict__.update(distribution="Quantiles", _law=law)
+            raise InputError(f"the values of {dist} must rise with their probabilities.")
+        self.__dict__.update(distribution="Quantiles", _dist=dist)
 
     def __str__(self) -> str:
-        if len(self._law.values) <= _MOST_SHOWN:
+        if len(self._dist.values) <= _MOST_SHOWN:
             return repr(self)
         low, median, high = self.quantile([0.05, 0.5, 0.95])
-        count = len(self._law.values)
+        count = len(self._dist.values)
         return f"Quantiles({count} points; 5 %: {low:.6g}, 50 %: {median:.6g}, 95 %: {high:.6g})"
 
 

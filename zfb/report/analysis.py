@@ -1,6 +1,5 @@
 """Everything that a report says, worked out before any of it is laid out."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -8,12 +7,13 @@ import numpy as np
 
 from zfb import progress
 from zfb.core.classical import clopper_pearson_lower, known_counts
+from zfb.core.cross_check import failure_of
 from zfb.core.fit import Fit, best
-from zfb.core.model import Model, pose
+from zfb.core.model import Model, bind
 from zfb.core.result import Result, findings
 from zfb.data.forms import Data, shown
 from zfb.data.life import LifeData
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice, attributed, topic_of
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
 from zfb.models import Lifetime
 from zfb.sampling.run import Run
@@ -36,11 +36,11 @@ class Entry:
     label: str
     result: Result
     fit: Fit | None = None
-    remark: str = ""
+    remark: Notice | None = None
 
     @property
-    def warnings(self) -> list[str]:
-        return (self.fit or self.result).warnings + [self.remark] * bool(self.remark)
+    def warnings(self) -> list[Notice]:
+        return (self.fit or self.result).warnings + ([self.remark] if self.remark else [])
 
 
 class Analysis:
@@ -61,7 +61,7 @@ class Analysis:
         self.data, self.level, self.at = data, level, at
         self.requirement, self.seed = requirement, seed
         self.is_life = first.data_kind == "life"
-        answers = pose(first, data, level, at).answers
+        answers = bind(first, data, level, at).answers
         self.columns_used, self.conditions = answers.columns_used(), answers.conditions
         default = _with_default_priors(first)
         self.has_own_priors = self.is_life and first.hierarchy(data) != default.hierarchy(data)
@@ -119,19 +119,22 @@ class Analysis:
         )
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Notice]:
         """What bears on the answer; the other models' own warnings stand beside them."""
         warnings = list(self.lead.warnings)
         if self.sensitivity.holds is False:
-            warnings.append(str(self.sensitivity.verdict))
+            warnings.append(Notice("verdict-changes", str(self.sensitivity.verdict)))
         if self.has_own_priors:
             warnings.append(
-                "The leading model has priors of your own. The calibration study covers only "
-                "its defaults, which are among the models compared."
+                Notice(
+                    "own-priors",
+                    "The leading model has priors of your own. The calibration study covers only "
+                    "its defaults, which are among the models compared.",
+                )
             )
         for entry in self.entries[1:]:
-            if entry.fit and not entry.fit.check():
-                warnings.append(f"{entry.label}: {entry.fit.check()}")
+            if entry.fit:
+                warnings += [attributed(entry.label, x) for x in failure_of(entry.fit.check())]
         return warnings
 
     def answer(self) -> Table:
@@ -167,10 +170,10 @@ class Analysis:
     def gathered_warnings(self) -> list[tuple[str, str]]:
         """The other models' warnings, with those that differ only in their figures made one."""
         entries = [entry for entry in self.entries[1:] if entry is not self.saved]
-        alike: dict[str, dict[str, str]] = {}
+        alike: dict[tuple[str, str], dict[str, Notice]] = {}
         for entry in entries:
-            for warning in set(entry.warnings) - set(self.lead.warnings):
-                alike.setdefault(re.sub(r"\d[\d.e+-]*", "", warning), {})[entry.label] = warning
+            for warning in (x for x in entry.warnings if x not in self.lead.warnings):
+                alike.setdefault(topic_of(warning), {})[entry.label] = warning
         return [
             (", ".join(said), next(iter(said.values())) + _figures_of(said))
             for _, said in sorted(alike.items())
@@ -203,17 +206,17 @@ class Analysis:
             return self._entry(label, model, self.at)
         except InputError as error:
             entry = self._entry(label, model, ())  # it may still answer at the tested times
-            entry.remark = str(error)
+            entry.remark = Notice("refused", str(error), str(error))
             return entry
 
     def _entry(self, label: str, model: Model, at: tuple[float, ...], sample: bool = True) -> Entry:
-        problem = pose(model, self.data, self.level, at)
-        entry = Entry(label, problem.exact())
+        bound = bind(model, self.data, self.level, at)
+        entry = Entry(label, bound.exact())
         if self.seed is not None and sample:
             try:
-                entry.fit = problem.fit(Run(self.seed))
+                entry.fit = bound.fit(Run(self.seed))
             except InputError as error:
-                entry.remark = f"It was not sampled: {error}"
+                entry.remark = Notice("not-sampled", f"It was not sampled: {error}")
         return entry
 
 
@@ -223,5 +226,5 @@ def _with_default_priors(model: Model) -> Model:
     return type(model)(**kept) if model.data_kind == "life" else model
 
 
-def _figures_of(said: dict[str, str]) -> str:
+def _figures_of(said: dict[str, Notice]) -> str:
     return f" (These figures are {next(iter(said))}'s.)" if len(set(said.values())) > 1 else ""

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import fields
 
-from zfb.core.model import Model, pose
+from zfb.core.model import Model, bind
 from zfb.data.forms import Data
 from zfb.data.life import LifeData, unused
 from zfb.errors import InputError
@@ -53,7 +53,7 @@ def _takes(model: str, settings: Collection[str]) -> bool:
 def _has_answer(model: Model, data: LifeData) -> bool:
     """Where it has none, lifetime leads, and warns that it pools the column."""
     try:
-        pose(model, data).posterior()
+        bind(model, data).posterior()
     except InputError:
         return False
     return True

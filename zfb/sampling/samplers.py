@@ -19,7 +19,7 @@ import xarray as xr
 from loky import cpu_count
 from nutpie.compiled_pyfunc import from_pyfunc
 
-from zfb.errors import InputError, ZfbWarning
+from zfb.errors import InputError, Notice, ZfbWarning
 from zfb.progress import is_free, status
 from zfb.sampling import native
 from zfb.sampling.afterwards import sampled_part
@@ -59,8 +59,11 @@ def nutpie_target(density: LogDensity) -> tuple[Any, int | None]:
         return native.target(compiled.callback, density.starts, data, start), None
     except native.GONE as error:
         warnings.warn(
-            "Sampling goes through Python, on one core, because zfb's faster way does not work "
-            f"with this nutpie or PyTensor ({type(error).__name__}). The draws are as good.",
+            Notice(
+                "slow-sampler",
+                "Sampling goes through Python, on one core, because zfb's faster way does not work "
+                f"with this nutpie or PyTensor ({type(error).__name__}). The draws are as good.",
+            ),
             ZfbWarning,
             stacklevel=2,
         )

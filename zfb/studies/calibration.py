@@ -12,11 +12,11 @@ import numpy as np
 
 from zfb import progress
 from zfb.core.marginals import accuracy_warnings
-from zfb.core.model import Model, pose
+from zfb.core.model import Model, bind
 from zfb.core.simulate import Design, GroupDesign, LifeDesign, TrueLife, judged_rows
 from zfb.data.forms import Data, Source, warnings_for
 from zfb.data.life import LifeData
-from zfb.errors import InputError, warn
+from zfb.errors import InputError, Notice, warn
 from zfb.io.reader import read_quietly
 from zfb.life.accelerated.simulate import StressDesign
 from zfb.priors.convert import PriorLike
@@ -50,14 +50,14 @@ class Calibration:
         What was asked.
     refusals : dict
         For each method that refused runs, how many it refused and the first reason.
-    warnings : list of str
+    warnings : list of Notice
     """
 
     level: float
     seed: int
     replications: int
     refusals: dict[str, Json]
-    warnings: list[str]
+    warnings: list[Notice]
     _table: Table = field(repr=False)
 
     @property
@@ -171,11 +171,20 @@ def calibrate(
                     entry["runs"] += tally.refused
     table = stacked(parts)
     warnings = warnings_for(data, getattr(plan, "columns_used", ())) + [
-        f"{name} refused {entry['runs']:,} of {work:,} runs, the first because: {entry['reason']}"
+        Notice(
+            "refused",
+            f"{name} refused {entry['runs']:,} of {work:,} runs, the first because: "
+            f"{entry['reason']}",
+            name,
+        )
         for name, entry in refusals.items()
     ]
     warnings += [
-        f"The quadrature of {name} fell short of its tolerance in {count:,} of {work:,} runs."
+        Notice(
+            "inaccurate",
+            f"The quadrature of {name} fell short of its tolerance in {count:,} of {work:,} runs.",
+            name,
+        )
         for name, count in (+inaccurate).items()
     ]
     warn(warnings)
@@ -195,12 +204,12 @@ def answer_all(
 
 def _answer(model: Model, design: Design, data: Data, level: float) -> Answer:
     try:
-        problem = pose(model, data, level, design.at)
-        posterior = problem.posterior()
-        table = problem.answers.estimates(posterior)
+        bound = bind(model, data, level, design.at)
+        posterior = bound.posterior()
+        table = bound.answers.estimates(posterior)
     except InputError as error:
         return str(error)
-    main, wanted = problem.answers.main, judged_rows(design)
+    main, wanted = bound.answers.main, judged_rows(design)
     if main.within and main.within not in wanted:  # beside models of one life, the whole counts
         wanted = wanted | {main.within: np.full(len(design.labels), main.whole, object)}
     shared = [name for name in wanted if name in table]

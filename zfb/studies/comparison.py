@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 from zfb import markup
 from zfb.core.fit import Fit
-from zfb.core.model import Model, pose
+from zfb.core.model import Model, bind
 from zfb.core.result import Part, Result, findings, lines_of
 from zfb.data.forms import Data, Source, has_same_outcome
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows
-from zfb.errors import InputError, warn
+from zfb.errors import InputError, Notice, warn
 from zfb.formats import GRID_DIGITS, Section, printable
 from zfb.io.reader import read_quietly
 from zfb.life.spec import EFFECTIVE
@@ -39,12 +39,12 @@ class Comparison:
     level : float
     verdict : str
         Which model the data favour, or that they cannot tell.
-    warnings : list of str
+    warnings : list of Notice
     """
 
     level: float
     verdict: str
-    warnings: list[str]
+    warnings: list[Notice]
     _weighed: "Weighed" = field(compare=False)
 
     @property
@@ -87,7 +87,7 @@ class Weighed:
         self.models = evidence.weigh(results)
         self.limits = averaged_limits(results, self.models["weight"])
         self.verdict = evidence.verdict(self.models, self.data)
-        self.warnings = evidence.cautions(results)
+        self.warnings = evidence.main_warnings(results)
 
     def parts(self) -> list[Part]:
         limit = f"{self.main.limit.capitalize()} limits of {self.main.estimate}"
@@ -170,7 +170,7 @@ def weighed(
         if own.setdefault(label, theirs) is not theirs:
             raise InputError(f"{label} is given twice. Name the models in a dict.")
     evidence.require_one_likelihood(named)
-    results = {label: pose(model, own[label], level, at).exact() for label, model in named.items()}
+    results = {label: bind(model, own[label], level, at).exact() for label, model in named.items()}
     columns = {AVERAGED, findings(next(iter(results.values()))).main.label}
     if taken := named.keys() & columns:
         raise InputError(f"A model cannot go by the name {taken.pop()!r}, which is a column's.")

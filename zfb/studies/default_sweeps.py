@@ -16,7 +16,7 @@ from zfb.life.spec import EFFECTIVE
 from zfb.models.accelerated import in_use
 from zfb.models.beta_hierarchy import HYPERPRIORS
 from zfb.models.failure_modes import mode_rows
-from zfb.models.lifetime import ANCHORS, anchor_prior
+from zfb.models.lifetime import SCALE_PARAMETERS, anchor_prior
 from zfb.models.pooled_rate import FLAT_UP_TO, around_exposure
 from zfb.priors.convert import resolved
 from zfb.priors.prior import Between, Prior
@@ -35,7 +35,7 @@ def _other_spreads(b_scale: float = 1.0) -> list[object]:
 def starting_point(model: Model) -> Model:
     """The same model. A swept `reliability` must stay at the age where the default one is."""
     if isinstance(model, models.Lifetime) and all(
-        getattr(model, name) is None for name in (*ANCHORS, "reference_time")
+        getattr(model, name) is None for name in (*SCALE_PARAMETERS, "reference_time")
     ):
         return model.replace(reference_time=EFFECTIVE)
     return model

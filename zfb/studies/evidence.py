@@ -9,7 +9,7 @@ from zfb.core.model import Model
 from zfb.core.result import Result, findings, origin
 from zfb.data.forms import Data
 from zfb.data.life import LifeData
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice, attributed, topic_of
 from zfb.integrate.special import normalised
 from zfb.models.lifetime import KNOWN_SHAPE_RELIABILITY, Lifetime, anchor_prior
 from zfb.tables import Table
@@ -97,27 +97,34 @@ def verdict(table: Table, data: Data) -> str:
     return sentence
 
 
-def cautions(results: dict[str, Result]) -> list[str]:
-    said: dict[str, list[str]] = {}
+def main_warnings(results: dict[str, Result]) -> list[Notice]:
+    said: dict[Notice, list[str]] = {}
     for label, result in results.items():
         for warning in result.warnings:
-            if not warning.startswith("No mean is given"):  # no mean is shown here
+            if topic_of(warning) != ("no-mean", ""):  # no mean is shown here
                 said.setdefault(warning, []).append(label)
     warnings = [
-        warning if len(labels) == len(results) else f"{', '.join(labels)}: {warning}"
+        warning if len(labels) == len(results) else attributed(", ".join(labels), warning)
         for warning, labels in said.items()
     ]
     origins = {label: origin(result) for label, result in results.items()}
     if left := [label for label, one in origins.items() if one.settings != one.settings_in_full]:
         warnings.append(
-            f"The Bayes factors rest on the default priors of {', '.join(left)}. Those are made "
-            "for safe limits, and a wider prior lowers the evidence whatever the data say."
+            Notice(
+                "default-priors",
+                f"The Bayes factors rest on the default priors of {', '.join(left)}. Those are "
+                "made for safe limits, and a wider prior lowers the evidence whatever the data "
+                "say.",
+            )
         )
     flat = [label for label, result in results.items() if has_flat_prior(result.model)]
     if 0 < len(flat) < len(results):
         warnings.append(
-            f"With a known shape, the default prior of {', '.join(flat)} is nearly flat, which "
-            "sinks its evidence. Give every model the same prior on reliability."
+            Notice(
+                "flat-prior",
+                f"With a known shape, the default prior of {', '.join(flat)} is nearly flat, which "
+                "sinks its evidence. Give every model the same prior on reliability.",
+            )
         )
     return warnings
 

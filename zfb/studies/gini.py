@@ -7,13 +7,14 @@ import numpy as np
 
 from zfb.data.forms import Source
 from zfb.data.life import LifeData
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.io.reader import read
 from zfb.values import Array, as_number
 
-CAUTION = (
+CAUTION = Notice(
+    "times-not-lives",
     "This test reads the stopping times as if they were lifetimes. On times that an engineer "
-    "chose, it says nothing about the shape."
+    "chose, it says nothing about the shape.",
 )
 _MAX_TIMES = 5000
 

@@ -11,7 +11,7 @@ from scipy.special import chdtrc
 from zfb import progress
 from zfb.core.claims import element_names
 from zfb.core.marginals import Marginals
-from zfb.core.model import Model, pose
+from zfb.core.model import Model, bind
 from zfb.core.result import findings
 from zfb.data.forms import Data, Source
 from zfb.errors import InputError
@@ -109,11 +109,11 @@ def sbc(
     generator = generator or model
     require_type("model", model, Model, "Lifetime()")
     require_type("generator", generator, Model, "Lifetime()")
-    data = pose(model, design).answers.data
-    source, _ = generative(generator, pose(generator, data).answers.data)
+    data = bind(model, design).answers.data
+    source, _ = generative(generator, bind(generator, data).answers.data)
     model, data = generative(model, data)
     for maker in source, model:
-        pose(maker, data).admit_predicting()
+        bind(maker, data).validate_simulation()
     replications = as_count("replications", replications, least=50, most=10**7)
     seed, engine = as_seed(seed), as_choice("engine", engine, ("exact", "mcmc"))
     from zfb.sampling.sample import draw_prior
@@ -149,12 +149,12 @@ def _ranks(model: Model, design: Data, engine: str, task: tuple) -> dict[str, Ar
     rng = np.random.default_rng(seed)
     data = replicate(model, design, truth, rng)
     try:
-        problem = pose(model, data)
+        bound = bind(model, data)
         if engine == "exact":
-            posterior = problem.posterior()
+            posterior = bound.posterior()
         else:
             run = Run(rng.integers(2**31), draws=500, tune=400, chains=2, exact=False)
-            posterior = findings(problem.fit(run).mcmc).posterior
+            posterior = findings(bound.fit(run).mcmc).posterior
         shared = [name for name in posterior if name in truth and name != "R"]
         return {name: rank(posterior[name], np.ravel(truth[name]), rng) for name in shared}
     except InputError as error:

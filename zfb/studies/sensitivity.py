@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zfb import progress
+from zfb.core.cross_check import failure_of
 from zfb.core.marginals import accuracy_warnings
-from zfb.core.model import Model, Problem, pose
+from zfb.core.model import BoundModel, Model, bind
 from zfb.core.result import findings
 from zfb.data.forms import Source
-from zfb.errors import InputError, unknown, warn
+from zfb.errors import InputError, Notice, attributed, topic_of, unknown, warn
 from zfb.formats import MCMC_DIGITS
 from zfb.sampling.run import Run
 from zfb.studies.default_sweeps import default_sweep, starting_point
@@ -32,17 +33,17 @@ class Sweep:
     """Runs the variants, and holds what they gave."""
 
     def __init__(
-        self, model: Model, problem: Problem, requirement: Requirement | None, run: Run | None
+        self, model: Model, bound: BoundModel, requirement: Requirement | None, run: Run | None
     ) -> None:
         self.model, self.requirement, self.run = model, requirement, run
-        self.asked = problem.answers.question
-        self.focus = Focus(model, problem.answers, requirement)
+        self.asked = bound.answers.question
+        self.focus = Focus(model, bound.answers, requirement)
         self.holds: bool | None = None
         self.verdict: str | None = None
         self.flips: list[Flip] = []
         self.refusals: dict[str, str] = {}
-        self.warnings = problem.answers.about_the_data()
-        self.digits = MCMC_DIGITS if run else problem.answers.digits
+        self.warnings = bound.answers.about_the_data()
+        self.digits = MCMC_DIGITS if run else bound.answers.digits
         self.is_sound = True
         self.variants: dict[str, Changes] = {}  # those that ran
         self._estimates: dict[str, Table] = {}
@@ -108,30 +109,30 @@ class Sweep:
             parts.append(part)
         return stacked(parts)
 
-    def _pose(self, model: Model) -> Problem:
-        return pose(model, self.asked.data, self.asked.level, self.asked.at)
+    def _bind(self, model: Model) -> BoundModel:
+        return bind(model, self.asked.data, self.asked.level, self.asked.at)
 
     def _prior(self, model: Model) -> Table:
         with suppress(InputError):  # an improper prior, or a model with no exact side
-            problem = self._pose(model)
-            return problem.answers.prior_estimates(problem.prior())
+            bound = self._bind(model)
+            return bound.answers.prior_estimates(bound.prior())
         return {}
 
-    def _evaluate(self, changes: Changes) -> tuple[Table, list[str]]:
-        problem = self._pose(self.model.replace(**changes))
+    def _evaluate(self, changes: Changes) -> tuple[Table, list[Notice]]:
+        bound = self._bind(self.model.replace(**changes))
         if self.run is None:
-            posterior, failures = problem.posterior(), []
+            posterior, failures = bound.posterior(), []
         else:
-            fit = problem.fit(self.run)
+            fit = bound.fit(self.run)
             posterior = findings(fit.mcmc).posterior
-            failures = [] if fit.check() else [fit.check().message]
-        table = problem.answers.estimates(posterior)
+            failures = failure_of(fit.check())
+        table = bound.answers.estimates(posterior)
         failures += accuracy_warnings(posterior)
         self.is_sound &= not failures
-        return table, problem.answers.cautions(posterior) + failures
+        return table, bound.answers.main_warnings(posterior) + failures
 
     def sweep(self, variants: dict[str, Changes]) -> None:
-        raised: dict[str, list[str]] = {}
+        raised: dict[tuple[str, str], dict[str, Notice]] = {}  # by topic, and then by variant
         with progress.bar("Sweeping", len(variants)) as advance:
             for label, changes in variants.items():
                 try:
@@ -141,16 +142,19 @@ class Sweep:
                 else:
                     self.variants[label], self._estimates[label] = changes, table
                     for warning in warnings:
-                        raised.setdefault(warning[:40], [warning]).append(label)
+                        raised.setdefault(topic_of(warning), {})[label] = warning
                 advance(1)
         if not self.variants:
             raise InputError(self.refusals[BASELINE])
         # This settles the time, or refuses the group.
         self.focus.rows(next(iter(self._estimates.values())))
-        for warning, *labels in raised.values():
-            others = f" (and likewise {len(labels) - 1} more)" if len(labels) > 1 else ""
-            self.warnings.append(f"{labels[0]}{others}: {warning}")
-        self.warnings += [f"{label} was refused: {why}" for label, why in self.refusals.items()]
+        for (label, warning), *rest in map(dict.items, raised.values()):
+            others = f" (and likewise {len(rest)} more)" if rest else ""
+            self.warnings.append(attributed(label + others, warning))
+        self.warnings += [
+            Notice("refused", f"{label} was refused: {why}", label)
+            for label, why in self.refusals.items()
+        ]
 
     def judge(self) -> None:
         def is_met(changes: Changes) -> bool:
@@ -181,12 +185,12 @@ def run_sweep(
     is_default: bool = False,
 ) -> Sweep:
     """`sensitivity`, for callers that report its warnings themselves."""
-    problem = pose(model, data, level, with_time_of(requirement, model, at))
+    bound = bind(model, data, level, with_time_of(requirement, model, at))
     run = None
     if as_choice("engine", engine, ("exact", "mcmc")) == "mcmc":
         run = Run(seed, exact=False)
     if not sweep and not alternatives:
-        sweep, is_default = default_sweep(model, problem.answers.data), True
+        sweep, is_default = default_sweep(model, bound.answers.data), True
     variants = variants_of(sweep or {}, grid)
     variants |= {str(label): dict(changes) for label, changes in (alternatives or {}).items()}
     for name in {name for changes in variants.values() for name in changes} - set(model.settings):
@@ -198,7 +202,7 @@ def run_sweep(
         for changes in variants.values():
             model.replace(**changes)  # a mistyped value is an error, not a refused variant
 
-    study = Sweep(model, problem, requirement, run)
+    study = Sweep(model, bound, requirement, run)
     study.sweep({BASELINE: {}} | variants)
     if requirement:
         study.judge()
@@ -221,7 +225,7 @@ class Sensitivity:
         Each place where the verdict changes: `setting`, `between`, and for a number `at`.
     refusals : dict
         The variants that the model refused, each with the reason.
-    warnings : list of str
+    warnings : list of Notice
     """
 
     def __init__(self, sweep: Sweep) -> None:

@@ -110,7 +110,7 @@ def sentence(met: dict[str, bool], flips: list[Flip], variants: dict[str, Change
     cause = " and ".join(dict.fromkeys(_NO_PRIOR.get(name, "the prior") for name in changed))
     places = [f"{flip['setting']} = {flip['at']:.4g}" for flip in flips if flip["at"] is not None]
     return (
-        f"is met under {sum(met.values())} of {len(met)} variants, so the verdict hangs on "
+        f"is met under {sum(met.values())} of {len(met)} variants, so the verdict is sensitive to "
         f"{cause}. It is {verdict} {first}, and the opposite under {named}."
         + f" It flips at {'; '.join(places[:_MAX_NAMED])}."
         * bool(places)

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
 
 
 _STEPS = 0.2 * 0.7 ** np.arange(9)
-
 _MAX_NODES = 900
 
 
@@ -67,7 +66,7 @@ def separated(block: Block | str) -> Block | None:
 
 
 @dataclass(frozen=True)
-class Grid:
+class HazardGrid:
     """Nodes `step` times `width` apart from `low` to `high`, and ever further apart beyond."""
 
     low: float
@@ -115,7 +114,7 @@ class Grid:
 
 
 @lru_cache(maxsize=8)
-def _pairs(grid: Grid, is_series: bool) -> "csr_array":
+def _pairs(grid: HazardGrid, is_series: bool) -> "csr_array":
     y = np.clip(grid.y, LEAST, MOST)
     if is_series:
         return grid.spread(np.logaddexp.outer(y, y))
@@ -126,7 +125,7 @@ def _pairs(grid: Grid, is_series: bool) -> "csr_array":
 class _Leaf:
     """One part, or a `block` of its copies, and the probability that it puts on each node."""
 
-    def __init__(self, grid: Grid, part: Part, block: Block | None) -> None:
+    def __init__(self, grid: HazardGrid, part: Part, block: Block | None) -> None:
         self.grid, self.part, self.block = grid, part, block
         # A part that adds little needs only the right moments, which its own nodes give.
         is_light = not block and part.mean < 0.05 * math.exp(grid.low + 2 * grid.width)
@@ -151,7 +150,7 @@ class _Leaf:
 
 
 class _Join:
-    def __init__(self, grid: Grid, is_series: bool, one: "_Node", other: "_Node") -> None:
+    def __init__(self, grid: HazardGrid, is_series: bool, one: "_Node", other: "_Node") -> None:
         self.grid, self.is_series, self.one, self.other = grid, is_series, one, other
         self.mass: Array = np.outer(one.mass, other.mass).ravel() @ _pairs(grid, is_series)
 
@@ -167,7 +166,7 @@ _Node = _Leaf | _Join
 _leaf, _join = lru_cache(maxsize=2048)(_Leaf), lru_cache(maxsize=2048)(_Join)
 
 
-def _node(grid: Grid, block: Block, parts: Mapping[str, Part]) -> _Node:
+def _node(grid: HazardGrid, block: Block, parts: Mapping[str, Part]) -> _Node:
     if len(block.places) == 1:
         ((name, copies),) = block.places.items()
         return _leaf(grid, parts[name], block if copies > 1 else None)
@@ -180,7 +179,7 @@ def _node(grid: Grid, block: Block, parts: Mapping[str, Part]) -> _Node:
 
 
 class OnGrid(Weighted):
-    def __init__(self, grid: Grid, mass: Array) -> None:
+    def __init__(self, grid: HazardGrid, mass: Array) -> None:
         super().__init__(grid.y, mass)
         self.grid, self.table = grid, Tabulated(self.weights[None])
 
@@ -204,7 +203,7 @@ def convolve(tree: Block, parts: Mapping[str, Part], failed: int, tested: int) -
         # Round numbers, so that similar problems share their grids.
         width = 2.0 ** min(round(math.log2(max(top - middle, 1e-6))), 0)
         low = width * (math.floor(max(middle, top - 6) / width) - 2)
-        grid = Grid(low, width * math.ceil(max(top, highest) / width), width, step)
+        grid = HazardGrid(low, width * math.ceil(max(top, highest) / width), width, step)
         if len(grid.steps) > _MAX_NODES:
             return None
         node, log_likelihood = (

@@ -8,18 +8,21 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from zfb.errors import InputError
-from zfb.integrate.hazards import GammaLaw, Law, as_law, atoms, log_binomial
+from zfb.integrate.hazards import (
+    GammaMixture,
+    HazardPrior,
+    as_hazard_prior,
+    log_binomial,
+    panel_nodes,
+)
 from zfb.integrate.special import log_sum
 from zfb.priors.distribution import score_of_tails
 from zfb.system.priors import PartPrior, Share
 from zfb.values import Array
 
 LEAST, MOST = -690.0, 6.6  # log hazards at which p, and then R, is next to nothing
-
 _EDGES = np.r_[LEAST, -np.geomspace(-LEAST - 1, 20, 30), np.arange(-19.5, MOST, 0.5), MOST]
-
 _AROUND = np.sinh(np.linspace(-3, 3, 25))
-
 _WIDEST = 0.3  # of a panel, in normal scores of the posterior
 
 
@@ -98,8 +101,8 @@ class Panels(Weighted):
 class Part:
     """`log_evidence` leaves out the binomial coefficient."""
 
-    def __init__(self, law: Law, failed: int, tested: int) -> None:
-        self.law, self.failed, self.survived = law, failed, tested - failed
+    def __init__(self, dist: HazardPrior, failed: int, tested: int) -> None:
+        self.dist, self.failed, self.survived = dist, failed, tested - failed
         centre = math.log(math.log1p((failed + 1) / (self.survived + 1)))
         around = centre + _AROUND / math.sqrt(min(failed, self.survived) + 1)
         edges = np.union1d(_EDGES, np.minimum(around, MOST))
@@ -114,7 +117,7 @@ class Part:
         self.mean = self.posterior.moments()[0]
 
     def on(self, edges: Array) -> tuple[Panels, float]:
-        y, prior = atoms(self.law, edges)
+        y, prior = panel_nodes(self.dist, edges)
         with np.errstate(divide="ignore"):
             log_weights = np.log(prior) + log_binomial(self.failed, self.survived, y)
         best = log_weights.argmax()
@@ -127,8 +130,8 @@ class Part:
 @lru_cache(maxsize=1024)
 def part(prior: PartPrior, failed: int, tested: int) -> Part:
     if isinstance(prior, Share):
-        return Part(GammaLaw(*np.array([[1.0], [prior.share], [prior.copies]])), failed, tested)
-    return Part(as_law(prior, on_reliability=True), failed, tested)
+        return Part(GammaMixture(*np.array([[1.0], [prior.share], [prior.copies]])), failed, tested)
+    return Part(as_hazard_prior(prior, on_reliability=True), failed, tested)
 
 
 class Probabilities:

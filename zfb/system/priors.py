@@ -11,7 +11,6 @@ from zfb.system.structure import Block
 from zfb.values import as_number
 
 SHARE_RULES = ("least-tested", "equal")
-
 _SPREAD = 0.01  # goes to all the parts alike, so that none is taken to be perfect
 
 

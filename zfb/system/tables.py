@@ -12,7 +12,7 @@ from zfb.core.answers import Answers, Findings, MainColumns, Question
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.marginals import Counts, Posterior
 from zfb.data.groups import GroupData
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.formats import cell, floor_digits, plural
 from zfb.integrate.quadrature import smallest_count
 from zfb.system.convolution import system_log_hazard
@@ -24,11 +24,8 @@ from zfb.system.structure import SYSTEM
 from zfb.tables import Table, from_rows
 
 _FEWEST_FURTHER = 10  # units
-
 _MOST_MISSES = 1.28  # times what the level allows: a coverage of 0.872, at 90%
-
 _DRIVES = 1.5  # the factor by which a prior must move the limit of the failure probability
-
 _ALL_TRIED_UP_TO, _SHORTLIST = 8, 3
 
 
@@ -45,8 +42,8 @@ class SystemAnswers(Answers[GroupData]):
     def prior_estimates(self, prior: Posterior) -> Table:
         return self._table(prior, self.assembly.untested())
 
-    def cautions(self, posterior: Posterior) -> list[str]:
-        return list(self._cautions)
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
+        return list(self._warnings)
 
     def complete(self, found: Findings) -> None:
         table, posterior = found.tables["estimates"], found.posterior
@@ -96,34 +93,43 @@ class SystemAnswers(Answers[GroupData]):
         return None
 
     @cached_property
-    def _cautions(self) -> list[str]:
-        assembly, cautions = self.assembly, []
+    def _warnings(self) -> list[Notice]:
+        assembly, notices = self.assembly, []
         implied = f"they give the system a prior mean of {cell(self._implied[0], 3)}"
         shared = {n: prior for n, prior in assembly.priors.items() if isinstance(prior, Share)}
         if assembly.given or assembly.rule != SHARE_RULES[0]:
             default = replace(assembly, given={}, rule=SHARE_RULES[0])
             own, usual = self._upper(assembly), self._upper(default)
             if own is None or usual is None:
-                cautions.append(
-                    f"The parts' priors may drive the answer: {implied}. Compare the defaults."
+                notices.append(
+                    Notice(
+                        "priors-may-decide",
+                        f"The parts' priors may drive the answer: {implied}. Compare the defaults.",
+                    )
                 )
             elif not usual / _DRIVES <= own <= usual * _DRIVES:
-                cautions.append(
-                    f"The parts' priors drive the answer: {implied}. The limit is "
-                    f"{floor_digits(1 - own)} with them, and {floor_digits(1 - usual)} with the "
-                    "defaults."
+                notices.append(
+                    Notice(
+                        "priors-decide",
+                        f"The parts' priors drive the answer: {implied}. The limit is "
+                        f"{floor_digits(1 - own)} with them, and {floor_digits(1 - usual)} with "
+                        "the defaults.",
+                    )
                 )
-        cautions += self._too_few_tests(shared)
+        notices += self._too_few_tests(shared)
         assumed = sum(prior.share for prior in shared.values())
         seen = sum(failed for failed, _ in assembly.tests.values())
         if self._implied[0] < 0.2 and assumed > max(seen, 2):
-            cautions.append(
-                f"The default priors drive the answer: {implied}, since each redundant branch is "
-                f"charged one failure ({assumed:.0f} in all). The limit errs low."
+            notices.append(
+                Notice(
+                    "redundancy-pessimistic",
+                    f"The default priors drive the answer: {implied}, since each redundant branch "
+                    f"is charged one failure ({assumed:.0f} in all). The limit errs low.",
+                )
             )
-        return cautions
+        return notices
 
-    def _too_few_tests(self, shared: dict[str, Share]) -> list[str]:
+    def _too_few_tests(self, shared: dict[str, Share]) -> list[Notice]:
         """A uniform prior is also worth one success, which tells in a small test or a bad part."""
         assembly, level, coverage = self.assembly, self.level, {}
         is_series = not assembly.structure.has_redundancy
@@ -140,9 +146,14 @@ class SystemAnswers(Answers[GroupData]):
         if not coverage or 1 - coverage[name] <= _MOST_MISSES * (1 - level):
             return []
         return [
-            f"Part {name!r} has so few tests, for the failures seen, that the prior counts for "
-            f"much: limits like this one may hold as seldom as {100 * coverage[name]:.0f}% of the "
-            "time. Test it more, or use the classical limit."
+            Notice(
+                "low-coverage",
+                f"Part {name!r} has so few tests, for the failures seen, that the prior counts "
+                "for much: limits like this one may hold as seldom as "
+                f"{100 * coverage[name]:.0f}% of the time. Test it more, or use the classical "
+                "limit.",
+                name,
+            )
         ]
 
     @cached_property

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from zfb.data.life import LifeData
+from zfb.errors import Notice
 from zfb.formats import plural
 from zfb.integrate.life_distributions import Weibull
 from zfb.life.accelerated.data import Levels
@@ -14,19 +15,14 @@ from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.values import Array
 
 TEST_LEVEL = 0.05
-
 MAX_LEVELS_TESTED = 40
-
 FAILURES_FOR_A_SHAPE = 3
-
 FAILURES_FOR_A_SLOPE = 10
-
 _LOST_FAILURES = 1.4  # a ratio from r failures runs large by about r / (r - this)
-
 _MAX_GAP = 1.92  # the edge of a 95 % likelihood interval
 
 
-def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
+def thin_slopes(levels: Levels, stresses: list[int]) -> list[Notice]:
     """A slope is told by the failures away from the value of its stress that has the most."""
     warnings = []
     for i in stresses:
@@ -34,15 +30,19 @@ def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
         failures, term = np.bincount(index, levels.failures), levels.terms[i]
         if (telling := failures.sum() - failures.max()) < FAILURES_FOR_A_SLOPE:
             warnings.append(
-                f"{term.parameter} rests on {plural(telling, 'failure')} away from "
-                f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use held in "
-                "as few as 84% of simulated tests. Give it a prior if you can, or ask for a "
-                "higher level."
+                Notice(
+                    "few-failures-for-slope",
+                    f"{term.parameter} rests on {plural(telling, 'failure')} away from "
+                    f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use "
+                    "held in as few as 84% of simulated tests. Give it a prior if you can, or "
+                    "ask for a higher level.",
+                    term.parameter,
+                )
             )
     return warnings
 
 
-def shapes_differ(life: type[Weibull], levels: Levels) -> list[str]:
+def shapes_differ(life: type[Weibull], levels: Levels) -> list[Notice]:
     """Each level with a shape of its own, against one shape and a scale for each level."""
     rows = np.flatnonzero(levels.failures >= FAILURES_FOR_A_SHAPE)
     rows = np.sort(rows[np.argsort(-levels.failures[rows])][:MAX_LEVELS_TESTED])
@@ -58,16 +58,19 @@ def shapes_differ(life: type[Weibull], levels: Levels) -> list[str]:
     shapes, labels = life.spread(spreads), [levels.labels[i] for i in own]
     low, high = shapes.argmin(), shapes.argmax()
     return [
-        f"The levels do not share a shape: by themselves they give from {shapes[low]:.3g} at "
-        f"{labels[low]} to {shapes[high]:.3g} at {labels[high]} (p = {chance:.2g}). Another "
-        "mechanism may act at some of them, and then the answer in use is wrong. See the "
-        "probability plot."
+        Notice(
+            "shapes-differ",
+            f"The levels do not share a shape: by themselves they give from {shapes[low]:.3g} at "
+            f"{labels[low]} to {shapes[high]:.3g} at {labels[high]} (p = {chance:.2g}). Another "
+            "mechanism may act at some of them, and then the answer in use is wrong. See the "
+            "probability plot.",
+        )
     ]
 
 
 def law_misfits(
     life: type[Weibull], levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
-) -> list[str]:
+) -> list[Notice]:
     """A scale for each level, against the law."""
     free = sum(term.parameter not in fixed for term in levels.terms)
     spare, failures = len(levels.parts) - 1 - free, levels.failures.sum()
@@ -85,15 +88,18 @@ def law_misfits(
     held = [f"{t.parameter} {fixed[t.parameter]:g}" for t in levels.terms if t.parameter in fixed]
     law = " and ".join(term.law for term in levels.terms)
     return [
-        f"Life at the levels does not follow the {law} law{' with ' * bool(held)}"
-        f"{' and '.join(held)} (p = {chance:.2g}), so the answer in use may be far off. See the "
-        "plot of life against stress."
+        Notice(
+            "stress-law-misfit",
+            f"Life at the levels does not follow the {law} "
+            f"law{' with ' * bool(held)}{' and '.join(held)} (p = {chance:.2g}), so the answer in "
+            "use may be far off. See the plot of life against stress.",
+        )
     ]
 
 
 def slopes_pulled(
     life: type[Weibull], levels: Levels, peak: Peak | None, spread: float | None, medians: Array
-) -> list[str]:
+) -> list[Notice]:
     """Warn if the posterior's middle slopes are ones that the data speak against."""
     held = stress_maximum(life, levels, spread, dict(enumerate(medians))) if peak else None
     if not peak or not held or peak.log_likelihood - held.log_likelihood < _MAX_GAP:
@@ -101,8 +107,12 @@ def slopes_pulled(
     moved = zip(levels.terms, peak.slopes, medians, strict=True)
     said = (f"{term.parameter} {a:.3g} against {b:.3g}" for term, a, b in moved if a != b)
     return [
-        "The prior pulls the answer away from the data: maximum likelihood and the posterior "
-        f"median have {', and '.join(said)}. Check that the priors say what you know."
+        Notice(
+            "prior-pulls",
+            "The prior pulls the answer away from the data: maximum likelihood and the posterior "
+            f"median have {', and '.join(said)}. Check that the priors say what you know.",
+            "slopes",
+        )
     ]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from zfb.data.ages import reference_spans, signed, spans
 from zfb.data.life import LifeData
 from zfb.data.subsets import Stress, labelled_rows, stress, subset
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.values import Array
 
 BOLTZMANN = 8.617333262e-5  # eV / K
@@ -124,7 +124,7 @@ class Levels:
     `values` and `distances` are arrays (levels, stresses); `level` is each row's index in them.
     """
 
-    def __init__(self, data: LifeData, terms: Sequence[Term], notes: Sequence[str] = ()) -> None:
+    def __init__(self, data: LifeData, terms: Sequence[Term], notes: Sequence[Notice] = ()) -> None:
         rows, self.data, self.terms, self.notes = labelled_rows(data), data, terms, list(notes)
         kept = np.flatnonzero(rows.count > 0)
         table = np.column_stack([rows.stresses[term.title][kept] for term in terms])
@@ -209,8 +209,12 @@ def read_levels(
             unit = _scale(name, column, stated, 0 if scale else use)
             if not (stated or column.unit):
                 notes.append(
-                    f"{title!r} does not say its scale, and was read as degrees C. To confirm "
-                    f"or change that, write stress={name}:arrhenius:C, or K or F."
+                    Notice(
+                        "temperature-scale",
+                        f"{title!r} does not say its scale, and was read as degrees C. To confirm "
+                        f"or change that, write stress={name}:arrhenius:C, or K or F.",
+                        name,
+                    )
                 )
             rows.require(kelvin(values, unit) > 0, f"{title!r} is at or below absolute zero.")
             use = _temperature_of_use(name, use, scale, column, unit)

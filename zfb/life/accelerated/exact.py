@@ -11,15 +11,15 @@ from scipy.special import ndtr, ndtri
 from zfb.data.ages import WeightedRows
 from zfb.data.life import LifeData
 from zfb.errors import NoExactMethod
-from zfb.integrate.conditional import QUANTITY, Inner, Lines, OuterOfLines, Space, Sum
+from zfb.integrate.conditional import QUANTITY, ConditionalGrid, ConditionalOuter, Inner, Space, Sum
 from zfb.integrate.life_distributions import Weibull, hazard_exp
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.special import log_sum
 from zfb.life.accelerated.data import Levels
 from zfb.life.exact import Parameters, marginals
-from zfb.life.likelihood import Exposure, LogLikelihood, climb
-from zfb.life.spec import Anchor, Questions
-from zfb.priors.prior import Prior, law_of
+from zfb.life.likelihood import Exposure, LogLikelihood, newton_maximum
+from zfb.life.spec import Parameterization, Questions
+from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array
 
 _MAX_LEVELS = {1: 1000, 2: 300, 3: 60, 4: 30}  # by the number of free parameters
@@ -109,10 +109,10 @@ def stress_maximum(
 
     point = np.zeros(1 + len(free) + (spread is None))
     point[0] = life.from_hazard(levels.failures.sum() / levels.units.sum())
-    summit = climb(values, point, has_spread=spread is None, width=1e-3)
-    if summit is None or not summit.curvatures.min() > 1e-6:
+    optimum = newton_maximum(values, point, has_spread=spread is None, width=1e-3)
+    if optimum is None or not optimum.curvatures.min() > 1e-6:
         return None
-    point, curvatures, axes = summit
+    point, curvatures, axes = optimum
     location, found, scaled = (a[0] for a in parts(point[None]))
     slopes[free] = scaled / ranges
     in_use = float(location[0] + scaled @ x_use)
@@ -136,20 +136,20 @@ def posterior(
     life: type[Weibull],
     shape: float | Prior,
     slopes: Sequence[float | Prior],
-    anchor: Anchor,
+    parameterization: Parameterization,
     prior: Prior,
     levels: Levels,
     asked: Questions,
     is_prior: bool = False,
 ) -> dict[str, object]:
-    """The marginals in use. A reliability with no `anchor.spans` is at the effective age."""
+    """The marginals in use."""
     free = {i: slope for i, slope in enumerate(slopes) if isinstance(slope, Prior)}
     known = levels.log_acceleration(np.array([s if isinstance(s, float) else 0 for s in slopes]))
     by_slope, likelihood = -levels.distances[:, list(free)], StressLikelihood(life, levels)
     _require_practical(levels, likelihood, 1 + len(free) + isinstance(shape, Prior))
-    is_effective = anchor.name == "reliability" and not anchor.spans
-    at_age_one = replace(anchor, spans=tuple(np.array([[0], [1], [1.0]])))
-    parameters = Parameters(life, at_age_one if is_effective else anchor)
+    is_effective = parameterization.name == "reliability" and not parameterization.spans
+    at_age_one = replace(parameterization, spans=tuple(np.array([[0], [1], [1.0]])))
+    parameters = Parameters(life, at_age_one if is_effective else parameterization)
     exposures = [Exposure(*spans) for spans in levels.reference_spans]
 
     # The effective age bends with the slopes. A Weibull's likelihood bends with it, and a
@@ -164,7 +164,7 @@ def posterior(
         log_acceleration = known[:, None, None] + np.tensordot(by_slope, values[1:], 1)
         spread, log_age = parameters(shape, np.array(0.5))[1], np.zeros(())
         if is_effective:
-            power = anchor.power / spread
+            power = parameterization.power / spread
             gathered = np.array([exposure.log_total(power) for exposure in exposures])
             log_age = log_sum(gathered + power * log_acceleration, axis=0) / power
         if is_straightened:
@@ -180,19 +180,19 @@ def posterior(
             return log_weight + likelihood(location, spread, log_acceleration), location
 
     length = Prior("Normal", 0, _HEIGHT_SD) if is_straightened else prior
-    lines = Lines(Space(shape, [length, *free.values()], density))
-    found = marginals(life, lines, _InUse(life, Anchor("scale")), levels.data, asked)
+    grid = ConditionalGrid(Space(shape, [length, *free.values()], density))
+    found = marginals(life, grid, _InUse(life, Parameterization("scale")), levels.data, asked)
     if isinstance(shape, Prior):
-        found["shape"] = OuterOfLines(lines)
-    if anchor.name not in found and not is_straightened:
-        found[anchor.name] = Inner(lines, 1)
-    inners = [Inner(lines, _FIRST_SLOPE + i) for i in range(len(free))]
+        found["shape"] = ConditionalOuter(grid)
+    if parameterization.name not in found and not is_straightened:
+        found[parameterization.name] = Inner(grid, 1)
+    inners = [Inner(grid, _FIRST_SLOPE + i) for i in range(len(free))]
     found |= {levels.terms[i].parameter: inner for i, inner in zip(free, inners, strict=True)}
     if free:
         found["acceleration"] = Stacked(
             len(known),
             lambda rows: _Acceleration(known[rows.start], by_slope[rows.start], inners),
-            lines.accuracy,
+            grid.accuracy,
             block=1,
         )
     return found
@@ -200,7 +200,7 @@ def posterior(
 
 def _reweighed(prior: Prior, w: Array, height: Array) -> Array:
     """From a normal on W at the failures, to the prior on reliability, at which W is `w`."""
-    log_density = law_of(prior).log_density(np.clip(ndtr(-w), 1e-300, 1 - 1e-16)) - w**2 / 2
+    log_density = dist_of(prior).log_density(np.clip(ndtr(-w), 1e-300, 1 - 1e-16)) - w**2 / 2
     return log_density + (height / _HEIGHT_SD) ** 2 / 2 + np.log(_HEIGHT_SD)
 
 
@@ -227,10 +227,10 @@ class _Acceleration:
     @cached_property
     def _derived(self) -> Sum:
         """On a slope's lines if it follows that slope closely, and else on lines of its own."""
-        main, weights = self.terms[0][1].main, self.terms[0][1].atoms()[1]
+        main, weights = self.terms[0][1].main, self.terms[0][1].weighted_sample()[1]
         mix, slopes = np.zeros(len(main.mix)), [slope for _, slope in self.terms]
         mix[[slope.target for slope in slopes]] = [w for w, _ in self.terms]
-        values = np.array([slope.atoms()[0] for slope in slopes])
+        values = np.array([slope.weighted_sample()[0] for slope in slopes])
         covariance = np.cov(
             np.vstack([values, mix[_FIRST_SLOPE:] @ values]), aweights=weights, ddof=0
         )
@@ -238,8 +238,8 @@ class _Acceleration:
         correlations = (covariance / deviations / deviations[:, None])[-1, :-1]
         best = int(np.abs(correlations).argmax())
         if abs(correlations[best]) > _CLOSE:
-            return Sum(slopes[best].lines, self.known, mix, np.sign(correlations[best]))
-        return Sum(Lines(main.space, mix=mix), self.known, mix, 1)
+            return Sum(slopes[best].grid, self.known, mix, np.sign(correlations[best]))
+        return Sum(ConditionalGrid(main.space, mix=mix), self.known, mix, 1)
 
     @property
     def mean(self) -> Array:

@@ -8,10 +8,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from zfb.distributions import inputs
-from zfb.distributions.life_likelihood import Weibull
+from zfb.distributions.life_likelihood import SymbolicWeibull
 from zfb.life import graph as lives
 from zfb.life.accelerated.data import Levels
-from zfb.life.spec import Anchor
+from zfb.life.spec import Parameterization
 
 
 def acceleration(levels: Levels, slopes: Sequence[Any]) -> Any:
@@ -25,18 +25,23 @@ def acceleration(levels: Levels, slopes: Sequence[Any]) -> Any:
 
 
 def scale_in_use(
-    life: type[Weibull], anchor: Anchor, value: Any, spread: Any, levels: Levels, factor: Any
+    life: type[SymbolicWeibull],
+    parameterization: Parameterization,
+    value: Any,
+    spread: Any,
+    levels: Levels,
+    factor: Any,
 ) -> Any:
-    """The model's variable `scale`. A reliability with no `anchor.spans` is at the effective age.
+    """The model's variable `scale`.
 
     That is the effective age of the test as it would have run in use.
     """
-    if anchor.name != "reliability" or anchor.spans:
-        return lives.scale(life, anchor, value, spread)
+    if parameterization.name != "reliability" or parameterization.spans:
+        return lives.scale(life, parameterization, value, spread)
     log_age, weight, level = levels.reference_ages()
     ages = inputs.numbers("reference_ages", np.array([log_age, weight]))
     in_use = ages[0] + lives.log_of(factor)[pm.Data("reference_levels", level)]
-    power, top = anchor.power / spread, in_use.max()
+    power, top = parameterization.power / spread, in_use.max()
     effective = top + pt.log((ages[1] * pt.exp(power * (in_use - top))).sum()) / power
     return lives.named(
         "scale", lives.time_from_log(effective - spread * life.at_reliability(value))

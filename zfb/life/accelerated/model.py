@@ -98,8 +98,8 @@ def _ask_for_prior(levels: Levels, missing: list[int]) -> InputError:
     named = f"{term.name}:" * bool(label)
     form = "Normal(MEAN, SD)" if term.law == "linear" else "Between(LOW, HIGH)"
     return InputError(
-        f"The data cannot tell {term.parameter}, because {reason}; so life in use would rest on "
-        f"a default. Give {setting} a number or a prior from what you know of the mechanism, "
+        f"The data do not identify {term.parameter}, because {reason}; so life in use would rest "
+        f"on a default. Give {setting} a number or a prior from what you know of the mechanism, "
         f"in the form '{setting}={named}{form}'."
     )
 
@@ -107,8 +107,8 @@ def _ask_for_prior(levels: Levels, missing: list[int]) -> InputError:
 def _others(prior: float | Prior, is_default: bool) -> list[Checked]:
     """A number is put in doubt, a prior is pinned at its middle and ends, a default is resized."""
     if isinstance(prior, float):
-        doubted = [Prior("Normal", prior, _rounded(abs(prior) / 5))] if prior else []
-        return [_rounded(0.75 * prior), _rounded(1.25 * prior), *doubted]
+        uncertain = [Prior("Normal", prior, _rounded(abs(prior) / 5))] if prior else []
+        return [_rounded(0.75 * prior), _rounded(1.25 * prior), *uncertain]
     if is_default:
         return [Prior("Logistic", 0, _rounded(prior.parameters["s"] * x)) for x in (0.5, 5)]
     return list(map(_rounded, prior.quantile(np.array([0.05, 0.5, 0.95]))))

@@ -9,7 +9,7 @@ import numpy as np
 
 from zfb.core import classical
 from zfb.core.classical import share_and_limit
-from zfb.core.model import pose
+from zfb.core.model import bind
 from zfb.core.simulate import LifeDesign, TrueLife, true_lives
 from zfb.data.life import LifeData
 from zfb.errors import InputError
@@ -149,7 +149,7 @@ def replicate(
 ) -> LifeData:
     """The data that go with one draw from the prior."""
     levels = levels_of(model, design)
-    shape = draw["shape"] if "shape" in draw else pose(model, design).answers.fixed["shape"]
+    shape = draw["shape"] if "shape" in draw else bind(model, design).answers.fixed["shape"]
     with np.errstate(divide="ignore"):
         locations = np.log(draw["scale"]) - np.log(draw["acceleration"])
     plans, last = _plans(levels, design.time[-1]), design.time[-1:]

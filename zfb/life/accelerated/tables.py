@@ -12,6 +12,7 @@ from zfb.core.marginals import Posterior
 from zfb.core.plots import ReliabilityChart
 from zfb.data.ages import spans
 from zfb.data.life import LifeData
+from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side, with_unit
 from zfb.integrate.life_distributions import hazard_exp
 from zfb.life import checks as life_cautions
@@ -22,7 +23,7 @@ from zfb.life.accelerated.exact import Peak, stress_maximum
 from zfb.life.accelerated.plots import Sample
 from zfb.life.checks import with_hazard
 from zfb.life.likelihood import Exposure
-from zfb.life.posterior import Lives, atoms, lives_of
+from zfb.life.posterior import Lives, lives_of, weighted_sample
 from zfb.life.spec import Questions
 from zfb.life.tables import OneLifeAnswers
 from zfb.priors.prior import Prior
@@ -30,7 +31,6 @@ from zfb.tables import Table
 from zfb.values import Array
 
 FIT_HOURS = 1e9
-
 _HOURS = re.compile(r"h|hrs?|hours?", re.IGNORECASE)
 
 
@@ -69,46 +69,68 @@ class AcceleratedAnswers(OneLifeAnswers):
             "failure_probability": np.minimum(p.mean, 1),
         }
 
-    def cautions(self, posterior: Posterior) -> list[str]:
-        levels, slopes, cautions = self.levels, self._slopes(posterior), list(self.levels.notes)
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
+        levels, slopes, notices = self.levels, self._slopes(posterior), list(self.levels.notes)
         if not levels.failures.any():
-            cautions.append(
-                "No unit failed, so the data bound life from below only. Use the lower limit of "
-                "reliability, or the upper limit of the rate: the rest is the prior's."
+            notices.append(
+                Notice(
+                    "no-failure",
+                    "No unit failed, so the data bound life from below only. Use the lower limit "
+                    "of reliability, or the upper limit of the rate: the rest is the prior's.",
+                )
             )
         else:
-            cautions += life_cautions.one_sided(levels)
+            notices += life_cautions.one_sided(levels)
         for term, slope in zip(levels.terms, slopes, strict=True):
             if term.parameter in self.fixed:
-                cautions.append(
-                    f"The limits take {term.parameter} as known to be {slope:g}, and hold only if "
-                    "it is. A prior in its place gives limits that admit the doubt."
+                notices.append(
+                    Notice(
+                        "slope-fixed",
+                        f"The limits take {term.parameter} as known to be {slope:g}, and hold "
+                        "only if it is. A prior in its place gives limits that allow for its "
+                        "uncertainty.",
+                        term.parameter,
+                    )
                 )
             elif slope < 0 and term.law != "linear":
-                cautions.append(
-                    f"{term.parameter} comes out negative ({slope:.3g}): life rises with "
-                    f"{term.name}. Check the column and its law."
+                notices.append(
+                    Notice(
+                        "slope-negative",
+                        f"{term.parameter} comes out negative ({slope:.3g}): life rises with "
+                        f"{term.name}. Check the column and its law.",
+                        term.parameter,
+                    )
                 )
         if levels.log_acceleration(slopes).max() < 0:
-            cautions.append(
-                f"Use ({levels.use}) is harsher than every tested level, so a mechanism that the "
-                "test never woke may act there. Check the values in use and their units."
+            notices.append(
+                Notice(
+                    "use-harsher",
+                    f"Use ({levels.use}) is harsher than every tested level, so a mechanism that "
+                    "the test never triggered may act there. Check the values in use and their "
+                    "units.",
+                )
             )
         as_used = levels.in_use(slopes)
         furthest = max(self.asked.times[-1], sum(self.asked.mission or ()))
         if furthest > as_used.time[-1]:
-            cautions.append(
-                f"Time {furthest:g} lies past the longest test, which is worth about "
-                f"{as_used.time[-1]:.3g} in use. There the values rest on the "
-                f"{self.distribution} form and the shape."
+            notices.append(
+                Notice(
+                    "extrapolation",
+                    f"Time {furthest:g} lies past the longest test, which is worth about "
+                    f"{as_used.time[-1]:.3g} in use. There the values rest on the "
+                    f"{self.distribution} form and the shape.",
+                )
             )
         if (youngest := as_used.entry.min()) > 0:
-            cautions.append(
-                f"No unit was watched before an age worth about {youngest:.3g} in use. "
-                f"Reliability from new counts the failures before then by the "
-                f"{self.distribution} form alone."
+            notices.append(
+                Notice(
+                    "late-entry",
+                    f"No unit was observed before an age worth about {youngest:.3g} in use. "
+                    f"Reliability from new counts the failures before then by the "
+                    f"{self.distribution} form alone.",
+                )
             )
-        return cautions + stress_checks.thin_slopes(levels, self.vague_slopes) + self._misfits
+        return notices + stress_checks.thin_slopes(levels, self.vague_slopes) + self._misfits
 
     def complete(self, found: Findings) -> None:
         posterior, estimates = found.posterior, found.tables["estimates"]
@@ -136,7 +158,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         return stress_maximum(self.life, self.levels, self.spread, held)
 
     @cached_property
-    def _misfits(self) -> list[str]:
+    def _misfits(self) -> list[Notice]:
         shapes = stress_checks.shapes_differ(self.life, self.levels)
         return shapes + stress_checks.law_misfits(self.life, self.levels, self._peak, self.fixed)
 
@@ -202,14 +224,14 @@ class AcceleratedAnswers(OneLifeAnswers):
             headline += f" The failure rate then is at most {fits['fit_upper']} FIT{beside}."
         return headline
 
-    def _about_priors(self, posterior: Posterior, lives: Lives) -> list[str]:
+    def _about_priors(self, posterior: Posterior, lives: Lives) -> list[Notice]:
         life, slopes = self.life, self._slopes(posterior)
         data, warnings = self.levels.in_use(slopes), []
         # The test is judged where it was run: life in use moves with the slopes, and that does not.
         shares = self.levels.failures + 1e-9 * self.levels.units
         middle = shares @ self.levels.distances / shares.sum()
         tested = lives._replace(
-            location=lives.location + (self._atoms(posterior) - slopes) @ middle
+            location=lives.location + (self._sampled_slopes(posterior) - slopes) @ middle
         )
         if data.failures.any():
             own = life_priors.maximum_likelihood(life, data, self.fixed.get("shape"))
@@ -221,16 +243,18 @@ class AcceleratedAnswers(OneLifeAnswers):
             )
         judged = self.asked.times if self.at else self.asked.times[:1]
         priors = {name: prior for name, prior in self.priors.items() if name in posterior}
-        return warnings + life_priors.hanging(lives, posterior, priors, judged, self.level)
+        return warnings + life_priors.prior_sensitivity(
+            lives, posterior, priors, judged, self.level
+        )
 
-    def _atoms(self, posterior: Posterior) -> Array:
+    def _sampled_slopes(self, posterior: Posterior) -> Array:
         """The slopes at each point of the posterior."""
-        count = len(atoms(posterior, "scale")[0])
+        count = len(weighted_sample(posterior, "scale")[0])
         return np.column_stack(
             [
                 np.full(count, self.fixed[name])
                 if name in self.fixed
-                else atoms(posterior, name)[0]
+                else weighted_sample(posterior, name)[0]
                 for name in self.slopes
             ]
         )
@@ -238,7 +262,7 @@ class AcceleratedAnswers(OneLifeAnswers):
     def _add_charts(self, found: Findings, lives: Lives) -> None:
         @cache
         def sample() -> Sample:
-            return Sample(lives, self._atoms(found.posterior), self.levels)
+            return Sample(lives, self._sampled_slopes(found.posterior), self.levels)
 
         def reliability() -> ReliabilityChart:
             band = sample().reliability_band(self.asked.times[-1], self.level)

@@ -12,7 +12,6 @@ from zfb.tables import Table, from_rows
 from zfb.values import Array
 
 _WINDOW = 64  # counts around the mean that are worked out
-
 _MAX_VARIANCE = 25  # of a count that fits in the window
 
 
@@ -21,7 +20,7 @@ def forecast(lives: Lives, data: LifeData, horizon: float, level: float) -> Tabl
     log_age, units = condensed(np.log(data.start[~data.failed]), data.count[~data.failed])
     at = lives.location[:, None], lives.spread[:, None]
     p = -np.expm1(-hazard_exp(log_gain_after(lives.life, np.exp(log_age), horizon, *at)))
-    count = Counts(units, p)
+    count = PoissonBinomial(units, p)
 
     def limit(probability: float) -> int:
         return smallest_count(
@@ -32,7 +31,7 @@ def forecast(lives: Lives, data: LifeData, horizon: float, level: float) -> Tabl
     return from_rows(("horizon", "survivors", "expected_failures", "lower", "upper"), [row])
 
 
-class Counts:
+class PoissonBinomial:
     """For each row of p, the total of Binomial(units, p) over its columns.
 
     A narrow count is found exactly from its characteristic function. A wide one is normal with

@@ -11,6 +11,7 @@ from zfb.core.marginals import Marginals, Posterior, around_the_median
 from zfb.core.plots import ReliabilityChart, reliability_band
 from zfb.data.ages import joined, spans
 from zfb.data.life import LifeData, at_next_tested
+from zfb.errors import Notice
 from zfb.formats import floor_digits, with_unit
 from zfb.integrate.life_distributions import standard_quantile
 from zfb.life import checks as life_cautions
@@ -60,7 +61,7 @@ class LifetimeAnswers(OneLifeAnswers):
             "failure_probability": np.minimum(p.mean, 1),
         }
 
-    def cautions(self, posterior: Posterior) -> list[str]:
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
         furthest = max((*self.at, sum(self.asked.mission or ()), self._forecast_age()))
         return [
             *life_cautions.one_sided(self.seen),
@@ -84,7 +85,9 @@ class LifetimeAnswers(OneLifeAnswers):
         found.warnings += life_priors.pulling(lives, self.seen, peak)
         found.warnings += life_priors.against_earlier(lives, data, self.earlier)
         judged = np.array(self.at or data.time[-1:])
-        found.warnings += life_priors.hanging(lives, posterior, self.priors, judged, level)
+        found.warnings += life_priors.prior_sensitivity(
+            lives, posterior, self.priors, judged, level
+        )
         if self.is_vague and not self.fixed:
             found.warnings += life_priors.falling_short(self.seen, judged, level)
         found.headline = self._headline(found, judged.max())

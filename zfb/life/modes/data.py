@@ -12,9 +12,7 @@ from zfb.errors import InputError
 from zfb.values import Array
 
 ALL = "all"  # the product, which fails by whichever mode comes first
-
 SURVIVED = -1
-
 MAX_MODES = 20
 
 

@@ -26,7 +26,7 @@ from zfb.integrate.life_distributions import (
     standard_quantile,
 )
 from zfb.integrate.quadrature import Accuracy, invert
-from zfb.integrate.quasi_monte_carlo import Points, sobol_scores
+from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo, sobol_scores
 from zfb.integrate.special import log_sum, normalised
 from zfb.life.exact import Parameters, grid_of
 from zfb.life.likelihood import LogLikelihood, maximum
@@ -139,7 +139,7 @@ def _intervals(rows: ModeRows) -> tuple[Array, Array, Array, Array]:
     )
 
 
-class JointPoints:
+class JointSample:
     """Weighted points of the joint posterior, as many as its tolerance needs at these times."""
 
     def __init__(self, priors: Sequence[ModePrior], rows: ModeRows, times: Array) -> None:
@@ -157,7 +157,7 @@ class JointPoints:
         if not powers:
             raise NoExactMethod("failures in so many intervals tie the modes together")
         for power in powers:
-            self._place(power)
+            self._draw(power)
             self.p = self.points(partial(_failure_probabilities, self.modes, times))
             gap, is_enough = self.p.gap(), self.weights @ self.weights < 1 / _FEWEST_POINTS
             if gap <= _MOST_GAP and is_enough:
@@ -166,13 +166,13 @@ class JointPoints:
             raise NoExactMethod("failures in wide intervals tie the modes together")
         self.accuracy.misses.append((gap, _MOST_GAP))
 
-    def points(self, make: Callable[[], Array]) -> Points:
-        return Points(make, self.weights, self.accuracy)
+    def points(self, make: Callable[[], Array]) -> QuasiMonteCarlo:
+        return QuasiMonteCarlo(make, self.weights, self.accuracy)
 
     def log_evidence(self) -> float:
         return sum(grid.log_evidence() for grid in self.grids) + self._log_mean_weight
 
-    def _place(self, power: int) -> None:
+    def _draw(self, power: int) -> None:
         # The two sets use grids of two sizes, so that their gap has the grids' error too.
         z, drawn = sobol_scores(2 * len(self.grids), power), []
         for grid, pair in zip(self.grids, np.split(z, len(self.grids)), strict=True):
@@ -193,18 +193,18 @@ def _failure_probabilities(modes: Competing, times: Array) -> Array:
 
 
 def _parameters(prior: ModePrior) -> Parameters:
-    anchor = prior.anchor
-    if anchor.spans:  # every point has a shape of its own, and so costs a pass over these
-        log_age, weight = signed(*anchor.spans)
-        anchor = replace(anchor, spans=(0 * log_age, np.exp(log_age), weight))
-    return Parameters(DISTRIBUTIONS[prior.distribution], anchor)
+    parameterization = prior.parameterization
+    if parameterization.spans:  # every point has a shape of its own, and so costs a pass over these
+        log_age, weight = signed(*parameterization.spans)
+        parameterization = replace(parameterization, spans=(0 * log_age, np.exp(log_age), weight))
+    return Parameters(DISTRIBUTIONS[prior.distribution], parameterization)
 
 
 def posterior(
     priors: Sequence[ModePrior], rows: ModeRows, asked: Questions, shares_by: float
 ) -> dict[str, object]:
     """The exact twin of each variable of the graph."""
-    joint = JointPoints(priors, rows, asked.times)
+    joint = JointSample(priors, rows, asked.times)
     modes, points = joint.modes, joint.points
 
     def lives() -> Array:

@@ -17,8 +17,8 @@ from zfb.data.observation import last_working, next_seen
 from zfb.distributions import inputs
 from zfb.distributions.censored import as_floats, drawing_inputs, failing_at
 from zfb.distributions.life_likelihood import (
-    LogNormal,
-    Weibull,
+    SymbolicLogNormal,
+    SymbolicWeibull,
     current,
     is_data,
     log_ratio,
@@ -42,8 +42,10 @@ class _Either:
         def either(*arguments: Any) -> Any:
             # The branch that is not taken gets 1, since an overflow would spoil the gradient.
             mask = self.is_lognormal
-            lognormal = getattr(LogNormal, name)(*(pt.switch(mask, x, 1.0) for x in arguments))
-            weibull = getattr(Weibull, name)(*(pt.switch(mask, 1.0, x) for x in arguments))
+            lognormal = getattr(SymbolicLogNormal, name)(
+                *(pt.switch(mask, x, 1.0) for x in arguments)
+            )
+            weibull = getattr(SymbolicWeibull, name)(*(pt.switch(mask, 1.0, x) for x in arguments))
             return pt.switch(mask, lognormal, weibull)
 
         return either
@@ -52,7 +54,7 @@ class _Either:
 def family(is_lognormal: Any, mode: Any = slice(None)) -> Any:
     """The life of these modes; by default of all, along the last axis."""
     if isinstance(is_lognormal, Constant) and not np.ptp(is_lognormal.data):
-        return LogNormal if is_lognormal.data[0] else Weibull
+        return SymbolicLogNormal if is_lognormal.data[0] else SymbolicWeibull
     return _Either(is_lognormal[mode])
 
 
@@ -134,7 +136,7 @@ class FirstOfModesRV(SymbolicRandomVariable):
             stops = np.where(is_timed, np.inf, start[row])
             age, *rest = map(as_floats, (start[row], entry[row], stops, [np.inf], count[row]))
             index = pytensor.shared(of)
-            life = LogNormal if kind else Weibull
+            life = SymbolicLogNormal if kind else SymbolicWeibull
             terms.append(summed_logp(life, age, location[index], spread[index], *rest))
         if len(found := np.flatnonzero((start < end) & np.isfinite(end))):
             found, weight = merged(found, count[found], *(x[found] for x in (mode, start, end)))
@@ -209,10 +211,10 @@ def for_each(values: Sequence[Any], modes: int) -> Any:
 
 
 def observe(location: Any, spread: Any, is_lognormal: Sequence[bool], rows: ModeRows) -> Any:
-    watched, design = lives.design_of(rows)
+    scheme, design = lives.design_of(rows)
     pm.modelcontext(None).add_coord("record", ["last_working", "mode"])
-    dims = watched.dim, "record"
-    observed = inputs.numbers("recorded", np.c_[rows.start, rows.mode][watched.row], dims)
+    dims = scheme.dim, "record"
+    observed = inputs.numbers("recorded", np.c_[rows.start, rows.mode][scheme.row], dims)
     return FirstOfModes(
         "lives", location, spread, is_lognormal, **design, observed=observed, dims=dims
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from zfb.core.classical import known_counts, share_and_limit
 from zfb.core.settings import by_name, quoted
-from zfb.core.simulate import Placed, TrueLife, true_lives
+from zfb.core.simulate import TrueHazard, TrueLife, true_lives
 from zfb.data.life import LifeData
 from zfb.errors import InputError, unknown
 from zfb.life.modes.data import ALL, ModeRows
@@ -67,14 +67,14 @@ class ModeDesign:
 
     def chance_of_no_failure(self, truth: TrueModes) -> float:
         return math.exp(
-            -sum(self.units.exposure(x).sum() for x in self._placed(truth)) / truth.parts
+            -sum(self.units.exposure(x).sum() for x in self._hazards(truth)) / truth.parts
         )
 
     def run(
         self, truth: TrueModes, rng: np.random.Generator, survive: bool
     ) -> tuple[tuple[bytes, ...], Array]:
         """An outcome, which can be hashed, and the true reliabilities."""
-        lives, size = self._placed(truth), len(self.units.entry)
+        lives, size = self._hazards(truth), len(self.units.entry)
         times = [self.units.ends(x, truth.parts * rng.exponential(size=size)) for x in lives]
         working, stop = self.units.seen(np.min(times, axis=0), survive)
         mode = np.where(working < stop, np.argmin(times, axis=0), -1.0)
@@ -87,7 +87,7 @@ class ModeDesign:
 
     def drawn(self, lives: Array) -> LifeData:
         """The data that go with a draw of the graph's `lives`."""
-        return self._recorded(lives[:, 0], lives[:, 1], self.units.watched.stop)
+        return self._recorded(lives[:, 0], lives[:, 1], self.units.scheme.stop)
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """The share that survived all modes, and its limit, which bounds each mode's too."""
@@ -105,8 +105,8 @@ class ModeDesign:
             mode=np.r_[np.append(self.names, "")[mode.astype(int)], self.names],
         )
 
-    def _placed(self, truth: TrueModes) -> list[Placed]:
-        return [Placed(life, self.data.time[-1]) for life in truth.lives]
+    def _hazards(self, truth: TrueModes) -> list[TrueHazard]:
+        return [TrueHazard(life, self.data.time[-1]) for life in truth.lives]
 
 
 def _lives(given: object) -> list[TrueLife]:

@@ -11,11 +11,12 @@ from zfb.core.answers import Answers, Findings, MainColumns, Question
 from zfb.core.marginals import Draws, Posterior, around_the_median, reliability_columns
 from zfb.data.ages import spans
 from zfb.data.life import LifeData
+from zfb.errors import Notice, attributed
 from zfb.formats import floor_digits, some_of, with_unit
 from zfb.integrate.axes import part_weights
 from zfb.integrate.life_distributions import DISTRIBUTIONS, Weibull
 from zfb.integrate.quadrature import Accuracy
-from zfb.integrate.quasi_monte_carlo import Points
+from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks as life_cautions
 from zfb.life import checks as life_priors
 from zfb.life.checks import with_hazard
@@ -77,22 +78,28 @@ class ModeAnswers(Answers[LifeData]):
             | reliability_columns(posterior["p"], self.level)
         )
 
-    def cautions(self, posterior: Posterior) -> list[str]:
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
         rows, found = self.rows, life_cautions.one_sided(self.rows, "each shape")
         found += life_cautions.unwatched(rows, self.asked.times[-1], "assumed")
         unseen = rows.names[rows.failures == 0]
         if 0 < len(unseen) < len(rows.names):
             found.append(
-                f"No unit failed of {some_of(unseen)}. The data bound such a mode from below only: "
-                "its mean, its upper limit, its shape and its share are the prior's."
+                Notice(
+                    "unseen-mode",
+                    f"No unit failed of {some_of(unseen)}. The data bound such a mode from below "
+                    "only: its mean, its upper limit, its shape and its share are the prior's.",
+                )
             )
-        is_shared = np.array([prior.anchor.name == HAZARD for prior in self.priors])
+        is_shared = np.array([prior.parameterization.name == HAZARD for prior in self.priors])
         sparse = rows.names[is_shared & (rows.failures < FEW_FAILURES)]
         if self.is_default[HAZARD] and len(sparse) and len(rows.names) > 1:
             found.append(
-                f"The modes share one prior, so that the product's limit does not fall with their "
-                f"number. A single mode's limit is then too hopeful where its failures are few: "
-                f"{some_of(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5)."
+                Notice(
+                    "shared-prior",
+                    "The modes share one prior, so that the product's limit does not fall with "
+                    "their number. A single mode's limit is then too hopeful where its failures "
+                    f"are few: {some_of(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5).",
+                )
             )
         return found
 
@@ -119,7 +126,7 @@ class ModeAnswers(Answers[LifeData]):
             column: life.quantile(probability) for column, probability in ends.items()
         }
         found.maximum_likelihood = self._maximum_likelihood()
-        found.warnings += self._doubts(posterior, modes, weights)
+        found.warnings += self._warnings(posterior, modes, weights)
         found.headline = self._headline(table, found.tables["shares"]["share"])
         sample = ModeSample(modes, weights, rows, level)
         found.charts["main"] = partial(sample.reliability, times, table)
@@ -131,9 +138,9 @@ class ModeAnswers(Answers[LifeData]):
         leave_out_units(groups, self.rows)
 
     def _sample(self, posterior: Posterior) -> tuple[Competing, Array]:
-        scale = cast(Points | Draws, posterior["scale"])
+        scale = cast(QuasiMonteCarlo | Draws, posterior["scale"])
         weights = getattr(scale, "weights", np.full(len(scale.values), 1 / len(scale.values)))
-        shape = self.fixed.get("shape") or cast(Points, posterior["shape"]).values
+        shape = self.fixed.get("shape") or cast(QuasiMonteCarlo, posterior["shape"]).values
         shapes = np.broadcast_to(shape, scale.values.shape).T
         spread = np.transpose([life.spread(x) for life, x in zip(self.lives, shapes, strict=True)])
         return Competing(self.lives, log_of(scale.values), spread), weights
@@ -144,7 +151,9 @@ class ModeAnswers(Answers[LifeData]):
         for m, prior in enumerate(self.priors):
             for name, given in prior.variables.items():
                 if not isinstance(given, float):
-                    values = cast(Points, posterior[name]).values[:, 0 if prior.suffix else m]
+                    values = cast(QuasiMonteCarlo, posterior[name]).values[
+                        :, 0 if prior.suffix else m
+                    ]
                     label = f"{name.removesuffix(prior.suffix)}[{self.names[m]}]"
                     found.append((label, given, values))
         return found
@@ -152,7 +161,7 @@ class ModeAnswers(Answers[LifeData]):
     def _weigh_parts(self, found: Findings) -> None:
         weights, accuracy = self._sample(found.posterior)[1], Accuracy()
         tables = [
-            part_weights(prior, Points(values.copy, weights, accuracy), [label])
+            part_weights(prior, QuasiMonteCarlo(values.copy, weights, accuracy), [label])
             for label, prior, values in self._free(found.posterior)
             if isinstance(prior, Mixture)
         ]
@@ -190,7 +199,7 @@ class ModeAnswers(Answers[LifeData]):
             estimates |= {f"{key}[{name}]": lengths[key] for key in ("scale", "b10")}
         return estimates | {"log_likelihood": found[1]}
 
-    def _doubts(self, posterior: Posterior, modes: Competing, weights: Array) -> list[str]:
+    def _warnings(self, posterior: Posterior, modes: Competing, weights: Array) -> list[Notice]:
         found, judged = [], np.array(self.at or [self.judged])
         for m, (life, shape) in enumerate(zip(self.lives, self._known_shapes(), strict=True)):
             alone, own = (
@@ -200,9 +209,9 @@ class ModeAnswers(Answers[LifeData]):
             peak = life_priors.maximum_likelihood(life, alone, shape)
             said = life_priors.pulling(own, alone, peak)
             said += with_hazard(alone, life_priors.middle(own, alone))
-            found += [f"Mode {self.names[m]}: {warning}" for warning in said]
+            found += [attributed(f"Mode {self.names[m]}", warning) for warning in said]
         free = {label: (prior, values) for label, prior, values in self._free(posterior)}
-        found += life_priors.swinging(
+        found += life_priors.hazard_sensitivity(
             modes.hazards(judged).sum(axis=1), weights, free, judged, self.level
         )
         if self.is_default["shape"]:

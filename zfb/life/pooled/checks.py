@@ -1,4 +1,4 @@
-"""When lives in groups do not bear out one shape, or one smooth spread of rates."""
+"""When lives in groups do not support one shape, or one smooth spread of rates."""
 
 from dataclasses import dataclass
 
@@ -8,19 +8,18 @@ from scipy.special import chdtrc
 from zfb.core.marginals import Marginals, Posterior
 from zfb.counts import checks as pooled_doubts
 from zfb.data.groups import GroupData
+from zfb.errors import Notice
 from zfb.integrate.life_distributions import Weibull
 from zfb.life.likelihood import maximum
 from zfb.life.pooled.data import GroupedLives
 from zfb.values import Array
 
 _LEAST_FAILURES = 4  # for a group to have a say on its shape
-
 _MOST_TESTED = 50
-
 _SHAPE_LEVEL = 0.01
 
 
-def shapes(lives: GroupedLives, shape: float) -> list[str]:
+def shapes(lives: GroupedLives, shape: float) -> list[Notice]:
     """A likelihood-ratio test of each group's own shape against the fitted one."""
     each, own, statistic = lives.each(), {}, 0.0
     for index in np.argsort(-lives.failures, kind="stable")[:_MOST_TESTED]:
@@ -34,8 +33,11 @@ def shapes(lives: GroupedLives, shape: float) -> list[str]:
     ends = dict.fromkeys(choose(own, key=own.__getitem__) for choose in (min, max))
     seen = " and ".join(f"{own[name]:.3g} in group {name}" for name in ends)
     return [
-        f"The groups do not bear out one shape of {shape:.3g} (p = {chance:.2g}): alone it is "
-        f"{seen}. Check the prior on the shape, or set shape_spread, as in HalfNormal(0.3)."
+        Notice(
+            "shapes-differ",
+            f"The groups do not support one shape of {shape:.3g} (p = {chance:.2g}): alone it is "
+            f"{seen}. Check the prior on the shape, or set shape_spread, as in HalfNormal(0.3).",
+        )
     ]
 
 
@@ -61,7 +63,7 @@ class _Rates:
 
 def rates(
     lives: GroupedLives, posterior: Posterior, times: Array, shape: float, level: float
-) -> list[str]:
+) -> list[Notice]:
     """Judge the groups as `pooled-rate` would, at the listed time nearest the effective age."""
     totals = np.array([lives.as_counts(shape, t)[1].sum() for t in np.log(times)])
     nearest = int(np.argmin(np.abs(np.log(totals / lives.count.sum() + 1e-300))))

@@ -11,7 +11,6 @@ from zfb.data.subsets import labelled_rows, labels
 from zfb.values import Array
 
 _COLUMNS = ("group", "start", "end", "entry", "count")
-
 _LARGEST_LOG = 300.0
 
 

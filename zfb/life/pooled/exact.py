@@ -9,30 +9,28 @@ from scipy.special import ndtri
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import GRID_TOLERANCE
 from zfb.integrate.life_distributions import Weibull
-from zfb.integrate.mixture import Mixture, OnLogScale
+from zfb.integrate.mixture import MixturePosterior, OnLogScale
 from zfb.integrate.quadrature import Tabulated, steady_mean
 from zfb.life.likelihood import Exposure, maximum
 from zfb.life.pooled.data import GroupedLives
-from zfb.life.pooled.quadrature import LifePool, Nodes
-from zfb.life.spec import Anchor, Questions
+from zfb.life.pooled.quadrature import LifePool, PoolNodes
+from zfb.life.spec import Parameterization, Questions
 from zfb.priors.prior import Prior
 from zfb.values import Array
 
-Line = Callable[[Array, Array], tuple[Array, Array]]  # see `_Lines`
-
+Linear = Callable[[Array, Array], tuple[Array, Array]]  # see `_LinearInLogRate`
 _FINER = 4
-
 _LOOSER = 20  # times the tolerance, for a hopeful limit
 
 
-class _Lines(OnLogScale):
+class _LinearInLogRate(OnLogScale):
     """Quantities whose log is offset + slope * x, for each shape and each of some groups.
 
     The offsets are (quantities, shapes). Rows run over groups, and within them over quantities.
     """
 
-    def __init__(self, nodes: Nodes, rates: Tabulated, line: Line, name: str) -> None:
-        self.ruler, self.rates, self.as_probability = nodes.ruler, rates, name == "p"
+    def __init__(self, nodes: PoolNodes, rates: Tabulated, line: Linear, name: str) -> None:
+        self.rate_axis, self.rates, self.as_probability = nodes.rate_axis, rates, name == "p"
         # A life's mean is infinite where a < 1 / shape, and rare steep shapes set a hazard's.
         self.has_mean = name in ("p", "rate")
         self.offset, self.slope = line(nodes.shape, nodes.log_age)
@@ -42,7 +40,7 @@ class _Lines(OnLogScale):
     def mean(self, weights: Array) -> Array:
         if not self.has_mean:
             return np.full(self.size[0] * self.size[1], np.nan)
-        values = self.to_value(self.offset[..., None] + self.slope[:, None] * self.ruler.x)
+        values = self.to_value(self.offset[..., None] + self.slope[:, None] * self.rate_axis.x)
         means = (self.density.swapaxes(0, 1) @ values.transpose(1, 2, 0)).transpose(1, 2, 0)
         means = means.reshape(-1, self.size[2])
         return means @ weights[0] if self.as_probability else steady_mean(means, weights)
@@ -50,7 +48,7 @@ class _Lines(OnLogScale):
     def start(self, weights: Array, probability: float) -> Array:
         share = probability if (self.slope > 0).all() else 1 - probability
         passed = (self.rates.cumulative < share).sum(axis=-1).reshape(self.size[::2])
-        x = self.ruler.x[np.minimum(passed, len(self.ruler.x) - 1)]
+        x = self.rate_axis.x[np.minimum(passed, len(self.rate_axis.x) - 1)]
         return ((self.offset + self.slope * x[:, None]) @ weights[0]).ravel()
 
     def bracket(self) -> tuple[float, float]:
@@ -58,7 +56,7 @@ class _Lines(OnLogScale):
 
     def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
         log_rate = (x.reshape(*self.size[:2], 1) - self.offset) / self.slope
-        position, rise = self.ruler.position(log_rate)
+        position, rise = self.rate_axis.position(log_rate)
         found = self.rates.cdf_and_pdf(position.swapaxes(0, 1).reshape(self.size[1], -1))
         cdf, pdf = (y.reshape(self.size[1], self.size[0], -1).swapaxes(0, 1) for y in found)
         cdf, pdf = np.where(self.slope > 0, cdf, 1 - cdf), pdf * rise / np.abs(self.slope)
@@ -92,18 +90,18 @@ class _Scores:
         return cdf, pdf / self.step
 
 
-class _Marginals(Mixture):
+class _Marginals(MixturePosterior):
     """`hopeful` is the side, -1 or 1, on which a limit is good news; 0 for a parameter."""
 
     hopeful = 0
 
     @cached_property
     def mean(self) -> Array:
-        def mean(rung: int) -> Array:
-            weights, parts = self.components(rung)
+        def mean(refinement: int) -> Array:
+            weights, parts = self.components(refinement)
             return parts.mean(weights)
 
-        return self.accuracy.refine(mean, self.rungs, 4 * GRID_TOLERANCE)
+        return self.accuracy.refine(mean, self.refinements, 4 * GRID_TOLERANCE)
 
     def judged(self, x: Array, probability: float) -> Array:
         """With few failures a hopeful limit is the prior's, and its last digits mean nothing."""
@@ -118,30 +116,34 @@ def posterior(pool: LifePool, asked: Questions) -> dict[str, object]:
     """The exact twin of each variable of the graph."""
     log_time = np.log(asked.times)[:, None]
     log_hazard = np.log(-np.log1p(-asked.percents / 100))[:, None]
-    lines: dict[str, Line] = {
+    linear: dict[str, Linear] = {
         "p": lambda k, log_age: (k * (log_time - log_age), 1 + 0 * k),
         "hazard": lambda k, log_age: (k * (log_time - log_age) + np.log(k) - log_time, 1 + 0 * k),
         "life": lambda k, log_age: (log_age + log_hazard / k, -1 / k),
         "rate": lambda k, log_age: (pool.log_shift(k, log_age)[None], 1 + 0 * k),
     }
 
-    def of_groups(name: str, is_new: bool, rung: int) -> tuple[Array, _Lines]:
-        nodes = pool.nodes(rung)
+    def of_groups(name: str, is_new: bool, refinement: int) -> tuple[Array, _LinearInLogRate]:
+        nodes = pool.nodes(refinement)
         rates = nodes.new_group if is_new else nodes.groups
-        return nodes.weights.sum(axis=(1, 2))[None], _Lines(nodes, rates, lines[name], name)
+        return nodes.weights.sum(axis=(1, 2))[None], _LinearInLogRate(
+            nodes, rates, linear[name], name
+        )
 
-    def of_parameter(index: int, axis: Axis, rung: int) -> tuple[Array, _Scores]:
-        nodes = pool.nodes(rung)
+    def of_parameter(index: int, axis: Axis, refinement: int) -> tuple[Array, _Scores]:
+        nodes = pool.nodes(refinement)
         weights = nodes.weights if index == 2 else nodes.weights.sum(axis=(1 - index, 2))
         scores, weights = (x.reshape(-1, x.shape[-1]) for x in (nodes.scores[index], weights))
         return weights.sum(axis=1)[None], _Scores(axis, scores, weights)
 
-    def marginals(components: Callable[[int], tuple[Array, _Lines | _Scores]]) -> _Marginals:
-        return _Marginals(cache(components), pool.rungs, pool.accuracy, GRID_TOLERANCE)
+    def marginals(
+        components: Callable[[int], tuple[Array, _LinearInLogRate | _Scores]],
+    ) -> _Marginals:
+        return _Marginals(cache(components), pool.refinements, pool.accuracy, GRID_TOLERANCE)
 
     found, priors = dict[str, object](), pool.priors
     for suffix in "", "_new":
-        for name in lines:
+        for name in linear:
             found[name + suffix] = made = marginals(partial(of_groups, name, bool(suffix)))
             made.hopeful = 1 if name == "life" else -1
     third = "b" if priors.is_on_b else "reliability"
@@ -153,16 +155,20 @@ def posterior(pool: LifePool, asked: Questions) -> dict[str, object]:
 
 
 def log_evidence(pool: LifePool) -> float:
-    def at(rung: int) -> Array:
-        return np.array(pool.nodes(rung).log_evidence)
+    def at(refinement: int) -> Array:
+        return np.array(pool.nodes(refinement).log_evidence)
 
-    return float(pool.accuracy.refine(at, pool.rungs, 2 * GRID_TOLERANCE, absolute=True))
+    return float(pool.accuracy.refine(at, pool.refinements, 2 * GRID_TOLERANCE, absolute=True))
 
 
-def likely_counts(lives: GroupedLives, shape: Prior | float, anchor: Anchor) -> tuple[Array, Array]:
+def likely_counts(
+    lives: GroupedLives, shape: Prior | float, parameterization: Parameterization
+) -> tuple[Array, Array]:
     """Each group as failures in an exposure, at a guess of the shape. This only guides MCMC."""
     if isinstance(shape, Prior):
         low, middle, high = shape.quantile(np.array([0.005, 0.5, 0.995]))
         found = maximum(Weibull, lives) if lives.failures.sum() > 2 else None
         shape = float(np.clip(1 / found[1], low, high) if found else middle)
-    return lives.as_counts(shape, float(Exposure(*anchor.spans).log_total(np.array(shape))) / shape)
+    return lives.as_counts(
+        shape, float(Exposure(*parameterization.spans).log_total(np.array(shape))) / shape
+    )

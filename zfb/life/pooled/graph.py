@@ -9,10 +9,10 @@ from pytensor.tensor.random.op import RandomVariable
 
 from zfb.counts import graph as conjugate
 from zfb.data.ages import signed, spans
-from zfb.data.observation import watch
+from zfb.data.observation import observation_scheme
 from zfb.distributions import inputs
 from zfb.distributions.censored import CensoredWeibull
-from zfb.distributions.life_likelihood import Weibull
+from zfb.distributions.life_likelihood import SymbolicWeibull
 from zfb.life import graph as lives
 from zfb.life.pooled.data import GroupedLives
 from zfb.life.spec import Questions
@@ -29,7 +29,9 @@ def own_shapes(shape: Any, spread: Any) -> tuple[Any, Any]:
 
 
 def observe(rate: Any, shape: Any, log_age: Any, rows: GroupedLives) -> Any:
-    return lives.observe(Weibull, log_age - pt.log(rate) / shape, 1 / shape, rows, rows.group)
+    return lives.observe(
+        SymbolicWeibull, log_age - pt.log(rate) / shape, 1 / shape, rows, rows.group
+    )
 
 
 def integrate_out(
@@ -47,7 +49,7 @@ def integrate_out(
     log_times = inputs.numbers("_log_times", rows.timed.count @ np.log(rows.timed.end))
     total = conjugate.log_gamma_evidence(a, b, k, exposure).sum()
     total += k.sum() * (pt.log(shape) - shape * log_age) + (shape - 1) * log_times
-    observed.tag.marginal = _Together.dist(total, size=len(watch(rows).row))
+    observed.tag.marginal = _Together.dist(total, size=len(observation_scheme(rows).row))
     rate.tag.conditional = pm.Gamma.dist(a + k, b + exposure)
 
 
@@ -91,5 +93,5 @@ def add_answers(rate: Any, shape: Any, log_age: Any, asked: Questions, suffix: s
     pm.Deterministic(f"p{suffix}", lives.failure_probability(log_hazard), dims=(*dims, "time"))
     hazard = pt.exp(pt.minimum(log_hazard, 600.0)) * shape / asked.times
     pm.Deterministic(f"hazard{suffix}", hazard, dims=(*dims, "time"))
-    life = lives.life_at(Weibull, log_age - log_rate / shape, 1 / shape, asked.percents)
+    life = lives.life_at(SymbolicWeibull, log_age - log_rate / shape, 1 / shape, asked.percents)
     pm.Deterministic(f"life{suffix}", life, dims=(*dims, "percent"))

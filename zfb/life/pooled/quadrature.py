@@ -16,13 +16,13 @@ from zfb.errors import NoExactMethod
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import bracket, sum_over_rows, zoom
 from zfb.integrate.quadrature import Accuracy, Tabulated
-from zfb.integrate.special import log_gamma_ratio, log_rising, log_sum, normalised
+from zfb.integrate.special import log_gamma_ratio, log_rising_factorial, log_sum, normalised
 from zfb.life.likelihood import Exposure
 from zfb.life.pooled.data import GroupedLives
 from zfb.values import Array
 
 # Nodes for the shape, for a, and at least for the third; and ruler steps in a standard deviation.
-RUNGS = (
+REFINEMENTS = (
     (21, 17, 27, 1.7),
     (31, 23, 35, 2.2),
     (47, 29, 43, 2.7),
@@ -31,11 +31,8 @@ RUNGS = (
     (161, 47, 67, 4.2),
     (241, 53, 75, 4.7),
 )
-
 _DEPTH = 18.0  # a log density this far under its peak counts as nothing
-
 _PROBES = 13
-
 _MAX_WORK, _MAX_TABULATED = 1.5e9, 2.5e7
 
 
@@ -51,7 +48,7 @@ class Priors:
 
 
 @dataclass(frozen=True)
-class Ruler:
+class RateAxis:
     """Values of x at positions 0, 1, 2, ...: `step` apart above `knee`, and ever wider below."""
 
     knee: float
@@ -83,13 +80,13 @@ class Ruler:
 
 
 @dataclass(frozen=True)
-class Nodes:
+class PoolNodes:
     scores: tuple[Array, Array, Array]  # of the shape (K), a (A) and the third (K, A, B)
     shape: Array  # (K)
     log_age: Array  # (K): the effective age
     weights: Array  # (K, A, B)
     log_evidence: float
-    ruler: Ruler
+    rate_axis: RateAxis
     groups: Tabulated  # x on the ruler: a row for each group, and within that for each shape
     new_group: Tabulated
 
@@ -99,12 +96,14 @@ class LifePool:
 
     def __init__(self, priors: Priors, lives: GroupedLives, basis: GroupedLives) -> None:
         self.priors, self.lives, self.accuracy = priors, lives, Accuracy()
-        self._basis, self._nodes = Exposure(*reference_spans(basis)), dict[int, Nodes]()
+        self._basis, self._nodes = Exposure(*reference_spans(basis)), dict[int, PoolNodes]()
         # Where intervals are only likened to counts, the search allows for a wider posterior.
         self._depth = _DEPTH * (1.3 if len(lives.found.count) else 1)
         self._search()
-        self.rungs = [rung for rung in range(len(RUNGS)) if self._is_affordable(rung)]
-        if len(self.rungs) < 2:
+        self.refinements = [
+            refinement for refinement in range(len(REFINEMENTS)) if self._is_affordable(refinement)
+        ]
+        if len(self.refinements) < 2:
             raise NoExactMethod(
                 "the grid would be too large: the groups or their intervals are very many, or a "
                 "is so high that the groups are alike, as the lifetime model takes them to be"
@@ -119,10 +118,10 @@ class LifePool:
         """From x to the log of the cumulative hazard at the age of the prior."""
         return 0 * shape if self.priors.age is None else shape * (np.log(self.priors.age) - log_age)
 
-    def nodes(self, rung: int) -> Nodes:
-        if rung not in self._nodes:
-            self._nodes[rung] = self._integrate(*self._sizes(rung))
-        return self._nodes[rung]
+    def nodes(self, refinement: int) -> PoolNodes:
+        if refinement not in self._nodes:
+            self._nodes[refinement] = self._integrate(*self._sizes(refinement))
+        return self._nodes[refinement]
 
     def _search(self) -> None:
         """Narrow the ranges of the shape and of a, and see how fine the grid must be."""
@@ -156,16 +155,16 @@ class LifePool:
         ends = np.ravel(bracket(z[None], values[None], self._depth))
         return ends + is_cut * np.ptp(z) * np.array([-0.25, 0.25])
 
-    def _sizes(self, rung: int) -> tuple[int, int, int, Ruler]:
-        shapes, spreads, thirds, fineness = RUNGS[rung]
+    def _sizes(self, refinement: int) -> tuple[int, int, int, RateAxis]:
+        shapes, spreads, thirds, fineness = REFINEMENTS[refinement]
         thirds = max(thirds, int(self._overlap * fineness / 4))
-        return shapes, spreads, thirds, Ruler(self._knee, self._top, self._narrowest / fineness)
+        return shapes, spreads, thirds, RateAxis(self._knee, self._top, self._narrowest / fineness)
 
-    def _is_affordable(self, rung: int) -> bool:
-        *sizes, ruler = self._sizes(rung)
+    def _is_affordable(self, refinement: int) -> bool:
+        *sizes, rate_axis = self._sizes(refinement)
         axes, groups = (self.priors.shape, self.priors.a, self.priors.third), len(self.lives.names)
         k, a, b = (1 if axis.is_fixed else n for axis, n in zip(axes, sizes, strict=True))
-        values = k * ((ruler.top - ruler.knee) / ruler.step + 100)
+        values = k * ((rate_axis.top - rate_axis.knee) / rate_axis.step + 100)
         work = values * (a * b * (1 + groups / 50) + 4 * len(self.lives.found.count))
         return work < _MAX_WORK and values * groups < _MAX_TABULATED
 
@@ -198,7 +197,7 @@ class LifePool:
             likened[k] += (exposure[k] - lives.exposure(*pair)) @ rate
         outer = (priors.shape.log_weight(z_shape) + rest)[:, None] + priors.a.log_weight(z_a)
         shift, along = self.log_shift(shape, log_age)[:, None, None], a[:, None]
-        rising = log_rising(along, failures[:, None]).sum(axis=-1) + likened[:, None]
+        rising = log_rising_factorial(along, failures[:, None]).sum(axis=-1) + likened[:, None]
 
         def log_b(z: Array) -> Array:
             third = np.maximum(priors.third.at_score(z), 1e-320)
@@ -236,9 +235,9 @@ class LifePool:
         counts = failures, exposure, likened
         return _Rough((z_shape, z_a, z), shape, log_age, a, log_b(z), log_weights, *counts)
 
-    def _integrate(self, shapes: int, spreads: int, thirds: int, ruler: Ruler) -> Nodes:
+    def _integrate(self, shapes: int, spreads: int, thirds: int, rate_axis: RateAxis) -> PoolNodes:
         rough, lives, found = self._rough(shapes, spreads, thirds), self.lives, self.lives.found
-        x, log_weights, groups = ruler.x, rough.log_weights, len(lives.names)
+        x, log_weights, groups = rate_axis.x, rough.log_weights, len(lives.names)
         rate, least = np.exp(x), log_weights.max() - self._depth - 3
         has_intervals, firsts = np.unique(found.group, return_index=True)
         densities = np.ones((groups + 1, len(rough.shape), len(x)))
@@ -256,7 +255,9 @@ class LifePool:
                 terms = found.count[:, None] * np.log(-np.expm1(-y))
                 own[has_intervals] += np.add.reduceat(terms, firsts)
             peak = own.max(axis=1)
-            likelihood = np.exp(np.maximum(own - peak[:, None], -300)) * ruler.slope  # (groups, x)
+            likelihood = (
+                np.exp(np.maximum(own - peak[:, None], -300)) * rate_axis.slope
+            )  # (groups, x)
             evidence = prior @ likelihood.T
             if len(found.count):  # the true evidence of these groups replaces its likeness
                 counts = rough.failures[k, has_intervals], rough.exposure[k, has_intervals]
@@ -265,11 +266,13 @@ class LifePool:
                 log_weight += (true - likeness).sum(axis=1) - rough.likened[k]
             log_weights[k, i, j], weight = log_weight, normalised(log_weight)
             densities[:-1, k] = likelihood * ((weight / evidence.T) @ prior)
-            densities[-1, k] = ruler.slope * (weight @ prior)
+            densities[-1, k] = rate_axis.slope * (weight @ prior)
         total = float(log_sum(log_weights.ravel()))
         weights = np.exp(log_weights - total)
         rates = Tabulated(densities[:-1].reshape(-1, len(x))), Tabulated(densities[-1])
-        return Nodes(rough.scores, rough.shape, rough.log_age, weights, total, ruler, *rates)
+        return PoolNodes(
+            rough.scores, rough.shape, rough.log_age, weights, total, rate_axis, *rates
+        )
 
 
 @dataclass(frozen=True)

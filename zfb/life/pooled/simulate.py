@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from zfb.core.classical import known_counts, share_and_limit
-from zfb.core.simulate import Placed, TrueLife, true_lives
+from zfb.core.simulate import TrueHazard, TrueLife, true_lives
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
 from zfb.data.subsets import split
@@ -35,7 +35,7 @@ class GroupedLifeDesign:
     def __init__(self, data: LifeData, at: tuple[float, ...]) -> None:
         self.data, lives = data, grouped([(data, 1)])
         self.names, self.units = lives.names, Units(lives, data.time[-1], "groups")
-        self.group = lives.group[self.units.watched.row]
+        self.group = lives.group[self.units.scheme.row]
         self.labels = np.array(at or data.time[-1:])
         self.at, names = tuple(self.labels.tolist()), np.append(self.names, NEW_GROUP)
         self.rows = {"group": names.repeat(len(self.at)), "time": np.tile(self.at, len(names))}
@@ -67,9 +67,9 @@ class GroupedLifeDesign:
         if truth.a:  # given no failure, the population is its conjugate update
             factors = rng.gamma(truth.a, 1 / (truth.a + np.r_[self._exposure(life), 0] * survive))
         gathered = rng.exponential(size=len(self.group)) / np.maximum(factors[self.group], 1e-200)
-        placed = Placed(life, self.data.time[-1])
-        outcome = self.units.seen(self.units.ends(placed, gathered), survive)
-        true = np.exp(-np.outer(factors, placed.hazard(self.labels)))
+        true_hazard = TrueHazard(life, self.data.time[-1])
+        outcome = self.units.seen(self.units.ends(true_hazard, gathered), survive)
+        true = np.exp(-np.outer(factors, true_hazard.hazard(self.labels)))
         return tuple(map(bytes, outcome)), true.ravel()
 
     def data_of(self, outcome: tuple[bytes, ...]) -> LifeData:
@@ -77,7 +77,7 @@ class GroupedLifeDesign:
 
     def drawn(self, lives: Array) -> LifeData:
         """The data that go with a draw of the graph's `lives`."""
-        return self._recorded(lives, self.units.watched.stop)
+        return self._recorded(lives, self.units.scheme.stop)
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """Each group's share that survived, and its limit; for a new group, those of all."""
@@ -90,4 +90,4 @@ class GroupedLifeDesign:
         return LifeData(working, end, entry=self.units.entry, group=self.names[self.group])
 
     def _exposure(self, life: TrueLife) -> Array:
-        return np.bincount(self.group, self.units.exposure(Placed(life, self.data.time[-1])))
+        return np.bincount(self.group, self.units.exposure(TrueHazard(life, self.data.time[-1])))

@@ -11,9 +11,10 @@ from zfb.core.marginals import Posterior, around_the_median
 from zfb.counts.plots import ShrinkageChart
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
+from zfb.errors import Notice
 from zfb.formats import floor_digits, with_unit
 from zfb.life import checks as life_cautions
-from zfb.life.pooled import checks as doubts
+from zfb.life.pooled import checks as group_checks
 from zfb.life.pooled.data import GroupedLives
 from zfb.life.spec import Questions, judged_time
 from zfb.tables import Table
@@ -58,12 +59,15 @@ class PooledLifetimeAnswers(Answers[LifeData]):
             "failure_probability": mean,
         }
 
-    def cautions(self, posterior: Posterior) -> list[str]:
+    def main_warnings(self, posterior: Posterior) -> list[Notice]:
         lives = self.lives
         found = life_cautions.one_sided(lives, "the shape, and how the groups differ")
         if len(lives.names) < 3 and "a" not in self.fixed:
             found.append(
-                "With fewer than three groups, only the prior of a says how groups differ."
+                Notice(
+                    "few-groups",
+                    "With fewer than three groups, only the prior of a says how groups differ.",
+                )
             )
         return found + life_cautions.unwatched(lives, self.asked.times[-1], "Weibull")
 
@@ -91,8 +95,10 @@ class PooledLifetimeAnswers(Answers[LifeData]):
             columns = {name: posterior["group_shape"].quantile(q) for name, q in ends.items()}
             found.tables["shapes"] = {"group": self.lives.names} | columns
         elif self.lives.failures.any():
-            found.warnings += doubts.shapes(self.lives, shape)
-            found.warnings += doubts.rates(self.lives, posterior, self.asked.times, shape, level)
+            found.warnings += group_checks.shapes(self.lives, shape)
+            found.warnings += group_checks.rates(
+                self.lives, posterior, self.asked.times, shape, level
+            )
         judged = {column: values[table["time"] == self.judged] for column, values in table.items()}
         found.headline = self._headline(judged["lower"])
         found.charts["main"] = partial(self._chart, judged, shape)
