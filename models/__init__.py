@@ -30,3 +30,19 @@ __all__ = [
 ]
 
 BY_NAME: dict[str, type[Model]] = {globals()[name].name: globals()[name] for name in __all__}
+# For each kind of data, the model that takes any data of that kind.
+GENERAL: dict[str, type[Model]] = {
+    "life": Lifetime,
+    "units": PooledBinomial,
+    "exposure": PooledRate,
+}
+# A report leads with the first of these that suits the data, or else with the general model.
+SPECIALISED: list[type[Model]] = [Accelerated, PooledLifetime, FailureModes, System]
+# The models of a plain life test. A report shows them side by side.
+SIDE_BY_SIDE: list[type[Model]] = [
+    Lifetime,
+    BetaHierarchy,
+    TruncatedBeta,
+    WeibullChain,
+    ExponentialChain,
+]

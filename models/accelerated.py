@@ -1,49 +1,39 @@
 """A life test at raised stresses, answered at the conditions of use."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved
-from zfb.data.life import LifeData
-from zfb.data.subsets import stress as stress_column
+from zfb.core.model import Solved, SweepValues
+from zfb.core.simulate import Design
+from zfb.data.life import LifeData, unused
 from zfb.errors import InputError, unknown
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life.accelerated import exact
-from zfb.life.accelerated import model as stresses
-from zfb.life.accelerated.data import PARAMETERS, Levels, laws, parameter_names, read_levels, uses
+from zfb.life.accelerated import exact, simulate
+from zfb.life.accelerated.data import PARAMETERS, Levels, laws, uses
+from zfb.life.accelerated.model import ByStress, StressSpec, as_slope, as_stress, as_use
 from zfb.life.accelerated.tables import AcceleratedAnswers
-from zfb.life.model import DistributionModel, limit_units
-from zfb.life.spec import EFFECTIVE, Parameterization, Questions
-from zfb.models.lifetime import (
-    DEFAULT_SHAPES,
-    Lifetime,
-    anchor_of,
-    anchor_prior,
-    length_prior,
-    shape_prior,
-)
-from zfb.priors import hyperpriors
-from zfb.priors.convert import Checked, PriorLike, resolved
+from zfb.life.model import OneLifeModel
+from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, Questions, given_scale
+from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
+from zfb.tables import Table
 
 if TYPE_CHECKING:
     import pymc as pm
 
-Slope = PriorLike | Mapping[str, PriorLike] | stresses.ByStress | None
-_OF_LIFE = ("distribution", "shape", "b10", "scale", "rate", "mean_life", "reliability")
-_LAWS = {"arrhenius": "(1/kT - 1/kT in use)", "power": "log(use / {})", "linear": "({} - use)"}
+Slope = PriorLike | Mapping[str, PriorLike] | ByStress | None
 
 
-class Accelerated(DistributionModel):
+class Accelerated(OneLifeModel):
     """A Weibull, lognormal or exponential life whose log scale is linear in one or two stresses.
 
     Every answer is for the conditions of use. A slope needs a number or a prior unless there are
-    failures at levels enough to tell it.
+    failures at levels enough to identify it.
 
     Parameters
     ----------
@@ -67,12 +57,17 @@ class Accelerated(DistributionModel):
     """
 
     name = "accelerated"
+    _conditions = {
+        **OneLifeModel._conditions,
+        "stress": "the stress law",
+        "use": "the conditions of use",
+    }
 
-    stress: str | Mapping[str, str] | None = settings.setting(None, stresses.as_stress)
-    use: str | Mapping[str, float | str] | None = settings.setting(None, stresses.as_use)
-    activation_energy: Slope = settings.setting(None, stresses.as_slope)
-    exponent: Slope = settings.setting(None, stresses.as_slope)
-    slope: Slope = settings.setting(None, stresses.as_slope)
+    stress: str | Mapping[str, str] | None = settings.setting(None, as_stress)
+    use: str | Mapping[str, float | str] | None = settings.setting(None, as_use)
+    activation_energy: Slope = settings.setting(None, as_slope)
+    exponent: Slope = settings.setting(None, as_slope)
+    slope: Slope = settings.setting(None, as_slope)
     distribution: str = settings.choice(*DISTRIBUTIONS)
     shape: PriorLike | None = settings.prior()
     b10: PriorLike | None = settings.prior()
@@ -85,48 +80,49 @@ class Accelerated(DistributionModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import priors
-        from zfb.life import graph as lives
-        from zfb.life.accelerated import graph as by_level
+        from zfb.distributions import (
+            CensoredExponential,
+            CensoredLogNormal,
+            CensoredWeibull,
+            priors,
+        )
+        from zfb.life import graph
+        from zfb.life.accelerated.graph import add_acceleration, add_scale_in_use
 
-        life, levels = lives.DISTRIBUTIONS[self.distribution], levels_of(self, data)
-        (parameterization, prior), asked = self._anchor(data), self._questions(data, at)
-        coords = {"level": levels.labels, "time": asked.times, "percent": asked.percents}
-        with pm.Model(coords=coords) as model:
-            # The priors: on each stress's slope, on the shape, and on the length of life.
-            slopes = [priors.variable(*named) for named in slope_priors(self, levels).items()]
-            spread = life.spread(priors.variable("shape", shape_prior(in_use(self))))
-            length = priors.variable(parameterization.name, prior)
+        levels, life, asked = self._levels(data), self._priors(data), self._questions(data, at)
+        with pm.Model(coords={"level": levels.labels} | asked.coords) as model:
+            # The priors: on each slope, on the shape, and on one measure of the scale in use.
+            slopes = [priors.variable(*named) for named in self._slopes(levels).items()]
+            shape = priors.variable("shape", life.shape)
+            measure = priors.variable(life.parameterization.name, life.scale)
+
             # A level ages a unit faster than use does, by exp(-slopes @ its distance from use).
-            factor = by_level.acceleration(levels, slopes)
-            scale = by_level.scale_in_use(life, parameterization, length, spread, levels, factor)
-            # The data: at each level, a censored life whose scale is scale / factor.
-            location = lives.log_of(scale)
-            lives.observe(life, location - lives.log_of(factor), spread, levels, levels.level)
-            lives.add_answers(life, location, spread, data, asked)
+            factor = add_acceleration(levels, slopes)
+            log_scale = graph.log_of(add_scale_in_use(life, shape, measure, levels, factor))
+            log_scale_at = log_scale - graph.log_of(factor)
+
+            # The data: each unit's life at its level, censored as it was observed.
+            observed, level = graph.add_data(levels), graph.add_index(levels, levels.level)
+            if self.distribution == "weibull":
+                CensoredWeibull("lives", alpha=shape, location=log_scale_at[level], **observed)
+            elif self.distribution == "lognormal":
+                CensoredLogNormal("lives", sigma=shape, mu=log_scale_at[level], **observed)
+            else:
+                CensoredExponential("lives", location=log_scale_at[level], **observed)
+
+            graph.add_answers_of_one_life(self.distribution, shape, log_scale, asked, data)
         return model
 
     def solve(self, data: LifeData, at: tuple[float, ...]) -> Solved:
         return self._posterior(data, at, is_prior=False)
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
-        lines = in_use(self).hierarchy(data)
-        if self.stress is None:
-            return ["each slope ~ its prior", *lines, "log scale is linear in the stresses"]
-        named, names = laws(self.stress), parameter_names(laws(self.stress))
-        given = zip(names.values(), given_slopes(self), strict=True)
-        slopes = slope_priors(self, levels_of(self, data)) if data else dict(given)
-        terms = (f" + {names[s]} * {_LAWS[law].format(s)}" for s, (law, _) in named.items())
-        return [
-            *(hyperpriors.line(k, "vague" if v is None else v) for k, v in slopes.items()),
-            *lines[:-1],
-            f"log scale at a level = log scale in use ({self.use or 'not set'}){''.join(terms)}",
-            lines[-1],
-        ]
+        slopes, law = self._stresses.hierarchy(data)
+        last = [law, self._life_line()]
+        return [*slopes, *self._spec.hierarchy(data), *(last if self.stress else reversed(last))]
 
     def validate(self) -> None:
         super().validate()
-        in_use(self)
         if self.stress is None:
             return
         named = laws(self.stress)
@@ -134,26 +130,41 @@ class Accelerated(DistributionModel):
             columns = [name for name, (own, _) in named.items() if own == law]
             if not columns:
                 self._refuse_unused(f"with no stress under the {law} law", setting)
-            elif isinstance(given := getattr(self, setting), stresses.ByStress):
+            elif isinstance(given := getattr(self, setting), ByStress):
                 for name in dict(given.priors).keys() - columns:
                     raise unknown(f"stress of {setting}", name, columns)
         for name in uses(self.use).keys() - named if self.use else ():
             raise unknown("stress in use", name, named)
 
-    def _anchor(self, data: LifeData) -> tuple[Parameterization, Prior]:
-        life = in_use(self)
-        parameterization = anchor_of(life, data)
-        if self.reference_time is None:
-            parameterization = replace(
-                parameterization, spans=()
-            )  # the effective age moves with the slopes
-        return parameterization, length_prior(life, data)
+    @property
+    def _spec(self) -> LifeSpec:
+        """The life in use."""
+        measure, scale = given_scale(self, ("b10", "scale", "rate", "mean_life", "reliability"))
+        age = self.reference_time or EFFECTIVE
+        return LifeSpec(DISTRIBUTIONS[self.distribution], self.shape, measure, scale, age)
+
+    @property
+    def _stresses(self) -> StressSpec:
+        slopes = {name: getattr(self, name) for name in PARAMETERS.values()}
+        return StressSpec(cast(str | None, self.stress), cast(str | None, self.use), slopes)
+
+    def _levels(self, data: LifeData) -> Levels:
+        return self._stresses.levels(data)
+
+    def _slopes(self, levels: Levels) -> dict[str, Prior | float]:
+        return {name: resolved(prior) for name, prior in self._stresses.priors(levels).items()}
+
+    def _priors(self, data: LifeData) -> LifePriors:
+        priors = self._spec.priors(data)
+        if self.reference_time:
+            return priors
+        # The effective age moves with the slopes, so each engine works it out for itself.
+        return replace(priors, parameterization=replace(priors.parameterization, spans=()))
 
     def _posterior(self, data: LifeData, at: tuple[float, ...], is_prior: bool) -> Solved:
-        levels, asked = levels_of(self, data), self._questions(data, at)
-        slopes = list(map(resolved, slope_priors(self, levels).values()))
-        priors = resolved(shape_prior(in_use(self))), slopes, *self._anchor(data)
-        return exact.posterior(self._life, *priors, levels, asked, is_prior)
+        levels, asked = self._levels(data), self._questions(data, at)
+        slopes = list(self._slopes(levels).values())
+        return exact.posterior(self._priors(data), slopes, levels, asked, is_prior)
 
     def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
         return self._posterior(data, at, is_prior=True)
@@ -165,69 +176,51 @@ class Accelerated(DistributionModel):
 
     def _validate_data(self, data: LifeData) -> None:
         super()._validate_data(data)
-        slope_priors(self, levels_of(self, data))
-
-    def _validate_simulation(self, data: LifeData) -> None:
-        limit_units(self.name, data)
+        self._slopes(self._levels(data))
 
     def _defaults(self, data: LifeData) -> dict[str, object]:
-        life, levels = in_use(self), levels_of(self, data)
-        name, prior = anchor_prior(life, data)
-        slopes = slope_settings(levels, list(slope_priors(self, levels).values()))
-        return {"shape": shape_prior(life), name: prior, **slopes}
+        return {**self._spec.in_full(data), **self._stresses.in_full(self._levels(data))}
 
     def _answers(self, question: Question[LifeData]) -> AcceleratedAnswers:
-        data, shape = question.data, shape_prior(in_use(self))
-        levels, (parameterization, length) = levels_of(self, data), self._anchor(data)
-        given = {"shape": shape, parameterization.name: length} | slope_priors(self, levels)
-        priors = {name: resolved(prior) for name, prior in given.items()}
-        asked, is_vague = self._questions(data, question.at), shape in DEFAULT_SHAPES.values()
-        vague = stresses.at_default(levels, priors)
-        return AcceleratedAnswers(
-            question, self.distribution, asked, priors, is_vague, levels, vague
-        )
+        data, is_vague = question.data, self._spec.has_vague_shape
+        levels, asked = self._levels(data), self._questions(data, question.at)
+        slopes = self._slopes(levels)
+        return AcceleratedAnswers(question, asked, levels, self._priors(data), is_vague, slopes)
 
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        return self._stresses.sweep(self._levels(data)) | super()._default_sweep(data)
 
-def in_use(model: Accelerated) -> Lifetime:
-    """The life in use, which has the priors and the defaults of `Lifetime`."""
-    given = {name: getattr(model, name) for name in _OF_LIFE}
-    is_effective = model.reliability is not None and model.reference_time is None
-    return Lifetime(**given, reference_time=EFFECTIVE if is_effective else model.reference_time)
+    def _design(self, data: LifeData, at: tuple[float, ...]) -> Design:
+        return simulate.StressDesign(self._spec.life, self._stresses, data, at)
 
+    def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
+        levels = self._levels(design)
+        model = self.replace(**self._stresses.in_full(levels))
+        if self._spec.is_at_effective_age:
+            slopes = model._stresses.central_slopes(self._spec.life, levels)  # noqa: SLF001
+            model = model.replace(reference_time=levels.in_use(slopes).time[-1])
+        return model, design
 
-def levels_of(model: Accelerated, data: LifeData) -> Levels:
-    if model.stress is None:
-        raise stresses.ask_for_stress(data)
-    named, used = laws(model.stress), uses(model.use) if model.use else {}
-    columns = [stress_column(data, name) for name in named]
-    if missing := [name for name in named if name not in used]:
-        tested = (f"{c.title} from {c.values.min():g} to {c.values.max():g}" for c in columns)
-        raise InputError(
-            f"What is {' and '.join(missing)} in use? Set use="
-            f"{','.join(f'{name}:NUMBER' for name in named)}. The test has {', '.join(tested)}."
-        )
-    return read_levels(data, named, used)
+    def _replicate(self, design: LifeData, draw: Table, rng: np.random.Generator) -> LifeData:
+        return simulate.replicate(self._spec, self._levels(design), draw, rng)
 
+    def _likelihood_of(self, form: str = "") -> str:
+        return super()._likelihood_of() + f" for use at {self.use}" * bool(self.use)
 
-def given_slopes(model: Accelerated) -> list[Checked | None]:
-    found = [
-        (name, getattr(model, PARAMETERS[law])) for name, (law, _) in laws(model.stress).items()
-    ]
-    return [
-        dict(x.priors).get(name) if isinstance(x, stresses.ByStress) else x for name, x in found
-    ]
+    @classmethod
+    def _suits(cls, data: LifeData, settings: Set[str]) -> bool:
+        if settings & {"stress", "use"}:
+            return True
+        stresses = [title for title in unused(data) if title not in ("group", "mode")]
+        if stresses and cls._takes(settings):  # a setting of another model asks for that one
+            raise InputError(
+                f"The units were tested at several levels of {stresses[0]!r}, so the report needs "
+                f"the conditions of use. Give --set 'stress={stresses[0]}:LAW' (arrhenius, power "
+                f"or linear) and --set 'use={stresses[0]}:VALUE'; or --model lifetime to pool "
+                "the levels."
+            )
+        return False
 
-
-def slope_priors(model: Accelerated, levels: Levels) -> dict[str, Checked]:
-    """Each slope's number or prior, under the name of its variable."""
-    priors = stresses.with_defaults(levels, given_slopes(model))
-    return {term.parameter: prior for term, prior in zip(levels.terms, priors, strict=True)}
-
-
-def slope_settings(levels: Levels, priors: list[Checked]) -> dict[str, object]:
-    """The settings that give the slopes these priors."""
-    names = [PARAMETERS[term.law] for term in levels.terms]
-    if len(set(names)) == len(names):
-        return dict(zip(names, priors, strict=True))
-    by_stress = zip((term.name for term in levels.terms), priors, strict=True)
-    return {names[0]: stresses.ByStress(tuple(by_stress))}
+    def _with_default_priors(self) -> Self:
+        # The slopes are kept, since they may have no default to go back to.
+        return super()._with_default_priors().replace(**self._stresses.slopes)

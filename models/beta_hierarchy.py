@@ -1,12 +1,12 @@
 """Jiang and Feng (2024): reliability is Beta(a, b), with a hyperprior on (a, b)."""
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.life_model import LifeModel
-from zfb.core.model import Solved
+from zfb.core.model import Solved, SweepValues
 from zfb.counts import exact
 from zfb.counts.tables import HierarchyAnswers
 from zfb.data.life import LifeData
@@ -161,3 +161,15 @@ class BetaHierarchy(LifeModel):
         as_printed = self.hyperprior in HYPERPRIORS and self.a is None and self.b in (None, PAPER_B)
         applies = self._is_e_bayes and as_printed
         return HierarchyAnswers(question, self._pair(), closed_form if applies else None)
+
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        sweep: SweepValues = {"method": ["hierarchical", "e-bayes"]}
+        if self.hyperprior in HYPERPRIORS:
+            if self.a is None:
+                sweep |= {"c": [2, 4, 6, 8, 12], "hyperprior": list(HYPERPRIORS)}
+            sweep["b"] = ["Beta(1, 2)", "Beta(2, 1)", 1]
+        return sweep
+
+    def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
+        # The counts of the rows overlap, so only one row at a time is a model of data.
+        return self, LifeData.from_table(design.time[:1], design.at_risk[:1])

@@ -8,6 +8,7 @@ from zfb.chains.curves import ExponentialCurve
 from zfb.chains.exact import Chain
 from zfb.chains.model import ChainModel, bounds_setting
 from zfb.core import settings
+from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
 from zfb.priors import hyperpriors, intervals
 from zfb.priors.convert import PriorLike
@@ -52,12 +53,14 @@ class ExponentialChain(ChainModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
+        from zfb.chains import graph
         from zfb.distributions import TruncatedBeta, TruncatedBetaChain, priors, since_last_time
         from zfb.distributions.inputs import numbers
 
-        rule, guide = self._ruled_chain(data).intervals, self._counts(data)
+        chain, guide = self._ruled_chain(data), self._counts(data)
+        rule = chain.intervals
         with pm.Model(coords={"time": data.time}) as model:
-            failed, at_risk = self._add_counts(data)
+            failed, at_risk = graph.add_counts(*guide, is_joint=self.chain == "joint")
             # The kernel (1 - p)^exponent is a Beta(1, exponent + 1), and p_1 is uniform.
             is_later = numbers("is_later", data.time > data.time[0], "time")
             b = priors.variable("exponent", self.exponent, "time") * is_later + 1
@@ -68,12 +71,12 @@ class ExponentialChain(ChainModel):
                 p = TruncatedBetaChain("p", 1, b, rule, data.time, share, guide=guide, dims="time")
                 pm.Binomial("failures", at_risk, since_last_time(p), observed=failed, dims="time")
             else:
-                lower, upper = self._add_plug_in_intervals(data)
+                lower, upper = graph.add_plug_in_intervals(chain, data)
                 if self.prior == "two-level":
                     upper = lower + share * (upper - lower)
                 p = TruncatedBeta("p", 1, b, lower, upper, guide=guide, dims="time")
                 pm.Binomial("failures", at_risk, p, observed=failed, dims="time")
-            self._add_reliability(p, data)
+            graph.add_answers(p, self._curve_kind, self._random_line(data))
         return model
 
     def _counts(self, data: LifeData) -> tuple[Array, Array]:
@@ -102,3 +105,6 @@ class ExponentialChain(ChainModel):
             f"p_i ~ (1 - p_i)^exponent on the interval{end}",
             *self._chain_lines(f"p < p_i < p {_FACTORS.get(str(self.bounds))}"),
         ]
+
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        return {"bounds": [*_FACTORS], "prior": ["kernel", "two-level"], "exponent": [0, 2, 5]}

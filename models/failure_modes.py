@@ -1,41 +1,34 @@
 """Independent failure modes that compete: a unit fails of whichever comes first."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Self, cast
+
+import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved
-from zfb.core.settings import QUOTED, by_name, quoted, unquoted
-from zfb.data.life import LifeData
+from zfb.core.model import Solved, SweepValues, bind
+from zfb.core.settings import by_name, quoted
+from zfb.data.life import LifeData, unused
 from zfb.errors import InputError, unknown
-from zfb.formats import printable
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life.model import SummaryModel, has_many_failures, limit_rows
+from zfb.life.model import FAILURES_FOR_LONG_STEPS, SHORT_STEPS, SeveralLivesModel
 from zfb.life.modes import exact
-from zfb.life.modes.data import ALL, ModeRows, by_mode
-from zfb.life.modes.model import HAZARD, shared_hazard
+from zfb.life.modes.data import ALL, ModeRows
+from zfb.life.modes.model import HAZARD, as_names, mode_rows, shared_hazard
+from zfb.life.modes.simulate import ModeDesign
 from zfb.life.modes.tables import ModeAnswers
-from zfb.life.spec import (
-    EFFECTIVE,
-    ModePrior,
-    age_in_words,
-    as_reference_time,
-    judged_time,
-    suits_flat_prior,
-)
-from zfb.models import lifetime
-from zfb.models.lifetime import PRIOR_SETTINGS, SCALE_PARAMETERS, Lifetime
-from zfb.priors.convert import PriorLike, keywords_as_text, resolved
+from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, as_reference_time
+from zfb.models.lifetime import PRIOR_SETTINGS, Lifetime
+from zfb.priors.convert import PriorLike, keywords_as_text
 from zfb.priors.prior import Prior
+from zfb.tables import Table
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_FAILURES_FOR_LONG_STEPS = 7
+_FAILURES_AT_EFFECTIVE_AGE = 7  # with so many of each mode, a prior there allows long steps
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,19 +67,7 @@ def _as_life(mode: str, given: object) -> Lifetime:
     return life
 
 
-def _names(text: str | None) -> list[str]:
-    words = re.findall(rf"\s*({QUOTED}|[^,]+)", text or "")
-    return [name for word in words if (name := unquoted(word.strip()))]
-
-
-def _as_names(name: str, value: Any) -> str | None:
-    names = _names(value) if isinstance(value, str) else value
-    if not isinstance(names, list | tuple | set) or ALL in names or "" in names:
-        raise InputError(f"{name} takes names of modes, other than {ALL}, as in 'wear, rust'.")
-    return ", ".join(quoted(mode) for mode in sorted(map(printable, set(names)))) or None
-
-
-class FailureModes(SummaryModel):
+class FailureModes(SeveralLivesModel):
     """Independent failure modes, each with a life of its own, of which the first ends the unit.
 
     The data are lives of any censoring, with a `mode` column that names each failure's.
@@ -114,175 +95,172 @@ class FailureModes(SummaryModel):
     """
 
     name = "failure-modes"
-    _target_accept = 0.95
+    _conditions = {**SeveralLivesModel._conditions, "unseen": "the unseen modes"}
+    _outcome_labels = ("mode",)
 
     distribution: str = settings.choice(*DISTRIBUTIONS)
     shape: PriorLike | None = settings.prior()
     cumulative_hazard: PriorLike | None = settings.prior()
     reference_time: float | str | None = settings.setting(None, as_reference_time)
     modes: Mapping[str, Lifetime | str] | str | None = settings.setting(None, _as_own_priors)
-    unseen: Sequence[str] | None = settings.setting(None, _as_names)
+    unseen: Sequence[str] | None = settings.setting(None, as_names)
 
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
         from zfb.distributions import priors
-        from zfb.life import graph as lives
-        from zfb.life.modes import graph as modes
+        from zfb.life import graph
+        from zfb.life.modes.graph import FirstOfModes, add_mode_answers, add_mode_data, for_each
 
-        rows, asked, given = mode_rows(self, data), self._questions(data, at), self._priors(data)
-        is_lognormal = [prior.distribution == "lognormal" for prior in given]
+        rows, modes, asked = self._rows(data), self._priors(data), self._questions(data, at)
+        distributions = [mode.life.name for mode in modes]  # such as ["weibull", "lognormal"]
         coords = {"mode": rows.names, "mode_or_all": [*rows.names, ALL]}
-        with pm.Model(coords=coords | {"time": asked.times, "percent": asked.percents}) as model:
-            # Each mode has the priors of a lifetime model. If all are alike, they are vectors.
-            each, dims = [], None if self.modes else "mode"
-            for prior in given if self.modes else given[:1]:
-                life = lives.DISTRIBUTIONS[prior.distribution]
-                names = list(prior.variables)
-                shape = priors.variable(names[0], prior.shape, dims)
-                length = priors.variable(
-                    names[1], prior.length, dims, prior.parameterization.boundary
-                )
-                spread = life.spread(shape)
-                location = lives.location(
-                    life, prior.parameterization, length, spread, prior.suffix
-                )
-                each.append((shape, spread, location))
-            shape, spread, location = (
-                modes.for_each(x, len(given)) for x in zip(*each, strict=True)
-            )
-            lives.named("shape", shape, "mode")
-            scale = pm.Deterministic("scale", lives.time_from_log(location), dims="mode")
-            # The data: FirstOfModes("lives", ...), the time and the mode of the first to end.
-            modes.observe(lives.log_of(scale), spread, is_lognormal, rows)
-            modes.add_answers(
-                lives.log_of(scale), spread, is_lognormal, asked, judged_time(data, asked, at)
-            )
+        with pm.Model(coords=coords | asked.coords) as model:
+            # Each mode has priors on its shape and scale. If all are alike, they are vectors.
+            shapes, log_scales, dims = [], [], None if self.modes else "mode"
+            for mode in modes if self.modes else modes[:1]:
+                shape_name, measure_name = mode.variables
+                shapes.append(priors.variable(shape_name, mode.shape, dims))
+                measure = priors.variable(measure_name, mode.scale, dims, mode.boundary)
+                log_scales.append(graph.log_scale_from(mode, shapes[-1], measure))
+            shape, location = for_each(shapes, len(modes)), for_each(log_scales, len(modes))
+            graph.named("shape", shape, "mode")
+            scale = pm.Deterministic("scale", graph.time_from_log(location), dims="mode")
+            log_scale = graph.log_of(scale)
+
+            # The data: the time and the mode of whichever life ends first, censored as observed.
+            FirstOfModes("lives", distributions, shape, log_scale, **add_mode_data(rows))
+
+            add_mode_answers(distributions, shape, log_scale, asked, asked.judged_time(data, at))
         return model
 
     def solve(self, data: LifeData, at: tuple[float, ...]) -> Solved:
-        return self._posterior(data, at, mode_rows(self, data))
+        return self._posterior(data, at, self._rows(data))
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
         shared = "Gamma(failures / modes, rate), so that the modes share the lifetime default"
         hazard = self._hazard_prior(data) if data else self.cumulative_hazard or shared
-        age = age_in_words(self.reference_time or EFFECTIVE)
-        own = _own(self)
-        if data is None or not own.keys() >= set(mode_rows(self, data).names):
-            own["each other mode" if own else "each mode"] = self._usual()
-        lines = []
-        for name, life in own.items():
-            shape, length = life.hierarchy(data)[:2]
-            length = length if _sets_length(life) else f"H({age}) ~ {hazard}"
-            lines.append(f"{name}: {life.distribution.capitalize()}, {shape}, {length}")
-        return [*lines, "life = the least of the modes' lives, censored as observed"]
+        specs = self._own
+        if data is None or not specs.keys() >= set(self._rows(data).names):
+            specs["each other mode" if specs else "each mode"] = self._spec
+        lines = [
+            ", ".join(
+                [spec.life.name.capitalize(), *self._with_hazard(spec, hazard).hierarchy(data)]
+            )
+            for spec in specs.values()
+        ]
+        return [
+            *map(": ".join, zip(specs, lines, strict=True)),
+            "life = the least of the modes' lives, censored as observed",
+        ]
 
-    def validate(self) -> None:
-        super().validate()
-        self._usual()
-        if isinstance(self.cumulative_hazard, float):
-            raise InputError(f"{HAZARD} is what the test measures, so give it a prior.")
+    @property
+    def _spec(self) -> LifeSpec:
+        """The life of a mode with no priors of its own."""
+        life, age = DISTRIBUTIONS[self.distribution], self.reference_time or EFFECTIVE
+        return LifeSpec(life, self.shape, HAZARD, self.cumulative_hazard, age)
 
-    def _usual(self) -> Lifetime:
-        return Lifetime(distribution=self.distribution, shape=self.shape)
+    @property
+    def _own_lives(self) -> dict[str, Lifetime]:
+        return dict(cast(OwnPriors, self.modes).pairs) if self.modes else {}
 
-    def _lives(self, data: LifeData) -> list[Lifetime]:
-        own, names = _own(self), mode_rows(self, data).names
+    @property
+    def _own(self) -> dict[str, LifeSpec]:
+        return {name: life._spec for name, life in self._own_lives.items()}  # noqa: SLF001
+
+    def _rows(self, data: LifeData) -> ModeRows:
+        return mode_rows(data, cast(str | None, self.unseen))
+
+    def _specs(self, data: LifeData) -> list[LifeSpec]:
+        own, names = self._own, self._rows(data).names
         for name in own.keys() - set(names):
             raise InputError(
                 f"In modes: {unknown('mode', name, names)} A mode that no unit failed of must be "
                 "named in unseen too."
             )
-        return [own.get(name) or self._usual() for name in names]
+        return [own.get(name, self._spec) for name in names]
+
+    def _with_hazard(self, spec: LifeSpec, hazard: PriorLike) -> LifeSpec:
+        """A mode with no prior on its scale gets the one on the cumulative hazard."""
+        if spec.scale is not None:
+            return spec
+        return replace(self._spec, life=spec.life, shape=spec.shape, scale=hazard)
 
     def _hazard_prior(self, data: LifeData) -> PriorLike:
         return self.cumulative_hazard or self._shared_hazard(data)
 
     def _shared_hazard(self, data: LifeData) -> Prior:
-        lives = self._lives(data)
-        is_flat = all(isinstance(lifetime.shape_prior(life), float) for life in lives)
-        is_flat &= suits_flat_prior(self.reference_time or EFFECTIVE, data)
-        return shared_hazard(len(lives), is_flat)
+        specs = [replace(self._spec, life=x.life, shape=x.shape) for x in self._specs(data)]
+        return shared_hazard(len(specs), all(spec.can_be_flat(data) for spec in specs))
 
-    def _priors(self, data: LifeData) -> list[ModePrior]:
-        found = []
-        for i, life in enumerate(self._lives(data), 1):
-            name, length = lifetime.anchor_prior(life, data)
-            if not _sets_length(life):
-                life = life.replace(reference_time=self.reference_time)
-                name, length = HAZARD, self._hazard_prior(data)
-            parameterization = replace(lifetime.anchor_of(life, data), name=name)
-            priors = resolved(lifetime.shape_prior(life)), resolved(length, name == "reliability")
-            suffix = f"_{i}" if self.modes else ""
-            found.append(
-                ModePrior(
-                    life.distribution, priors[0], parameterization, cast(Prior, priors[1]), suffix
-                )
-            )
-        return found
+    def _priors(self, data: LifeData) -> list[LifePriors]:
+        hazard = self._hazard_prior(data)
+        return [
+            self._with_hazard(spec, hazard).priors(data, suffix=f"_{i}" if self.modes else "")
+            for i, spec in enumerate(self._specs(data), 1)
+        ]
 
     def _posterior(self, data: LifeData, at: tuple[float, ...], rows: ModeRows) -> Solved:
         asked = self._questions(data, at)
-        return exact.posterior(self._priors(data), rows, asked, judged_time(data, asked, at))
+        return exact.posterior(self._priors(data), rows, asked, asked.judged_time(data, at))
 
     def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
-        rows = mode_rows(self, data)
+        rows = self._rows(data)
         return self._posterior(data, at, replace(rows, count=0 * rows.count))
-
-    def _defaults(self, data: LifeData) -> dict[str, object]:
-        in_full = {
-            k: life.replace(shape=lifetime.shape_prior(life)) for k, life in _own(self).items()
-        }
-        usual = {"shape": lifetime.shape_prior(self._usual()), HAZARD: self._hazard_prior(data)}
-        return usual | {"modes": in_full or None}
-
-    def _validate_data(self, data: LifeData) -> None:
-        self._lives(data)
-
-    def _validate_sampling(self, data: LifeData) -> None:
-        limit_rows(self.name, len(mode_rows(self, data).count))
-
-    def _target_accept_for(self, data: LifeData) -> float:
-        fewest = mode_rows(self, data).failures.min()
-        is_effective = all(map(lifetime.is_at_effective_age, _own(self).values()))
-        if is_effective and self.reference_time in (None, EFFECTIVE):
-            return self._target_accept if fewest < _FAILURES_FOR_LONG_STEPS else 0.8
-        return 0.8 if has_many_failures(fewest) else lifetime.SHORT_STEPS
 
     def _answers(self, question: Question[LifeData]) -> ModeAnswers:
         data, asked = question.data, self._questions(question.data, question.at)
         is_default = {
             HAZARD: self._hazard_prior(data) == self._shared_hazard(data),
-            "shape": any(lifetime.has_vague_shape(life) for life in self._lives(data)),
+            "shape": any(spec.has_vague_shape for spec in self._specs(data)),
         }
-        rows, judged = mode_rows(self, data), judged_time(data, asked, question.at)
-        return ModeAnswers(question, rows, self._priors(data), asked, judged, is_default)
+        return ModeAnswers(question, asked, self._rows(data), self._priors(data), is_default)
 
+    def _defaults(self, data: LifeData) -> dict[str, object]:
+        own = {k: x.replace(shape=self._own[k].shape_prior) for k, x in self._own_lives.items()}
+        usual = {"shape": self._spec.shape_prior, HAZARD: self._hazard_prior(data)}
+        return usual | {"modes": own or None}
 
-def mode_rows(model: FailureModes, data: LifeData) -> ModeRows:
-    return _cached_rows(data, cast(str | None, model.unseen))
+    def _validate_data(self, data: LifeData) -> None:
+        self._specs(data)
 
+    def _rows_sampled(self, data: LifeData) -> int:
+        return len(self._rows(data).count)
 
-@lru_cache(maxsize=2)
-def _cached_rows(data: LifeData, unseen: str | None) -> ModeRows:
-    return by_mode(data, _names(unseen))
+    def _target_accept_for(self, data: LifeData) -> float:
+        fewest = self._rows(data).failures.min()
+        if all(spec.is_at_effective_age for spec in (self._spec, *self._own.values())):
+            return self._target_accept if fewest < _FAILURES_AT_EFFECTIVE_AGE else 0.8
+        return SHORT_STEPS if fewest < FAILURES_FOR_LONG_STEPS else 0.8
 
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        # Half a failure among the modes; and for each mode, one failure and two.
+        half = f"Gamma({0.5 / len(self._rows(data).names):.3g}, 1)"
+        sweep = self._shape_sweep()
+        sweep[HAZARD] = [half, "Gamma(1, 1)", "Gamma(2, 1.5)"]
+        if self.modes:
+            sweep["modes"] = [None]
+        return sweep
 
-def _own(model: FailureModes) -> dict[str, Lifetime]:
-    return dict(cast(OwnPriors, model.modes).pairs) if model.modes else {}
+    def _design(self, data: LifeData, at: tuple[float, ...]) -> ModeDesign:
+        return ModeDesign(data, self._rows(data), at)
 
+    def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
+        own = self._own_lives
+        for name, life in own.items():
+            if life.reliability is not None:
+                own[name] = life.replace(reference_time=self._own[name].fixed_age(design))
+        age, times = self._spec.fixed_age(design), self.times or design.time[-1:]
+        return self.replace(reference_time=age, modes=own or None, times=times), design
 
-def _sets_length(life: Lifetime) -> bool:
-    return any(getattr(life, name) is not None for name in SCALE_PARAMETERS)
+    def _replicate(self, design: LifeData, draw: Table, rng: np.random.Generator) -> LifeData:
+        return self._design(design, ()).drawn(draw["lives"])
 
-
-def held_still(model: FailureModes, design: LifeData) -> FailureModes:
-    """The model with priors and times that do not move with simulated data."""
-    own = _own(model)
-    for name, life in own.items():
-        if life.reliability is not None:
-            own[name] = life.replace(reference_time=lifetime.reference_time(life, design))
-    age = lifetime.reference_time(Lifetime(reference_time=model.reference_time), design)
-    return model.replace(
-        reference_time=age, modes=own or None, times=model.times or design.time[-1:]
-    )
+    @classmethod
+    def _suits(cls, data: LifeData, settings: Set[str]) -> bool:
+        if not (("unseen" in settings or "mode" in unused(data)) and cls._takes(settings)):
+            return False
+        try:
+            return "unseen" in settings or bool(bind(cls(), data).posterior())
+        except InputError:  # then the general model leads, and warns that it pools the modes
+            return False

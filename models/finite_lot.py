@@ -1,10 +1,11 @@
 """Jeon and Ahn (2018): the defects left in a finite lot after samples without replacement."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Model, Solved
+from zfb.core.model import Model, Solved, SweepValues
+from zfb.core.simulate import Design
 from zfb.counts.exact import lot_posterior
 from zfb.counts.tables import LotAnswers
 from zfb.data.groups import GroupData
@@ -40,6 +41,7 @@ class FiniteLot(Model[GroupData]):
 
     name = "finite-lot"
     data_kind = "units"
+    _conditions = {"size": "the size of the lot"}
 
     size: int = settings.count(None, least=1)
     reliability: float | None = settings.probability(None)
@@ -114,3 +116,17 @@ class FiniteLot(Model[GroupData]):
 
     def _answers(self, question: Question[GroupData]) -> LotAnswers:
         return LotAnswers(question, self.size, self.reliability)
+
+    def _default_sweep(self, data: GroupData) -> SweepValues:
+        if self.hyperprior is not None:
+            return {"hyperprior": [None]}
+        return {"a": [0.5, 1, 2], "b": [0.5, 1, 5, 20]}
+
+    def _design(self, data: GroupData, at: tuple[float, ...]) -> Design:
+        raise InputError("Give life-test models, or pooled models of one kind.")
+
+    def _generative(self, design: GroupData) -> tuple[Self, GroupData]:
+        return self.replace(parameterization="marginal"), GroupData([0], units=[design.units.sum()])
+
+    def _likelihood_of(self, form: str = "") -> str:
+        return super()._likelihood_of("explicit" if self.parameterization == "explicit" else "")

@@ -1,13 +1,13 @@
 """A Weibull, lognormal or exponential life, with the full likelihood of censored data."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Self, cast
 
 import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved
+from zfb.core.model import Model, Solved
 from zfb.core.previous import (
     Updatable,
     counted_twice,
@@ -15,51 +15,36 @@ from zfb.core.previous import (
     earlier_lines,
     refuse_prior_draws,
 )
-from zfb.data.ages import LifeRows, WeightedRows, joined
+from zfb.data.ages import LifeRows, joined
 from zfb.data.forms import emptied
 from zfb.data.life import LifeData
+from zfb.data.observation import MAX_UNITS_APART
 from zfb.errors import InputError, Notice
-from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.life_distributions import DISTRIBUTIONS, LifeOnGrid
 from zfb.life import exact
 from zfb.life.lifetime.tables import LifetimeAnswers
-from zfb.life.model import DistributionModel, has_many_failures
+from zfb.life.model import EACH_LIFE, FAILURES_FOR_LONG_STEPS, SHORT_STEPS, OneLifeModel
 from zfb.life.spec import (
+    DEFAULT_RELIABILITY,
     EFFECTIVE,
-    Age,
-    Parameterization,
+    SCALE_PARAMETERS,
+    LifePriors,
+    LifeSpec,
     Questions,
-    age_in_words,
     as_reference_time,
-    longest_survived,
-    spans_of,
-    suits_flat_prior,
+    given_scale,
 )
-from zfb.priors import hyperpriors
-from zfb.priors.convert import PriorLike, resolved
-from zfb.priors.distribution import Boundary
-from zfb.priors.prior import Between, Prior
+from zfb.priors.convert import PriorLike
+from zfb.priors.prior import Between
+from zfb.tables import Json
 
 if TYPE_CHECKING:
     import pymc as pm
 
-# Set by the study in docs/coverage.md. With a known shape, a prior that is flat in the hazard
-# gives the classical limit. About one more failure pays for not knowing the shape.
-KNOWN_SHAPE_RELIABILITY = Prior("Beta", 0.02, 1)
-DEFAULT_RELIABILITY = Prior("Beta", 1, 2)
-DEFAULT_SHAPES: dict[str, PriorLike] = {
-    "weibull": Between(0.1, 5),
-    "lognormal": Between(0.4, 15),
-    "exponential": 1.0,
-}
-# Log life has the same spread in a lognormal and in a Weibull of shape 1.3 / sigma.
-LOGNORMAL_POWER = 1.3
-SCALE_PARAMETERS = ("b10", "b_life", "scale", "rate", "mean_life", "reliability")
 PRIOR_SETTINGS = ("distribution", "shape", *SCALE_PARAMETERS, "b_percent", "reference_time")
-# Anywhere but at the effective age, the wall that few failures leave bends with the shape.
-SHORT_STEPS = 0.9999
 
 
-class Lifetime(DistributionModel, Updatable):
+class Lifetime(OneLifeModel, Updatable):
     """A life distribution, fitted to exact, right-, left- and interval-censored lives.
 
     Give at most one of `b10`, `b_life`, `scale`, `rate`, `mean_life` and `reliability`. By
@@ -113,65 +98,79 @@ class Lifetime(DistributionModel, Updatable):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.distributions import priors
-        from zfb.life import graph as lives
+        from zfb.distributions import (
+            CensoredExponential,
+            CensoredLogNormal,
+            CensoredWeibull,
+            priors,
+        )
+        from zfb.life import graph
 
-        life = lives.DISTRIBUTIONS[self.distribution]
-        parameterization, asked = anchor_of(self, data), self._questions(data, at)
-        with pm.Model(coords={"time": asked.times, "percent": asked.percents}) as model:
-            # The priors: on the shape, and on one measure of the length of life.
-            shape = priors.variable("shape", shape_prior(self))
-            length = priors.variable(
-                parameterization.name, length_prior(self, data), boundary=parameterization.boundary
+        life, asked = self._priors(data), self._questions(data, at)
+        with pm.Model(coords=asked.coords) as model:
+            # The priors: on the shape, and on one measure of the scale, such as B10.
+            shape = priors.variable("shape", life.shape)
+            measure = priors.variable(
+                life.parameterization.name, life.scale, boundary=life.boundary
             )
-            # Together they give the scale. Then log T = log(scale) + spread * W, for a standard W.
-            spread = life.spread(shape)
-            scale = lives.scale(life, parameterization, length, spread)
-            location = lives.log_of(scale)
-            if earlier := _earlier(self, data):
-                pm.Potential("previous", lives.log_likelihood(life, location, spread, earlier))
-            # The data: CensoredWeibull("lives", shape, scale, stop=...), or its like.
-            lives.observe(life, location, spread, data)
-            lives.add_answers(life, location, spread, data, asked)
+
+            # Together they give the scale, which any earlier lives have updated.
+            log_scale = graph.log_of(graph.add_scale(life, shape, measure))
+            graph.add_previous(self.distribution, shape, log_scale, self._earlier(data))
+
+            # The data: each unit's life, censored as it was observed.
+            observed = graph.add_data(data)
+            if self.distribution == "weibull":
+                CensoredWeibull("lives", alpha=shape, location=log_scale, **observed)
+            elif self.distribution == "lognormal":
+                CensoredLogNormal("lives", sigma=shape, mu=log_scale, **observed)
+            else:
+                CensoredExponential("lives", location=log_scale, **observed)
+
+            graph.add_answers_of_one_life(self.distribution, shape, log_scale, asked, data)
         return model
 
     def solve(self, data: LifeData, at: tuple[float, ...]) -> Solved:
-        return self._posterior(data, at, data)
+        asked = self._questions(data, at)
+        return exact.posterior(self._priors(data), data, asked, self._earlier(data))
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
-        name, prior = anchor_prior(self, data)
-        if name == "reliability":
-            name = f"R({age_in_words(_reference_age(self, data))})"
-        elif name == "b_life":
-            name = f"b{self.b_percent:g}"
-        return [
-            hyperpriors.line("shape", shape_prior(self)),
-            hyperpriors.line(name, prior),
-            *earlier_lines(self),
-            f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed",
-        ]
+        rows = None if data is None else self._all_rows(data)
+        return [*self._spec.hierarchy(rows), *earlier_lines(self), self._life_line()]
 
     def validate(self) -> None:
         super().validate()
-        given = [name for name in SCALE_PARAMETERS if getattr(self, name) is not None]
-        if len(given) > 1:
-            raise InputError(f"{' and '.join(given)} each set the length of life; give only one.")
-        name, prior = anchor_prior(self)
-        if isinstance(prior, float):
-            raise InputError(f"{name} is what the test measures, so give it a prior, not a number.")
-        if self.distribution == "exponential" and self.shape != 1:
-            self._refuse_unused("on an exponential life, whose shape is 1", "shape")
-        if name != "b_life":
+        if self.b_life is None:
             self._refuse_unused("without b_life", "b_percent")
-        if name != "reliability":
-            self._refuse_unused(f"with a prior on {name}", "reference_time")
 
-    def _target_accept_for(self, data: LifeData) -> float:
-        is_tame = is_at_effective_age(self) or has_many_failures(data.failures.sum())
-        return super()._target_accept_for(data) if is_tame else SHORT_STEPS
+    @property
+    def _spec(self) -> LifeSpec:
+        life, scale = DISTRIBUTIONS[self.distribution], given_scale(self, SCALE_PARAMETERS)
+        return LifeSpec(life, self.shape, *scale, self.reference_time, self.b_percent)
+
+    def _priors(self, data: LifeData) -> LifePriors:
+        return self._spec.priors(self._all_rows(data))
+
+    def _batches(self, data: LifeData) -> list[tuple[LifeData, float]]:
+        return cast(list[tuple[LifeData, float]], earlier_batches(self, data))
+
+    def _earlier(self, data: LifeData) -> LifeRows | None:
+        return joined(batches) if (batches := self._batches(data)) else None
+
+    def _all_rows(self, data: LifeData) -> LifeRows:
+        return joined([(data, 1), *batches]) if (batches := self._batches(data)) else data
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         return replace(super()._questions(data, at), horizon=self.horizon)
+
+    def _answers(self, question: Question[LifeData]) -> LifetimeAnswers:
+        data, is_vague = question.data, self._spec.has_vague_shape
+        asked = self._questions(data, question.at)
+        return LifetimeAnswers(question, asked, self._priors(data), is_vague, self._batches(data))
+
+    def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
+        asked = self._questions(data, at)  # the units are left out, but their ages place the prior
+        return exact.posterior(self._priors(data), emptied(data), asked, self._earlier(data))
 
     def _validate_data(self, data: LifeData) -> None:
         super()._validate_data(data)
@@ -179,107 +178,58 @@ class Lifetime(DistributionModel, Updatable):
             raise InputError("horizon asks about the survivors, and these data have none.")
 
     def _validate_simulation(self, data: LifeData) -> None:
-        super()._validate_simulation(data)
+        if np.count_nonzero(data.count) > MAX_UNITS_APART:
+            raise InputError(
+                f"{self.name} simulates at most {MAX_UNITS_APART:,} distinct rows. Round the "
+                "times to fewer digits."
+            )
         refuse_prior_draws(self)
 
     def _warnings(self, data: LifeData) -> list[Notice]:
         return counted_twice(self, data)
 
-    def _posterior(self, data: LifeData, at: tuple[float, ...], observed: LifeData) -> Solved:
-        priors = resolved(shape_prior(self)), anchor_of(self, data), length_prior(self, data)
-        asked, earlier = self._questions(data, at), _earlier(self, data)
-        return exact.posterior(self._life, *priors, observed, asked, earlier)
-
-    def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
-        return self._posterior(data, at, emptied(data))  # the ages still place the prior
+    def _target_accept_for(self, data: LifeData) -> float:
+        if self._spec.is_at_effective_age or data.failures.sum() >= FAILURES_FOR_LONG_STEPS:
+            return super()._target_accept_for(data)
+        return SHORT_STEPS
 
     def _defaults(self, data: LifeData) -> dict[str, object]:
-        name, prior = anchor_prior(self, data)
-        age = {"reference_time": EFFECTIVE} if is_at_effective_age(self) else {}
-        return {"shape": shape_prior(self), name: prior, **age}
+        age = {"reference_time": EFFECTIVE} if self._spec.is_at_effective_age else {}
+        return {**self._spec.in_full(self._all_rows(data)), **age}
 
-    def _answers(self, question: Question[LifeData]) -> LifetimeAnswers:
-        data, shape = question.data, shape_prior(self)
-        priors = {"shape": resolved(shape), anchor_prior(self)[0]: length_prior(self, data)}
-        asked, is_vague = self._questions(data, question.at), has_vague_shape(self)
-        earlier = cast(list[tuple[LifeData, float]], earlier_batches(self, data))
-        return LifetimeAnswers(question, self.distribution, asked, priors, is_vague, earlier)
+    @classmethod
+    def _defaults_of_format_1(cls, given: Json, data: LifeData) -> Json:
+        shapes = {"weibull": Between(0.1, 5), "lognormal": Between(0.2, 10)}
+        defaults: Json = {"shape": shapes.get(given["distribution"])}
+        if not given.keys() & {"b10", "b_life", "scale", "rate"}:
+            defaults["reliability"] = "Beta(1, 2)"
+        return defaults
 
+    def _for_default_sweep(self) -> Self:
+        return self.replace(reference_time=EFFECTIVE) if self._spec.is_at_effective_age else self
 
-def _earlier(model: Lifetime, data: LifeData) -> WeightedRows | None:
-    batches = cast(list[tuple[LifeData, float]], earlier_batches(model, data))
-    return joined(batches) if batches else None
+    def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
+        spec = self._spec
+        age = spec.fixed_age(self._all_rows(design)) if spec.has_reference_time else None
+        return self.replace(horizon=None, reference_time=age), design
 
+    def _likelihood_of(self, form: str = "") -> str:
+        return EACH_LIFE
 
-def _all_rows(model: Lifetime, data: LifeData) -> LifeRows:
-    """A prior that follows the data is placed by all batches, so that their order is no matter."""
-    earlier = _earlier(model, data)
-    return joined([(data, 1), (earlier, 1)]) if earlier else data
+    def _has_flat_prior(self) -> bool:
+        return self._spec.scale is None and self._spec.can_be_flat(None)
 
+    def _alternatives(self) -> dict[str, Model]:
+        """The model with each distribution. The others' shapes get their default priors."""
+        lives: dict[str, Model] = {}
+        for name in DISTRIBUTIONS:
+            life = (
+                self if name == self.distribution else self.replace(distribution=name, shape=None)
+            )
+            if life._has_flat_prior():  # it would lose to the others whatever the data
+                life = life.replace(reliability=DEFAULT_RELIABILITY, reference_time=EFFECTIVE)
+            lives[name] = life
+        return lives
 
-def _longest_survived(model: Lifetime, data: LifeData) -> float:
-    return longest_survived(_all_rows(model, data))
-
-
-def shape_prior(model: Lifetime) -> PriorLike:
-    return DEFAULT_SHAPES[model.distribution] if model.shape is None else model.shape
-
-
-def has_vague_shape(model: Lifetime) -> bool:
-    shape = shape_prior(model)
-    return shape == DEFAULT_SHAPES[model.distribution] and not isinstance(shape, float)
-
-
-def is_at_effective_age(model: Lifetime) -> bool:
-    return anchor_prior(model)[0] == "reliability" and _reference_age(model) == EFFECTIVE
-
-
-def anchor_prior(model: Lifetime, data: LifeData | None = None) -> tuple[str, PriorLike]:
-    """The measure of the length of life that has the prior, and that prior."""
-    for name in SCALE_PARAMETERS:
-        if getattr(model, name) is not None:
-            return name, getattr(model, name)
-    rows = None if data is None else _all_rows(model, data)
-    is_flat = isinstance(shape_prior(model), float)
-    is_flat = is_flat and suits_flat_prior(_reference_age(model), rows)
-    return "reliability", KNOWN_SHAPE_RELIABILITY if is_flat else DEFAULT_RELIABILITY
-
-
-def length_prior(model: Lifetime, data: LifeData) -> Prior:
-    """The distribution that `anchor_prior` stands for."""
-    name, prior = anchor_prior(model, data)
-    return cast(Prior, resolved(prior, is_probability=name == "reliability"))
-
-
-def _reference_age(model: Lifetime, data: LifeData | None = None) -> Age:
-    if model.reference_time is not None:
-        return model.reference_time
-    if model.reliability is None:
-        return EFFECTIVE
-    return None if data is None else _longest_survived(model, data)
-
-
-def reference_time(model: Lifetime, data: LifeData) -> float:
-    """A fixed age for the prior, where it must not move with the data."""
-    age = _reference_age(model, data)
-    return age if isinstance(age, float) else _longest_survived(model, data)
-
-
-def _wall(model: Lifetime, data: LifeData) -> Boundary | None:
-    """Where few failures cut off the short lives, under the steepest shapes that the prior has."""
-    shape, age = resolved(shape_prior(model)), _longest_survived(model, data)
-    if not isinstance(shape, Prior):
-        return None
-    spread = (
-        DISTRIBUTIONS[model.distribution].spread(shape.quantile(np.array([0.001, 0.999]))).min()
-    )
-    width = 3 * spread * (1 + 2 * data.failures.sum())  # failures hold the life off the wall
-    return Boundary(age if model.rate is None else 1 / age, float(np.clip(width, 0.05, 3)))
-
-
-def anchor_of(model: Lifetime, data: LifeData) -> Parameterization:
-    name, time = anchor_prior(model)[0], _reference_age(model, data)
-    if name != "reliability":
-        return Parameterization(name, model.b_percent, boundary=_wall(model, data))
-    power = LOGNORMAL_POWER if model.distribution == "lognormal" else 1.0
-    return Parameterization(name, spans=spans_of(time, _all_rows(model, data)), power=power)
+    def _life_on_grid(self, data: LifeData) -> LifeOnGrid:
+        return exact.on_grid(self._priors(data), self._all_rows(data))

@@ -4,13 +4,15 @@ from dataclasses import field
 from typing import TYPE_CHECKING
 
 from zfb.core import settings
+from zfb.core.model import SweepValues
 from zfb.counts.exact import BINOMIAL
-from zfb.counts.model import DEFAULT_A, PooledModel
+from zfb.counts.model import DEFAULT_A, PooledModel, with_other_a
 from zfb.counts.tables import BinomialAnswers
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.priors import hyperpriors
 from zfb.priors.joint import Joint
+from zfb.tables import Json
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -93,3 +95,12 @@ class PooledBinomial(PooledModel):
         if self.a is None or self.b is None:
             return self.hyperprior if isinstance(self.hyperprior, Joint) else GELMAN
         return hyperpriors.chosen(self, self.a, self.b)
+
+    @classmethod
+    def _defaults_of_format_1(cls, given: Json, data: GroupData) -> Json:
+        return {} if "a" in given else {"hyperprior": "Joint('(a + b) ** -2.5')"}
+
+    def _default_sweep(self, data: GroupData) -> SweepValues:
+        if self.a is not None:
+            return {"a": ["Exponential(1)", "Between(0.1, 10)"], "b": ["Between(1, 1000)"]}
+        return {"hyperprior": with_other_a()}

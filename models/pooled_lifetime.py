@@ -1,10 +1,13 @@
 """Partial pooling of Weibull lives: groups share a shape, and their rates a Gamma(a, b)."""
 
-from typing import TYPE_CHECKING, cast
+from collections.abc import Set
+from typing import TYPE_CHECKING, Self, cast
+
+import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved
+from zfb.core.model import Solved, SweepValues
 from zfb.core.previous import (
     Updatable,
     counted_twice,
@@ -12,43 +15,35 @@ from zfb.core.previous import (
     earlier_lines,
     refuse_prior_draws,
 )
-from zfb.counts.model import DEFAULT_A
+from zfb.counts.model import DEFAULT_A, RIVALS_OF_A
 from zfb.data.groups import NEW_GROUP
-from zfb.data.life import LifeData
+from zfb.data.life import LifeData, unused
 from zfb.data.subsets import labelled_rows, labels
 from zfb.errors import InputError, NoExactMethod, Notice
 from zfb.integrate.axes import Axis
-from zfb.life.model import SummaryModel, limit_rows
+from zfb.integrate.life_distributions import WEIBULL
+from zfb.life.model import EACH_LIFE, SeveralLivesModel
 from zfb.life.pooled import exact
 from zfb.life.pooled.data import GroupedLives, grouped
 from zfb.life.pooled.quadrature import LifePool, Priors
+from zfb.life.pooled.simulate import GroupedLifeDesign
 from zfb.life.pooled.tables import PooledLifetimeAnswers
-from zfb.life.spec import (
-    EFFECTIVE,
-    Age,
-    Parameterization,
-    age_in_words,
-    as_reference_time,
-    longest_survived,
-    spans_of,
-    suits_flat_prior,
-)
-from zfb.models import lifetime
+from zfb.life.spec import EFFECTIVE, LifeSpec, as_reference_time, given_scale
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
+from zfb.tables import Table
 
 if TYPE_CHECKING:
     import pymc as pm
 
-# The lifetime model's Beta(1, 2) would buy little coverage, and halve a new group's limit.
+# The lifetime model's Beta(1, 2) would add little coverage, and halve a new group's limit.
 UNIFORM = Prior("Beta", 1, 1)
 MAX_GROUPS = 2000
-MAX_ROWS_SAMPLED = 200_000
 ROWS_INTEGRATED = 5000
 
 
-class PooledLifetime(SummaryModel, Updatable):
+class PooledLifetime(SeveralLivesModel, Updatable):
     """Lots or plants whose Weibull lives share a shape, and whose rates share a Gamma(a, rate b).
 
     The data are lives of any censoring, with a `group` column. A group's rate is its cumulative
@@ -82,6 +77,9 @@ class PooledLifetime(SummaryModel, Updatable):
 
     name = "pooled-lifetime"
     _prior_settings = ("shape", "a", "reliability", "b", "reference_time", "shape_spread")
+    _target_accept = 0.9
+    _conditions = {}
+    _max_rows_sampled = 200_000
 
     shape: PriorLike | None = settings.prior()
     a: PriorLike | None = settings.prior()
@@ -93,41 +91,45 @@ class PooledLifetime(SummaryModel, Updatable):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
-        from zfb.counts import graph as conjugate
-        from zfb.distributions import priors
-        from zfb.distributions.transforms import GuidedGamma
-        from zfb.life import graph as lives
-        from zfb.life.pooled import graph as grouped_lives
+        from zfb.counts.graph import draw_afterwards
+        from zfb.distributions import CensoredWeibull, GuidedGamma, priors
+        from zfb.life import graph
+        from zfb.life.pooled import graph as pooled
 
-        rows, asked, given = self._lives(data), self._questions(data, at), self._priors(data)
-        parameterization = Parameterization(
-            "reliability", spans=spans_of(self._reference_age(data), rows)
-        )
-        guide = GuidedGamma(*exact.likely_counts(rows, given["shape"], parameterization))
-        coords = {"group": rows.names, "time": asked.times, "percent": asked.percents}
-        with pm.Model(coords=coords) as model:
+        rows, new_rows = self._lives(data), self._lives(data, earlier=False)
+        given, asked = self._priors(data), self._questions(data, at)
+        reference = self._spec.parameterization(rows)
+        guide = GuidedGamma(*exact.likely_counts(rows, given["shape"], reference))
+        with pm.Model(coords={"group": rows.names} | asked.coords) as model:
             # What the groups share.
             shape, a = priors.variable("shape", given["shape"]), priors.variable("a", given["a"])
             if "b" in given:
                 b = priors.variable("b", given["b"])
             else:
                 b = a / -pm.math.log(priors.variable("reliability", given["reliability"]))
+
             # Each group's cumulative hazard is rate * (t / reference time) ** shape.
             rate = pm.Gamma("rate", a, b, dims="group", default_transform=guide)
             rate_new = pm.Gamma("rate_new", a, b, default_transform=GuidedGamma())
-            conjugate.draw_afterwards(rate_new)
+            draw_afterwards(rate_new)
             shapes = shape_new = shape
             if "shape_spread" in given:
                 spread = priors.variable("shape_spread", given["shape_spread"])
-                shapes, shape_new = grouped_lives.own_shapes(shape, spread)
-            # The data: CensoredWeibull("lives", shapes[group], scales[group], stop=...).
-            log_age = lives.log_reference_age(parameterization, 1 / shape)
-            seen = grouped_lives.observe(rate, shapes, log_age, self._lives(data, earlier=False))
-            grouped_lives.recall(rate, shapes, log_age, self._lives(data, new=False))
-            grouped_lives.add_answers(rate, shapes, log_age, asked)
-            grouped_lives.add_answers(rate_new, shape_new, log_age, asked, "_new")
+                shapes, shape_new = pooled.add_own_shapes(shape, spread)
+            log_age = graph.log_reference_age(reference, 1 / shape)
+            log_scale = pooled.log_scale_from(rate, shapes, log_age)
+            pooled.add_previous(shapes, log_scale, self._lives(data, new=False))
+
+            # The data: each unit's life in its group, censored as it was observed.
+            observed, group = graph.add_data(new_rows), graph.add_index(new_rows, new_rows.group)
+            alpha = pooled.of_groups(shapes, group)
+            lives = CensoredWeibull("lives", alpha=alpha, location=log_scale[group], **observed)
+
+            graph.add_answers("weibull", shapes, log_scale, asked)
+            log_scale_new = pooled.log_scale_from(rate_new, shape_new, log_age)
+            graph.add_answers("weibull", shape_new, log_scale_new, asked, "_new")
             if self._is_integrated(rows):
-                grouped_lives.integrate_out(rate, seen, a, b, shape, log_age, rows)
+                pooled.integrate_out(rate, lives, a, b, shape, log_age, rows)
         return model
 
     def solve(self, data: LifeData, at: tuple[float, ...]) -> Solved:
@@ -144,8 +146,8 @@ class PooledLifetime(SummaryModel, Updatable):
         return exact.posterior(pool, self._questions(data, at)) | {"log_evidence": log_evidence}
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
-        names = {"reliability": "exp(-a / b)"}
-        lines = [hyperpriors.line(names.get(k, k), v) for k, v in self._given(data).items()]
+        rows, names = None if data is None else self._lives(data), {"reliability": "exp(-a / b)"}
+        lines = [hyperpriors.line(names.get(k, k), v) for k, v in self._given(rows).items()]
         shape = "shape" if self.shape_spread is None else "shape_g"
         if self.shape_spread is not None:
             lines.append("shape_g ~ LogNormal(log(shape), shape_spread)")
@@ -153,50 +155,37 @@ class PooledLifetime(SummaryModel, Updatable):
             *lines,
             *earlier_lines(self),
             "rate_g ~ Gamma(a, b)",
-            f"R_g(t) = exp(-rate_g (t / {age_in_words(self._reference_age(data))})^{shape}), "
+            f"R_g(t) = exp(-rate_g (t / {self._spec.age_in_words(rows)})^{shape}), "
             "censored as observed",
         ]
 
     def validate(self) -> None:
-        if self.b is not None and self.reliability is not None:
-            raise InputError("reliability and b each set the length of life; give only one.")
-        if isinstance(self.reliability, float):
-            raise InputError("reliability is what the test measures, so give it a prior.")
-        if self.b is not None and self.reference_time is None and not isinstance(self.shape, float):
+        super().validate()
+        if self.b is not None and self.reference_time is None and not self._spec.is_shape_known:
             raise InputError(
                 "With an unknown shape, b needs a reference_time: the age at which a group's "
                 "cumulative hazard is its rate."
             )
-        super().validate()
 
-    def _given(self, data: LifeData | None) -> dict[str, PriorLike]:
+    @property
+    def _spec(self) -> LifeSpec:
+        """The life of a group with the mean rate."""
+        measure, scale = given_scale(self, ("reliability", "b"))
+        age = self.reference_time or (1.0 if measure == "b" else None)
+        return LifeSpec(WEIBULL, self.shape, measure, scale, age, default_reliability=UNIFORM)
+
+    def _given(self, rows: GroupedLives | None) -> dict[str, PriorLike]:
         """Each prior, defaults included, under the name of its variable."""
-        shape = lifetime.DEFAULT_SHAPES["weibull"] if self.shape is None else self.shape
-        given = {"shape": shape, "a": DEFAULT_A if self.a is None else self.a}
-        if self.b is not None:
-            given["b"] = self.b
-        elif self.reliability is not None:
-            given["reliability"] = self.reliability
-        else:  # with a known shape, flat in the mean rate, as in lifetime and pooled-rate
-            is_flat = isinstance(shape, float) and suits_flat_prior(
-                self._reference_age(data), None if data is None else self._lives(data)
-            )
-            given["reliability"] = lifetime.KNOWN_SHAPE_RELIABILITY if is_flat else UNIFORM
+        shape, scale = self._spec.in_full(rows).items()
+        given = dict([shape, ("a", DEFAULT_A if self.a is None else self.a), scale])
         return given | ({} if self.shape_spread is None else {"shape_spread": self.shape_spread})
 
     def _priors(self, data: LifeData) -> dict[str, Prior | float]:
-        given = self._given(data).items()
+        given = self._given(self._lives(data)).items()
         return {name: resolved(p, is_probability=name == "reliability") for name, p in given}
 
-    def _reference_age(self, data: LifeData | None) -> Age:
-        if self.reference_time is not None:
-            return self.reference_time
-        if self.reliability is None:
-            return EFFECTIVE if self.b is None else 1.0
-        return None if data is None else longest_survived(self._lives(data))
-
     def _is_integrated(self, rows: GroupedLives) -> bool:
-        """With many rows each step is dear, and the three shared parameters need far fewer."""
+        """With many rows each step is costly, and the three shared parameters need far fewer."""
         is_conjugate = self.shape_spread is None and not (self.previous or len(rows.found.count))
         return is_conjugate and len(rows.count) >= ROWS_INTEGRATED
 
@@ -209,16 +198,27 @@ class PooledLifetime(SummaryModel, Updatable):
     def _pool(self, data: LifeData, observed: GroupedLives, basis: GroupedLives) -> LifePool:
         if self.shape_spread is not None:
             raise NoExactMethod("each group has a shape of its own")
-        time, (shape, a, third) = self._reference_age(data), map(Axis, self._priors(data).values())
+        time, (shape, a, third) = (
+            self._spec.reference_age(basis),
+            map(Axis, self._priors(data).values()),
+        )
         age = None if time == EFFECTIVE else cast(float, time)
         return LifePool(Priors(shape, a, third, self.b is not None, age), observed, basis)
+
+    def _answers(self, question: Question[LifeData]) -> PooledLifetimeAnswers:
+        data = question.data
+        asked, observed = self._questions(data, question.at), self._lives(data, earlier=False)
+        return PooledLifetimeAnswers(
+            question, asked, observed, self._priors(data), self._lives(data)
+        )
 
     def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
         pool = self._pool(data, self._lives(data, new=False), self._lives(data))
         return exact.posterior(pool, self._questions(data, at))
 
     def _defaults(self, data: LifeData) -> dict[str, object]:
-        return {**self._given(data), "reference_time": self._reference_age(data)}
+        rows = self._lives(data)
+        return {**self._given(rows), "reference_time": self._spec.reference_age(rows)}
 
     def _validate_data(self, data: LifeData) -> None:
         names = labels(data, "group")
@@ -230,8 +230,8 @@ class PooledLifetime(SummaryModel, Updatable):
                 "Merge small groups, and check that the group column holds no serial numbers."
             )
 
-    def _validate_sampling(self, data: LifeData) -> None:
-        limit_rows(self.name, len(self._lives(data).count), MAX_ROWS_SAMPLED)
+    def _rows_sampled(self, data: LifeData) -> int:
+        return len(self._lives(data).count)
 
     def _validate_simulation(self, data: LifeData) -> None:
         refuse_prior_draws(self)
@@ -244,16 +244,28 @@ class PooledLifetime(SummaryModel, Updatable):
         # The groups' own shapes make a funnel with their spread, which needs short steps.
         return self._target_accept if self.shape_spread is None else 0.99
 
-    def _answers(self, question: Question[LifeData]) -> PooledLifetimeAnswers:
-        data, rows = question.data, self._lives(question.data)
-        fixed = {name: p for name, p in self._priors(data).items() if isinstance(p, float)}
-        asked, observed = self._questions(data, question.at), self._lives(data, earlier=False)
-        return PooledLifetimeAnswers(question, fixed, rows, observed, asked)
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        if self.previous:
+            return {"previous_weight": [0, 0.5]}
+        sweep: SweepValues = {"a": [f"Between({a.low:g}, {a.high:g})" for a in RIVALS_OF_A]}
+        sweep |= self._shape_sweep()
+        if self.b is None:
+            sweep["reliability"] = ["Beta(1, 2)", "Beta(4, 1)"]
+        return sweep
 
+    def _design(self, data: LifeData, at: tuple[float, ...]) -> GroupedLifeDesign:
+        return GroupedLifeDesign(data, at)
 
-def held_still(model: PooledLifetime, design: LifeData) -> PooledLifetime:
-    """The model with a prior and times that do not move with simulated data."""
-    age = model._reference_age(design)  # noqa: SLF001
-    if not isinstance(age, float):
-        age = longest_survived(design)
-    return model.replace(reference_time=age, times=model.times or (design.time[-1],))
+    def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
+        age, times = self._spec.fixed_age(self._lives(design)), self.times or design.time[-1:]
+        return self.replace(reference_time=age, times=times), design
+
+    def _replicate(self, design: LifeData, draw: Table, rng: np.random.Generator) -> LifeData:
+        return self._design(design, ()).drawn(draw["lives"])
+
+    def _likelihood_of(self, form: str = "") -> str:
+        return EACH_LIFE
+
+    @classmethod
+    def _suits(cls, data: LifeData, settings: Set[str]) -> bool:
+        return "group" in unused(data) and cls._takes(settings)

@@ -2,12 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from zfb.core.model import SweepValues
+from zfb.core.settings import described
 from zfb.counts.exact import RATE
-from zfb.counts.model import DEFAULT_A, PooledModel
+from zfb.counts.model import DEFAULT_A, PooledModel, flat_in_mean, with_other_a
 from zfb.counts.tables import RateAnswers
 from zfb.data.groups import GroupData
 from zfb.priors import hyperpriors
 from zfb.priors.prior import Between
+from zfb.tables import Json
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -94,6 +97,21 @@ class PooledRate(PooledModel):
     def _mean_exposure(self, data: GroupData | None) -> float:
         return 1.0 if data is None else float(self._counts(data).total[1].mean())
 
+    @classmethod
+    def _defaults_of_format_1(cls, given: Json, data: GroupData) -> Json:
+        return {} if "hyperprior" in given else {"a": "Exponential(1)", "b": _around(data, 300)}
 
-def around_exposure(data: GroupData, spread: float) -> Between:
+    def _default_sweep(self, data: GroupData) -> SweepValues:
+        if self.hyperprior is not None:
+            return {"hyperprior": [None]}
+        if self._has_default_prior:
+            scale = float(data.exposure.mean()) / FLAT_UP_TO
+            label = f"flat up to {FLAT_UP_TO / 10:g} failures"
+            lower = described(flat_in_mean(DEFAULT_A, 10 * scale), label)
+            return {"hyperprior": [*with_other_a(scale), lower]}
+        b: list[object] = [str(_around(data, spread)) for spread in (10, 10_000)]
+        return {"a": ["Exponential(3)", "Exponential(0.1)", "Between(0.1, 100)"], "b": b}
+
+
+def _around(data: GroupData, spread: float) -> Between:
     return Between(data.exposure.mean() / spread, data.exposure.mean() * spread)

@@ -1,5 +1,6 @@
 """A system of parts in series, in parallel and k of n, from pass-or-fail tests."""
 
+from collections.abc import Set
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
@@ -7,13 +8,15 @@ from typing import TYPE_CHECKING
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.marginals import LOG_EVIDENCE
-from zfb.core.model import Model, Solved
+from zfb.core.model import Model, Solved, SweepValues
+from zfb.core.simulate import Design
 from zfb.data.groups import GroupData
 from zfb.errors import InputError, unknown
 from zfb.formats import some_of
 from zfb.system.exact import Assembly, tests_of
 from zfb.system.model import part_prior, part_priors
 from zfb.system.priors import SHARE_RULES, PartPrior, PartPriors, Share
+from zfb.system.simulate import SystemDesign
 from zfb.system.structure import SYSTEM, Block, as_structure, combined, complement, structure_for
 from zfb.system.tables import SystemAnswers
 
@@ -44,6 +47,7 @@ class System(Model[GroupData]):
     name = "system"
     data_kind = "units"
     _target_accept = 0.95
+    _conditions = {"structure": "the structure"}
 
     structure: Block | None = settings.setting(None, as_structure)
     parts: PartPriors | None = settings.setting(None, part_priors)
@@ -112,6 +116,18 @@ class System(Model[GroupData]):
 
     def _defaults(self, data: GroupData) -> dict[str, object]:
         return {} if self.prior else {"parts": assembly(self, data).priors}
+
+    def _default_sweep(self, data: GroupData) -> SweepValues:
+        # Each of the first two puts the defaults in place of the user's own priors.
+        priors: list[object] = [None, "Beta(1, 1)", "Beta(0.5, 0.5)"]
+        return {"parts": [None], "prior": priors, "shares": list(SHARE_RULES)}
+
+    def _design(self, data: GroupData, at: tuple[float, ...]) -> Design:
+        return SystemDesign(data, self.structure)
+
+    @classmethod
+    def _suits(cls, data: GroupData, settings: Set[str]) -> bool:
+        return "structure" in settings or SYSTEM in data.group
 
 
 @lru_cache(maxsize=2)  # so that the answers and the posterior share one solution

@@ -7,6 +7,7 @@ import numpy as np
 from zfb.chains.exact import Chain
 from zfb.chains.model import ChainModel, bounds_setting
 from zfb.core import settings
+from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.integrate.axes import require_proper
@@ -66,25 +67,27 @@ class TruncatedBeta(ChainModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
+        from zfb.chains import graph
         from zfb.distributions import TruncatedBeta, TruncatedBetaChain, priors, since_last_time
 
-        rule, guide = self._ruled_chain(data).intervals, self._counts(data)
+        chain, guide = self._ruled_chain(data), self._counts(data)
+        rule = chain.intervals
         with pm.Model(coords={"time": data.time}) as model:
-            failed, at_risk = self._add_counts(data)
+            failed, at_risk = graph.add_counts(*guide, is_joint=self.chain == "joint")
             a, b = priors.pair(self._pair(), "time")
             if self.chain == "joint":
                 p = TruncatedBetaChain("p", a, b, rule, data.time, guide=guide, dims="time")
                 pm.Binomial("failures", at_risk, since_last_time(p), observed=failed, dims="time")
             elif self._method() == "hierarchical":
-                lower, upper = self._add_plug_in_intervals(data)
+                lower, upper = graph.add_plug_in_intervals(chain, data)
                 p = TruncatedBeta("p", a, b, lower, upper, guide=guide, dims="time")
                 pm.Binomial("failures", at_risk, p, observed=failed, dims="time")
             else:
                 # E-Bayes has no likelihood: p is its posterior given (a, b), which keep their
                 # prior. So there is no prior predictive, LOO or evidence, and no data to predict.
-                lower, upper = self._add_plug_in_intervals(data)
+                lower, upper = graph.add_plug_in_intervals(chain, data)
                 p = TruncatedBeta("p", a + failed, b + at_risk - failed, lower, upper, dims="time")
-            self._add_reliability(p, data)
+            graph.add_answers(p, self._curve_kind, self._random_line(data))
         return model
 
     def _chain(self, data: LifeData) -> Chain:
@@ -149,3 +152,13 @@ class TruncatedBeta(ChainModel):
         if self.bounds != "shape":
             unused = ["shape", "p_upp"] + ["p_lim"] * (self.bounds == "none")
             self._refuse_unused(f"with bounds={self.bounds}", *unused)
+
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        sweep: SweepValues = {}
+        if self.hyperprior is None and self.b is None:
+            sweep["c"] = [2, 3, 5, 8]
+        if self.chain == "plug-in":
+            sweep["method"] = list(METHODS)
+        if self.bounds == "shape":
+            sweep["shape"] = [0.8, 2]
+        return sweep or {"p_lim": [0.1, 0.5, 1]}

@@ -6,6 +6,7 @@ from zfb.chains.exact import Chain
 from zfb.chains.model import ChainModel, bounds_setting
 from zfb.chains.tables import AnswersWithBaseline
 from zfb.core import settings
+from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
 from zfb.priors import hyperpriors, intervals
 from zfb.priors.convert import PriorLike
@@ -55,21 +56,23 @@ class WeibullChain(ChainModel):
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
 
+        from zfb.chains import graph
         from zfb.distributions import TruncatedBeta, TruncatedBetaChain, priors, since_last_time
 
-        rule, guide = self._ruled_chain(data).intervals, self._counts(data)
+        chain, guide = self._ruled_chain(data), self._counts(data)
+        rule = chain.intervals
         with pm.Model(coords={"time": data.time}) as model:
-            failed, at_risk = self._add_counts(data)
+            failed, at_risk = graph.add_counts(*guide, is_joint=self.chain == "joint")
             # The kernel (1 - p)^exponent is a Beta(1, exponent + 1).
             b = priors.variable("exponent", self.exponent, "time") + 1
             if self.chain == "joint":
                 p = TruncatedBetaChain("p", 1, b, rule, data.time, guide=guide, dims="time")
                 pm.Binomial("failures", at_risk, since_last_time(p), observed=failed, dims="time")
             else:
-                lower, upper = self._add_plug_in_intervals(data)
+                lower, upper = graph.add_plug_in_intervals(chain, data)
                 p = TruncatedBeta("p", 1, b, lower, upper, guide=guide, dims="time")
                 pm.Binomial("failures", at_risk, p, observed=failed, dims="time")
-            self._add_reliability(p, data)
+            graph.add_answers(p, self._curve_kind, self._random_line(data))
         return model
 
     def _chain(self, data: LifeData) -> Chain:
@@ -104,3 +107,11 @@ class WeibullChain(ChainModel):
     def validate(self) -> None:
         if self.bounds != "shape":
             self._refuse_unused("with a rule of your own", "shape", "p_con")
+
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        sweep: SweepValues = {"p_upper": [0.1, 0.25, 0.5], "exponent": [0, 2, 5]}
+        if self.bounds == "shape":
+            sweep["shape"] = [0.8, 2, 4]
+            if self.shape > 1:
+                sweep["p_con"] = [0.05, 0.1, 0.2]
+        return sweep

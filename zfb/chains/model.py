@@ -1,11 +1,10 @@
 """What the three truncated-interval models share: the chain, and the curve through it."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from zfb import logits
 from zfb.chains.curves import Curve, Line, WeibullCurve
 from zfb.chains.exact import Chain, PlugInChain
 from zfb.chains.exact_joint import JointChain
@@ -104,54 +103,30 @@ class ChainModel(LifeModel):
             return None
         return Line(self._curve_kind.straightened(data.time), self._log_weights(data))
 
+    def _random_line(self, data: LifeData) -> Line | None:
+        """Only the draws of a joint chain each have a curve through them."""
+        return self._line(data) if self.chain == "joint" else None
+
     def _answers(self, question: Question[LifeData]) -> ChainAnswers:
         answers = self._answer_kind(question, self._curve_kind, self._line(question.data))
         if self.chain == "joint":
             answers.digits = GRID_DIGITS
         return answers
 
-    # The parts of the PyMC model that are not the papers' own.
+    def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
+        if self.chain == "plug-in":
+            raise InputError(
+                "A plug-in chain takes its intervals from the data, so it is no model of the "
+                "data. Set chain=joint."
+            )
+        return self, design
+
+    def _likelihood_of(self, form: str = "") -> str:
+        return super()._likelihood_of(self.chain)
 
     def _counts(self, data: LifeData) -> tuple[Array, Array]:
         """The failures in each row of the likelihood, and its trials."""
         return data.failures if self.chain == "joint" else data.failed_by, data.at_risk
-
-    def _add_counts(self, data: LifeData) -> tuple[Any, Any]:
-        from zfb.distributions.inputs import counts, numbers
-
-        failed, at_risk = self._counts(data)
-        name = "newly_failed" if self.chain == "joint" else "failed_by"
-        return numbers(name, failed, "time"), counts("at_risk", at_risk, "time")
-
-    def _add_plug_in_intervals(self, data: LifeData) -> tuple[Any, Any]:
-        """The rule applied to the reported estimates, which the cross-check holds to the draws."""
-        import pytensor.tensor as pt
-
-        from zfb.distributions.inputs import numbers
-
-        chain = self._ruled_chain(data)
-        exact = PlugInChain(chain, data).posterior()
-        p, reliability = (np.maximum(exact[name].mean, 1e-300) for name in "pR")
-        before = np.roll(np.log(p) - np.log(reliability), 1)
-        lower, upper = np.transpose([chain.intervals.at(*row) for row in enumerate(before)])
-        # Held as logits, since an interval can lie too near 1 for a probability to tell.
-        ends = numbers("logit_lower", lower, "time"), numbers("logit_upper", upper, "time")
-        return pt.sigmoid(ends[0]), pt.sigmoid(ends[1])
-
-    def _add_reliability(self, p: Any, data: LifeData) -> None:
-        """Add R, and for a joint chain the least-squares curve through each draw."""
-        import pymc as pm
-        import pytensor.tensor as pt
-
-        pm.Deterministic("R", 1 - p, dims="time")
-        if self.chain == "plug-in" or (line := self._line(data)) is None:
-            return
-        kind, hazard = self._curve_kind, -pt.log1p(-pt.clip(p, *logits.HELD))
-        heights = pt.log(hazard) if kind is WeibullCurve else hazard
-        slope = pt.maximum((heights * line.slope_weights).sum(), 1e-300)
-        values = kind.from_line(slope, (heights * line.weights).sum(), line.centre, pt)
-        for name, value in zip(kind.parameters, values, strict=True):
-            pm.Deterministic(name, value)
 
 
 def bounds_setting(*names: str) -> Any:

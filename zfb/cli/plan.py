@@ -12,9 +12,8 @@ from zfb.cli import inputs, output
 from zfb.cli import options as o
 from zfb.cli.inputs import Reader
 from zfb.core.load import load
-from zfb.core.model import Model
 from zfb.core.store import is_saved_fit
-from zfb.models import Lifetime, PooledBinomial, PooledRate
+from zfb.models import GENERAL
 from zfb.planning.acceptance import characteristic, decisions
 from zfb.planning.beliefs import PlanPrior
 from zfb.tables import Table, records
@@ -35,11 +34,11 @@ ProducerRisk = Annotated[o.Text, o.text("Q", "The most risk that a failed produc
 Acceptable = Annotated[o.Text, o.text("R", "The reliability that deserves to pass.")]
 
 
-def _prior(text: o.Text, model: type[Model]) -> PlanPrior | None:
-    """A distribution as it is; a saved fit, or data to fit with `model`, as its posterior."""
+def _prior(text: o.Text, kind: str) -> PlanPrior | None:
+    """A distribution as it is; a saved fit, or a fit to data of this kind, as its posterior."""
     if text is None or not (os.path.isfile(text) or text in datasets.SHIPPED):
         return text
-    fit = load(text) if is_saved_fit(text) else model().exact(Reader().load(text, model.data_kind))
+    fit = load(text) if is_saved_fit(text) else GENERAL[kind]().exact(Reader().load(text, kind))
     output.warn(fit.warnings)
     return fit
 
@@ -69,7 +68,7 @@ def lot(
     """Accept, reject or go on testing a finite lot, with the real risk of the procedure."""
     given = _given(locals())
     inputs.check_outputs(prior, csv=csv, plot=plot)
-    plan = planning.lot(prior=_prior(prior, PooledBinomial), **given)
+    plan = planning.lot(prior=_prior(prior, "units"), **given)
     tables = {}
     if plan.consumer_risk is not None or csv or plot:
         tables = {
@@ -126,7 +125,7 @@ def binomial(
     plot: o.Plot = None,
 ) -> None:
     """A pass-or-fail test. Leave out the one quantity that you want."""
-    _run(planning.binomial, _given(locals()), prior, PooledBinomial, as_json, plot)
+    _run(planning.binomial, _given(locals()), prior, "units", as_json, plot)
 
 
 @app.command()
@@ -150,7 +149,7 @@ def weibull(
     plot: o.Plot = None,
 ) -> None:
     """Units against test time. Leave out the one that you want."""
-    _run(planning.weibull, _given(locals()), prior, Lifetime, as_json, plot)
+    _run(planning.weibull, _given(locals()), prior, "life", as_json, plot)
 
 
 @app.command()
@@ -173,19 +172,19 @@ def exponential(
     plot: o.Plot = None,
 ) -> None:
     """Total time for a constant failure rate. Leave out the one quantity that you want."""
-    _run(planning.exponential, _given(locals()), prior, PooledRate, as_json, plot)
+    _run(planning.exponential, _given(locals()), prior, "exposure", as_json, plot)
 
 
 def _run(
     make: Callable[..., planning.Plan],
     given: dict[str, o.Text],
     prior: o.Text,
-    model: type[Model],
+    kind: str,
     as_json: bool,
     plot: Path | None,
 ) -> None:
     inputs.check_outputs(prior, plot=plot)
-    plan = make(prior=_prior(prior, model), **given)
+    plan = make(prior=_prior(prior, kind), **given)
     if as_json:
         output.as_json(plan.to_dict())
     else:

@@ -14,8 +14,7 @@ from zfb.core.load import load
 from zfb.core.store import is_saved_fit
 from zfb.errors import InputError
 from zfb.files import atomic
-from zfb.models import BY_NAME
-from zfb.report.choice import LIFE_MODELS, candidates
+from zfb.models import BY_NAME, SIDE_BY_SIDE
 from zfb.values import as_choice, as_probability, as_seed, as_times
 
 
@@ -42,7 +41,7 @@ def report(
     reader: Reader,
 ) -> None:
     """Write one self-contained page, with the answer first."""
-    from zfb.report.analysis import Analysis
+    from zfb.report.analysis import Analysis, candidates
     from zfb.report.page import render
 
     sampled = as_choice("engine", engine, ("exact", "both")) == "both"
@@ -54,7 +53,7 @@ def report(
     times = as_times("at", at or (saved.at if saved else ()))
     output.announce(data, False)
 
-    if saved and not model and saved.model.name not in LIFE_MODELS[1:]:
+    if saved and not model and type(saved.model) not in SIDE_BY_SIDE[1:]:
         model = saved.model.name if saved.model.name in BY_NAME else None
     names = candidates(
         data, o.pairs("--set", settings), model and as_choice("model", model, BY_NAME)

@@ -17,10 +17,9 @@ from zfb.core.result import lines_of
 from zfb.data.forms import warnings_for
 from zfb.errors import InputError
 from zfb.formats import GRID_DIGITS
-from zfb.models import Lifetime
-from zfb.report.choice import LIFE_MODELS
+from zfb.models import SIDE_BY_SIDE
 from zfb.studies import calibration, gini, ranks
-from zfb.studies.comparison import as_comparison, each_distribution, weighed
+from zfb.studies.comparison import as_comparison, weighed
 from zfb.studies.sensitivity import Sensitivity, run_sweep
 from zfb.studies.variants import MAX_VARIANTS
 from zfb.tables import columns
@@ -116,8 +115,7 @@ def compare(
     models = {
         label: model.replace(**changes) for label, changes in o.alternatives(alternative).items()
     }
-    if not models and isinstance(model, Lifetime):
-        models = each_distribution(model)
+    models = models or model._alternatives()
     if len(models) < 2:
         raise InputError("Give two or more models, each as --alternative 'LABEL: NAME=VALUE; ...'.")
     limit_level, times = as_probability("level", level), as_times("at", at)
@@ -165,7 +163,7 @@ def calibrate(
     reader: Reader,
 ) -> None:
     """Repeat the test under a known truth, and measure each limit's real coverage."""
-    names = LIFE_MODELS if model_names == "all" else model_names.split(",")
+    names = [x.name for x in SIDE_BY_SIDE] if model_names == "all" else model_names.split(",")
     models = inputs.make_models(names, settings)
     if sbc and (len(models) > 1 or truth or at):
         raise InputError("--sbc takes one model, and no --truth or --at: the prior is the truth.")

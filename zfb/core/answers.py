@@ -1,29 +1,28 @@
 """What is asked of a model, and what every kind of answer has in common."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from zfb.core.claims import Claim, claims_of, of_estimates
 from zfb.core.marginals import LOG_EVIDENCE, Draws, Posterior, accuracy_warnings
 from zfb.core.plots import Chart
 from zfb.data.forms import Data, warnings_for
 from zfb.data.groups import NEW_GROUP
+from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, MCMC_DIGITS
 from zfb.integrate.axes import part_weights
-from zfb.life.modes.data import ALL
 from zfb.priors.mixture import Mixture
-from zfb.system.structure import SYSTEM
-from zfb.tables import Table, from_rows, stacked
+from zfb.tables import Json, Table, from_rows, stacked
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 D = TypeVar("D", bound=Data, covariant=True)
-WHOLES = {NEW_GROUP: "a new group", SYSTEM: "the system", ALL: "all modes together"}
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class MainColumns(NamedTuple):
     limit: str
     within: str = ""  # a second label, where each group or mode has a row for each time
     whole: str = NEW_GROUP  # the group or mode that a requirement is on, unless it names one
+    whole_in_words: str = "a new group"
 
     @property
     def labels(self) -> list[str]:
@@ -62,6 +62,8 @@ class Findings:
     warnings: list[Notice]
     engine: str
     digits: int
+    titles: Mapping[str, str]
+    claims: "Callable[[Findings, xr.Dataset, Json], Iterable[Claim]]"
     headline: str = ""
     curve: dict[str, float] | None = None
     maximum_likelihood: dict[str, float] | None = None
@@ -78,6 +80,7 @@ class Answers(Generic[D]):
 
     main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
     parameters: ClassVar[tuple[str, ...]] = ()
+    titles: ClassVar[dict[str, str]] = {}  # of its own tables; {level} stands for the level
     digits = GRID_DIGITS  # that its exact answers are good for
     conditions = ""  # under which they hold, where these are not the test's
 
@@ -85,7 +88,7 @@ class Answers(Generic[D]):
         self.question, self.fixed = question, fixed or {}
         self.data, self.level, self.at = question.data, question.level, question.at
         self.mixtures: dict[str, Mixture] = {}  # the priors that are, by their variable
-        self.warnings: list[Notice] = []  # the model's own, on these data
+        self.model_warnings: list[Notice] = []  # those that follow from the settings and the data
 
     def findings(self, posterior: Posterior) -> Findings:
         tables = {"estimates": self.estimates(posterior), "parameters": self._parameters(posterior)}
@@ -93,7 +96,17 @@ class Answers(Generic[D]):
         warnings = self.about_the_data() + self.main_warnings(posterior)
         is_drawn = any(isinstance(marginals, Draws) for marginals in posterior.values())
         engine, digits = ("mcmc", MCMC_DIGITS) if is_drawn else ("exact", self.digits)
-        found = Findings(posterior, self.main, checked, tables, warnings, engine, digits)
+        found = Findings(
+            posterior,
+            self.main,
+            checked,
+            tables,
+            warnings,
+            engine,
+            digits,
+            self.titles,
+            self.claims,
+        )
         self.complete(found)
         self._weigh_parts(found)
         if callable(evidence := posterior.get(LOG_EVIDENCE)):
@@ -111,7 +124,7 @@ class Answers(Generic[D]):
         return self.estimates(prior)
 
     def about_the_data(self) -> list[Notice]:
-        return warnings_for(self.data, self.columns_used()) + self.warnings
+        return warnings_for(self.data, self.columns_used()) + self.model_warnings
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         """Reasons to doubt the main table. Fits and sweeps both give them."""
@@ -131,6 +144,14 @@ class Answers(Generic[D]):
     def checked_probabilities(self) -> tuple[float, ...]:
         """The quantiles that the cross-check compares."""
         return 1 - self.level, self.level
+
+    def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
+        """What the printed numbers claim about the draws, for the cross-check."""
+        return claims_of(found.tables, of_estimates(self.level), draws, self.data, self.level)
+
+    def last_time(self) -> float | None:
+        """The last time in the estimates; None if they have no time axis."""
+        return max((self.data.time[-1], *self.at)) if isinstance(self.data, LifeData) else None
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         """Change the ArviZ groups of a new fit, in place."""

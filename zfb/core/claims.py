@@ -1,20 +1,21 @@
 """What each printed number claims about the raw draws.
 
 Both engines make their tables with the same code, so a slip there would agree with itself. This
-file says a second time what the columns mean, and must use nothing of that code.
+file and each family's `claims.py` say a second time what the columns mean, and must use nothing
+of that code.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from zfb.data.forms import Data
 from zfb.data.life import LifeData
 from zfb.formats import short
-from zfb.tables import Json, Table
+from zfb.tables import Table
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -32,33 +33,44 @@ class Claim:
     probability: float | None = None
 
 
-def claims(
-    tables: dict[str, Table],
-    quantities: dict[str, float],
-    draws: "xr.Dataset",
-    data: Data,
-    level: float,
-    settings: Json,
-) -> Iterator[Claim]:
-    from zfb.counts.claims import lot_claims
-    from zfb.life.claims import _forecast
+class Meaning(NamedTuple):
+    """A column is the mean of `variable`, or its quantile at `probability`, times `unit`."""
 
+    variable: str
+    probability: float | None = None
+    is_complement: bool = False  # if so, it is 1 minus that
+    unit: float = 1.0
+
+
+Meanings = dict[str, dict[str, Meaning]]  # by table, and then by column
+
+
+def of_reliability(p: str, level: float) -> dict[str, Meaning]:
+    """The columns that are made from the failure probability `p`."""
+    return {
+        "failure_probability": Meaning(p),
+        "reliability": Meaning(p, is_complement=True),
+        "lower": Meaning(p, level, True),  # a low reliability is a high failure probability
+        "upper": Meaning(p, 1 - level, True),
+    }
+
+
+def of_estimates(level: float) -> Meanings:
+    return {"estimates": of_reliability("p", level), "new_group": of_reliability("p_new", level)}
+
+
+def claims_of(
+    tables: dict[str, Table], meanings: Meanings, draws: "xr.Dataset", data: Data, level: float
+) -> Iterator[Claim]:
     for name, table in tables.items():
         if name == "parameters":
             yield from _parameters(table, draws, level)
-        for column, (variable, probability, is_reliability) in _meanings(
-            name, table, level
-        ).items():
-            if column in table and variable in draws:
-                rows, names, drawn = _rows(table, draws[variable], data)
-                values = table[column][rows].astype(float)
-                values = 1 - values if is_reliability else values
-                values = values / 1e9 if name == "failure_rate" else values  # FIT
-                yield Claim(f"{name}.{column}", names, drawn, values, probability)
-    if "distribution" in tables:
-        yield from lot_claims(tables, quantities, draws["defects_left"].values[..., None], level)
-    if "forecast" in tables and isinstance(data, LifeData):
-        yield from _forecast(tables["forecast"], draws, data, level, settings)
+        for column, meaning in meanings.get(name, {}).items():
+            if column in table and meaning.variable in draws:
+                rows, names, drawn = _rows(table, draws[meaning.variable], data)
+                values = table[column][rows].astype(float) / meaning.unit
+                values = 1 - values if meaning.is_complement else values
+                yield Claim(f"{name}.{column}", names, drawn, values, meaning.probability)
 
 
 def element_names(variable: "xr.DataArray") -> list[str]:
@@ -71,37 +83,6 @@ def element_names(variable: "xr.DataArray") -> list[str]:
 
 def flat(variable: "xr.DataArray") -> Array:
     return variable.values.reshape(*variable.shape[:2], -1)
-
-
-def _meanings(
-    table: str, columns: Table, level: float
-) -> dict[str, tuple[str, float | None, bool]]:
-    """For each column: its variable, its quantile or None, and whether it is 1 minus that."""
-    new = "_new" if table.startswith("new_group") else ""
-    if table.endswith("b_lives"):
-        shares = {"lower": 1 - level, "median": 0.5, "upper": level}
-        return {column: (f"life{new}", share, False) for column, share in shares.items()}
-    if table == "acceleration":
-        shares = {"factor_lower": 1 - level, "factor": 0.5, "factor_upper": level}
-        return {column: ("acceleration", share, False) for column, share in shares.items()}
-    if table == "shares":
-        ends = {"share_lower": 1 - level, "share": None, "share_upper": level}
-        return {column: ("share", share, False) for column, share in ends.items()}
-    if table == "failure_rate":
-        return {"fit": ("hazard", 0.5, False), "fit_upper": ("hazard", level, False)}
-    if table not in ("estimates", "new_group", "mission", "designed_out"):
-        return {}
-    if "exposure" in columns:
-        return {"rate": (f"rate{new}", None, False), "upper": (f"rate{new}", level, False)}
-    p = {"mission": "mission_p", "designed_out": "p_without"}.get(table, f"p{new}")
-    return {
-        "failure_probability": (p, None, False),
-        "reliability": (p, None, True),
-        "lower": (p, level, True),  # a low reliability is a high failure probability
-        "upper": (p, 1 - level, True),
-        "hazard": (f"hazard{new}", 0.5, False),
-        "hazard_upper": (f"hazard{new}", level, False),
-    }
 
 
 def _rows(table: Table, variable: "xr.DataArray", data: Data) -> tuple[Array, list[str], Array]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from zfb.core import store
-from zfb.core.claims import Claim, claims
+from zfb.core.claims import Claim
 from zfb.core.cross_check import Check, comparisons, count_divergences, cross_check, failure_of
 from zfb.core.marginals import Posterior
 from zfb.core.result import Result, as_html, as_text, findings, origin, plot_chart
@@ -140,13 +140,7 @@ class Fit:
     def _check(self) -> Check:
         draws, settings = sampled(self).groups["posterior"], origin(self.mcmc).settings
         shown = map(findings, filter(None, (self.exact, self.mcmc)))
-        printed = (
-            claim
-            for found in shown
-            for claim in claims(
-                found.tables, found.quantities, draws, self.data, self.level, settings
-            )
-        )
+        printed = (claim for found in shown for claim in found.claims(found, draws, settings))
         return self._compare(findings(self.exact).posterior if self.exact else {}, printed)
 
     def _compare(self, posterior: Posterior, printed: Iterable[Claim] = ()) -> Check:

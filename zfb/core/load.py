@@ -1,15 +1,12 @@
 """Open a saved fit."""
 
 from contextlib import suppress
-from typing import cast
 
 from zfb.core import store
 from zfb.core.fit import Fit
 from zfb.core.model import DEFINED, BoundModel, Model, bind
-from zfb.data.groups import GroupData
 from zfb.errors import InputError
 from zfb.files import PathLike
-from zfb.priors.prior import Between
 from zfb.tables import Json
 
 
@@ -45,30 +42,13 @@ def _bound_as_saved(kind: type[Model], saved: store.Saved) -> BoundModel:
     def bound_with(settings: Json) -> BoundModel:
         return bind(kind(**settings), saved.question.data, saved.question.level, saved.question.at)
 
-    in_full = saved.settings_in_full | (
-        _defaults_of_format_1(kind, saved) if saved.version == 1 else {}
-    )
+    in_full = saved.settings_in_full
+    if saved.version == 1:
+        given = {name: value for name, value in saved.settings.items() if value is not None}
+        in_full = in_full | kind._defaults_of_format_1(given, saved.question.data) | given
     then = bound_with(in_full)
     with suppress(InputError):  # the settings as the user gave them, if they still mean the same
         now = bound_with(saved.settings)
         if now.describe().settings_in_full == then.describe().settings_in_full:
             return now
     return then
-
-
-def _defaults_of_format_1(kind: type[Model], saved: store.Saved) -> Json:
-    """Format 1 holds null for a default prior. These are the ones that have changed since."""
-    family = {getattr(base, "name", "") for base in kind.__mro__}
-    given = {name: value for name, value in saved.settings.items() if value is not None}
-    defaults: Json = {}
-    if "lifetime" in family:
-        shapes = {"weibull": Between(0.1, 5), "lognormal": Between(0.2, 10)}
-        defaults["shape"] = shapes.get(given["distribution"])
-        if not given.keys() & {"b10", "b_life", "scale", "rate"}:
-            defaults["reliability"] = "Beta(1, 2)"
-    elif "pooled-binomial" in family and "a" not in given:
-        defaults["hyperprior"] = "Joint('(a + b) ** -2.5')"
-    elif "pooled-rate" in family and "hyperprior" not in given:
-        mean = float(cast(GroupData, saved.question.data).exposure.mean())
-        defaults = {"a": "Exponential(1)", "b": Between(mean / 300, mean * 300)}
-    return defaults | given

@@ -7,7 +7,6 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from zfb.errors import Notice
-from zfb.tables import Table
 from zfb.values import Array
 
 
@@ -83,11 +82,6 @@ class Frozen:
 def around_the_median(level: float) -> dict[str, float]:
     """The probabilities of a median and its two one-sided limits, by the name of each column."""
     return {"lower": 1 - level, "median": 0.5, "upper": level}
-
-
-def reliability_columns(p: Marginals, level: float) -> Table:
-    mean = np.minimum(p.mean, 1)
-    return {"lower": 1 - p.quantile(level), "reliability": 1 - mean, "failure_probability": mean}
 
 
 def as_posterior(solved: Mapping[str, Any]) -> Posterior:

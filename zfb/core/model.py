@@ -1,29 +1,33 @@
-"""What every model is: immutable settings, a PyMC graph and an exact answer."""
+"""What every model is: settings, a PyMC graph, an exact answer, and how it is bound to data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Set
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, Generic, cast
+from typing import TYPE_CHECKING, ClassVar, Generic, Self
 
 import numpy as np
 
 from zfb import markup
-from zfb.core.answers import WHOLES, Answers, Question
+from zfb.core.answers import Answers, Question
 from zfb.core.fit import Fit
 from zfb.core.marginals import Draws, Posterior, as_posterior
 from zfb.core.plots import PriorChart
 from zfb.core.result import Origin, Result, draw
 from zfb.core.settings import Immutable
+from zfb.core.simulate import Design, GroupDesign, LifeDesign
 from zfb.core.store import Sampled
 from zfb.data.forms import Data, SomeData, Source, emptied
+from zfb.data.groups import with_counts
 from zfb.data.life import LifeData
+from zfb.data.observation import inspected
 from zfb.errors import InputError, NoExactMethod, Notice, warn
+from zfb.integrate.hazards import BetaMixture, GammaMixture
+from zfb.integrate.life_distributions import LifeOnGrid
 from zfb.io.reader import read_quietly
-from zfb.life.tables import OneLifeAnswers
 from zfb.priors.mixture import Mixture
 from zfb.sampling.run import CHAINS, DRAWS, TUNE, Run
-from zfb.tables import Table
+from zfb.tables import Json, Table
 from zfb.values import Times, as_probability, as_times
 from zfb.version import versions
 
@@ -32,79 +36,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 DEFINED: dict[str, type["Model"]] = {}  # by name, for opening saved fits
+SweepValues = dict[str, list[object]]  # the values to try for each setting
 Solved = Mapping[str, object]  # marginals, or frozen SciPy distributions
-# From a level and times, to the answers there and a function that gives the prior or posterior.
-Asked = tuple[Answers[Data], Callable[[], Posterior]]
-Ask = Callable[[float, tuple[float, ...]], Asked]
-
-
-@dataclass(frozen=True)
-class BoundModel:
-    """Made by `zfb.model.base.pose`. Its results' warnings are left to the caller to raise."""
-
-    answers: Answers[Data]
-    describe: Callable[[], Origin]
-    graph: Callable[[], "pm.Model"]
-    solve: Callable[[], Solved]
-    solve_prior: Callable[[], Solved]
-    validate_sampling: Callable[[], None]
-    validate_simulation: Callable[[], None]
-    pose_again: Callable[[float, tuple[float, ...]], "BoundModel"]  # at another level and times
-    target_accept: float
-
-    def posterior(self) -> Posterior:
-        return as_posterior(self.solve())
-
-    def prior(self) -> Posterior:
-        return as_posterior(self.solve_prior())
-
-    def exact(self) -> Result:
-        found = self.answers.findings(self.posterior())
-        found.charts["prior"] = partial(self.prior_chart, with_posterior=True)
-        return Result(self.describe(), found)
-
-    def exact_if_possible(self) -> Result | NoExactMethod:
-        try:
-            return self.exact()
-        except NoExactMethod as lack:
-            return lack
-
-    def prior_chart(self, with_posterior: bool) -> PriorChart:
-        def ask(solve: Callable[[BoundModel], Posterior]) -> Ask:
-            def asked(level: float, at: tuple[float, ...]) -> Asked:
-                bound = self.pose_again(level, at)
-                return bound.answers, partial(solve, bound)
-
-            return asked
-
-        posterior = ask(BoundModel.posterior) if with_posterior else None
-        return prior_chart(self.answers, ask(BoundModel.prior), posterior)
-
-    def fit(self, run: Run, predictive: bool = False) -> Fit:
-        if predictive:
-            self.validate_simulation()
-        self.validate_sampling()
-        # The exact side goes first, so that what it refuses is refused before any waiting.
-        exact = self.exact_if_possible() if run.exact else None
-        from zfb.sampling.sample import sample
-
-        run = replace(run, target_accept=run.target_accept or self.target_accept)
-        groups = sample(self.graph, run, predictive)
-        self.answers.adjust_groups(groups)
-        return self.fit_from(Sampled(run, groups, versions("pymc", "arviz", "nutpie")), exact)
-
-    def fit_from(self, sampled: Sampled, exact: Result | NoExactMethod | None) -> Fit:
-        variables = sampled.groups["posterior"].data_vars
-        draws: Posterior = {str(name): Draws(v.values) for name, v in variables.items()}
-        found = self.answers.findings(draws)
-        if isinstance(exact, NoExactMethod):
-            found.warnings.append(
-                Notice(
-                    "not-cross-checked", f"This fit was not cross-checked, because {exact.reason}."
-                )
-            )
-            exact = None
-        return Fit(sampled, Result(self.describe(), found), exact)
 
 
 class Model(Immutable, Generic[SomeData]):
@@ -124,6 +57,10 @@ class Model(Immutable, Generic[SomeData]):
     name: ClassVar[str] = "Model"
     data_kind: ClassVar[str] = "life"
     _target_accept: ClassVar[float] = 0.9
+    # The settings that state a condition and not a prior, each with its name in a sentence.
+    _conditions: ClassVar[Mapping[str, str]] = {}
+    _outcome_labels: ClassVar[tuple[str, ...]] = ()  # of the rows, which the likelihood explains
+    _shown_beside: ClassVar[tuple[str, ...]] = ()  # the models that a report compares it with
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -146,7 +83,7 @@ class Model(Immutable, Generic[SomeData]):
         -------
         Result
         """
-        result = self._bind(data, level, at).exact()
+        result = bind(self, data, level, at).exact()
         warn(result.warnings)
         return result
 
@@ -158,7 +95,7 @@ class Model(Immutable, Generic[SomeData]):
         data, at
             As for `exact`.
         """
-        return self._bind(data, 0.9, at).graph()
+        return bind(self, data, 0.9, at).graph()
 
     def fit(
         self,
@@ -197,7 +134,7 @@ class Model(Immutable, Generic[SomeData]):
         -------
         Fit
         """
-        bound = self._bind(data, level, at)
+        bound = bind(self, data, level, at)
         has_exact = exact and type(self).solve is not Model.solve
         run = Run(seed, draws, tune, chains, target_accept, sampler, has_exact)
         fit = bound.fit(run, predictive)
@@ -214,7 +151,7 @@ class Model(Immutable, Generic[SomeData]):
         data, level, at
             As for `exact`. Only the times or groups of the data are used.
         """
-        bound = self._bind(data, level, at)
+        bound = bind(self, data, level, at)
         return draw(bound.prior_chart(with_posterior=False), bound.describe(), "exact", ax)
 
     def graph(self, data: SomeData, at: tuple[float, ...]) -> "pm.Model":
@@ -235,7 +172,8 @@ class Model(Immutable, Generic[SomeData]):
     def _repr_html_(self) -> str:
         return markup.card(self.name, ["\n".join([*self.hierarchy(), ""])])
 
-    # What follows is for the library: each kind of model overrides what it must.
+    # The methods below are what the library asks of a model. They are not promised to users, and
+    # each family overrides those that it must. First come those for one fit.
 
     def _answers(self, question: Question[SomeData]) -> Answers[SomeData]:
         raise NotImplementedError
@@ -264,63 +202,170 @@ class Model(Immutable, Generic[SomeData]):
         """The settings that spell out each prior left at its default, for a saved fit."""
         return {}
 
-    def _origin(self, question: Question[SomeData]) -> Origin:
-        in_full = self.replace(**self._defaults(question.data)).settings
-        hierarchy = self.hierarchy(question.data)
-        return Origin(self, self.name, self.settings, in_full, hierarchy, question)
+    @classmethod
+    def _defaults_of_format_1(cls, given: Json, data: SomeData) -> Json:
+        """A file of format 1 holds null for a default prior. These are the defaults of its time."""
+        return {}
 
-    def _bind(self, source: Source, level: float, times: Times) -> BoundModel:
-        data, at = cast(SomeData, read_quietly(source, kind=self.data_kind)), as_times("at", times)
-        question = Question(data, as_probability("level", level), at)
-        if at and self.data_kind != "life":
-            raise InputError(f"{self.name} has no time axis, so it takes no times to report at.")
-        self._validate_data(data)
-        answers = self._answers(question)
-        answers.warnings += self._warnings(data)
-        answers.mixtures |= {k: v for k, v in vars(self).items() if isinstance(v, Mixture)}
-        return BoundModel(
-            answers,
-            partial(self._origin, question),
-            graph=partial(self.graph, data, at),
-            solve=partial(self.solve, data, at),
-            solve_prior=partial(self._solve_prior, data, at),
-            validate_sampling=partial(self._validate_sampling, data),
-            validate_simulation=partial(self._validate_simulation, data),
-            pose_again=partial(self._bind, data),
-            target_accept=self._target_accept_for(answers.data),
+    # For the studies.
+
+    def _default_sweep(self, data: SomeData) -> SweepValues:
+        """The values that `sensitivity` tries; by default each number halved and doubled."""
+        values = {k: v for k, v in self.settings.items() if type(v) in (int, float) and v}
+        return {name: [value / 2, value * 2] for name, value in values.items()}
+
+    def _for_default_sweep(self) -> Self:
+        """The same model, with any default spelled out that a swept setting would move."""
+        return self
+
+    def _design(self, data: SomeData, at: tuple[float, ...]) -> Design:
+        """The test behind these data, for `calibrate` to repeat."""
+        return LifeDesign(data, at) if isinstance(data, LifeData) else GroupDesign(data)
+
+    def _generative(self, design: SomeData) -> tuple[Self, SomeData]:
+        """For `sbc`: the model and the design under which the prior does not move with the data."""
+        return self, design
+
+    def _replicate(self, design: SomeData, draw: Table, rng: np.random.Generator) -> Data:
+        """For `sbc`: the data that go with one draw from the prior."""
+        if isinstance(design, LifeData):
+            return LifeData.from_table(design.time, *inspected(design.units, draw["p"], rng))
+        return with_counts(design, np.atleast_1d(draw["failures"]))
+
+    def _likelihood_of(self, form: str = "") -> str:
+        """What the likelihood is of. `compare` takes only models for which this is the same."""
+        # A subclass that changes only defaults counts the data as its parent does.
+        author = next(kind for kind in type(self).__mro__ if {"graph", "solve"} & set(vars(kind)))
+        return f"the data as {form} {getattr(author, 'name', self.name)} counts them".replace(
+            "  ", " "
         )
 
+    def _alternatives(self) -> dict[str, "Model"]:
+        """The models that `compare` weighs when the user names none."""
+        return {}
 
-def bind(model: Model, data: Source, level: float = 0.9, at: Times = ()) -> BoundModel:
-    """Read and check what a user passed. This is the library's one way into a model."""
-    return model._bind(data, level, at)  # noqa: SLF001
+    def _has_flat_prior(self) -> bool:
+        """Whether the prior is so wide that the evidence is low whatever the data."""
+        return False
+
+    # For the report.
+
+    @classmethod
+    def _suits(cls, data: SomeData, settings: Set[str]) -> bool:
+        """Whether these data call for this model, given the names of the settings that were set."""
+        return False
+
+    def _with_default_priors(self) -> Self:
+        """The model under the same conditions, with no prior of the user's."""
+        return type(self)(**{name: getattr(self, name) for name in self._conditions})
+
+    # For a fit that serves as the prior of a test plan or of a system's part.
+
+    def _new_group(self, data: SomeData) -> BetaMixture | GammaMixture | None:
+        """The posterior of a new group's failure probability or rate, if the model has one."""
+        return None
+
+    def _life_on_grid(self, data: SomeData) -> LifeOnGrid | None:
+        """The posterior of the one life distribution that the data were tested under, if any."""
+        return None
 
 
-def prior_chart(asked: Answers[Data], prior: Ask, posterior: Ask | None) -> PriorChart:
-    def chart(at: tuple[float, ...]) -> PriorChart:
-        bands = {"prior": _band(prior, asked.level, at, is_prior=True)}
-        if posterior:
-            bands["posterior"] = _band(posterior, asked.level, at, is_prior=False)
-        main = asked.main
-        return PriorChart(bands, main.label, main.estimate, WHOLES[main.whole] * bool(main.within))
+class BoundModel:
+    """A model with its data and a question. Warnings are left to the caller to raise."""
 
-    if isinstance(asked.data, LifeData):
-        times = asked.asked.times if isinstance(asked, OneLifeAnswers) else asked.data.time
-        last = max((times[-1], *asked.at))
-        with suppress(InputError):  # not every model answers between the tested times
-            return chart(tuple(np.linspace(last / 25, last, 25)))
-    return chart(asked.at)
+    def __init__(self, model: Model, question: Question[Data]) -> None:
+        self.model, self.question = model, question
+        self.data, self.at = question.data, question.at
+        model._validate_data(self.data)
+        self.answers: Answers[Data] = model._answers(question)
+        self.answers.model_warnings += model._warnings(self.data)
+        self.answers.mixtures |= {k: v for k, v in vars(model).items() if isinstance(v, Mixture)}
+
+    def graph(self) -> "pm.Model":
+        return self.model.graph(self.data, self.at)
+
+    def posterior(self) -> Posterior:
+        return as_posterior(self.model.solve(self.data, self.at))
+
+    def prior(self) -> Posterior:
+        return as_posterior(self.model._solve_prior(self.data, self.at))
+
+    def describe(self) -> Origin:
+        model, data = self.model, self.data
+        in_full = model.replace(**model._defaults(data)).settings
+        hierarchy = model.hierarchy(data)
+        return Origin(model, model.name, model.settings, in_full, hierarchy, self.question)
+
+    def exact(self) -> Result:
+        found = self.answers.findings(self.posterior())
+        found.charts["prior"] = partial(self.prior_chart, with_posterior=True)
+        return Result(self.describe(), found)
+
+    def exact_if_possible(self) -> Result | NoExactMethod:
+        try:
+            return self.exact()
+        except NoExactMethod as lack:
+            return lack
+
+    def fit(self, run: Run, predictive: bool = False) -> Fit:
+        if predictive:
+            self.model._validate_simulation(self.data)
+        self.model._validate_sampling(self.data)
+        # The exact side goes first, so that what it refuses is refused before any waiting.
+        exact = self.exact_if_possible() if run.exact else None
+        from zfb.sampling.sample import sample
+
+        target_accept = run.target_accept or self.model._target_accept_for(self.data)
+        run = replace(run, target_accept=target_accept)
+        groups = sample(self.graph, run, predictive)
+        self.answers.adjust_groups(groups)
+        return self.fit_from(Sampled(run, groups, versions("pymc", "arviz", "nutpie")), exact)
+
+    def fit_from(self, sampled: Sampled, exact: Result | NoExactMethod | None) -> Fit:
+        variables = sampled.groups["posterior"].data_vars
+        draws: Posterior = {str(name): Draws(v.values) for name, v in variables.items()}
+        found = self.answers.findings(draws)
+        if isinstance(exact, NoExactMethod):
+            text = f"This fit was not cross-checked, because {exact.reason}."
+            found.warnings.append(Notice("not-cross-checked", text))
+            exact = None
+        return Fit(sampled, Result(self.describe(), found), exact)
+
+    def prior_chart(self, with_posterior: bool) -> PriorChart:
+        def chart(at: tuple[float, ...]) -> PriorChart:
+            names = ("prior", "posterior") if with_posterior else ("prior",)
+            bands = {name: self._band(at, is_prior=name == "prior") for name in names}
+            main = self.answers.main
+            subject = main.whole_in_words if main.within else ""
+            return PriorChart(bands, main.label, main.estimate, subject)
+
+        if last := self.answers.last_time():
+            with suppress(InputError):  # not every model answers between the tested times
+                return chart(tuple(np.linspace(last / 25, last, 25)))
+        return chart(self.at)
+
+    def _band(self, at: tuple[float, ...], is_prior: bool) -> Table:
+        """The main table gives one limit, and the same at 1 - level gives the other."""
+        level, main = self.question.level, self.answers.main
+        sides = [bind(self.model, self.data, x, at) for x in (level, 1 - level)]
+        solved = sides[0].prior() if is_prior else sides[0].posterior()
+        near, far = (
+            (side.answers.prior_estimates if is_prior else side.answers.estimates)(solved)
+            for side in sides
+        )
+        rows = np.full(len(near[main.limit]), True)
+        if "source" in near:
+            rows &= near["source"] == "test"
+        if main.within:
+            rows &= near[main.within] == main.whole
+        band = near[main.label], near[main.estimate], near[main.limit], far[main.limit]
+        return {k: v[rows] for k, v in zip(("label", "mean", "near", "far"), band, strict=True)}
 
 
-def _band(ask: Ask, level: float, at: tuple[float, ...], is_prior: bool) -> Table:
-    """The main table gives one limit, and the same at 1 - level gives the other."""
-    (answers, solve), (opposite, _) = ask(level, at), ask(1 - level, at)
-    solved, main = solve(), answers.main
-    near, far = (
-        (a.prior_estimates if is_prior else a.estimates)(solved) for a in (answers, opposite)
-    )
-    rows = near["source"] == "test" if "source" in near else np.full(len(near[main.limit]), True)
-    if main.within:
-        rows &= near[main.within] == main.whole
-    band = near[main.label], near[main.estimate], near[main.limit], far[main.limit]
-    return {k: v[rows] for k, v in zip(("label", "mean", "near", "far"), band, strict=True)}
+def bind(model: Model, source: Source, level: float = 0.9, at: Times = ()) -> BoundModel:
+    """Read and check the data and the question that a user passed."""
+    data, times = read_quietly(source, kind=model.data_kind), as_times("at", at)
+    question = Question(data, as_probability("level", level), times)
+    if times and model.data_kind != "life":
+        raise InputError(f"{model.name} has no time axis, so it takes no times to report at.")
+    return BoundModel(model, question)

@@ -23,6 +23,7 @@ from zfb.data.life import LifeData, life_columns
 from zfb.data.subsets import labelled_rows
 from zfb.errors import InputError, Notice
 from zfb.files import PathLike
+from zfb.integrate.hazards import BetaMixture, GammaMixture
 from zfb.values import as_number
 
 _PREFIX = "Previous:"
@@ -156,3 +157,12 @@ def counted_twice(model: Updatable, data: Data) -> list[Notice]:
             "the same outcome, they are counted twice, and the limits are too narrow.",
         )
     ]
+
+
+def new_group(fit: Fit | Result, kind: str, subject: str) -> BetaMixture | GammaMixture:
+    """A pooled fit to data of this `kind`, as the prior of something new."""
+    found = fit.model._new_group(fit.data) if fit.model.data_kind == kind else None
+    if found is None:
+        wanted = "pooled-binomial" if kind == "units" else "pooled-rate"
+        raise InputError(f"{subject} takes a {wanted} fit as its prior, not {fit.model.name}.")
+    return found

@@ -178,19 +178,8 @@ def _parts(found: Findings, tables: dict[str, Table], level: float, at: bool) ->
     titles = {
         "estimates": f"{engine}; limits are one-sided, at {limits}",
         "parameters": f"Parameters, with central {limits} intervals",
-        "b_lives": f"B-lives, by which so many percent fail; limits are one-sided, at {limits}",
         "curve_estimates": "From the least-squares curve",
-        "failure_rate": f"Failures in 1e9 hours of use (FIT); limits are one-sided, at {limits}",
-        "acceleration": "Acceleration factors: life in use over life at each level",
-        "shares": f"Each mode's share of the failures by then; limits are one-sided, at {limits}",
-        "designed_out": "The product with one mode designed out, and the others as they are",
-        "new_group_b_lives": "B-lives of a new group",
-        "shapes": f"Each group's shape, with central {limits} intervals",
-        "prior_of_the_system": "What the parts' priors say of the system, before any test",
-        "further_tests": "The system's limit after more clean tests of one part",
-        "mission": "Reliability over the mission",
-        "forecast": f"Failures to expect among the survivors; limits are one-sided, at {limits}",
-    }
+    } | {name: title.format(level=limits) for name, title in found.titles.items()}
     shown: list[Part] = [found.headline] * bool(found.headline)
     for name, table in tables.items():
         is_detail = name == "check" or (name == "curve_estimates" and not at)

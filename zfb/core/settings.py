@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
@@ -59,6 +59,10 @@ class Immutable:
         """Return a model like this one, with some settings changed."""
         current = {f.name: getattr(self, f.name) for f in dataclasses.fields(self)}
         return type(self)(**(current | changes))
+
+    @classmethod
+    def _takes(cls, names: Iterable[str]) -> bool:
+        return set(names) <= cls.__dataclass_fields__.keys()
 
     def validate(self) -> None:
         """Raise `InputError` if the settings do not fit together."""

@@ -1,10 +1,11 @@
 """A user's test design, repeated under a stated truth."""
 
 import math
-from collections.abc import Collection
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -25,28 +26,47 @@ MAX_UNITS_TIMED = 100_000
 MAX_TIMES_REPORTED = 30
 
 
-class Design(Protocol):
-    """A test that can be repeated. Each kind has its own kind of truth.
+class Design(ABC):
+    """A test that can be repeated. Each kind of design has its own kind of truth.
 
-    It is judged at the `labels` of the column `key`; or, if it has `rows`, at that table's rows.
+    It is judged at the `labels` of the column `key`, and the models are asked for the times `at`.
     """
 
+    key = "time"
+    labels: Array
+    at: tuple[float, ...] = ()
+    columns_used: Sequence[str] = ()  # as in `Answers`
+    is_rate = False  # if so, the limit is an upper one
+    is_basic = False  # if so, its models can be judged on another model's design instead
+
     @property
-    def key(self) -> str: ...
-    @property
-    def labels(self) -> Array: ...
-    @property
-    def at(self) -> tuple[float, ...]: ...
-    def truths(self, given: Any) -> list[Any]: ...
+    def rows(self) -> Table:
+        """The labels of the rows that are judged."""
+        return {self.key: self.labels}
+
+    def require_alike(self, other: "Design") -> None:  # noqa: B027
+        """Raise `InputError` if one truth cannot serve the models of both designs."""
+
+    @abstractmethod
+    def truths(self, given: Any) -> list[Any]:
+        """Read what the user gave as the truth."""
+
+    @abstractmethod
     def default_truths(self) -> list[Any]: ...
+
+    @abstractmethod
     def chance_of_no_failure(self, truth: Any) -> float: ...
-    def run(self, truth: Any, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]: ...
+
+    @abstractmethod
+    def run(self, truth: Any, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
+        """An outcome, which can be hashed, and the true values. With `survive`, none fails."""
+
+    @abstractmethod
     def data_of(self, outcome: tuple) -> Data: ...
-    def classical(self, data: Any, level: float) -> tuple[Array, Array]: ...
 
-
-def judged_rows(design: Design) -> Table:
-    return getattr(design, "rows", None) or {design.key: design.labels}
+    @abstractmethod
+    def classical(self, data: Any, level: float) -> tuple[Array, Array]:
+        """The estimates and limits that use no prior."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +147,7 @@ def true_lives(given: object, extras: Collection[str] = ()) -> list[tuple[TrueLi
     return found
 
 
-class LifeDesign:
+class LifeDesign(Design):
     """The units and stopping times of a life test.
 
     A test table is repeated as inspections. If failures were timed exactly they are so again.
@@ -135,7 +155,7 @@ class LifeDesign:
     unit that failed is taken to have been meant to run to the last time; if all failed, to its end.
     """
 
-    key = "time"
+    is_basic = True
 
     def __init__(self, data: LifeData, at: tuple[float, ...]) -> None:
         self.data, self.is_timed = data, bool((data.start == data.end).any() or data.entry.any())
@@ -177,7 +197,6 @@ class LifeDesign:
         return math.exp(-self.planned @ hazard)
 
     def run(self, truth: TrueLife, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
-        """An outcome, which can be hashed, and the true reliabilities."""
         true, before = np.exp(-self._hazard(truth, self.labels)), self._hazard(truth, self.entry)
         failed_by = -np.expm1(before - self._hazard(truth, self.stop)) * (not survive)
         if not self.is_timed:
@@ -206,11 +225,11 @@ class LifeDesign:
         return TrueHazard(truth, self.data.time[-1]).hazard(time)
 
 
-class GroupDesign:
+class GroupDesign(Design):
     """The sizes of the groups. Each run draws their true values afresh from a population."""
 
     key = "group"
-    at = ()
+    is_basic = True
 
     def __init__(self, data: GroupData) -> None:
         self.data, self.labels = data, data.group

@@ -1,12 +1,17 @@
-"""What the tables of a finite lot claim about the draws. See `zfb.core.claims`."""
+"""What the tables of rates and of a finite lot claim about the draws. See `zfb.core.claims`."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from zfb.core.claims import Claim
+from zfb.core.claims import Claim, Meaning, Meanings
 from zfb.tables import Table
 from zfb.values import Array
+
+
+def rate_meanings(level: float) -> Meanings:
+    variables = {"estimates": "rate", "new_group": "rate_new"}
+    return {name: {"rate": Meaning(x), "upper": Meaning(x, level)} for name, x in variables.items()}
 
 
 def lot_claims(

@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Model, Solved
+from zfb.core.model import Model, Solved, bind
 from zfb.core.previous import (
     Batch,
     Updatable,
@@ -19,11 +19,14 @@ from zfb.core.previous import (
     earlier_lines,
     refuse_prior_draws,
 )
+from zfb.core.settings import described
 from zfb.counts.exact import ConjugateFamily, GroupCounts, Pool
 from zfb.counts.tables import PooledAnswers
 from zfb.data.groups import GroupData, sizes
 from zfb.errors import InputError, Notice
 from zfb.integrate.axes import Hyperprior
+from zfb.integrate.hazards import BetaMixture, GammaMixture
+from zfb.integrate.mixture import Betas, Gammas, MixturePosterior
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike
 from zfb.priors.joint import Joint
@@ -33,7 +36,8 @@ from zfb.values import Array
 MAX_GROUPS = 20_000
 MAX_GROUPS_SAMPLED = 2000
 MAX_GROUPS_IN_NUTS = 200  # with a dimension for each, thousands take many minutes
-MAX_GROUPS_REFITTED = 200  # under other priors, to see whether the limits hang on this one
+MAX_GROUPS_REFITTED = 200  # under other priors, to see whether the limits are sensitive
+_NEW_GROUP_REFINEMENT = 3
 # The groups' coefficient of variation is about 1 / sqrt(a). See docs/coverage-pooled.md.
 DEFAULT_A = Between(0.2, 5)
 RIVALS_OF_A = Between(0.07, 1.7), Between(0.6, 15)
@@ -45,6 +49,14 @@ def flat_in_mean(a: Between, b_scale: float = 1.0) -> Joint:
     log_a = "log(a)" if middle == 1 else f"log(a / {middle:.10g})"
     scaled_b = "b" if b_scale == 1 else f"b / {b_scale:.10g}"
     return Joint(f"exp(-{log_a} ** 2 / {2 * deviation**2:.10g}) / (a + {scaled_b}) ** 2")
+
+
+def with_other_a(b_scale: float = 1.0) -> list[object]:
+    """The default hyperprior with other priors on a, for a sweep."""
+    return [
+        described(flat_in_mean(a, b_scale), f"default, a ~ Between({a.low:g}, {a.high:g})")
+        for a in (*RIVALS_OF_A, Between(3, 300))
+    ]
 
 
 class PooledModel(Model[GroupData], Updatable):
@@ -155,6 +167,16 @@ class PooledModel(Model[GroupData], Updatable):
         fixed = {name: value for name in "ab" if isinstance(value := getattr(self, name), float)}
         rivals = partial(self._rival_limits, question)
         return self._answer_kind(question, fixed, self._counts(question.data).total[0], rivals)
+
+    def _new_group(self, data: GroupData) -> BetaMixture | GammaMixture:
+        """The mixture as it is: one Beta or Gamma with its moments would have a thinner tail."""
+        mixture = bind(self, data).posterior()[f"{self._family.variable}_new"]
+        assert isinstance(mixture, MixturePosterior)
+        weights, parts = mixture.components(mixture.refinements[_NEW_GROUP_REFINEMENT])
+        if isinstance(parts, Betas):
+            return BetaMixture(weights[0] / weights.sum(), parts.a[0], parts.b[0])
+        assert isinstance(parts, Gammas)
+        return GammaMixture(weights[0] / weights.sum(), parts.a[0], np.exp(parts.log_b[0]))
 
     def _rival_limits(self, question: Question[GroupData]) -> Iterator[tuple[str, Array]]:
         """Upper limits of the groups and of a new one, under other reasonable priors."""

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterable
 from functools import cache
-from typing import ClassVar, cast
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import numpy as np
 
 from zfb.core.answers import Answers, Findings, MainColumns, Question
+from zfb.core.claims import Claim, claims_of
 from zfb.core.classical import clopper_pearson_lower, poisson_upper
 from zfb.core.life_model import TimeAnswers
 from zfb.core.marginals import Counts, Marginals, Posterior
-from zfb.counts import checks as pooled_doubts
+from zfb.counts import checks
+from zfb.counts.claims import lot_claims, rate_meanings
 from zfb.counts.exact import m_bayes_lower
 from zfb.counts.plots import DefectsChart, ShrinkageChart
 from zfb.data.groups import NEW_GROUP, GroupData, sizes
@@ -19,8 +21,11 @@ from zfb.errors import Notice, attributed
 from zfb.formats import CLOSED_FORM_DIGITS, cell, floor_digits, safe_side, short
 from zfb.integrate.beta_binomial import allowed_defects
 from zfb.priors.hyperpriors import Pair
-from zfb.tables import Table
+from zfb.tables import Json, Table
 from zfb.values import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class PooledAnswers(Answers[GroupData]):
@@ -56,7 +61,7 @@ class PooledAnswers(Answers[GroupData]):
         return {"group": np.append(self.data.group, NEW_GROUP)} | columns
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
-        found = pooled_doubts.conflicts(self.data, *self._marginals(posterior))
+        found = checks.conflicts(self.data, *self._marginals(posterior))
         if not self.failed.any():
             found.append(
                 Notice(
@@ -114,8 +119,8 @@ class PooledAnswers(Answers[GroupData]):
         names = [f"group {name}" for name in self.data.group] + ["a new group"]
         limits = np.concatenate([part.quantile(self.level) for part in self._marginals(posterior)])
         return [
-            *pooled_doubts.prior_sensitivity(names, limits, self._rival_limits(), self.quantity),
-            *pooled_doubts.two_kinds(self.data, limits[-1], self.level, self.quantity),
+            *checks.prior_sensitivity(names, limits, self._rival_limits(), self.quantity),
+            *checks.two_kinds(self.data, limits[-1], self.level, self.quantity),
         ]
 
     def _chart(self, posterior: Marginals) -> ShrinkageChart:
@@ -163,6 +168,9 @@ class RateAnswers(PooledAnswers):
             "classical_upper": most_failures / np.where(size > 0, size, np.nan),
         }
 
+    def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
+        return claims_of(found.tables, rate_meanings(self.level), draws, self.data, self.level)
+
 
 class HierarchyAnswers(TimeAnswers):
     """`closed_form` gives p from the units at risk, where the paper has one for no failure."""
@@ -207,6 +215,11 @@ class LotAnswers(Answers[GroupData]):
 
     def checked_probabilities(self) -> tuple[float, ...]:
         return 0.01, *np.arange(1, 10) / 10, 0.99  # the whole distribution
+
+    def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
+        yield from super().claims(found, draws, settings)
+        left = draws["defects_left"].values[..., None]
+        yield from lot_claims(found.tables, found.quantities, left, self.level)
 
     def complete(self, found: Findings) -> None:
         left, spare = cast(Counts, found.posterior["defects_left"]), None

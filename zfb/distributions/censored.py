@@ -15,18 +15,18 @@ from pytensor.tensor.random.utils import normalize_size_param
 from zfb import logits
 from zfb.data.observation import last_working, next_seen
 from zfb.distributions.life_likelihood import (
-    SymbolicExponential,
-    SymbolicLogNormal,
-    SymbolicWeibull,
-    log_ratio,
+    SYMBOLIC,
+    SymbolicLife,
+    current,
+    is_data,
+    pointwise_logp,
+    recorded_rows,
     summed_logp,
 )
 from zfb.errors import InputError
 
 
-def failing_at(
-    life: type[SymbolicWeibull], hazard: Any, location: Any, spread: Any, entry: Any
-) -> Any:
+def failing_at(life: SymbolicLife, hazard: Any, location: Any, spread: Any, entry: Any) -> Any:
     """The age of a unit that fails once it has gathered `hazard` since its entry."""
     w = (pt.log(pt.switch(entry > 0, entry, 1)) - location) / spread
     before = pt.switch(entry > 0, life.log_cumulative_hazard(w), -np.inf)
@@ -35,7 +35,7 @@ def failing_at(
 
 
 def _recorded(
-    life: type[SymbolicWeibull],
+    life: SymbolicLife,
     hazard: Any,
     location: Any,
     spread: Any,
@@ -51,7 +51,7 @@ def _recorded(
 
 
 def _logp(
-    life: type[SymbolicWeibull],
+    life: SymbolicLife,
     value: Any,
     location: Any,
     spread: Any,
@@ -60,24 +60,13 @@ def _logp(
     inspections: Any,
     count: Any,
 ) -> Any:
-    def over(start: Any, end: Any, is_used: Any) -> tuple[Any, Any]:
-        # A branch that is not taken gets any finite span, since a NaN would spoil the gradient.
-        start, end = pt.switch(is_used, start, 0), pt.switch(is_used, end, 1)
-        w = pt.switch(is_used, (pt.log(end) - location) / spread, 0)
-        return w, log_ratio(start, end - start, pt) / spread
-
     end = next_seen(value, stop, inspections, pt)
-    worked, is_timed, is_found = value > entry, pt.eq(end, value), (value < end) & (value < stop)
-    gained = pt.exp(life.log_gain(*over(entry, value, worked)))
-    log_time = pt.log(pt.switch(value > 0, value, 1))
-    at_once = life.log_hazard((log_time - location) / spread) - pt.log(spread) - log_time
-    within = life.log_failing(*over(value, end, is_found))
-    logp = pt.switch(is_timed, at_once, pt.switch(is_found, within, 0)) - worked * gained
+    logp = pointwise_logp(life, value, end, entry, location, spread)
     logp = pt.switch((value >= entry) & (value <= stop) & (end > 0), count * logp, -np.inf)
     return check_parameters(logp, spread > 0, entry >= 0, msg="spread > 0, entry >= 0")
 
 
-def _support_point(life: type[SymbolicWeibull], rv: Any, size: Any, *parameters: Any) -> Any:
+def _support_point(life: SymbolicLife, rv: Any, size: Any, *parameters: Any) -> Any:
     median = _recorded(life, np.log(2), *parameters)
     return median if rv_size_is_none(size) else pt.full(size, median)
 
@@ -96,7 +85,7 @@ class CensoredWeibullRV(SymbolicRandomVariable):
     name = "CensoredWeibull"
     extended_signature = "[rng],[size],(),(),(),(),(m),()->[rng],()"
     _print_name = (name, rf"\operatorname{{{name}}}")
-    life = SymbolicWeibull
+    life = SYMBOLIC["weibull"]
 
     @classmethod
     def rv_op(cls, *given: Any, rng: Any = None, size: Any = None) -> Any:
@@ -107,19 +96,23 @@ class CensoredWeibullRV(SymbolicRandomVariable):
 
     def summed_logp(self, value: Any, rng: Any, size: Any, *parameters: Any) -> Any:
         """The sum of the log density, quickly, for the data as they are now; or None."""
-        return summed_logp(self.life, value, *parameters)
+        location, spread, *design = parameters
+        if value.ndim != 1 or not all(map(is_data, (value, *design))):
+            return None
+        rows = recorded_rows(current(value), *design)
+        return None if rows is None else summed_logp(self.life, rows, location, spread)
 
 
 class CensoredLogNormalRV(CensoredWeibullRV):
     name = "CensoredLogNormal"
     _print_name = (name, rf"\operatorname{{{name}}}")
-    life = SymbolicLogNormal
+    life = SYMBOLIC["lognormal"]
 
 
 class CensoredExponentialRV(CensoredWeibullRV):
     name = "CensoredExponential"
     _print_name = (name, rf"\operatorname{{{name}}}")
-    life = SymbolicExponential
+    life = SYMBOLIC["exponential"]
 
 
 class CensoredLife(PositiveContinuous):
@@ -156,7 +149,7 @@ def _either(usual: Any, to_log_terms: Any, in_log_terms: Any) -> Any:
 class CensoredWeibull(CensoredLife):
     """A Weibull life as a test records it: the last age at which the unit was known to work.
 
-    That is `stop` for a survivor, and the time of failure for a unit that is watched all the
+    That is `stop` for a survivor, and the time of failure for a unit that is observed all the
     time. For a unit that is inspected it is the last inspection passed, or else `entry`.
 
     Parameters
@@ -171,13 +164,16 @@ class CensoredWeibull(CensoredLife):
         The age at which it is last seen if it has not failed. A failure must come before it.
     inspections : tensor_like, optional
         The ages at which it is inspected besides `stop`, along the last axis. Infinite ones
-        are padding, and a unit with no finite one is watched all the time.
+        are padding, and a unit with no finite one is observed all the time.
     count : tensor_like, default 1
         Units with this same record. It multiplies the log density; a draw is one unit's.
     """
 
     rv_type, rv_op = CensoredWeibullRV, CensoredWeibullRV.rv_op
-    logp, support_point = partial(_logp, SymbolicWeibull), partial(_support_point, SymbolicWeibull)
+    logp, support_point = (
+        partial(_logp, SYMBOLIC["weibull"]),
+        partial(_support_point, SYMBOLIC["weibull"]),
+    )
 
     @classmethod
     def dist(  # type: ignore[override]
@@ -208,8 +204,8 @@ class CensoredLogNormal(CensoredLife):
 
     rv_type, rv_op = CensoredLogNormalRV, CensoredLogNormalRV.rv_op
     logp, support_point = (
-        partial(_logp, SymbolicLogNormal),
-        partial(_support_point, SymbolicLogNormal),
+        partial(_logp, SYMBOLIC["lognormal"]),
+        partial(_support_point, SYMBOLIC["lognormal"]),
     )
 
     @classmethod
@@ -241,8 +237,8 @@ class CensoredExponential(CensoredLife):
 
     rv_type, rv_op = CensoredExponentialRV, CensoredExponentialRV.rv_op
     logp, support_point = (
-        partial(_logp, SymbolicExponential),
-        partial(_support_point, SymbolicExponential),
+        partial(_logp, SYMBOLIC["exponential"]),
+        partial(_support_point, SYMBOLIC["exponential"]),
     )
 
     @classmethod

@@ -1,12 +1,14 @@
-"""Life distributions and the likelihood of censored lives, in PyTensor.
+"""Life distributions and the likelihood of censored lives in PyTensor.
 
-Everything is written through the log of the cumulative hazard H. `pm.Censored` goes through the
-cdf instead, and its gradient is NaN past H = 720.
+A life has log T = location + spread * W. Every unit survives from its entry to the start of its
+row, and a failed unit then fails at once, or by the end of its row. Every life model's PyMC
+graph is made of these three terms.
 
-Each kind of censoring is worked out on its own rows only, and units that share their parameters
-are condensed to a few hundred points. The graph is the same for all data.
+They are written through the log of the cumulative hazard H. `pm.Censored` goes through the cdf
+instead, and its gradient is NaN past H = 720.
 """
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -15,105 +17,114 @@ import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import graph_inputs
+from pytensor.tensor.elemwise import Elemwise
 
 from zfb import logits
-from zfb.data.ages import FEW, condensed
+from zfb.data.ages import FEW, LifeRows, WeightedRows, condensed
 from zfb.data.observation import next_seen
 from zfb.values import Array
 
 FROM_BIRTH = 1e6  # stands for log(end / start) where the start is 0
 
 
-class SymbolicWeibull:
+class SymbolicLife(ABC):
+    """The distribution of W. It is the exact engine's `LifeDistribution`, written a second time."""
+
+    @abstractmethod
+    def spread(self, shape: Any) -> Any: ...
+
+    @abstractmethod
+    def at_reliability(self, reliability: Any) -> Any: ...
+
+    @abstractmethod
+    def at_log_hazard(self, log_cumulative_hazard: Any) -> Any: ...
+
+    @abstractmethod
+    def log_mean(self, spread: Any) -> Any:
+        """The log of mean life over the scale."""
+
+    @abstractmethod
+    def log_survival(self, w: Any) -> Any: ...
+
+    @abstractmethod
+    def log_cumulative_hazard(self, w: Any) -> Any: ...
+
+    @abstractmethod
+    def log_hazard(self, w: Any) -> Any: ...
+
+    def log_gain(self, w: Any, rise: Any) -> Any:
+        """The log of the hazard gathered from w - rise to w."""
+        end = self.log_cumulative_hazard(w)
+        return end + pt.log1mexp(pt.minimum(self.log_cumulative_hazard(w - rise) - end, -1e-30))
+
+    def log_failing(self, w: Any, rise: Any) -> Any:
+        """The log probability that a unit which reached w - rise fails by w."""
+        return logits.log_p_from_log_hazard(self.log_gain(w, rise), pt)
+
+
+class SymbolicWeibull(SymbolicLife):
     """W has the smallest-extreme-value distribution, and spread = 1 / shape."""
 
-    @staticmethod
-    def spread(shape: Any) -> Any:
+    def spread(self, shape: Any) -> Any:
         return 1 / shape
 
-    @staticmethod
-    def at_reliability(reliability: Any) -> Any:
+    def at_reliability(self, reliability: Any) -> Any:
         return pt.log(-pt.log(reliability))
 
-    @staticmethod
-    def at_log_hazard(log_cumulative_hazard: Any) -> Any:
+    def at_log_hazard(self, log_cumulative_hazard: Any) -> Any:
         return log_cumulative_hazard
 
-    @staticmethod
-    def log_mean(spread: Any) -> Any:
-        """The log of mean life over the scale."""
+    def log_mean(self, spread: Any) -> Any:
         return pt.gammaln(1 + spread)
 
-    @staticmethod
-    def log_survival(w: Any) -> Any:
+    def log_survival(self, w: Any) -> Any:
         return -pt.exp(w)
 
-    @staticmethod
-    def log_cumulative_hazard(w: Any) -> Any:
+    def log_cumulative_hazard(self, w: Any) -> Any:
         return w
 
-    @classmethod
-    def log_hazard(cls, w: Any) -> Any:
+    def log_hazard(self, w: Any) -> Any:
         return w
 
-    @classmethod
-    def log_gain(cls, w: Any, rise: Any) -> Any:
-        """The log of the hazard gathered from w - rise to w."""
+    def log_gain(self, w: Any, rise: Any) -> Any:
         return w + pt.log1mexp(-rise)
 
-    @classmethod
-    def log_failing(cls, w: Any, rise: Any) -> Any:
-        """The log probability that a unit which reached w - rise fails by w."""
-        return logits.log_p_from_log_hazard(cls.log_gain(w, rise), pt)
 
-
-class SymbolicExponential(SymbolicWeibull):
-    """A Weibull whose spread is 1."""
-
-
-class SymbolicLogNormal(SymbolicWeibull):
+class SymbolicLogNormal(SymbolicLife):
     """W is standard normal, and spread = shape."""
 
-    @staticmethod
-    def spread(shape: Any) -> Any:
+    def spread(self, shape: Any) -> Any:
         return shape
 
-    @staticmethod
-    def at_reliability(reliability: Any) -> Any:
+    def at_reliability(self, reliability: Any) -> Any:
         return np.sqrt(2) * pt.erfcinv(2 * reliability)
 
-    @staticmethod
-    def at_log_hazard(log_cumulative_hazard: Any) -> Any:
+    def at_log_hazard(self, log_cumulative_hazard: Any) -> Any:
         hazard = pt.exp(log_cumulative_hazard)
         far = pt.maximum(hazard, 700.0)  # where the reliability underflows
         # From whichever of the two tails has the digits.
         tail = pt.clip(pt.switch(hazard < 0.5, -pt.expm1(-hazard), pt.exp(-hazard)), 1e-305, 1)
-        near = pt.switch(hazard < 0.5, -1, 1) * SymbolicLogNormal.at_reliability(tail)
+        near = pt.switch(hazard < 0.5, -1, 1) * self.at_reliability(tail)
         return pt.switch(hazard < 700, near, pt.sqrt(2 * far - pt.log(4 * np.pi * far)))
 
-    @staticmethod
-    def log_mean(spread: Any) -> Any:
+    def log_mean(self, spread: Any) -> Any:
         return spread**2 / 2
 
-    @staticmethod
-    def log_survival(w: Any) -> Any:
+    def log_survival(self, w: Any) -> Any:
         log_tail = _log_normal_tail(w)
         return pt.switch(w > 0, log_tail, pt.log1p(-pt.exp(log_tail)))
 
-    @staticmethod
-    def log_cumulative_hazard(w: Any) -> Any:
+    def log_cumulative_hazard(self, w: Any) -> Any:
         log_tail = _log_normal_tail(w)
         usual = pt.switch(w > 0, -log_tail, -pt.log1p(-pt.exp(pt.maximum(log_tail, -40.0))))
         return pt.switch((w < 0) & (log_tail < -40), log_tail, pt.log(usual))
 
-    @classmethod
-    def log_hazard(cls, w: Any) -> Any:
-        return -cls.log_survival(w) - (w**2 + np.log(2 * np.pi)) / 2
+    def log_hazard(self, w: Any) -> Any:
+        return -self.log_survival(w) - (w**2 + np.log(2 * np.pi)) / 2
 
-    @classmethod
-    def log_gain(cls, w: Any, rise: Any) -> Any:
-        end = cls.log_cumulative_hazard(w)
-        return end + pt.log1mexp(pt.minimum(cls.log_cumulative_hazard(w - rise) - end, -1e-30))
+
+SYMBOLIC = {"weibull": SymbolicWeibull(), "lognormal": SymbolicLogNormal()}
+SYMBOLIC["exponential"] = SYMBOLIC["weibull"]
 
 
 def _log_normal_tail(w: Any) -> Any:
@@ -126,47 +137,79 @@ def log_ratio(start: Any, length: Any, xp: Any = np) -> Any:
     return xp.where(start > 0, xp.log1p(length / xp.where(start > 0, start, 1)), FROM_BIRTH)
 
 
-def summed_logp(
-    life: type[SymbolicWeibull], value: Any, location: Any, spread: Any, *design: Any
-) -> Any:
-    """None unless the observations and their design are valid data."""
-    if value.ndim != 1 or not all(map(is_data, (value, *design))):
-        return None
-    start, entry, stop, inspections, count = map(current, (value, *design))
-    end = next_seen(start, stop, inspections)
-    entry, count = (np.broadcast_to(x, start.shape) for x in (entry, count))
-    if not np.all((entry >= 0) & (entry <= start) & (start <= stop) & (end > 0)):
-        return None
+def log_surviving(life: Any, entry: Any, age: Any, location: Any, spread: Any) -> Any:
+    """The log probability that a unit which works at `entry` still works at `age`."""
+    worked = age > entry
+    return -(worked * pt.exp(life.log_gain(*_span(entry, age, worked, location, spread))))
+
+
+def log_failing_at(life: Any, log_time: Any, location: Any, spread: Any) -> Any:
+    """The log hazard at this time, which is the term of a timed failure."""
+    return life.log_hazard((log_time - location) / spread) - pt.log(spread) - log_time
+
+
+def pointwise_logp(life: SymbolicLife, start: Any, end: Any, entry: Any, *parameters: Any) -> Any:
+    """For one unit that ended in (start, end]. The `parameters` are the location and spread."""
+    is_found = (start < end) & ~pt.isinf(end)
+    at_once = log_failing_at(life, pt.log(pt.switch(start > 0, start, 1)), *parameters)
+    within = life.log_failing(*_span(start, end, is_found, *parameters))
+    failing = pt.switch(pt.eq(start, end), at_once, pt.switch(is_found, within, 0))
+    return failing + log_surviving(life, entry, start, *parameters)
+
+
+def _span(start: Any, end: Any, is_used: Any, location: Any, spread: Any) -> tuple[Any, Any]:
+    """W at the end, and its rise from the start."""
+    # A branch that is not taken gets any finite span, since a NaN would spoil the gradient.
+    start, end = pt.switch(is_used, start, 0), pt.switch(is_used, end, 1)
+    w = pt.switch(is_used, (pt.log(end) - location) / spread, 0)
+    return w, log_ratio(start, end - start, pt) / spread
+
+
+def summed_logp(life: SymbolicLife, rows: LifeRows, location: Any, spread: Any) -> Any:
+    """The sum over rows that stay as they are. A vector parameter has a value for each row.
+
+    Each term is worked out on its own rows only, and units that share their parameters are
+    condensed to a few hundred points. The graph is the same for all data.
+    """
+    start, end, entry, count = rows.start, rows.end, rows.entry, rows.count
     parts = [_unindexed(x, len(start)) for x in (location, spread)]
     group = np.zeros(len(start), dtype=int)
     for _, index in parts:
         group = group if index is None else group * (index.max() - index.min() + 1) + index
 
-    def standard(rows: Array, log_time: Array) -> tuple[Any, Any]:
-        location, spread = (x if i is None else x[pytensor.shared(i[rows])] for x, i in parts)
-        return (pytensor.shared(log_time) - location) / spread, spread
+    def parameters(chosen: Array) -> list[Any]:
+        return [x if i is None else x[pytensor.shared(i[chosen])] for x, i in parts]
 
-    def points(time: Array, chosen: Array) -> tuple[Array, Array, Array]:
-        rows = np.flatnonzero(chosen)
-        return _by_group(rows, group[rows], np.log(time[rows]), count[rows])
+    def points(time: Array, is_chosen: Array) -> tuple[Array, Array, Array]:
+        chosen = np.flatnonzero(is_chosen & (count > 0))
+        return _by_group(chosen, group[chosen], np.log(time[chosen]), count[chosen])
 
-    # Every unit works from its entry to its start. A failed one then fails at once, or by its end.
     worked = start > entry
     left, came = points(start, worked), points(entry, worked & (entry > 0))
-    w, _ = standard(np.r_[left[0], came[0]], np.r_[left[1], came[1]])
+    m, s = parameters(np.r_[left[0], came[0]])
+    w = (pytensor.shared(np.r_[left[1], came[1]]) - m) / s
     total = (pytensor.shared(np.r_[left[2], -came[2]]) * life.log_survival(w)).sum()
 
-    rows, log_time, weight = points(start, start == end)
-    w, spreads = standard(rows, log_time)
-    total += (pytensor.shared(weight) * (life.log_hazard(w) - pt.log(spreads))).sum()
-    total -= pytensor.shared(np.array(weight @ log_time))
+    chosen, log_time, weight = points(start, start == end)
+    at_once = log_failing_at(life, pytensor.shared(log_time), *parameters(chosen))
+    total += (pytensor.shared(weight) * at_once).sum()
 
-    rows = np.flatnonzero((start < end) & np.isfinite(end))
-    rows, weight = merged(rows, count[rows], group[rows], start[rows], end[rows])
-    w, spreads = standard(rows, np.log(end[rows]))
-    rise = pytensor.shared(log_ratio(start[rows], (end - start)[rows])) / spreads
+    chosen = np.flatnonzero((start < end) & np.isfinite(end) & (count > 0))
+    chosen, weight = merged(chosen, count[chosen], group[chosen], start[chosen], end[chosen])
+    m, s = parameters(chosen)
+    w = (pytensor.shared(np.log(end[chosen])) - m) / s
+    rise = pytensor.shared(log_ratio(start[chosen], (end - start)[chosen])) / s
     total += (pytensor.shared(weight) * life.log_failing(w, rise)).sum()
     return pt.switch(pt.all(parts[1][0] > 0), total, -np.inf)
+
+
+def recorded_rows(working: Array, *design: Any) -> WeightedRows | None:
+    """The rows behind the last ages known to work; None unless they and the design are valid."""
+    entry, stop, inspections, count = map(current, design)
+    end = next_seen(working, stop, inspections)
+    entry, count = (np.broadcast_to(x, working.shape) for x in (entry, count))
+    is_valid = (entry >= 0) & (entry <= working) & (working <= stop) & (end > 0)
+    return WeightedRows(working, end, count, entry) if is_valid.all() else None
 
 
 def merged(rows: Array, weight: Array, *keys: Array) -> tuple[Array, Array]:
@@ -195,6 +238,9 @@ def _unindexed(x: Any, size: int) -> tuple[Any, Array | None]:
     """A parameter as its distinct values, and each unit's place among them; None for a scalar."""
     if all(x.type.broadcastable):
         return x.squeeze(), None
+    if x.owner and isinstance(x.owner.op, Elemwise) and len(x.owner.inputs) == 1:
+        base, index = _unindexed(x.owner.inputs[0], size)  # such as the log of scale[group]
+        return x.owner.op(base), index
     if x.owner and type(x.owner.op).__name__ in ("AdvancedSubtensor", "AdvancedSubtensor1"):
         base, index, *more = x.owner.inputs
         if not more and base.ndim == 1 and index.dtype != "bool" and is_data(index):

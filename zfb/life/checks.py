@@ -11,7 +11,7 @@ from zfb.data.ages import LifeRows, joined, spans
 from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import floor_digits
-from zfb.integrate.life_distributions import Weibull, standard_quantile
+from zfb.integrate.life_distributions import LifeDistribution, standard_quantile
 from zfb.integrate.special import normalised
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.life.posterior import Lives, hazard_through, quantile, weighted_sample
@@ -46,7 +46,7 @@ def one_sided(rows: LifeRows, also: str = "the shape") -> list[Notice]:
     return []
 
 
-def unwatched(
+def unobserved(
     rows: LifeRows, furthest: float, form: str, has_mission: bool = False
 ) -> list[Notice]:
     """For ages before the first entry, and for a `furthest` time asked about past the last."""
@@ -71,7 +71,9 @@ def unwatched(
     return found
 
 
-def with_hazard(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> list[Notice]:
+def conflict_with_hazard(
+    data: LifeRows, cumulative_hazard: Callable[[Array], Array]
+) -> list[Notice]:
     """For a life distribution: the hazard that the units gathered is the failures expected."""
     reached, failed = cumulative_hazard(data.start), np.isfinite(data.end)
     gain = np.clip(cumulative_hazard(np.where(failed, data.end, 0)) - reached, 1e-8, 600)
@@ -83,7 +85,7 @@ def with_hazard(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> 
 
 
 def maximum_likelihood(
-    life: type[Weibull], data: LifeRows, shape: float | None
+    life: LifeDistribution, data: LifeRows, shape: float | None
 ) -> dict[str, float] | None:
     """The estimates under the names of the parameters, or None if there is no maximum."""
     found = maximum(life, data, life.spread(shape) if shape else None)
@@ -94,7 +96,7 @@ def maximum_likelihood(
     return estimates | {"log_likelihood": log_likelihood}
 
 
-def lengths(life: type[Weibull], location: float, spread: float) -> dict[str, float]:
+def lengths(life: LifeDistribution, location: float, spread: float) -> dict[str, float]:
     """The measures of the length of one life, under the names of the parameters."""
     offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
     values = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.core.claims import Claim
+from zfb.core.claims import Claim, Meaning, claims_of, of_reliability
 from zfb.data.life import LifeData
 from zfb.tables import Json, Table
 
@@ -14,6 +14,37 @@ if TYPE_CHECKING:
 
 
 _MAX_SIMULATED = 5_000_000  # draws times rows of survivors
+
+
+def life_claims(
+    tables: dict[str, Table], draws: "xr.Dataset", data: LifeData, level: float, settings: Json
+) -> Iterator[Claim]:
+    def limits(variable: str, *columns: str, middle: float | None = 0.5) -> dict[str, Meaning]:
+        shares = zip(columns, (1 - level, middle, level), strict=True)
+        return {column: Meaning(variable, share) for column, share in shares}
+
+    def estimates(new: str) -> dict[str, Meaning]:
+        hazard = f"hazard{new}"
+        hazards = {"hazard": Meaning(hazard, 0.5), "hazard_upper": Meaning(hazard, level)}
+        return of_reliability(f"p{new}", level) | hazards
+
+    meanings = {
+        "estimates": estimates(""),
+        "new_group": estimates("_new"),
+        "mission": of_reliability("mission_p", level),
+        "designed_out": of_reliability("p_without", level),
+        "b_lives": limits("life", "lower", "median", "upper"),
+        "new_group_b_lives": limits("life_new", "lower", "median", "upper"),
+        "acceleration": limits("acceleration", "factor_lower", "factor", "factor_upper"),
+        "shares": limits("share", "share_lower", "share", "share_upper", middle=None),
+        "failure_rate": {
+            "fit": Meaning("hazard", 0.5, unit=1e9),
+            "fit_upper": Meaning("hazard", level, unit=1e9),
+        },
+    }
+    yield from claims_of(tables, meanings, draws, data, level)
+    if "forecast" in tables:
+        yield from _forecast(tables["forecast"], draws, data, level, settings)
 
 
 def _forecast(

@@ -11,11 +11,16 @@ from zfb.data.ages import LifeRows, WeightedRows, condensed, joined
 from zfb.data.life import LifeData
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import SIZES, Derived, Grid, Outer, sum_over_rows
-from zfb.integrate.life_distributions import Weibull, hazard_exp, log_gain_after, standard_quantile
+from zfb.integrate.life_distributions import (
+    LifeDistribution,
+    LifeOnGrid,
+    hazard_exp,
+    log_gain_after,
+    standard_quantile,
+)
 from zfb.integrate.special import log_sum
-from zfb.life.likelihood import Exposure, LogLikelihood, log_likelihood_of_one
-from zfb.life.spec import Parameterization, Questions
-from zfb.priors.prior import Prior
+from zfb.life.likelihood import Exposure, LogLikelihood, log_failing_at, log_likelihood_of_one
+from zfb.life.spec import LifePriors, Parameterization, Questions
 from zfb.values import Array
 
 OfLife = Callable[[Array, Array], Array]  # a function of location and spread
@@ -25,7 +30,7 @@ _MAX_ROUGHNESS = 2e-3  # in the log likelihood across the posterior; quantiles m
 class Parameters:
     """Location and spread, from the shape and the value of the quantity that has the prior."""
 
-    def __init__(self, life: type[Weibull], parameterization: Parameterization) -> None:
+    def __init__(self, life: LifeDistribution, parameterization: Parameterization) -> None:
         self.life, self.parameterization = life, parameterization
         self.exposure = Exposure(*parameterization.spans) if parameterization.spans else None
 
@@ -82,28 +87,31 @@ class Reliability:
 
 
 def posterior(
-    life: type[Weibull],
-    shape: float | Prior,
-    parameterization: Parameterization,
-    prior: Prior,
-    data: LifeData,
-    asked: Questions,
-    earlier: LifeRows | None = None,
+    priors: LifePriors, data: LifeData, asked: Questions, earlier: LifeRows | None = None
 ) -> dict[str, object]:
-    """Marginals of the parameters, and of everything asked about them. `prior` is the anchor's.
+    """Marginals of the parameters, and of everything asked about them.
 
     `earlier` lives have updated the priors already, so the evidence is that of `data` given them.
     """
-    parameters, axes = Parameters(life, parameterization), (Axis(shape), Axis(prior))
+    parameters = Parameters(priors.life, priors.parameterization)
+    axes = Axis(priors.shape), Axis(priors.scale)
     seen = joined([(data, 1), (earlier, 1)] if earlier else [(data, 1)])
     grid = grid_of(axes, parameters, seen)
-    found = marginals(life, grid, parameters, data, asked)
+    found = marginals(priors.life, grid, parameters, data, asked)
     cast(FailureProbability, found["p"]).loo = partial(_loo, grid, parameters, data, seen)
     if earlier:
         found["log_evidence"] = lambda: (
             grid.log_evidence() - grid_of(axes, parameters, earlier).log_evidence()
         )
     return found
+
+
+def on_grid(priors: LifePriors, rows: LifeRows) -> LifeOnGrid:
+    """The posterior on the nodes of one fine grid."""
+    parameters = Parameters(priors.life, priors.parameterization)
+    nodes = grid_of((Axis(priors.shape), Axis(priors.scale)), parameters, rows).nodes(SIZES[3])
+    location = np.clip(parameters(nodes.outer, nodes.inner)[0], -1e6, 1e6)
+    return LifeOnGrid(priors.life, location, priors.life.spread(nodes.outer), nodes.weights)
 
 
 def grid_of(axes: tuple[Axis, Axis], parameters: Parameters, data: LifeRows) -> Grid:
@@ -147,9 +155,9 @@ def _loo(grid: Grid, parameters: Parameters, data: LifeData, seen: WeightedRows)
 
 
 def marginals(
-    life: type[Weibull], grid: Grid, parameters: Parameters, data: LifeData, asked: Questions
+    life: LifeDistribution, grid: Grid, parameters: Parameters, data: LifeData, asked: Questions
 ) -> dict[str, object]:
-    """The exact twin of each variable of the graph, on a grid over the shape and the anchor."""
+    """The exact twin of each variable of the graph, on a grid over the shape and the scale."""
 
     def derived(log_values: OfLife, as_probability: bool = False, is_life: bool = False) -> Derived:
         return Derived(grid, lambda *x: log_values(*parameters(*x)), as_probability, is_life)
@@ -165,7 +173,7 @@ def marginals(
     log_time, parameterization = np.log(asked.times)[:, None, None], parameters.parameterization
     found: dict[str, object] = {
         "p": FailureProbability(grid, log_cumulative_hazard, asked.times),
-        "hazard": derived(lambda m, s: life.log_hazard((log_time - m) / s) - np.log(s) - log_time),
+        "hazard": derived(partial(log_failing_at, life, log_time)),
         "scale": derived(lambda m, s: m[None], is_life=True),
         "b10": lives(10),
         "mean_life": derived(lambda m, s: (m + life.log_mean(s))[None], is_life=True),

@@ -1,4 +1,9 @@
-"""The pieces of a PyMC model of lives: the scale, the data, and what is asked of the life."""
+"""The pieces that the PyMC models of lives share: the scale, the data and the answers.
+
+The pieces take the log of the scale, because after no failure a small shape can put the scale
+itself beyond the range of floats. The variable `scale` goes on rising there, slowly, and `log_of`
+gives its true log back.
+"""
 
 from functools import partial
 from typing import Any
@@ -10,59 +15,13 @@ import pytensor.tensor as pt
 from zfb import logits
 from zfb.data.ages import LifeRows, condensed, signed
 from zfb.data.life import LifeData
-from zfb.data.observation import ObservationScheme, observation_scheme
+from zfb.data.observation import observation_scheme
 from zfb.distributions import inputs
-from zfb.distributions.censored import CensoredExponential, CensoredLogNormal, CensoredWeibull
-from zfb.distributions.life_likelihood import (
-    SymbolicExponential,
-    SymbolicLogNormal,
-    SymbolicWeibull,
-    log_ratio,
-    summed_logp,
-)
-from zfb.life.spec import Parameterization, Questions
+from zfb.distributions.life_likelihood import SYMBOLIC, log_ratio, summed_logp
+from zfb.life.spec import LifePriors, Parameterization, Questions
 from zfb.values import Array
 
-DISTRIBUTIONS = {
-    "weibull": SymbolicWeibull,
-    "lognormal": SymbolicLogNormal,
-    "exponential": SymbolicExponential,
-}
 time_from_log, log_of = partial(logits.time_from_log, xp=pt), partial(logits.log_of, xp=pt)
-
-
-def log_reference_age(parameterization: Parameterization, spread: Any, suffix: str = "") -> Any:
-    ages = inputs.numbers(f"reference_ages{suffix}", signed(*parameterization.spans))
-    power, top = pt.as_tensor(parameterization.power / spread), ages[0].max()
-    return top + pt.log((ages[1] * pt.exp(power[..., None] * (ages[0] - top))).sum(axis=-1)) / power
-
-
-def location(
-    life: type[SymbolicWeibull],
-    parameterization: Parameterization,
-    value: Any,
-    spread: Any,
-    suffix: str = "",
-) -> Any:
-    """The log of the scale at which the anchor has this value. `suffix` ends the data's name."""
-    if parameterization.spans:
-        is_reliability = parameterization.name == "reliability"
-        w = life.at_reliability(value) if is_reliability else life.at_log_hazard(pt.log(value))
-        return log_reference_age(parameterization, spread, suffix) - spread * w
-    if parameterization.name == "mean_life":
-        return pt.log(value) - life.log_mean(spread)
-    if parameterization.name in ("scale", "rate"):
-        return pt.log(value) if parameterization.name == "scale" else -pt.log(value)
-    return pt.log(value) - spread * life.at_reliability(
-        np.float64(1 - parameterization.percent / 100)
-    )
-
-
-def scale(
-    life: type[SymbolicWeibull], parameterization: Parameterization, value: Any, spread: Any
-) -> Any:
-    """The model's variable `scale`, given the anchor's value."""
-    return named("scale", time_from_log(location(life, parameterization, value, spread)))
 
 
 def named(name: str, value: Any, dims: str | None = None) -> Any:
@@ -71,95 +30,116 @@ def named(name: str, value: Any, dims: str | None = None) -> Any:
     return variables[name] if name in variables else pm.Deterministic(name, value, dims=dims)
 
 
-def design_of(data: LifeRows) -> tuple[ObservationScheme, dict[str, Any]]:
-    """Add how the units were watched, as data. What is alike for all stays out of the diagram."""
-    scheme = observation_scheme(data)
+def log_reference_age(parameterization: Parameterization, spread: Any, suffix: str = "") -> Any:
+    ages = inputs.numbers(f"reference_ages{suffix}", signed(*parameterization.spans))
+    return log_power_mean(ages[0], ages[1], parameterization.power / spread)
+
+
+def log_power_mean(log_age: Any, weight: Any, power: Any) -> Any:
+    """The log of (sum of weight * age^power)^(1 / power), for one power or several."""
+    power, top = pt.as_tensor(power), log_age.max()
+    return top + pt.log((weight * pt.exp(power[..., None] * (log_age - top))).sum(axis=-1)) / power
+
+
+def log_scale_from(priors: LifePriors, shape: Any, value: Any, log_age: Any = None) -> Any:
+    """The log of the scale at which the measure that has the prior takes this value.
+
+    A reliability or a hazard is at `log_age`, or else at the parameterization's own age.
+    """
+    life, parameterization = SYMBOLIC[priors.life.name], priors.parameterization
+    name, spread = parameterization.name, life.spread(shape)
+    if log_age is None and parameterization.spans:
+        log_age = log_reference_age(parameterization, spread, priors.suffix)
+    if log_age is not None:
+        is_reliability = name == "reliability"
+        w = life.at_reliability(value) if is_reliability else life.at_log_hazard(pt.log(value))
+        return log_age - spread * w
+    if name == "mean_life":
+        return pt.log(value) - life.log_mean(spread)
+    if name in ("scale", "rate"):
+        return pt.log(value) if name == "scale" else -pt.log(value)
+    w = life.at_reliability(np.float64(1 - parameterization.percent / 100))
+    return pt.log(value) - spread * w
+
+
+def add_scale(priors: LifePriors, shape: Any, value: Any, log_age: Any = None) -> Any:
+    """The model's variable `scale`, from the same."""
+    return named("scale", time_from_log(log_scale_from(priors, shape, value, log_age)))
+
+
+def add_design(rows: LifeRows) -> tuple[Array, dict[str, Any]]:
+    """Add how the units were observed, as data. What is alike for all stays out of the diagram.
+
+    Returns each unit's row, and the keywords of a censored distribution.
+    """
+    scheme = observation_scheme(rows)
     row, dim = scheme.row, scheme.dim
     pm.modelcontext(None).add_coord(dim, np.arange(len(row)))
-    design = {"stop": inputs.numbers("stop", scheme.stop, dim)}
-    if data.entry.any():
-        design["entry"] = inputs.numbers("entry", data.entry[row], dim)
+    design = {"dims": dim, "stop": inputs.numbers("stop", scheme.stop, dim)}
+    if rows.entry.any():
+        design["entry"] = inputs.numbers("entry", rows.entry[row], dim)
     if np.isfinite(scheme.inspections).any():
         design["inspections"] = inputs.numbers("inspections", scheme.inspections)
     if dim == "row":
         design["count"] = inputs.numbers("count", scheme.count, dim)
-    return scheme, design
+    return row, design
 
 
-def observe(
-    life: type[SymbolicWeibull],
-    location: Any,
-    spread: Any,
-    data: LifeRows,
-    group: Array | None = None,
-) -> Any:
-    """Add the observed lives. A vector `location` or `spread` has a value for each group.
-
-    `group` is each row's index into them; by default each row is its own group.
-    """
-    scheme, design = design_of(data)
-    row, dim = scheme.row, scheme.dim
-    location, spread = pt.as_tensor(location), pt.as_tensor(spread)
-    if location.ndim or spread.ndim:
-        index = pm.Data("index", row if group is None else group[row], dims=dim)
-        location, spread = (x[index] if x.ndim else x for x in (location, spread))
-    censored: Any = {
-        SymbolicWeibull: partial(CensoredWeibull, spread=spread),
-        SymbolicLogNormal: partial(CensoredLogNormal, spread=spread),
-        SymbolicExponential: CensoredExponential,
-    }[life]
-    observed = inputs.numbers("last_working", data.start[row], dim)
-    return censored("lives", location=location, **design, observed=observed, dims=dim)
+def add_data(rows: LifeRows) -> dict[str, Any]:
+    """Add the lives and their design, and return them as keywords of a censored distribution."""
+    row, design = add_design(rows)
+    return design | {"observed": inputs.numbers("last_working", rows.start[row], design["dims"])}
 
 
-def row_by_row(rows: LifeRows) -> dict[str, Array]:
-    """A design under which each row's `start` says all of it. It serves no simulation."""
-    return {
-        "entry": rows.entry,
-        "stop": np.where(np.isinf(rows.end), rows.start, np.inf),
-        "inspections": np.where(rows.start < rows.end, rows.end, np.inf)[:, None],
-        "count": rows.count,
-    }
+def add_index(rows: LifeRows, group: Array) -> Any:
+    """Add each unit's group or level, from each row's. It follows `add_data`."""
+    scheme = observation_scheme(rows)
+    return pm.Data("index", group[scheme.row], dims=scheme.dim)
 
 
-def log_likelihood(life: type[SymbolicWeibull], location: Any, spread: Any, rows: LifeRows) -> Any:
-    """The summed log likelihood of weighted rows, for a `pm.Potential`."""
-    columns = rows.start, *row_by_row(rows).values()
-    value, *design = (pt.constant(x[rows.count > 0], dtype="float64") for x in columns)
-    return summed_logp(life, value, location, spread, *design)
-
-
-def failure_probability(log_cumulative_hazard: Any) -> Any:
-    return -pt.expm1(-pt.exp(log_cumulative_hazard))
-
-
-def life_at(life: type[SymbolicWeibull], location: Any, spread: Any, percent: Any) -> Any:
-    """The time by which so many percent fail."""
-    w = life.at_reliability(pt.as_tensor(1 - np.asarray(percent, dtype=float) / 100))
-    return time_from_log(location + spread * w)
+def add_previous(distribution: str, shape: Any, log_scale: Any, rows: LifeRows | None) -> None:
+    """Add the likelihood of an earlier fit's lives, if there are any, as part of the prior."""
+    if rows is not None and len(rows.count):
+        life = SYMBOLIC[distribution]
+        pm.Potential("previous", summed_logp(life, rows, log_scale, life.spread(shape)))
 
 
 def add_answers(
-    life: type[SymbolicWeibull], location: Any, spread: Any, data: LifeData, asked: Questions
+    distribution: str, shape: Any, log_scale: Any, asked: Questions, suffix: str = ""
+) -> Any:
+    """Add the failure probability, the hazard and the B-lives of one life, or of each group's."""
+    life, dims = SYMBOLIC[distribution], ("group",) * log_scale.ndim
+    location, spread = log_scale[..., None], life.spread(shape)[..., None]
+    w = (np.log(asked.times) - location) / spread
+    p = _probability(life.log_cumulative_hazard(w))
+    hazard = pt.exp(pt.minimum(life.log_hazard(w), 600.0)) / (spread * asked.times)
+    lives = time_from_log(location + spread * life.at_reliability(1 - asked.percents / 100))
+    pm.Deterministic(f"life{suffix}", lives, dims=(*dims, "percent"))
+    pm.Deterministic(f"hazard{suffix}", hazard, dims=(*dims, "time"))
+    return pm.Deterministic(f"p{suffix}", p, dims=(*dims, "time"))
+
+
+def add_answers_of_one_life(
+    distribution: str, shape: Any, log_scale: Any, asked: Questions, data: LifeData
 ) -> None:
-    """Add what is asked about the life distribution, as deterministic variables."""
+    """Add those, the other measures of the scale, and any mission or forecast."""
+    life = SYMBOLIC[distribution]
+    spread = life.spread(shape)
 
     def failing(age: Any, further: float) -> Any:
-        w = (np.log(age + further) - location) / spread
-        return failure_probability(life.log_gain(w, log_ratio(age, further) / spread))
+        w = (np.log(age + further) - log_scale) / spread
+        return _probability(life.log_gain(w, log_ratio(age, further) / spread))
 
-    named("scale", time_from_log(location))
-    named("b10", life_at(life, location, spread, 10))
-    named("mean_life", time_from_log(location + life.log_mean(spread)))
-    pm.Deterministic("life", life_at(life, location, spread, asked.percents), dims="percent")
-    w = (np.log(asked.times) - location) / spread
-    p = pm.Deterministic("p", failure_probability(life.log_cumulative_hazard(w)), dims="time")
-    pm.Deterministic("R", 1 - p, dims="time")
-    hazard = pt.exp(pt.minimum(life.log_hazard(w), 600.0)) / (spread * asked.times)
-    pm.Deterministic("hazard", hazard, dims="time")
+    named("b10", time_from_log(log_scale + spread * life.at_reliability(np.float64(0.9))))
+    named("mean_life", time_from_log(log_scale + life.log_mean(spread)))
+    pm.Deterministic("R", 1 - add_answers(distribution, shape, log_scale, asked), dims="time")
     if asked.mission:
         pm.Deterministic("mission_p", failing(*asked.mission))
     if asked.horizon:
         log_age, survivors = condensed(np.log(data.start[~data.failed]), data.count[~data.failed])
         expected = (survivors * failing(np.exp(log_age), asked.horizon)).sum()
         pm.Deterministic("expected_failures", expected)
+
+
+def _probability(log_cumulative_hazard: Any) -> Any:
+    return -pt.expm1(-pt.exp(log_cumulative_hazard))

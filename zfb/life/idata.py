@@ -7,7 +7,7 @@ import xarray as xr
 
 from zfb.data.ages import LifeRows
 from zfb.data.observation import observation_scheme
-from zfb.integrate.life_distributions import Weibull, hazard_exp
+from zfb.integrate.life_distributions import LifeDistribution, hazard_exp
 from zfb.sampling.groups import MAX_POINTWISE
 
 
@@ -24,7 +24,10 @@ def leave_out_units(groups: dict[str, xr.Dataset], data: LifeRows) -> None:
 
 
 def count_failures(
-    groups: dict[str, xr.Dataset], data: LifeRows, life: type[Weibull], fixed: Mapping[str, float]
+    groups: dict[str, xr.Dataset],
+    data: LifeRows,
+    life: LifeDistribution,
+    fixed: Mapping[str, float],
 ) -> None:
     """Put the `failures` of each row of the data beside the lives, observed and predicted.
 

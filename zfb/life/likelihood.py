@@ -1,20 +1,41 @@
-"""The likelihood of censored and truncated lives, and its maximum."""
+"""The likelihood of censored and truncated lives in NumPy, and its maximum.
+
+Every unit survives from its entry to the start of its row. A failed unit then fails at once, or
+by the end of its row. Every life model's exact answer is made of these three terms.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
-from zfb.data.ages import FEW, LifeRows, condensed, condensed_pairs, signed, spans
+from zfb.data.ages import FEW, LifeRows, WeightedRows, condensed, condensed_pairs, signed, spans
 from zfb.integrate.grid import sum_over_rows
-from zfb.integrate.life_distributions import Weibull, hazard_exp, log_gain_after
+from zfb.integrate.life_distributions import (
+    LifeDistribution,
+    LogNormal,
+    Weibull,
+    hazard_exp,
+    log_gain_after,
+)
 from zfb.logits import log_p_from_log_hazard
 from zfb.values import Array
 
-_MAX_INTERVALS = 600  # more are condensed
+MAX_INTERVALS_IN_FULL = 600  # more are condensed
 _LOG_SPREADS = (-14.0, 6.0)  # a maximum beyond these is one at infinity
 _LENGTHS = np.r_[4, 0.25 ** np.arange(6), 0][:, None]  # of the steps that are tried
+
+
+def log_failing_at(
+    life: LifeDistribution, log_time: Array, location: Array, spread: Array
+) -> Array:
+    """The log hazard at this time, which is the term of a timed failure."""
+    return life.log_hazard((log_time - location) / spread) - np.log(spread) - log_time
+
+
+def weibull_gain(w: Array, rise: Array | None) -> Array:
+    """The hazard that a Weibull life gathers from w - rise to w. With no `rise`, from birth."""
+    return np.exp(w) * (1 if rise is None else -np.expm1(-rise))
 
 
 class Exposure:
@@ -32,8 +53,8 @@ class Exposure:
         if key not in self._known:
 
             def gathered(rows: slice) -> Array:
-                share = 1 if self.log_ratio is None else -np.expm1(-k * self.log_ratio[rows])
-                return np.exp(k * (self.log_age[rows] - self.top)) * share
+                rise = None if self.log_ratio is None else k * self.log_ratio[rows]
+                return weibull_gain(k * (self.log_age[rows] - self.top), rise)
 
             with np.errstate(divide="ignore"):
                 total = np.log(sum_over_rows(gathered, self.weight, len(k)))
@@ -42,56 +63,89 @@ class Exposure:
 
 
 class LogLikelihood:
-    """The log likelihood of life data, for arrays location (J, M) and spread (J, 1).
+    """The summed log likelihood of life data, for arrays location (J, M) and spread (J, 1).
 
-    Rows that cost a pass at every point are condensed when they are many, unless `in_full`.
+    Sufficient statistics stand for the rows where the distribution has them. Other rows cost a
+    pass at every point, and are condensed when they are many, unless `in_full`.
     """
 
-    def __init__(self, life: type[Weibull], data: LifeRows, in_full: bool = False) -> None:
-        self.life, start, end, count = life, data.start, data.end, data.count.astype(float)
-        # Every unit survives from its entry to its start. A failed one then fails at once, or
-        # by its end.
-        entry, age, worked = spans(data)
-        self.exposure, timed = Exposure(entry, age, worked), start == end
-        self.log_exact, self.exact = np.log(end[timed]), count[timed]
-        self.failures, self.log_times = self.exact.sum(), self.exact @ self.log_exact
-        if life is not Weibull and in_full:
-            self.log_reached = np.log(np.r_[age, entry[entry > 0]])
-            self.reached = np.r_[worked, -worked[entry > 0]]
-        elif life is not Weibull:
-            self.log_reached, self.reached = signed(entry, age, worked)
-            self.log_exact, self.exact = condensed(self.log_exact, self.exact)
+    def __init__(self, life: LifeDistribution, data: LifeRows, in_full: bool = False) -> None:
+        self.life, self.is_weibull = life, isinstance(life, Weibull)
+        start, end, count = data.start, data.end, data.count.astype(float)
+        is_complete = (start == end) & (data.entry == 0) & isinstance(life, LogNormal)
+        self._complete = _moments(np.log(end[is_complete]), count[is_complete])
+        rest = WeightedRows(*(x[~is_complete] for x in (start, end, count, data.entry)))
+
+        entry, age, worked = spans(rest)
+        self.exposure, timed = Exposure(entry, age, worked), rest.start == rest.end
+        self._timed = np.log(rest.end[timed]), rest.count[timed]
+        self._survived = np.zeros(0), np.zeros(0)  # log ages, with negative weights at entry
+        if self.is_weibull:  # its log hazard is linear in log time, so the mean stands for all
+            failures, mean, _ = _moments(*self._timed)
+            self._timed = np.array([mean]), np.array([failures])
+        elif in_full:
+            late = entry > 0
+            self._survived = np.log(np.r_[age, entry[late]]), np.r_[worked, -worked[late]]
+        else:
+            self._survived, self._timed = signed(entry, age, worked), condensed(*self._timed)
+
         within = np.isfinite(end) & (start < end) & (count > 0)
         with np.errstate(divide="ignore"):
             ratio = np.log1p((end - start)[within] / start[within])
-        intervals: tuple[Array, Array, Array] = np.log(end[within]), ratio, count[within]
-        is_crowded = not in_full and within.sum() > _MAX_INTERVALS
-        self.is_condensed = is_crowded or (life is not Weibull and len(count) > FEW and not in_full)
+        self._intervals: tuple[Array, Array, Array] = np.log(end[within]), ratio, count[within]
+        is_crowded = not in_full and within.sum() > MAX_INTERVALS_IN_FULL
         if is_crowded:
-            intervals = _condensed_intervals(*intervals)
-        self.log_end, self.log_ratio, self.within = intervals
+            self._intervals = _condensed_intervals(*self._intervals)
+        has_many = not self.is_weibull and len(rest.count) > FEW
+        self.is_condensed = is_crowded or (has_many and not in_full)
+
+    @property
+    def passes(self) -> int:
+        """A measure of the work at each point."""
+        rows = 0 if self.is_weibull else len(self._survived[0]) + len(self._timed[0])
+        return 1 + rows + 3 * len(self._intervals[0])
 
     def __call__(self, location: Array, spread: Array) -> Array:
-        life, nodes = self.life, location.size
+        terms = self._surviving, self.failing_at, self._failing_within
+        total = sum((term(location, spread) for term in terms), 0 * location)
+        units, mean, squares = self._complete
+        if units:  # the normal density of the log lives
+            total -= (squares + units * (mean - location) ** 2) / (2 * spread**2)
+            total -= units * (np.log(spread * np.sqrt(2 * np.pi)) + mean)
+        return total
 
-        def w(log_time: Array) -> Array:
-            return (log_time - location[..., None]) / spread[..., None]
+    def failing_at(self, location: Array, spread: Array) -> Array:
+        """The sum of the timed failures' log hazards."""
+        log_time, count = self._timed
+        if self.is_weibull:
+            return count[0] * log_failing_at(self.life, log_time[0], location, spread)
+        at = location[..., None], spread[..., None]
+        return sum_over_rows(
+            lambda rows: log_failing_at(self.life, log_time[rows], *at), count, location.size
+        )
 
-        def log_failing(rows: slice) -> Array:
-            return life.log_failing(w(self.log_end[rows]), self.log_ratio[rows] / spread[..., None])
+    def _surviving(self, location: Array, spread: Array) -> Array:
+        if self.is_weibull:  # the sum factorises, so it costs one pass for each shape
+            return -hazard_exp(self.exposure.log_total(1 / spread) - location / spread)
+        (log_age, weight), m, s = self._survived, location[..., None], spread[..., None]
+        return sum_over_rows(
+            lambda rows: self.life.log_survival((log_age[rows] - m) / s), weight, location.size
+        )
 
-        if life is Weibull:  # both sums factorise, so they cost one pass for each shape
-            hazards = (self.log_times - self.failures * location) / spread
-            survival = -hazard_exp(self.exposure.log_total(1 / spread) - location / spread)
-        else:
-            hazards = sum_over_rows(
-                lambda r: life.log_hazard(w(self.log_exact[r])), self.exact, nodes
-            )
-            survival = sum_over_rows(
-                lambda r: log_ndtr(-w(self.log_reached[r])), self.reached, nodes
-            )
-        hazards = hazards - self.failures * np.log(spread) - self.log_times
-        return 0 * location + survival + hazards + sum_over_rows(log_failing, self.within, nodes)
+    def _failing_within(self, location: Array, spread: Array) -> Array:
+        (log_end, log_ratio, count), m, s = self._intervals, location[..., None], spread[..., None]
+        return sum_over_rows(
+            lambda rows: self.life.log_failing((log_end[rows] - m) / s, log_ratio[rows] / s),
+            count,
+            location.size,
+        )
+
+
+def _moments(x: Array, count: Array) -> tuple[float, float, float]:
+    """The number of units, the mean of x, and the sum of squares about that mean."""
+    units = count.sum()
+    mean = count @ x / (units or 1)
+    return units, mean, count @ (x - mean) ** 2
 
 
 def _condensed_intervals(
@@ -106,7 +160,7 @@ def _condensed_intervals(
 
 
 def log_likelihood_of_one(
-    life: type[Weibull], data: LifeRows, rows: slice, location: Array, spread: Array
+    life: LifeDistribution, data: LifeRows, rows: slice, location: Array, spread: Array
 ) -> Array:
     """For one unit of each of these rows, at parameters (nodes, 1): an array (nodes, rows)."""
     start, end, entry = data.start[rows], data.end[rows], data.entry[rows]
@@ -114,15 +168,14 @@ def log_likelihood_of_one(
     worked, timed, found = start > entry, start == end, (start < end) & np.isfinite(end)
     gain = log_gain_after(life, entry[worked], (start - entry)[worked], location, spread)
     total[:, worked] -= hazard_exp(gain)
-    log_time = np.log(end[timed])
-    total[:, timed] += life.log_hazard((log_time - location) / spread) - np.log(spread) - log_time
+    total[:, timed] += log_failing_at(life, np.log(end[timed]), location, spread)
     gain = log_gain_after(life, start[found], (end - start)[found], location, spread)
     total[:, found] += log_p_from_log_hazard(gain)
     return total
 
 
 def maximum(
-    life: type[Weibull], data: LifeRows, spread: float | None = None
+    life: LifeDistribution, data: LifeRows, spread: float | None = None
 ) -> tuple[float, float, float] | None:
     """The location, spread and log likelihood at its maximum; None if it has none.
 
@@ -147,7 +200,7 @@ def maximum(
 
     x = np.zeros(2 if spread is None else 1)
     x[0] = life.from_hazard(failures.sum() / data.count.sum())
-    if life is Weibull:
+    if isinstance(life, Weibull):
         power = np.array(1 / (spread or 1.0))
         x[0] = np.log(failures.sum()) + power * centre - likelihood.exposure.log_total(power)
     if (optimum := newton_maximum(values, x, has_spread=spread is None, width=1e-4)) is None:

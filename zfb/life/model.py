@@ -1,32 +1,81 @@
-"""What the models with a life distribution share."""
+"""The settings and the size limits that the models with a life distribution share."""
 
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from zfb.core import settings
 from zfb.core.life_model import LifeModel
+from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import DISTRIBUTIONS, Weibull
-from zfb.life.spec import Questions
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.spec import SCALE_PARAMETERS, LifeSpec, Questions
 from zfb.priors.convert import PriorLike
 from zfb.values import as_times
 
 MAX_TIMES_LISTED = 30
 TIMES_LISTED_OF_MANY = 12
 TIMES_SUMMARISED = 4
-MAX_ROWS_SAMPLED = 100_000
-FAILURES_FOR_LONG_STEPS = 20
+FAILURES_FOR_LONG_STEPS = 20  # with fewer, the likelihood falls steeply on one side
 MAX_INTERVALS = 200_000  # at worst, each costs a pass at every node of the grid
+# Anywhere but at the effective age, that steep side bends with the shape, and needs short steps.
+SHORT_STEPS = 0.9999
+MEASURED = (*SCALE_PARAMETERS, "cumulative_hazard")  # none of these can be given as a number
+EACH_LIFE = "each unit's life"  # what a likelihood is of, for `compare`
 
 
-class DistributionModel(LifeModel):
-    """A model with a life distribution, and the settings that put questions to it."""
+class ParametricModel(LifeModel):
+    """A model with a life distribution. A subclass states it, with its priors, in `_spec`."""
 
     _target_accept = 0.95
+    _conditions = {"distribution": "the distribution"}
+    _max_rows_sampled: ClassVar[int] = 100_000
+
+    @property
+    def _spec(self) -> LifeSpec:
+        raise NotImplementedError
+
+    def validate(self) -> None:
+        b_lives, spec = vars(self)["b_lives"], self._spec
+        if not b_lives or b_lives[-1] >= 100:
+            raise InputError("b_lives must be percentages under 100, as in 1,10,50.")
+        if isinstance(spec.scale, float) and spec.measure in MEASURED:
+            raise InputError(
+                f"{spec.measure} is what the test measures, so give it a prior, not a number."
+            )
+        if spec.life.name == "exponential" and spec.shape != 1:
+            self._refuse_unused("on an exponential life, whose shape is 1", "shape")
+        if not spec.has_reference_time:
+            self._refuse_unused(f"with a prior on {spec.measure}", "reference_time")
+
+    def _rows_sampled(self, data: LifeData) -> int:
+        return len(data.count)
+
+    def _validate_sampling(self, data: LifeData) -> None:
+        if self._rows_sampled(data) > self._max_rows_sampled:
+            raise InputError(
+                f"{self.name} takes at most {self._max_rows_sampled:,} distinct rows by MCMC. "
+                "Use the exact engine, or round the times to fewer digits."
+            )
+
+    def _validate_simulation(self, data: LifeData) -> None:
+        if data.count.sum() > MAX_UNITS_APART:
+            raise InputError(f"{self.name} simulates at most {MAX_UNITS_APART:,} units.")
+
+    def _shape_sweep(self) -> SweepValues:
+        """Other shapes and, unless the shape is the user's own, the other distributions."""
+        spec = self._spec
+        sweep: SweepValues = {"shape": list(spec.life.swept_shapes)}
+        if spec.shape is None and hasattr(self, "distribution"):
+            sweep["distribution"] = list(DISTRIBUTIONS)
+        return {name: values for name, values in sweep.items() if values}
+
+
+class OneLifeModel(ParametricModel):
+    """A model whose answers are about one life distribution."""
 
     distribution: str
     shape: PriorLike | None
@@ -39,11 +88,11 @@ class DistributionModel(LifeModel):
             raise InputError(f"age cannot be negative, as {self.age:g} is.")
         if self.mission is None:
             self._refuse_unused("without mission", "age")
-        _check_percents(self.b_lives)
+        super().validate()
 
-    @property
-    def _life(self) -> type[Weibull]:
-        return DISTRIBUTIONS[self.distribution]
+    def _life_line(self) -> str:
+        """The last line of `hierarchy`."""
+        return f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed"
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         times = data.time
@@ -59,60 +108,26 @@ class DistributionModel(LifeModel):
                 "times to fewer digits."
             )
 
-    def _validate_sampling(self, data: LifeData) -> None:
-        limit_rows(self.name, len(data.count))
-
-    def _validate_simulation(self, data: LifeData) -> None:
-        if np.count_nonzero(data.count) > MAX_UNITS_APART:
-            raise InputError(
-                f"{self.name} simulates at most {MAX_UNITS_APART:,} distinct rows. Round the "
-                "times to fewer digits."
-            )
-
     def _target_accept_for(self, data: LifeData) -> float:
-        return 0.8 if has_many_failures(data.failures.sum()) else self._target_accept
+        return 0.8 if data.failures.sum() >= FAILURES_FOR_LONG_STEPS else self._target_accept
+
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        return self._spec.scale_sweep() | self._shape_sweep()
 
 
 def _as_times(name: str, value: Any) -> tuple[float, ...] | None:
     return as_times(name, value.split(",") if isinstance(value, str) else value) or None
 
 
-class SummaryModel(LifeModel):
-    """A model of lives by group or mode. Each time costs a row for each, so few are listed."""
+class SeveralLivesModel(ParametricModel):
+    """A model with a life for each group or mode. Few times are listed, since each has a row."""
+
+    _shown_beside = ("lifetime",)
 
     times: tuple[float, ...] | None = settings.setting(None, _as_times)
     b_lives: tuple[float, ...] = settings.numbers(1.0, 10.0, 50.0)
-
-    def validate(self) -> None:
-        _check_percents(self.b_lives)
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         shares = np.arange(1, TIMES_SUMMARISED + 1) / TIMES_SUMMARISED
         listed = self.times or data.time[np.ceil(len(data.time) * shares).astype(int) - 1]
         return Questions(np.union1d(listed, at), np.array(self.b_lives))
-
-    def _validate_simulation(self, data: LifeData) -> None:
-        limit_units(self.name, data)
-
-
-def has_many_failures(failures: float) -> bool:
-    """With few failures the likelihood is a wall on one side, and needs short steps."""
-    return failures >= FAILURES_FOR_LONG_STEPS
-
-
-def limit_units(model: str, data: LifeData) -> None:
-    if data.count.sum() > MAX_UNITS_APART:
-        raise InputError(f"{model} simulates at most {MAX_UNITS_APART:,} units.")
-
-
-def limit_rows(model: str, rows: int, most: int = MAX_ROWS_SAMPLED) -> None:
-    if rows > most:
-        raise InputError(
-            f"{model} takes at most {most:,} distinct rows by MCMC. "
-            "Use the exact engine, or round the times to fewer digits."
-        )
-
-
-def _check_percents(b_lives: tuple[float, ...]) -> None:
-    if not b_lives or b_lives[-1] >= 100:
-        raise InputError("b_lives must be percentages under 100, as in 1,10,50.")

@@ -6,7 +6,11 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 
 from zfb.core.marginals import Posterior
-from zfb.integrate.life_distributions import Weibull, hazard_exp, standard_quantile
+from zfb.integrate.life_distributions import (
+    LifeDistribution,
+    hazard_exp,
+    standard_quantile,
+)
 from zfb.values import Array
 
 
@@ -17,7 +21,7 @@ class HasWeightedSample(Protocol):
 class Lives(NamedTuple):
     """Lives with log T = location + spread * W, and their posterior weights."""
 
-    life: type[Weibull]
+    life: LifeDistribution
     location: Array
     spread: Array
     weights: Array
@@ -38,7 +42,7 @@ def weighted_sample(posterior: Posterior, name: str) -> tuple[Array, Array]:
 
 
 def lives_of(
-    life: type[Weibull], posterior: Posterior, fixed: Mapping[str, float], first_time: float
+    life: LifeDistribution, posterior: Posterior, fixed: Mapping[str, float], first_time: float
 ) -> Lives:
     scale, weights = weighted_sample(posterior, "scale")
     shape = np.full(len(scale), fixed["shape"]) if fixed else weighted_sample(posterior, "shape")[0]
@@ -56,7 +60,7 @@ def quantile(values: Array, weights: Array, probability: float) -> float:
 
 
 def hazard_through(
-    life: type[Weibull], spread: float, log_age: float, height: float
+    life: LifeDistribution, spread: float, log_age: float, height: float
 ) -> Callable[[Array], Array]:
     """The cumulative hazard of the life with this spread, whose W is `height` at that age."""
 

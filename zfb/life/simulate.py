@@ -1,22 +1,35 @@
-"""The units of a life test, to be put through it again one by one."""
+"""A life test in groups or with modes, whose units are put through it again one by one."""
 
 import numpy as np
 
-from zfb.core.simulate import TrueHazard
+from zfb.core.simulate import Design, TrueHazard
 from zfb.data.ages import LifeRows
+from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART, last_working, next_seen, observation_scheme
 from zfb.errors import InputError
+from zfb.life.tables import crossed
+from zfb.tables import Table
 from zfb.values import Array
 
 
-class Units:
-    """`last` is the last time of the test, and `kind` what sets its rows apart."""
+class UnitDesign(Design):
+    """It is judged for each of the `names` and for the `whole`, in the one column that it uses."""
 
-    def __init__(self, rows: LifeRows, last: float, kind: str) -> None:
+    def __init__(
+        self, data: LifeData, rows: LifeRows, at: tuple[float, ...], names: Array, whole: str
+    ) -> None:
         if rows.count.sum() > MAX_UNITS_APART:
-            raise InputError(f"A design with {kind} may have {MAX_UNITS_APART:,} units.")
-        self.scheme, self.last = observation_scheme(rows), last
+            kind = self.columns_used[0]
+            raise InputError(f"A design with {kind}s may have {MAX_UNITS_APART:,} units.")
+        self.data, self.last, self.names, self.whole = data, data.time[-1], names, whole
+        self.scheme = observation_scheme(rows)
         self.entry = rows.entry[self.scheme.row]
+        self.labels = np.array(at or data.time[-1:])
+        self.at = tuple(self.labels.tolist())
+
+    @property
+    def rows(self) -> Table:
+        return crossed(self.columns_used[0], np.append(self.names, self.whole), "time", self.labels)
 
     def exposure(self, life: TrueHazard) -> Array:
         """The hazard that each unit gathers if it survives."""

@@ -1,25 +1,83 @@
-"""What the answers of `lifetime` and of `accelerated` share: both describe one life."""
+"""The tables and sentences that the answers of the life models share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.core.answers import Answers, Question
-from zfb.core.marginals import Posterior, around_the_median
+from zfb.core.answers import Answers, Findings, Question
+from zfb.core.claims import Claim
+from zfb.core.marginals import Marginals, Posterior, around_the_median
 from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData
-from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life.spec import Questions
+from zfb.formats import floor_digits, with_unit
+from zfb.life.claims import life_claims
+from zfb.life.spec import LifePriors, Questions
 from zfb.priors.prior import Prior
-from zfb.tables import Table
+from zfb.tables import Json, Table
+from zfb.values import Array
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class OneLifeAnswers(Answers[LifeData]):
-    """`priors` go by their variables' names, and `observed` are the rows of the graph's `lives`.
+def reliability_columns(p: Marginals, level: float) -> Table:
+    mean = np.minimum(p.mean, 1)
+    return {"lower": 1 - p.quantile(level), "reliability": 1 - mean, "failure_probability": mean}
+
+
+def crossed(name: str, labels: Array, inner_name: str, inner: Array) -> Table:
+    """The labels of a table with a row for each group or mode, at each time or percent."""
+    return {name: labels.repeat(len(inner)), inner_name: np.tile(inner, len(labels))}
+
+
+class LifeAnswers(Answers[LifeData]):
+    """`observed` are the rows of the graph's `lives`, and `priors` go by their variables' names."""
+
+    titles = {
+        "b_lives": "B-lives, by which so many percent fail; limits are one-sided, at {level}",
+        "mission": "Reliability over the mission",
+    }
+
+    def __init__(
+        self,
+        question: Question[LifeData],
+        asked: Questions,
+        observed: LifeRows,
+        priors: Mapping[str, Prior | float],
+    ) -> None:
+        super().__init__(question, {k: v for k, v in priors.items() if isinstance(v, float)})
+        self.priors = {k: v for k, v in priors.items() if not isinstance(v, float)}
+        self.asked, self.observed = asked, observed
+
+    def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
+        return life_claims(found.tables, draws, self.data, self.level, settings)
+
+    def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
+        from zfb.life.idata import leave_out_units
+
+        leave_out_units(groups, self.observed)
+
+    def _median_shape(self, posterior: Posterior) -> float:
+        return self.fixed.get("shape") or float(posterior["shape"].quantile(0.5)[0])
+
+    def _b_lives(self, life: Marginals, name: str = "", labels: Array | None = None) -> Table:
+        """`labels` are any groups or modes, and `name` is that of their column."""
+        table = {"percent": self.asked.percents}
+        if labels is not None:
+            table = crossed(name, labels, "percent", self.asked.percents)
+        return table | {k: life.quantile(x) for k, x in around_the_median(self.level).items()}
+
+    def _at_least(self, time: float, lower: float, whose: str = "") -> str:
+        """What a headline says after the word "reliability"."""
+        return (
+            f"at {with_unit(time, self.data.time_unit)} is at least "
+            f"{floor_digits(lower)}{whose}, with {100 * self.level:g}% probability"
+        )
+
+
+class OneLifeAnswers(LifeAnswers):
+    """The answers about one life, with any `slopes` that lead to it.
 
     With no failure, the classical limit takes the shape as 1 if its prior `is_vague`.
     """
@@ -27,22 +85,28 @@ class OneLifeAnswers(Answers[LifeData]):
     def __init__(
         self,
         question: Question[LifeData],
-        distribution: str,
         asked: Questions,
-        priors: Mapping[str, Prior | float],
-        is_vague: bool,
         observed: LifeRows,
+        priors: LifePriors,
+        is_vague: bool,
+        slopes: Mapping[str, Prior | float] | None = None,
     ) -> None:
-        super().__init__(question, {k: v for k, v in priors.items() if isinstance(v, float)})
-        self.priors = {k: v for k, v in priors.items() if not isinstance(v, float)}
-        self.distribution, self.life = distribution, DISTRIBUTIONS[distribution]
-        self.asked, self.is_vague, self.observed = asked, is_vague, observed
+        super().__init__(question, asked, observed, priors.variables | dict(slopes or {}))
+        self.life, self.distribution, self.is_vague = priors.life, priors.life.name, is_vague
+
+    def last_time(self) -> float:
+        return float(self.asked.times[-1])
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.life.idata import count_failures, leave_out_units
+        from zfb.life.idata import count_failures
 
-        leave_out_units(groups, self.observed)
+        super().adjust_groups(groups)
         count_failures(groups, self.observed, self.life, self.fixed)
+
+    def _estimates(self, p: Marginals, classical_lower: Array, **counts: Array) -> Table:
+        columns = reliability_columns(p, self.level)
+        limits = {"lower": columns.pop("lower"), "classical_lower": classical_lower}
+        return {"time": self.asked.times} | counts | limits | columns
 
     def _further_columns(self, posterior: Posterior) -> Table:
         return {
@@ -52,9 +116,7 @@ class OneLifeAnswers(Answers[LifeData]):
         }
 
     def _further_tables(self, posterior: Posterior) -> dict[str, Table]:
-        shares = around_the_median(self.level).items()
-        lives = {name: posterior["life"].quantile(share) for name, share in shares}
-        tables = {"b_lives": {"percent": self.asked.percents} | lives}
+        tables = {"b_lives": self._b_lives(posterior["life"])}
         if mission := self.asked.mission:
             tables["mission"] = {
                 "age": np.array(mission[:1]),

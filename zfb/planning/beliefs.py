@@ -1,21 +1,16 @@
 """The prior of a test plan: a distribution, a pooled fit or a lifetime fit."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from zfb.core.fit import Fit
-from zfb.core.model import bind
+from zfb.core.previous import new_group
 from zfb.core.result import Result
-from zfb.data.groups import GroupData
 from zfb.errors import InputError
-from zfb.integrate.grid import SIZES
 from zfb.integrate.hazards import BetaMixture, Conjugate, HazardPrior, as_hazard_prior
-from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.integrate.special import log_beta_ratio, normalised
-from zfb.model.new_group import new_group, require_pooled
-from zfb.models import Lifetime
 from zfb.planning.risks import HazardRisks, LifeRisks, Risks
 from zfb.priors.convert import PriorLike, as_prior, resolved
 from zfb.values import Array
@@ -40,7 +35,7 @@ class Belief:
 
 
 def as_belief(prior: PlanPrior) -> Belief:
-    dist, text = _dist(prior, "the defect rate", "units")
+    dist, text = _hazard_prior(prior, "the defect rate", "units")
     if not isinstance(dist, BetaMixture):
         raise InputError(
             "The prior of this plan must be a Beta with no bounds, on the defect rate, or a "
@@ -51,24 +46,19 @@ def as_belief(prior: PlanPrior) -> Belief:
 
 def hazard_risks(prior: PlanPrior | None, quantity: str, kind: str = "") -> Risks:
     """The risks under a prior on `quantity`, or under a pooled fit to data of this `kind`."""
-    return Risks() if prior is None else HazardRisks(*_dist(prior, quantity, kind))
+    return Risks() if prior is None else HazardRisks(*_hazard_prior(prior, quantity, kind))
 
 
 def life_risks(fit: Fit | Result) -> Risks:
-    if not isinstance(fit.model, Lifetime):
+    if (grid := fit.model._life_on_grid(fit.data)) is None:
         raise InputError(f"This plan takes a lifetime fit as its prior, not {fit.model.name}.")
-    life = DISTRIBUTIONS[fit.model.distribution]
-    scale: Any = bind(fit.model, fit.data).solve()["scale"]
-    slices = scale.components(SIZES[3])[1]
-    text = f"a {fit.model.distribution} life like that of {_source(fit)}"
-    return LifeRisks(life, slices.x[0], life.spread(slices.nodes.outer), slices.nodes.weights, text)
+    text = f"a {grid.life.name} life like that of {_source(fit)}"
+    return LifeRisks(grid.life, grid.location, grid.spread, grid.weights, text)
 
 
-def _dist(prior: PlanPrior, quantity: str, kind: str) -> tuple[HazardPrior, str]:
+def _hazard_prior(prior: PlanPrior, quantity: str, kind: str) -> tuple[HazardPrior, str]:
     if isinstance(prior, Fit | Result):
-        require_pooled(prior.model, kind, "This plan")
-        assert isinstance(prior.data, GroupData)
-        return new_group(prior.model, prior.data), f"a new group like those of {_source(prior)}"
+        return new_group(prior, kind, "This plan"), f"a new group like those of {_source(prior)}"
     is_probability = kind == "units"
     checked = as_prior(quantity, prior, high=1 if is_probability else np.inf)
     distribution = resolved(checked, is_probability)

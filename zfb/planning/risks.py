@@ -10,7 +10,7 @@ from scipy.special import betainc, gammainc, gammaincc
 from zfb.errors import InputError, Notice
 from zfb.integrate import hazards
 from zfb.integrate.hazards import BetaMixture, GammaMixture, HazardPrior, log_binomial
-from zfb.integrate.life_distributions import Weibull
+from zfb.integrate.life_distributions import LifeDistribution
 from zfb.integrate.special import log_beta_ratio, log_choose, log_gamma_ratio, log_sum, normalised
 from zfb.values import Array
 
@@ -196,7 +196,7 @@ class HazardRisks(PosteriorRisks):
 class LifeRisks(PosteriorRisks):
     """Under a posterior of log T = location + spread * W, on a grid with a row for each spread."""
 
-    life: type[Weibull]
+    life: LifeDistribution
     location: Array
     spread: Array
     weights: Array

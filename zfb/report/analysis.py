@@ -1,5 +1,6 @@
 """Everything that a report says, worked out before any of it is laid out."""
 
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,18 +16,29 @@ from zfb.data.forms import Data, shown
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, attributed, topic_of
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
-from zfb.models import Lifetime
+from zfb.models import BY_NAME, GENERAL, SIDE_BY_SIDE, SPECIALISED
 from zfb.sampling.run import Run
-from zfb.studies.comparison import each_distribution, weighed
-from zfb.studies.default_sweeps import default_sweep
+from zfb.studies.comparison import weighed
 from zfb.studies.requirement import Requirement, with_time_of
 from zfb.studies.sensitivity import run_sweep
 from zfb.tables import Table, from_rows
 
 MAX_TIMES_COMPARED = 200
-# A slope is kept too, since it may have no default to go back to.
-_NO_PRIORS = ("distribution", "stress", "use", "activation_energy", "exponent", "slope", "unseen")
 _NO_ANSWER = ("at_risk", "failure_probability", "upper", "hazard", "hazard_upper", "source")
+
+
+def candidates(data: Data, settings: Collection[str], chosen: str | None) -> list[str]:
+    """The names of the models, the leading one first. `settings` are the names that were set."""
+    suited = (
+        model
+        for model in SPECIALISED
+        if model.data_kind == data.kind
+        and model._suits(data, {name.removeprefix(f"{model.name}.") for name in settings})
+    )
+    lead = BY_NAME[chosen] if chosen else next(suited, GENERAL[data.kind])
+    if lead in SIDE_BY_SIDE:
+        return [lead.name, *(model.name for model in SIDE_BY_SIDE if model is not lead)]
+    return [lead.name, *lead._shown_beside]
 
 
 @dataclass
@@ -63,18 +75,18 @@ class Analysis:
         self.is_life = first.data_kind == "life"
         answers = bind(first, data, level, at).answers
         self.columns_used, self.conditions = answers.columns_used(), answers.conditions
-        default = _with_default_priors(first)
+        default = first._with_default_priors() if self.is_life else first
         self.has_own_priors = self.is_life and first.hierarchy(data) != default.hierarchy(data)
         with progress.status("Sweeping the priors"):
-            sweep = default_sweep(first, answers.data)
+            sweep = first._default_sweep(answers.data)
             self.sensitivity = run_sweep(
                 first, data, sweep, requirement=requirement, level=level, at=at, is_default=True
             )
 
         self.distributions = None
-        if isinstance(first, Lifetime) and first.settings.get("previous") is None:
+        if first.settings.get("previous") is None and (alternatives := first._alternatives()):
             with suppress(InputError):  # such a variant is listed among the sweep's refusals
-                self.distributions = weighed(each_distribution(first), data, level, at)
+                self.distributions = weighed(alternatives, data, level, at)
 
         self.saved = Entry(f"{saved.model.name} (saved fit)", best(saved), saved) if saved else None
         self.lead = self._entry(first.name, first, at, sample=not (saved and saved.model == first))
@@ -198,7 +210,7 @@ class Analysis:
 
     def _compared(self, label: str, model: Model) -> Entry:
         is_long = isinstance(self.data, LifeData) and len(self.data.time) > MAX_TIMES_COMPARED
-        if is_long and model.name not in (self.lead.label, "lifetime"):
+        if is_long and model.name not in (self.lead.label, GENERAL["life"].name):
             raise InputError(
                 f"A report runs it on at most {MAX_TIMES_COMPARED} distinct times; use zfb fit."
             )
@@ -218,12 +230,6 @@ class Analysis:
             except InputError as error:
                 entry.remark = Notice("not-sampled", f"It was not sampled: {error}")
         return entry
-
-
-def _with_default_priors(model: Model) -> Model:
-    """The same questions and conditions, with no prior or known shape of the user's."""
-    kept = {name: getattr(model, name) for name in _NO_PRIORS if hasattr(model, name)}
-    return type(model)(**kept) if model.data_kind == "life" else model
 
 
 def _figures_of(said: dict[str, Notice]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
+from itertools import permutations, product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,15 +13,13 @@ import numpy as np
 from zfb import progress
 from zfb.core.marginals import accuracy_warnings
 from zfb.core.model import Model, bind
-from zfb.core.simulate import Design, GroupDesign, LifeDesign, TrueLife, judged_rows
+from zfb.core.simulate import Design, TrueLife
 from zfb.data.forms import Data, Source, warnings_for
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, warn
 from zfb.io.reader import read_quietly
-from zfb.life.accelerated.simulate import StressDesign
 from zfb.priors.convert import PriorLike
 from zfb.studies.comparison import labelled
-from zfb.studies.design_choice import design_for
 from zfb.studies.workers import Mapper, mapper
 from zfb.tables import Json, Table, frame, public_values, records, stacked
 from zfb.values import Array, Times, as_count, as_probability, as_seed, as_times
@@ -135,13 +133,10 @@ def calibrate(
     data, at = read_quietly(design, kind=kinds.pop()), as_times("at", at)
     if at and not isinstance(data, LifeData):
         raise InputError("Groups have no time axis, so they take no times to judge at.")
-    plans = [design_for(model, data, at) for model in named.values()]
-    plan = next((p for p in plans if type(p) not in (LifeDesign, GroupDesign)), plans[0])
-    if any(getattr(p, "structure", None) != getattr(plan, "structure", None) for p in plans):
-        raise InputError("A system is calibrated only beside systems of the same structure.")
-    in_use = {p.use for p in plans if isinstance(p, StressDesign)}
-    if len(in_use) > 1:
-        raise InputError("The truth is a life in use, so give every model the same use.")
+    plans = [model._design(data, at) for model in named.values()]
+    for one, other in permutations(plans, 2):
+        one.require_alike(other)
+    plan = next((plan for plan in plans if not plan.is_basic), plans[0])
     given = truth if isinstance(truth, list | tuple) else [truth]
     truths = plan.default_truths() if truth is None else [t for g in given for t in plan.truths(g)]
     if not truths:
@@ -170,7 +165,7 @@ def calibrate(
                     entry = refusals.setdefault(name, {"runs": 0, "reason": tally.reason})
                     entry["runs"] += tally.refused
     table = stacked(parts)
-    warnings = warnings_for(data, getattr(plan, "columns_used", ())) + [
+    warnings = warnings_for(data, plan.columns_used) + [
         Notice(
             "refused",
             f"{name} refused {entry['runs']:,} of {work:,} runs, the first because: "
@@ -209,7 +204,7 @@ def _answer(model: Model, design: Design, data: Data, level: float) -> Answer:
         table = bound.answers.estimates(posterior)
     except InputError as error:
         return str(error)
-    main, wanted = bound.answers.main, judged_rows(design)
+    main, wanted = bound.answers.main, design.rows
     if main.within and main.within not in wanted:  # beside models of one life, the whole counts
         wanted = wanted | {main.within: np.full(len(design.labels), main.whole, object)}
     shared = [name for name in wanted if name in table]
@@ -251,8 +246,8 @@ class Tally:
 
     def __init__(self, design: Design) -> None:
         self.design, self.runs, self.refused, self.inaccurate, self.reason = design, 0, 0, 0, ""
-        self.sums = np.zeros((6, len(judged_rows(design)[design.key])))
-        self.sign = -1 if getattr(design, "is_rate", False) else 1  # a rate's limit is an upper one
+        self.sums = np.zeros((6, len(design.rows[design.key])))
+        self.sign = -1 if design.is_rate else 1  # a rate's limit is an upper one
 
     def add(self, answer: Answer, true: Array) -> None:
         self.runs += 1
@@ -275,7 +270,7 @@ class Tally:
             return np.full(len(true), value, dtype=object if isinstance(value, str) else None)
 
         return {name: same(value) for name, value in labels.items()} | {
-            **judged_rows(self.design),
+            **self.design.rows,
             "runs": same(self.runs),
             "refused": same(self.refused),
             "true_value": true,

@@ -15,9 +15,7 @@ from zfb.data.subsets import labelled_rows
 from zfb.errors import InputError, Notice, warn
 from zfb.formats import GRID_DIGITS, Section, printable
 from zfb.io.reader import read_quietly
-from zfb.life.spec import EFFECTIVE
-from zfb.models import FailureModes
-from zfb.models.lifetime import DEFAULT_RELIABILITY, Lifetime
+from zfb.models import GENERAL
 from zfb.studies import evidence
 from zfb.studies.evidence import AVERAGED, averaged_limits
 from zfb.tables import Json, frame, public_values, records
@@ -148,7 +146,7 @@ def weighed(
     at: Times,
 ) -> Weighed:
     """`compare`, for callers that report its warnings themselves."""
-    given = each_distribution(Lifetime()) if models is None else models
+    given = GENERAL["life"]()._alternatives() if models is None else models
     require_type("models", given, Iterable, "[Lifetime(), Lifetime(distribution='lognormal')]")
     candidates = list(given.values() if isinstance(given, Mapping) else given)
     bare = [one.model if isinstance(one, Result | Fit) else one for one in candidates]
@@ -177,25 +175,14 @@ def weighed(
     return Weighed(results)
 
 
-def each_distribution(model: Lifetime) -> dict[str, Model]:
-    """The model with each distribution. The others' shapes get their default priors."""
-    lives: dict[str, Model] = {}
-    for name in "weibull", "lognormal", "exponential":
-        life = model if name == model.distribution else model.replace(distribution=name, shape=None)
-        if evidence.has_flat_prior(life):  # it would lose to the others whatever the data
-            life = life.replace(reliability=DEFAULT_RELIABILITY, reference_time=EFFECTIVE)
-        lives[name] = life
-    return lives
-
-
 def _counts_alike(model: Model, one: Data, other: Data) -> bool:
-    """Groups and stresses are conditions of a test, but the modes are part of its outcome."""
-    modes = [
-        list(labelled_rows(data).labels.get("mode", ()))
-        for data in (one, other)
-        if isinstance(model, FailureModes) and isinstance(data, LifeData)
-    ]
-    return has_same_outcome(one, other) and modes[:1] == modes[1:]
+    """Groups and stresses are conditions of a test, but other labels can be its outcome."""
+
+    def labels(data: Data) -> list[list[str]]:
+        given = labelled_rows(data).labels if isinstance(data, LifeData) else {}
+        return [list(given.get(role, ())) for role in model._outcome_labels]
+
+    return has_same_outcome(one, other) and labels(one) == labels(other)
 
 
 def labelled(models: Model | Iterable[Model] | Mapping[str, Model]) -> dict[str, Model]:

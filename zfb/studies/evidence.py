@@ -11,7 +11,6 @@ from zfb.data.forms import Data
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, attributed, topic_of
 from zfb.integrate.special import normalised
-from zfb.models.lifetime import KNOWN_SHAPE_RELIABILITY, Lifetime, anchor_prior
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -21,27 +20,13 @@ AVERAGED = "averaged"
 
 
 def require_one_likelihood(models: dict[str, Model]) -> None:
-    kinds = {label: _likelihood_of(model) for label, model in models.items()}
+    kinds = {label: model._likelihood_of() for label, model in models.items()}
     first = next(iter(kinds))
     for label in (label for label in kinds if kinds[label] != kinds[first]):
         raise InputError(
             f"{first} has a likelihood of {kinds[first]}, and {label} of {kinds[label]}. Those "
             "are different data, so their evidence does not compare."
         )
-
-
-def _likelihood_of(model: Model) -> str:
-    if isinstance(model, Lifetime) or model.name == "pooled-lifetime":
-        return "each unit's life"
-    settings = model.settings
-    form = settings.get("chain") or ("explicit" if "explicit" in settings.values() else "")
-    conditions = f" for use at {settings['use']}" if settings.get("use") else ""
-    return f"the data as {form} {model.name} counts them{conditions}".replace("  ", " ")
-
-
-def has_flat_prior(model: Model) -> bool:
-    """Whether it has the default of a known shape, which is made to match the classical limit."""
-    return isinstance(model, Lifetime) and anchor_prior(model)[1] is KNOWN_SHAPE_RELIABILITY
 
 
 def weigh(results: dict[str, Result]) -> Table:
@@ -117,7 +102,7 @@ def main_warnings(results: dict[str, Result]) -> list[Notice]:
                 "say.",
             )
         )
-    flat = [label for label, result in results.items() if has_flat_prior(result.model)]
+    flat = [label for label, result in results.items() if result.model._has_flat_prior()]
     if 0 < len(flat) < len(results):
         warnings.append(
             Notice(

@@ -16,7 +16,6 @@ from zfb.core.result import findings
 from zfb.data.forms import Data, Source
 from zfb.errors import InputError
 from zfb.sampling.run import Run
-from zfb.studies.generative import generative, replicate
 from zfb.studies.workers import mapper
 from zfb.tables import Json, Table, frame, from_rows, public_values, records
 from zfb.values import Array, as_choice, as_count, as_seed, require_type
@@ -109,11 +108,11 @@ def sbc(
     generator = generator or model
     require_type("model", model, Model, "Lifetime()")
     require_type("generator", generator, Model, "Lifetime()")
-    data = bind(model, design).answers.data
-    source, _ = generative(generator, bind(generator, data).answers.data)
-    model, data = generative(model, data)
+    data = bind(model, design).data
+    source, _ = generator._generative(bind(generator, data).data)
+    model, data = model._generative(data)
     for maker in source, model:
-        bind(maker, data).validate_simulation()
+        maker._validate_simulation(bind(maker, data).data)
     replications = as_count("replications", replications, least=50, most=10**7)
     seed, engine = as_seed(seed), as_choice("engine", engine, ("exact", "mcmc"))
     from zfb.sampling.sample import draw_prior
@@ -147,7 +146,7 @@ def sbc(
 def _ranks(model: Model, design: Data, engine: str, task: tuple) -> dict[str, Array] | str:
     truth, seed = task
     rng = np.random.default_rng(seed)
-    data = replicate(model, design, truth, rng)
+    data = model._replicate(design, truth, rng)
     try:
         bound = bind(model, data)
         if engine == "exact":

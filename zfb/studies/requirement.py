@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zfb.core.answers import WHOLES, Answers
+from zfb.core.answers import Answers
 from zfb.core.model import Model
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData
@@ -92,8 +92,10 @@ class Focus:
     @property
     def subject(self) -> str:
         """Whose reliability it is, where there is a choice."""
+        if not self.kind:
+            return ""
         is_whole = self.group == self.columns.whole
-        return self.kind and (WHOLES[self.group] if is_whole else f"{self.kind} {self.group}") or ""
+        return self.columns.whole_in_words if is_whole else f"{self.kind} {self.group}"
 
     def __str__(self) -> str:
         when = f"time {self.time:g}" if self.time else ""

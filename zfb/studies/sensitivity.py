@@ -16,7 +16,6 @@ from zfb.data.forms import Source
 from zfb.errors import InputError, Notice, attributed, topic_of, unknown, warn
 from zfb.formats import MCMC_DIGITS
 from zfb.sampling.run import Run
-from zfb.studies.default_sweeps import default_sweep, starting_point
 from zfb.studies.requirement import Focus, Requirement, with_time_of
 from zfb.studies.variants import Changes, Flip, differs, find_flips, sentence, variants_of
 from zfb.tables import Json, Table, frame, public_values, records, stacked
@@ -36,7 +35,7 @@ class Sweep:
         self, model: Model, bound: BoundModel, requirement: Requirement | None, run: Run | None
     ) -> None:
         self.model, self.requirement, self.run = model, requirement, run
-        self.asked = bound.answers.question
+        self.asked = bound.question
         self.focus = Focus(model, bound.answers, requirement)
         self.holds: bool | None = None
         self.verdict: str | None = None
@@ -166,7 +165,7 @@ class Sweep:
         self.flips = find_flips(self.model, self.variants, met, None if self.run else is_met)
         self.verdict = (
             f"The requirement ({self.requirement}, at {100 * self.asked.level:g}%) "
-            + sentence(met, self.flips, self.variants)
+            + sentence(self.model, met, self.flips, self.variants)
             + f" {len(self.refusals)} more were refused." * bool(self.refusals)
         )
 
@@ -190,13 +189,13 @@ def run_sweep(
     if as_choice("engine", engine, ("exact", "mcmc")) == "mcmc":
         run = Run(seed, exact=False)
     if not sweep and not alternatives:
-        sweep, is_default = default_sweep(model, bound.answers.data), True
+        sweep, is_default = model._default_sweep(bound.data), True
     variants = variants_of(sweep or {}, grid)
     variants |= {str(label): dict(changes) for label, changes in (alternatives or {}).items()}
     for name in {name for changes in variants.values() for name in changes} - set(model.settings):
         raise unknown("setting", name, model.settings)
     if is_default:
-        model = starting_point(model)
+        model = model._for_default_sweep()
         variants = {k: c for k, c in variants.items() if differs(model, c)}
     else:
         for changes in variants.values():

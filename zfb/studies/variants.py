@@ -14,12 +14,6 @@ MAX_VARIANTS = 10_000
 Changes = dict[str, Any]
 Flip = dict[str, Any]
 _MAX_NAMED = 6
-_NO_PRIOR = {
-    "size": "the size of the lot",
-    "distribution": "the distribution",
-    "use": "the conditions of use",
-    "structure": "the structure",
-}
 
 
 def variants_of(sweep: Mapping[str, Any], grid: bool) -> dict[str, Changes]:
@@ -98,7 +92,9 @@ def _bisect(
     return (passing + failing) / 2
 
 
-def sentence(met: dict[str, bool], flips: list[Flip], variants: dict[str, Changes]) -> str:
+def sentence(
+    model: Model, met: dict[str, bool], flips: list[Flip], variants: dict[str, Changes]
+) -> str:
     """What follows "The requirement"."""
     first = next(iter(met))
     verdict = "met" if met[first] else "not met"
@@ -107,7 +103,9 @@ def sentence(met: dict[str, bool], flips: list[Flip], variants: dict[str, Change
         return f"is {verdict} under all {len(met)} variants."
     named = "; ".join(against[:_MAX_NAMED]) + " and more" * (len(against) > _MAX_NAMED)
     changed = dict.fromkeys(name for label in against for name in variants[label])
-    cause = " and ".join(dict.fromkeys(_NO_PRIOR.get(name, "the prior") for name in changed))
+    cause = " and ".join(
+        dict.fromkeys(model._conditions.get(name, "the prior") for name in changed)
+    )
     places = [f"{flip['setting']} = {flip['at']:.4g}" for flip in flips if flip["at"] is not None]
     return (
         f"is met under {sum(met.values())} of {len(met)} variants, so the verdict is sensitive to "

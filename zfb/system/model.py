@@ -7,11 +7,10 @@ from scipy.special import ndtr
 
 from zfb.core.fit import Fit
 from zfb.core.load import load
+from zfb.core.previous import new_group
 from zfb.core.result import Result
 from zfb.core.settings import by_name
-from zfb.data.groups import GroupData
 from zfb.errors import InputError, warn
-from zfb.model.new_group import new_group, require_pooled
 from zfb.priors.convert import as_prior, call, parse_call, resolved
 from zfb.priors.prior import Prior
 from zfb.priors.quantiles import Quantiles
@@ -46,10 +45,9 @@ def part_priors(name: str, value: object) -> PartPriors:
 
 def _like_a_new_group(fit: Fit | Result) -> Prior:
     """As a table of quantiles, so that a saved system needs no other file."""
-    require_pooled(fit.model, "units", "A part")
-    assert isinstance(fit.data, GroupData)
+    prior = new_group(fit, "units", "A part")
     warn(fit.warnings)
-    y = Part(new_group(fit.model, fit.data), 0, 0).posterior.at_score(-_SCORES)
+    y = Part(prior, 0, 0).posterior.at_score(-_SCORES)
     reliability = np.exp(-np.exp(y))
     kept = (reliability > 1e-12) & (reliability < 1 - 1e-12) & (np.diff(y, append=-np.inf) < 0)
     pairs = zip(ndtr(_SCORES[kept]).tolist(), reliability[kept].tolist(), strict=True)

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from zfb.core.settings import by_name
+from zfb.core.simulate import Design
 from zfb.data.groups import GroupData, with_counts
 from zfb.errors import InputError, unknown
 from zfb.integrate.quadrature import smallest_positive
-from zfb.models.system import System
 from zfb.system.convolution import system_log_hazard
 from zfb.system.exact import Assembly, lindstrom_madden, tests_of
 from zfb.system.parts import log_hazard, probability
 from zfb.system.priors import SHARE_RULES
-from zfb.system.structure import SYSTEM, structure_for
+from zfb.system.structure import SYSTEM, Block, structure_for
 from zfb.values import Array, as_probability
 
 _WORSE = 1000  # how many times the hazard of the others a weak part has
@@ -30,18 +30,21 @@ class TrueParts:
         return self.label
 
 
-class SystemDesign:
+class SystemDesign(Design):
     """The units tested of each part and of the whole. Only the system's limit is judged."""
 
     key = "group"
-    at = ()
     labels = np.array([SYSTEM], dtype=object)
 
-    def __init__(self, data: GroupData, model: System) -> None:
-        structure = structure_for(model.structure, data)
+    def __init__(self, data: GroupData, structure: Block | None) -> None:
+        structure = structure_for(structure, data)
         self.data, self.structure, self.tests = data, structure, tests_of(data)[0]
         self.column = {name: i for i, name in enumerate(self.tests)}
         self.weakest = min(self.tests, key=lambda name: self.tests[name][1])
+
+    def require_alike(self, other: Design) -> None:
+        if not isinstance(other, SystemDesign) or other.structure != self.structure:
+            raise InputError("A system is calibrated only beside systems of the same structure.")
 
     def truths(self, given: object) -> list[TrueParts]:
         """Each part's failure probability; or the system's, which is shared out in two ways."""
@@ -62,9 +65,8 @@ class SystemDesign:
 
     def default_truths(self) -> list[TrueParts]:
         """Systems that fail as often as the limit after no failure allows, and more."""
-        clean = System(structure=self.structure).solve(
-            with_counts(self.data, 0 * self.data.units), ()
-        )
+        tests, whole = tests_of(with_counts(self.data, 0 * self.data.units))
+        clean = Assembly(self.structure, tests, whole, {}, SHARE_RULES[0]).posterior()
         limit = float(clean["p"].quantile(0.9)[0])  # type: ignore[attr-defined]
         wholes = (float(f"{1 - (1 - limit) ** times:.2g}") for times in (1.1, 2.5))
         return [truth for whole in wholes for truth in self.truths(min(whole, 0.99))]

@@ -1,36 +1,36 @@
 """The answers about a system: its limit, its parts', and what to test next."""
 
-from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.special import betainc, betaincinv
+from scipy.special import betaincinv
 
 from zfb.core.answers import Answers, Findings, MainColumns, Question
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.marginals import Counts, Posterior
 from zfb.data.groups import GroupData
-from zfb.errors import InputError, Notice
+from zfb.errors import Notice
 from zfb.formats import cell, floor_digits, plural
-from zfb.integrate.quadrature import smallest_count
+from zfb.system import checks
 from zfb.system.convolution import system_log_hazard
 from zfb.system.exact import Assembly, lindstrom_madden
 from zfb.system.parts import Probabilities, log_hazard
 from zfb.system.plots import BlockChart
-from zfb.system.priors import SHARE_RULES, Share
+from zfb.system.priors import Share
 from zfb.system.structure import SYSTEM
 from zfb.tables import Table, from_rows
 
 _FEWEST_FURTHER = 10  # units
-_MOST_MISSES = 1.28  # times what the level allows: a coverage of 0.872, at 90%
-_DRIVES = 1.5  # the factor by which a prior must move the limit of the failure probability
 _ALL_TRIED_UP_TO, _SHORTLIST = 8, 3
 
 
 class SystemAnswers(Answers[GroupData]):
-    main = MainColumns("group", "reliability", "lower", whole="system")
+    main = MainColumns("group", "reliability", "lower", whole=SYSTEM, whole_in_words="the system")
+    titles = {
+        "prior_of_the_system": "What the parts' priors say of the system, before any test",
+        "further_tests": "The system's limit after more clean tests of one part",
+    }
 
     def __init__(self, question: Question[GroupData], assembly: Assembly) -> None:
         super().__init__(question)
@@ -43,7 +43,7 @@ class SystemAnswers(Answers[GroupData]):
         return self._table(prior, self.assembly.untested())
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
-        return list(self._warnings)
+        return list(self._notices)
 
     def complete(self, found: Findings) -> None:
         table, posterior = found.tables["estimates"], found.posterior
@@ -86,86 +86,23 @@ class SystemAnswers(Answers[GroupData]):
         prior = Probabilities(lambda: [self.assembly.untested().attempt[0].system])
         return 1 - float(prior.mean[0]), 1 - float(prior.quantile(self.level)[0])
 
-    def _upper(self, assembly: Assembly) -> float | None:
-        """The exact limit of the system's failure probability, where there is one."""
-        with suppress(InputError):
-            return float(cast(Counts, assembly.posterior()["p"]).quantile(self.level)[0])
-        return None
-
     @cached_property
-    def _warnings(self) -> list[Notice]:
-        assembly, notices = self.assembly, []
-        implied = f"they give the system a prior mean of {cell(self._implied[0], 3)}"
-        shared = {n: prior for n, prior in assembly.priors.items() if isinstance(prior, Share)}
-        if assembly.given or assembly.rule != SHARE_RULES[0]:
-            default = replace(assembly, given={}, rule=SHARE_RULES[0])
-            own, usual = self._upper(assembly), self._upper(default)
-            if own is None or usual is None:
-                notices.append(
-                    Notice(
-                        "priors-may-decide",
-                        f"The parts' priors may drive the answer: {implied}. Compare the defaults.",
-                    )
-                )
-            elif not usual / _DRIVES <= own <= usual * _DRIVES:
-                notices.append(
-                    Notice(
-                        "priors-decide",
-                        f"The parts' priors drive the answer: {implied}. The limit is "
-                        f"{floor_digits(1 - own)} with them, and {floor_digits(1 - usual)} with "
-                        "the defaults.",
-                    )
-                )
-        notices += self._too_few_tests(shared)
-        assumed = sum(prior.share for prior in shared.values())
-        seen = sum(failed for failed, _ in assembly.tests.values())
-        if self._implied[0] < 0.2 and assumed > max(seen, 2):
-            notices.append(
-                Notice(
-                    "redundancy-pessimistic",
-                    f"The default priors drive the answer: {implied}, since each redundant branch "
-                    f"is charged one failure ({assumed:.0f} in all). The limit errs low.",
-                )
-            )
-        return notices
-
-    def _too_few_tests(self, shared: dict[str, Share]) -> list[Notice]:
-        """A uniform prior is also worth one success, which tells in a small test or a bad part."""
-        assembly, level, coverage = self.assembly, self.level, {}
-        is_series = not assembly.structure.has_redundancy
-        seen, whole = assembly.whole if is_series else (0, 0)
-        sets = {name: assembly.tests[name][1] / x.copies + whole for name, x in shared.items()}
-        upper = self._upper(assembly) if is_series else None
-        for name in sorted(sets, key=sets.__getitem__)[: 1 if upper else None]:
-            failed = assembly.tests[name][0] + seen
-            if upper:  # the failures that would give the system's limit, if all were this part's
-                failed = _failures_for(upper, sets[name], level)
-            if is_series or not assembly.whole[1] or assembly.tests[name][1]:
-                coverage[name] = _uniform_coverage(failed, sets[name], level)
-        name = min(coverage, key=coverage.__getitem__, default="")
-        if not coverage or 1 - coverage[name] <= _MOST_MISSES * (1 - level):
-            return []
-        return [
-            Notice(
-                "low-coverage",
-                f"Part {name!r} has so few tests, for the failures seen, that the prior counts "
-                "for much: limits like this one may hold as seldom as "
-                f"{100 * coverage[name]:.0f}% of the time. Test it more, or use the classical "
-                "limit.",
-                name,
-            )
-        ]
+    def _notices(self) -> list[Notice]:
+        return checks.on_priors(self.assembly, self._implied[0], self.level)
 
     @cached_property
     def _further(self) -> Table | None:
         """The limit after more clean tests of one part, for the parts likeliest to raise it."""
         units = max(min(tested for _, tested in self.assembly.tests.values()), _FEWEST_FURTHER)
-        if self._upper(self.assembly) is None:
+        if checks.upper_limit(self.assembly, self.level) is None:
             return None
         rows = [
             (name, units, 1 - upper)
             for name in self._shortlist(units)
-            if (upper := self._upper(self.assembly.with_clean_tests(name, units))) is not None
+            if (
+                upper := checks.upper_limit(self.assembly.with_clean_tests(name, units), self.level)
+            )
+            is not None
         ]
         rows.sort(key=lambda row: -row[2])
         return from_rows(("group", "further_clean_units", "system_lower"), rows) if rows else None
@@ -184,24 +121,9 @@ class SystemAnswers(Answers[GroupData]):
 
     def _advice(self, further: Table) -> str:
         name, units, lower = (column[0] for column in further.values())
-        if 1 - lower > 0.99 * (self._upper(self.assembly) or 0):
+        if 1 - lower > 0.99 * (checks.upper_limit(self.assembly, self.level) or 0):
             return "More tests of any one part would barely raise it: test several, or the whole."
         return (
             f"More tests of {name} would raise it most: to {floor_digits(lower)} with "
             f"{plural(units, 'more clean unit')}."
         )
-
-
-def _uniform_coverage(failed: int, tested: float, level: float) -> float:
-    """That of one binomial's limit under a uniform prior, when the truth is just past it."""
-    if failed >= tested:
-        return 0.0
-    upper = betaincinv(failed + 1, tested - failed + 1, level)
-    return float(betainc(failed + 1, tested - failed, upper))
-
-
-def _failures_for(upper: float, tested: float, level: float) -> int:
-    def is_past(failed: int) -> bool:
-        return betaincinv(failed + 1, tested - failed + 1, level) > 1.02 * upper
-
-    return max(smallest_count(is_past, 0, int(tested) + 1) - 1, 0)

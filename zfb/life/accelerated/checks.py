@@ -1,6 +1,6 @@
-"""Do the levels of an accelerated test bear out the model? Likelihood-ratio tests say."""
+"""Warnings for an accelerated test: its slopes, its reach, and whether the levels fit the model."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from scipy.special import chdtrc
@@ -8,9 +8,10 @@ from scipy.special import chdtrc
 from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import plural
-from zfb.integrate.life_distributions import Weibull
+from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
+from zfb.life.checks import one_sided
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.values import Array
 
@@ -22,8 +23,78 @@ _LOST_FAILURES = 1.4  # a ratio from r failures runs large by about r / (r - thi
 _MAX_GAP = 1.92  # the edge of a 95 % likelihood interval
 
 
+def one_sided_in_use(levels: Levels) -> list[Notice]:
+    if levels.failures.any():
+        return one_sided(levels)
+    return [
+        Notice(
+            "no-failure",
+            "No unit failed, so the data bound life from below only. Use the lower limit of "
+            "reliability, or the upper limit of the rate: the rest is the prior's.",
+        )
+    ]
+
+
+def on_slopes(levels: Levels, slopes: Array, fixed: Collection[str]) -> list[Notice]:
+    notices = []
+    for term, slope in zip(levels.terms, slopes, strict=True):
+        if term.parameter in fixed:
+            notices.append(
+                Notice(
+                    "slope-fixed",
+                    f"The limits take {term.parameter} as known to be {slope:g}, and hold "
+                    "only if it is. A prior in its place gives limits that allow for its "
+                    "uncertainty.",
+                    term.parameter,
+                )
+            )
+        elif slope < 0 and term.law != "linear":
+            notices.append(
+                Notice(
+                    "slope-negative",
+                    f"{term.parameter} comes out negative ({slope:.3g}): life rises with "
+                    f"{term.name}. Check the column and its law.",
+                    term.parameter,
+                )
+            )
+    if levels.log_acceleration(slopes).max() < 0:
+        notices.append(
+            Notice(
+                "use-harsher",
+                f"Use ({levels.use}) is harsher than every tested level, so a mechanism that "
+                "the test never triggered may act there. Check the values in use and their "
+                "units.",
+            )
+        )
+    return notices
+
+
+def unobserved_in_use(levels: Levels, slopes: Array, furthest: float, form: str) -> list[Notice]:
+    """For ages in use that the test, at these slopes, did not cover."""
+    notices, as_used = [], levels.in_use(slopes)
+    if furthest > as_used.time[-1]:
+        notices.append(
+            Notice(
+                "extrapolation",
+                f"Time {furthest:g} lies past the longest test, which is worth about "
+                f"{as_used.time[-1]:.3g} in use. There the values rest on the "
+                f"{form} form and the shape.",
+            )
+        )
+    if (youngest := as_used.entry.min()) > 0:
+        notices.append(
+            Notice(
+                "late-entry",
+                f"No unit was observed before an age worth about {youngest:.3g} in use. "
+                f"Reliability from new counts the failures before then by the "
+                f"{form} form alone.",
+            )
+        )
+    return notices
+
+
 def thin_slopes(levels: Levels, stresses: list[int]) -> list[Notice]:
-    """A slope is told by the failures away from the value of its stress that has the most."""
+    """A slope is identified by the failures away from the value of its stress that has the most."""
     warnings = []
     for i in stresses:
         values, index = np.unique(levels.values[:, i], return_inverse=True)
@@ -42,7 +113,7 @@ def thin_slopes(levels: Levels, stresses: list[int]) -> list[Notice]:
     return warnings
 
 
-def shapes_differ(life: type[Weibull], levels: Levels) -> list[Notice]:
+def shapes_differ(life: LifeDistribution, levels: Levels) -> list[Notice]:
     """Each level with a shape of its own, against one shape and a scale for each level."""
     rows = np.flatnonzero(levels.failures >= FAILURES_FOR_A_SHAPE)
     rows = np.sort(rows[np.argsort(-levels.failures[rows])][:MAX_LEVELS_TESTED])
@@ -69,7 +140,7 @@ def shapes_differ(life: type[Weibull], levels: Levels) -> list[Notice]:
 
 
 def law_misfits(
-    life: type[Weibull], levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
+    life: LifeDistribution, levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
 ) -> list[Notice]:
     """A scale for each level, against the law."""
     free = sum(term.parameter not in fixed for term in levels.terms)
@@ -98,7 +169,7 @@ def law_misfits(
 
 
 def slopes_pulled(
-    life: type[Weibull], levels: Levels, peak: Peak | None, spread: float | None, medians: Array
+    life: LifeDistribution, levels: Levels, peak: Peak | None, spread: float | None, medians: Array
 ) -> list[Notice]:
     """Warn if the posterior's middle slopes are ones that the data speak against."""
     held = stress_maximum(life, levels, spread, dict(enumerate(medians))) if peak else None
@@ -116,7 +187,7 @@ def slopes_pulled(
     ]
 
 
-def _profiles(life: type[Weibull], parts: list[LifeData], low: float, high: float) -> Array:
+def _profiles(life: LifeDistribution, parts: list[LifeData], low: float, high: float) -> Array:
     """Each level's best log likelihood over its scale, in an array (spreads, levels).
 
     The spreads close in on the one that suits the levels together.

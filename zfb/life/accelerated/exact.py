@@ -8,56 +8,30 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from zfb.data.ages import WeightedRows
-from zfb.data.life import LifeData
 from zfb.errors import NoExactMethod
 from zfb.integrate.conditional import QUANTITY, ConditionalGrid, ConditionalOuter, Inner, Space, Sum
-from zfb.integrate.life_distributions import Weibull, hazard_exp
+from zfb.integrate.life_distributions import LifeDistribution, LogNormal, hazard_exp
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.special import log_sum
 from zfb.life.accelerated.data import Levels
 from zfb.life.exact import Parameters, marginals
-from zfb.life.likelihood import Exposure, LogLikelihood, newton_maximum
-from zfb.life.spec import Parameterization, Questions
+from zfb.life.likelihood import MAX_INTERVALS_IN_FULL, Exposure, LogLikelihood, newton_maximum
+from zfb.life.spec import LifePriors, Parameterization, Questions
 from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array
 
 _MAX_LEVELS = {1: 1000, 2: 300, 3: 60, 4: 30}  # by the number of free parameters
 _MAX_PASSES = {1: 100_000, 2: 5000, 3: 1500, 4: 250}
-_MAX_INTERVALS = 600  # at one level; beyond, the likelihood is a rougher approximation
 _HEIGHT_SD = 3.0
 _CLOSE = 0.8  # a correlation
-_FIRST_SLOPE = 2  # among the targets, after the location and the anchor
-
-
-class _Level:
-    """A lognormal's timed failures enter by their mean and variance, and so cost no pass each."""
-
-    def __init__(self, life: type[Weibull], part: LifeData) -> None:
-        timed = (part.start == part.end) & (part.entry == 0) & (life is not Weibull)
-        count, log_time = part.count[timed], np.log(part.end[timed])
-        self.timed = count.sum()
-        self.mean = count @ log_time / max(self.timed, 1)
-        self.squares = count @ (log_time - self.mean) ** 2
-        rest = WeightedRows(*(x[~timed] for x in (part.start, part.end, part.count, part.entry)))
-        self.rest = LogLikelihood(life, rest)
-        self.passes = 1 + 3 * len(self.rest.within)
-        if life is not Weibull:
-            self.passes += len(self.rest.reached) + len(self.rest.exact)
-
-    def __call__(self, location: Array, spread: Array) -> Array:
-        if not self.timed:
-            return self.rest(location, spread)
-        squares = self.squares + self.timed * (self.mean - location) ** 2
-        constant = self.timed * (np.log(spread * np.sqrt(2 * np.pi)) + self.mean)
-        return self.rest(location, spread) - squares / (2 * spread**2) - constant
+_FIRST_SLOPE = 2  # among the targets, after the location and the measure of the scale
 
 
 class StressLikelihood:
     """For arrays location in use (J, P), spread (J, 1) and log accelerations (levels, J, P)."""
 
-    def __init__(self, life: type[Weibull], levels: Levels) -> None:
-        self.levels = [_Level(life, part) for part in levels.parts]
+    def __init__(self, life: LifeDistribution, levels: Levels) -> None:
+        self.levels = [LogLikelihood(life, part) for part in levels.parts]
         self.passes = sum(level.passes for level in self.levels)  # the cost of each point
 
     def __call__(self, location: Array, spread: Array, log_acceleration: Array) -> Array:
@@ -74,14 +48,14 @@ class Peak(NamedTuple):
     log_likelihood: float
     height: Callable[[Array], tuple[Array, Array]]  # W at some times in use, and its error
 
-    def lower(self, life: type[Weibull], time: Array, level: float) -> Array:
+    def lower(self, life: LifeDistribution, time: Array, level: float) -> Array:
         """Wald's lower confidence limit of reliability, taken on the scale of W."""
         w, error = self.height(time)
         return np.exp(-hazard_exp(life.log_cumulative_hazard(w + ndtri(level) * error)))
 
 
 def stress_maximum(
-    life: type[Weibull], levels: Levels, spread: float | None, held: Mapping[int, float]
+    life: LifeDistribution, levels: Levels, spread: float | None, held: Mapping[int, float]
 ) -> Peak | None:
     """None if there is no maximum. A given `spread` and the `held` slopes stay as they are."""
     free = [i for i in range(len(levels.terms)) if i not in held]
@@ -126,23 +100,22 @@ def stress_maximum(
 
 
 class _InUse(Parameters):
-    """The lines carry the location in use as their quantity."""
+    """The grid carries the location in use as its quantity."""
 
     def __call__(self, shape: Array, value: Array) -> tuple[Array, Array]:
         return value[QUANTITY], np.clip(self.life.spread(shape), 1e-7, 1e7)
 
 
 def posterior(
-    life: type[Weibull],
-    shape: float | Prior,
+    priors: LifePriors,
     slopes: Sequence[float | Prior],
-    parameterization: Parameterization,
-    prior: Prior,
     levels: Levels,
     asked: Questions,
     is_prior: bool = False,
 ) -> dict[str, object]:
-    """The marginals in use."""
+    """The marginals in use. A reliability with no age of its own is at the effective age."""
+    life, shape, prior = priors.life, priors.shape, priors.scale
+    parameterization = priors.parameterization
     free = {i: slope for i, slope in enumerate(slopes) if isinstance(slope, Prior)}
     known = levels.log_acceleration(np.array([s if isinstance(s, float) else 0 for s in slopes]))
     by_slope, likelihood = -levels.distances[:, list(free)], StressLikelihood(life, levels)
@@ -153,9 +126,11 @@ def posterior(
     exposures = [Exposure(*spans) for spans in levels.reference_spans]
 
     # The effective age bends with the slopes. A Weibull's likelihood bends with it, and a
-    # lognormal's does not, so its lines are laid from the middle of the failures instead.
+    # lognormal's does not, so its grid is laid from the middle of the failures instead.
     failed = np.isfinite(levels.end)
-    can_bend = is_effective and life is not Weibull and len(free) > 0 and len(levels.parts) > 1
+    can_bend = (
+        is_effective and isinstance(life, LogNormal) and len(free) > 0 and len(levels.parts) > 1
+    )
     is_straightened = can_bend and failed.any() and not is_prior and prior.support == (0, 1)
     shares = levels.count[failed] / max(levels.failures.sum(), 1)
     centre = shares @ np.log(levels.end[failed])
@@ -209,7 +184,7 @@ def _require_practical(levels: Levels, likelihood: StressLikelihood, free: int) 
     if (
         len(levels.parts) > _MAX_LEVELS[free]
         or likelihood.passes > _MAX_PASSES[free]
-        or np.bincount(levels.level, is_found).max() > _MAX_INTERVALS
+        or np.bincount(levels.level, is_found).max() > MAX_INTERVALS_IN_FULL
     ):
         raise NoExactMethod(
             f"{len(levels.count):,} distinct rows at {len(levels.parts):,} levels of stress are "
@@ -226,7 +201,7 @@ class _Acceleration:
 
     @cached_property
     def _derived(self) -> Sum:
-        """On a slope's lines if it follows that slope closely, and else on lines of its own."""
+        """On a slope's grid if it follows that slope closely, and else on a grid of its own."""
         main, weights = self.terms[0][1].main, self.terms[0][1].weighted_sample()[1]
         mix, slopes = np.zeros(len(main.mix)), [slope for _, slope in self.terms]
         mix[[slope.target for slope in slopes]] = [w for w, _ in self.terms]

@@ -6,17 +6,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows
+from zfb.data.subsets import stress as stress_column
 from zfb.errors import InputError
 from zfb.formats import plural, short
-from zfb.life.accelerated.data import Levels, laws, pairs, uses
-from zfb.priors.convert import Checked, as_prior
+from zfb.integrate.life_distributions import LifeDistribution
+from zfb.life.accelerated.data import (
+    PARAMETERS,
+    Levels,
+    laws,
+    pairs,
+    parameter_names,
+    read_levels,
+    uses,
+)
+from zfb.life.accelerated.exact import stress_maximum
+from zfb.priors import hyperpriors
+from zfb.priors.convert import Checked, as_prior, resolved
 from zfb.priors.prior import Prior
+from zfb.values import Array
 
-# The scale of the default's logistic, as a change of log life across the tested levels. Its tails
-# pull a slope towards 0 as about one failure would, which pays for the luck of a mild level's few.
+# The scale of the default's logistic, as a change of log life across the tested levels. It is
+# centred on no acceleration, and has about as much weight as one observed failure.
 DEFAULT_CHANGE = 1.5
+_LAWS = {"arrhenius": "(1/kT - 1/kT in use)", "power": "log(use / {})", "linear": "({} - use)"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,7 +63,93 @@ def as_slope(name: str, value: object) -> Checked | ByStress:
     return ByStress(tuple((key, as_prior(f"{name}[{key}]", x, -math.inf)) for key, x in given))
 
 
-def ask_for_stress(data: LifeData) -> InputError:
+@dataclass(frozen=True)
+class StressSpec:
+    """The settings `stress` and `use` as text, and those of the slopes by their names."""
+
+    stress: str | None
+    use: str | None
+    slopes: Mapping[str, Checked | ByStress | None]
+
+    def levels(self, data: LifeData) -> Levels:
+        if self.stress is None:
+            raise _ask_for_stress(data)
+        named, used = laws(self.stress), uses(self.use) if self.use else {}
+        columns = [stress_column(data, name) for name in named]
+        if missing := [name for name in named if name not in used]:
+            tested = (f"{c.title} from {c.values.min():g} to {c.values.max():g}" for c in columns)
+            raise InputError(
+                f"What is {' and '.join(missing)} in use? Set use="
+                f"{','.join(f'{name}:NUMBER' for name in named)}. The test has {', '.join(tested)}."
+            )
+        return read_levels(data, named, used)
+
+    @property
+    def given(self) -> list[Checked | None]:
+        """Each stress's slope as the user gave it."""
+        found = ((k, self.slopes[PARAMETERS[law]]) for k, (law, _) in laws(self.stress).items())
+        return [dict(x.priors).get(name) if isinstance(x, ByStress) else x for name, x in found]
+
+    def priors(self, levels: Levels) -> dict[str, Checked]:
+        """Each slope's number or prior, under the name of its variable.
+
+        A slope with neither gets a vague prior, but only where the data can overrule it.
+        """
+        missing = [i for i, prior in enumerate(self.given) if prior is None]
+        if not levels.identifies(missing):
+            raise _ask_for_prior(levels, missing)
+        return {
+            term.parameter: _vague(np.ptp(x)) if prior is None else prior
+            for term, prior, x in zip(levels.terms, self.given, levels.distances.T, strict=True)
+        }
+
+    def in_full(self, levels: Levels) -> dict[str, object]:
+        """The settings that spell out those priors."""
+        return _as_settings(levels, list(self.priors(levels).values()))
+
+    def hierarchy(self, data: LifeData | None) -> tuple[list[str], str]:
+        """The lines of the slopes' priors, and the line of the law."""
+        if self.stress is None:
+            return ["each slope ~ its prior"], "log scale is linear in the stresses"
+        named, names = laws(self.stress), parameter_names(laws(self.stress))
+        given = zip(names.values(), self.given, strict=True)
+        slopes = self.priors(self.levels(data)) if data else dict(given)
+        terms = (f" + {names[s]} * {_LAWS[law].format(s)}" for s, (law, _) in named.items())
+        return (
+            [hyperpriors.line(k, "vague" if v is None else v) for k, v in slopes.items()],
+            f"log scale at a level = log scale in use ({self.use or 'not set'}){''.join(terms)}",
+        )
+
+    def central_slopes(self, life: LifeDistribution, levels: Levels) -> Array:
+        """Each slope's number or its prior's median; with neither, its maximum likelihood value."""
+        given = {i: resolved(x) for i, x in enumerate(self.given) if x is not None}
+        held = {i: x if isinstance(x, float) else float(x.quantile(0.5)) for i, x in given.items()}
+        if len(held) == len(levels.terms):
+            return np.array(list(held.values()))
+        if peak := stress_maximum(life, levels, None, held):
+            return peak.slopes
+        names = " and ".join(t.parameter for i, t in enumerate(levels.terms) if i not in held)
+        raise InputError(f"These data give no estimate of {names}. Give the model a prior on it.")
+
+    def sweep(self, levels: Levels) -> SweepValues:
+        priors, sweep = list(self.priors(levels).values()), SweepValues()
+        for i, given in enumerate(self.given):
+            for other in _others(resolved(priors[i]), is_default=given is None):
+                changed = list(_as_settings(levels, [*priors[:i], other, *priors[i + 1 :]]).items())
+                name, value = changed[min(i, len(changed) - 1)]
+                sweep.setdefault(name, []).append(value)
+        return sweep
+
+
+def _as_settings(levels: Levels, priors: list[Checked]) -> dict[str, object]:
+    names = [PARAMETERS[term.law] for term in levels.terms]
+    if len(set(names)) == len(names):
+        return dict(zip(names, priors, strict=True))
+    by_stress = zip((term.name for term in levels.terms), priors, strict=True)
+    return {names[0]: ByStress(tuple(by_stress))}
+
+
+def _ask_for_stress(data: LifeData) -> InputError:
     titles = list(labelled_rows(data).stresses)
     if not titles:
         return InputError("The data have no column that could be a stress. Use lifetime.")
@@ -56,17 +157,6 @@ def ask_for_stress(data: LifeData) -> InputError:
         f"Which column is the stress, and by which law? Set it as in stress={titles[0]}:LAW, with "
         f"arrhenius, power or linear. The data have: {', '.join(titles)}."
     )
-
-
-def with_defaults(levels: Levels, given: list[Checked | None]) -> list[Checked]:
-    """A slope with no prior gets a vague one, but only where the data can overrule it."""
-    missing = [i for i, prior in enumerate(given) if prior is None]
-    if not levels.identifies(missing):
-        raise _ask_for_prior(levels, missing)
-    return [
-        _vague(np.ptp(x)) if prior is None else prior
-        for prior, x in zip(given, levels.distances.T, strict=True)
-    ]
 
 
 def at_default(levels: Levels, priors: Mapping[str, object]) -> list[int]:
@@ -105,7 +195,7 @@ def _ask_for_prior(levels: Levels, missing: list[int]) -> InputError:
 
 
 def _others(prior: float | Prior, is_default: bool) -> list[Checked]:
-    """A number is put in doubt, a prior is pinned at its middle and ends, a default is resized."""
+    """A number is made uncertain, a prior is fixed at three quantiles, and a default is resized."""
     if isinstance(prior, float):
         uncertain = [Prior("Normal", prior, _rounded(abs(prior) / 5))] if prior else []
         return [_rounded(0.75 * prior), _rounded(1.25 * prior), *uncertain]

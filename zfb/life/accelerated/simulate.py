@@ -4,28 +4,20 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import cast
 
 import numpy as np
 
 from zfb.core import classical
 from zfb.core.classical import share_and_limit
-from zfb.core.model import bind
-from zfb.core.simulate import LifeDesign, TrueLife, true_lives
+from zfb.core.simulate import Design, LifeDesign, TrueLife, true_lives
 from zfb.data.life import LifeData
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import DISTRIBUTIONS, hazard_exp
+from zfb.integrate.life_distributions import DISTRIBUTIONS, LifeDistribution, hazard_exp
 from zfb.life.accelerated.data import Levels
-from zfb.life.accelerated.exact import stress_maximum
-from zfb.models.accelerated import (
-    Accelerated,
-    given_slopes,
-    in_use,
-    levels_of,
-    slope_priors,
-    slope_settings,
-)
-from zfb.models.lifetime import anchor_prior
-from zfb.priors.convert import resolved
+from zfb.life.accelerated.model import StressSpec
+from zfb.life.spec import LifeSpec
+from zfb.tables import Table
 from zfb.values import Array, as_number
 
 
@@ -40,13 +32,13 @@ class TrueAcceleration:
         return f"{str(self.life)[:-1]}{''.join(f', {k}={v:.4g}' for k, v in self.slopes)})"
 
 
-class StressDesign:
+class StressDesign(Design):
     """The units and stopping times at each level, as in `LifeDesign`. Times judged are in use."""
 
-    key = "time"
-
-    def __init__(self, model: Accelerated, data: LifeData, at: tuple[float, ...]) -> None:
-        self.model, self.levels = model, levels_of(model, data)
+    def __init__(
+        self, life: LifeDistribution, stresses: StressSpec, data: LifeData, at: tuple[float, ...]
+    ) -> None:
+        self.life, self.stresses, self.levels = life, stresses, stresses.levels(data)
         has_survivors = data.count[~data.failed].any()
         self.plans = _plans(self.levels, data.time[-1] if has_survivors else np.inf)
         self.columns_used = [term.title for term in self.levels.terms]
@@ -54,17 +46,21 @@ class StressDesign:
         self.labels = np.array(at or data.time[-1:])
         self.at = tuple(self.labels.tolist())
 
+    def require_alike(self, other: Design) -> None:
+        if isinstance(other, StressDesign) and other.use != self.use:
+            raise InputError("The truth is a life in use, so give every model the same use.")
+
     def truths(self, given: object) -> list[TrueAcceleration]:
         """A slope that the truth leaves out is the model's own."""
         return [self._truth(*found) for found in true_lives(given, self._keywords)]
 
     def default_truths(self) -> list[TrueAcceleration]:
         """Lives under which the harshest level expects about the failures it had, or a few."""
-        levels, kind = self.levels, self.model.distribution
+        levels, kind = self.levels, self.life.name
         harshest = int(np.argmax(self._reach(self._truth(TrueLife(kind, scale=1), {}))))
         seen = levels.failures[harshest]
         shares = np.array([seen] if seen > 3 else [1, 3]) / levels.units[harshest]
-        shapes = {"weibull": (0.7, 1.5, 3), "lognormal": (0.5, 1, 2), "exponential": (1,)}[kind]
+        shapes = self.life.true_shapes
         kept = dict.fromkeys(float(f"{np.clip(1 - x, 0.05, 1 - 1e-9):.10g}") for x in shares)
         return [self._truth(TrueLife(kind, k, reliability=r), {}) for k, r in product(shapes, kept)]
 
@@ -86,7 +82,7 @@ class StressDesign:
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """The share that survived and its Clopper-Pearson limit, at the model's own slopes."""
-        as_used = levels_of(self.model, data).in_use(self._own_slopes)
+        as_used = self.stresses.levels(data).in_use(self._own_slopes)
         return share_and_limit(*classical.known_counts(as_used, self.labels), level)
 
     @property
@@ -96,7 +92,7 @@ class StressDesign:
 
     @cached_property
     def _own_slopes(self) -> Array:
-        return central_slopes(self.model, self.levels)
+        return self.stresses.central_slopes(self.life, self.levels)
 
     def _truth(self, life: TrueLife, given: dict[str, object]) -> TrueAcceleration:
         own = dict.fromkeys(self._keywords, 0.0)
@@ -123,37 +119,13 @@ class StressDesign:
         return _lives(truth.life.distribution, truth.life.shape, locations)
 
 
-def central_slopes(model: Accelerated, levels: Levels) -> Array:
-    """Each slope's number, or its prior's median; with neither, its maximum likelihood estimate."""
-    given = {i: resolved(x) for i, x in enumerate(given_slopes(model)) if x is not None}
-    held = {i: x if isinstance(x, float) else float(x.quantile(0.5)) for i, x in given.items()}
-    if len(held) == len(levels.terms):
-        return np.array(list(held.values()))
-    if peak := stress_maximum(DISTRIBUTIONS[model.distribution], levels, None, held):
-        return peak.slopes
-    names = " and ".join(t.parameter for i, t in enumerate(levels.terms) if i not in held)
-    raise InputError(f"These data give no estimate of {names}. Give the model a prior on it.")
-
-
-def with_fixed_priors(model: Accelerated, design: LifeData) -> Accelerated:
-    """The model with priors that do not move with the data, so that it can make data."""
-    levels = levels_of(model, design)
-    model = model.replace(**slope_settings(levels, list(slope_priors(model, levels).values())))
-    if anchor_prior(in_use(model))[0] != "reliability" or model.reference_time:
-        return model
-    return model.replace(reference_time=levels.in_use(central_slopes(model, levels)).time[-1])
-
-
-def replicate(
-    model: Accelerated, design: LifeData, draw: dict[str, Array], rng: np.random.Generator
-) -> LifeData:
+def replicate(spec: LifeSpec, levels: Levels, draw: Table, rng: np.random.Generator) -> LifeData:
     """The data that go with one draw from the prior."""
-    levels = levels_of(model, design)
-    shape = draw["shape"] if "shape" in draw else bind(model, design).answers.fixed["shape"]
+    design, shape = levels.data, cast(float, draw.get("shape", spec.shape_prior))
     with np.errstate(divide="ignore"):
         locations = np.log(draw["scale"]) - np.log(draw["acceleration"])
     plans, last = _plans(levels, design.time[-1]), design.time[-1:]
-    pairs = zip(plans, _lives(model.distribution, float(shape), locations), strict=True)
+    pairs = zip(plans, _lives(spec.life.name, float(shape), locations), strict=True)
     parts = [plan.data_of(plan.run(life, rng, False)[0]) for plan, life in pairs]
     # A row with no units keeps the last time, and with it the times that are answered.
     first = parts[0]
@@ -166,7 +138,7 @@ def _plans(levels: Levels, last: float) -> list[LifeDesign]:
     plans = [LifeDesign(part, ()) for part in levels.parts]
     is_timed = any(plan.is_timed for plan in plans)
     for plan, failures in zip(plans, levels.failures, strict=True):
-        plan.is_timed |= is_timed and not failures  # such a level does not show how it was watched
+        plan.is_timed |= is_timed and not failures  # such a level does not show how it was observed
         plan.stop, plan.data = np.minimum(plan.stop, last), levels.data
     return plans
 

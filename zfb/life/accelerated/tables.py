@@ -13,18 +13,17 @@ from zfb.core.plots import ReliabilityChart
 from zfb.data.ages import spans
 from zfb.data.life import LifeData
 from zfb.errors import Notice
-from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side, with_unit
-from zfb.integrate.life_distributions import hazard_exp
-from zfb.life import checks as life_cautions
-from zfb.life import checks as life_priors
+from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
+from zfb.integrate.life_distributions import Weibull, hazard_exp
+from zfb.life import checks
 from zfb.life.accelerated import checks as stress_checks
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
+from zfb.life.accelerated.model import at_default
 from zfb.life.accelerated.plots import Sample
-from zfb.life.checks import with_hazard
 from zfb.life.likelihood import Exposure
 from zfb.life.posterior import Lives, lives_of, weighted_sample
-from zfb.life.spec import Questions
+from zfb.life.spec import LifePriors, Questions
 from zfb.life.tables import OneLifeAnswers
 from zfb.priors.prior import Prior
 from zfb.tables import Table
@@ -35,22 +34,24 @@ _HOURS = re.compile(r"h|hrs?|hours?", re.IGNORECASE)
 
 
 class AcceleratedAnswers(OneLifeAnswers):
-    """`vague_slopes` are the stresses whose slope has the default prior."""
+    titles = OneLifeAnswers.titles | {
+        "failure_rate": "Failures in 1e9 hours of use (FIT); limits are one-sided, at {level}",
+        "acceleration": "Acceleration factors: life in use over life at each level",
+    }
 
     def __init__(
         self,
         question: Question[LifeData],
-        distribution: str,
         asked: Questions,
-        priors: Mapping[str, Prior | float],
-        is_vague: bool,
         levels: Levels,
-        vague_slopes: list[int],
+        priors: LifePriors,
+        is_vague: bool,
+        slopes: Mapping[str, Prior | float],
     ) -> None:
-        super().__init__(question, distribution, asked, priors, is_vague, levels)
-        self.levels, self.vague_slopes = levels, vague_slopes
+        super().__init__(question, asked, levels, priors, is_vague, slopes)
+        self.levels, self.slopes = levels, list(slopes)
+        self.vague_slopes = at_default(levels, slopes)
         self.conditions = f"in use ({levels.use})"
-        self.slopes = [term.parameter for term in levels.terms]
         self.has_free_slope = not self.priors.keys().isdisjoint(self.slopes)
         self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")  # type: ignore[misc]
         self.spread = self.life.spread(self.fixed["shape"]) if "shape" in self.fixed else None
@@ -60,77 +61,19 @@ class AcceleratedAnswers(OneLifeAnswers):
         return [term.title for term in self.levels.terms]
 
     def estimates(self, posterior: Posterior) -> Table:
-        p = posterior["p"]
-        return {
-            "time": self.asked.times,
-            "lower": 1 - p.quantile(self.level),
-            "classical_lower": self._classical(posterior)[0]["classical_lower"],
-            "reliability": 1 - np.minimum(p.mean, 1),
-            "failure_probability": np.minimum(p.mean, 1),
-        }
+        return self._estimates(posterior["p"], self._classical(posterior)[0]["classical_lower"])
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
-        levels, slopes, notices = self.levels, self._slopes(posterior), list(self.levels.notes)
-        if not levels.failures.any():
-            notices.append(
-                Notice(
-                    "no-failure",
-                    "No unit failed, so the data bound life from below only. Use the lower limit "
-                    "of reliability, or the upper limit of the rate: the rest is the prior's.",
-                )
-            )
-        else:
-            notices += life_cautions.one_sided(levels)
-        for term, slope in zip(levels.terms, slopes, strict=True):
-            if term.parameter in self.fixed:
-                notices.append(
-                    Notice(
-                        "slope-fixed",
-                        f"The limits take {term.parameter} as known to be {slope:g}, and hold "
-                        "only if it is. A prior in its place gives limits that allow for its "
-                        "uncertainty.",
-                        term.parameter,
-                    )
-                )
-            elif slope < 0 and term.law != "linear":
-                notices.append(
-                    Notice(
-                        "slope-negative",
-                        f"{term.parameter} comes out negative ({slope:.3g}): life rises with "
-                        f"{term.name}. Check the column and its law.",
-                        term.parameter,
-                    )
-                )
-        if levels.log_acceleration(slopes).max() < 0:
-            notices.append(
-                Notice(
-                    "use-harsher",
-                    f"Use ({levels.use}) is harsher than every tested level, so a mechanism that "
-                    "the test never triggered may act there. Check the values in use and their "
-                    "units.",
-                )
-            )
-        as_used = levels.in_use(slopes)
+        levels, slopes = self.levels, self._slopes(posterior)
         furthest = max(self.asked.times[-1], sum(self.asked.mission or ()))
-        if furthest > as_used.time[-1]:
-            notices.append(
-                Notice(
-                    "extrapolation",
-                    f"Time {furthest:g} lies past the longest test, which is worth about "
-                    f"{as_used.time[-1]:.3g} in use. There the values rest on the "
-                    f"{self.distribution} form and the shape.",
-                )
-            )
-        if (youngest := as_used.entry.min()) > 0:
-            notices.append(
-                Notice(
-                    "late-entry",
-                    f"No unit was observed before an age worth about {youngest:.3g} in use. "
-                    f"Reliability from new counts the failures before then by the "
-                    f"{self.distribution} form alone.",
-                )
-            )
-        return notices + stress_checks.thin_slopes(levels, self.vague_slopes) + self._misfits
+        return [
+            *levels.notes,
+            *stress_checks.one_sided_in_use(levels),
+            *stress_checks.on_slopes(levels, slopes, self.fixed),
+            *stress_checks.unobserved_in_use(levels, slopes, furthest, self.distribution),
+            *stress_checks.thin_slopes(levels, self.vague_slopes),
+            *self._misfits,
+        ]
 
     def complete(self, found: Findings) -> None:
         posterior, estimates = found.posterior, found.tables["estimates"]
@@ -180,7 +123,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             return {"classical_lower": self._peak.lower(self.life, time, level)}, "by Wald's method"
         known = dict(zip(self.slopes, slopes(posterior), strict=True))
         data = self.levels.in_use(np.array(list(known.values())))
-        if self.distribution == "lognormal" or not len(spans(data)[1]):
+        if not isinstance(self.life, Weibull) or not len(spans(data)[1]):
             lower = classical.clopper_pearson_lower(*classical.known_counts(data, time), level)
             limits = {"classical_lower": lower}
         else:
@@ -206,17 +149,16 @@ class AcceleratedAnswers(OneLifeAnswers):
             return None
         found = dict(zip(self.slopes, peak.slopes.tolist(), strict=True))
         found["shape"] = self.fixed.get("shape") or self.life.spread(peak.spread)
-        found |= life_priors.lengths(self.life, peak.location, peak.spread)
+        found |= checks.lengths(self.life, peak.location, peak.spread)
         return found | {"log_likelihood": peak.log_likelihood}
 
     def _headline(self, tables: dict[str, Table], known: str) -> str:
         row = -1 if self.at else 0
         estimates, rates = tables["estimates"], tables.get("failure_rate", {})
-        lower, beside = (floor_digits(estimates[x][row]) for x in ("lower", "classical_lower"))
-        time = with_unit(estimates["time"][row], self.data.time_unit)
+        claim = self._at_least(estimates["time"][row], estimates["lower"][row])
+        beside = floor_digits(estimates["classical_lower"][row])
         headline = (
-            f"In use ({self.levels.use}), reliability at {time} is at least {lower}, with "
-            f"{100 * self.level:g}% probability (classical limit {known}: {beside})."
+            f"In use ({self.levels.use}), reliability {claim} (classical limit {known}: {beside})."
         )
         fits = {k: cell(float(v[row]), GRID_DIGITS, safe_side(k)) for k, v in rates.items()}
         if fits:
@@ -234,18 +176,16 @@ class AcceleratedAnswers(OneLifeAnswers):
             location=lives.location + (self._sampled_slopes(posterior) - slopes) @ middle
         )
         if data.failures.any():
-            own = life_priors.maximum_likelihood(life, data, self.fixed.get("shape"))
-            warnings += life_priors.pulling(tested, data, own)
-        warnings += with_hazard(data, life_priors.middle(tested, data))
+            own = checks.maximum_likelihood(life, data, self.fixed.get("shape"))
+            warnings += checks.pulling(tested, data, own)
+        warnings += checks.conflict_with_hazard(data, checks.middle(tested, data))
         if self.has_free_slope:
             warnings += stress_checks.slopes_pulled(
                 life, self.levels, self._peak, self.spread, slopes
             )
         judged = self.asked.times if self.at else self.asked.times[:1]
         priors = {name: prior for name, prior in self.priors.items() if name in posterior}
-        return warnings + life_priors.prior_sensitivity(
-            lives, posterior, priors, judged, self.level
-        )
+        return warnings + checks.prior_sensitivity(lives, posterior, priors, judged, self.level)
 
     def _sampled_slopes(self, posterior: Posterior) -> Array:
         """The slopes at each point of the posterior."""

@@ -1,6 +1,6 @@
 """The questions that can be put to a fitted life distribution, and their answers."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -12,19 +12,15 @@ from zfb.core.plots import ReliabilityChart, reliability_band
 from zfb.data.ages import joined, spans
 from zfb.data.life import LifeData, at_next_tested
 from zfb.errors import Notice
-from zfb.formats import floor_digits, with_unit
-from zfb.integrate.life_distributions import standard_quantile
-from zfb.life import checks as life_cautions
-from zfb.life import checks as life_priors
-from zfb.life import exact
-from zfb.life.checks import with_hazard
+from zfb.formats import floor_digits
+from zfb.integrate.life_distributions import Weibull, standard_quantile
+from zfb.life import checks, exact
 from zfb.life.classical import any_shape_lower, weibayes_lower
 from zfb.life.lifetime.forecast import forecast
 from zfb.life.plots import ProbabilityPaper, estimate_points, repeats_band
 from zfb.life.posterior import Lives, hazard_through, lives_of, quantile
-from zfb.life.spec import Questions
+from zfb.life.spec import LifePriors, Questions
 from zfb.life.tables import OneLifeAnswers
-from zfb.priors.prior import Prior
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -35,38 +31,33 @@ class LifetimeAnswers(OneLifeAnswers):
     """`earlier` batches, with their weights, are in the posterior but not the classical limits."""
 
     parameters = ("shape", "scale", "b10", "mean_life")
+    titles = OneLifeAnswers.titles | {
+        "forecast": "Failures to expect among the survivors; limits are one-sided, at {level}"
+    }
 
     def __init__(
         self,
         question: Question[LifeData],
-        distribution: str,
         asked: Questions,
-        priors: Mapping[str, Prior | float],
+        priors: LifePriors,
         is_vague: bool,
         earlier: Sequence[tuple[LifeData, float]] = (),
     ) -> None:
-        super().__init__(question, distribution, asked, priors, is_vague, question.data)
+        super().__init__(question, asked, question.data, priors, is_vague)
         self.earlier = earlier
         self.seen = joined([(self.data, 1), *earlier])
-        self.has_weibayes = distribution != "lognormal" and len(spans(self.data)[1]) > 0
+        self.has_weibayes = isinstance(self.life, Weibull) and len(spans(self.data)[1]) > 0
 
     def estimates(self, posterior: Posterior) -> Table:
-        time, p = self.asked.times, posterior["p"]
-        return {
-            "time": time,
-            "at_risk": self._at_risk(),
-            "lower": 1 - p.quantile(self.level),
-            "classical_lower": self._classical_lower(posterior, time),
-            "reliability": 1 - np.minimum(p.mean, 1),
-            "failure_probability": np.minimum(p.mean, 1),
-        }
+        classical_lower = self._classical_lower(posterior, self.asked.times)
+        return self._estimates(posterior["p"], classical_lower, at_risk=self._at_risk())
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         furthest = max((*self.at, sum(self.asked.mission or ()), self._forecast_age()))
         return [
-            *life_cautions.one_sided(self.seen),
-            *with_hazard(self.data, self._median_hazard(posterior)),
-            *life_cautions.unwatched(self.seen, furthest, self.distribution, has_mission=True),
+            *checks.one_sided(self.seen),
+            *checks.conflict_with_hazard(self.data, self._median_hazard(posterior)),
+            *checks.unobserved(self.seen, furthest, self.distribution, has_mission=True),
         ]
 
     def complete(self, found: Findings) -> None:
@@ -77,19 +68,17 @@ class LifetimeAnswers(OneLifeAnswers):
         found.tables |= self._further_tables(posterior)
         if self.asked.horizon:
             found.tables["forecast"] = forecast(lives, data, self.asked.horizon, level)
-        if self.distribution != "lognormal":
+        if isinstance(self.life, Weibull):
             found.quantities["classical_shape"] = self._classical_shape(posterior)
-        peak_of = partial(life_priors.maximum_likelihood, self.life, shape=self.fixed.get("shape"))
+        peak_of = partial(checks.maximum_likelihood, self.life, shape=self.fixed.get("shape"))
         found.maximum_likelihood = peak_of(data)
         peak = peak_of(self.seen) if self.earlier else found.maximum_likelihood
-        found.warnings += life_priors.pulling(lives, self.seen, peak)
-        found.warnings += life_priors.against_earlier(lives, data, self.earlier)
+        found.warnings += checks.pulling(lives, self.seen, peak)
+        found.warnings += checks.against_earlier(lives, data, self.earlier)
         judged = np.array(self.at or data.time[-1:])
-        found.warnings += life_priors.prior_sensitivity(
-            lives, posterior, self.priors, judged, level
-        )
+        found.warnings += checks.prior_sensitivity(lives, posterior, self.priors, judged, level)
         if self.is_vague and not self.fixed:
-            found.warnings += life_priors.falling_short(self.seen, judged, level)
+            found.warnings += checks.falling_short(self.seen, judged, level)
         found.headline = self._headline(found, judged.max())
         found.charts["main"] = partial(self._reliability_chart, posterior["p"], estimates)
         found.charts["probability"] = partial(self._probability_chart, posterior["p"], lives)
@@ -105,12 +94,9 @@ class LifetimeAnswers(OneLifeAnswers):
                 low, high = self._shape_range()
                 if low <= shape <= high:  # else the data have ruled that range out
                     column, kind = "any_shape_lower", f"for any shape from {low:.3g} to {high:.3g}"
-        lower, beside = (floor_digits(estimates[name][shown]) for name in ("lower", column))
-        return (
-            f"Reliability at {with_unit(time, self.data.time_unit)} is at least {lower}, "
-            f"with {100 * self.level:g}% probability "
-            f"(classical limit {kind}: {beside})."
-        )
+        claim = self._at_least(time, estimates["lower"][shown])
+        beside = floor_digits(estimates[column][shown])
+        return f"Reliability {claim} (classical limit {kind}: {beside})."
 
     @property
     def _failures(self) -> int:
@@ -126,9 +112,6 @@ class LifetimeAnswers(OneLifeAnswers):
     def _shape_range(self) -> tuple[float, float]:
         low, high = self.priors["shape"].quantile(np.array([0.025, 0.975]))
         return float(low), float(high)
-
-    def _median_shape(self, posterior: Posterior) -> float:
-        return self.fixed.get("shape") or float(posterior["shape"].quantile(0.5)[0])
 
     def _classical_shape(self, posterior: Posterior) -> float:
         if self._failures or self.fixed:

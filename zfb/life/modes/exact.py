@@ -19,8 +19,7 @@ from zfb.errors import NoExactMethod
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import SIZES
 from zfb.integrate.life_distributions import (
-    DISTRIBUTIONS,
-    Weibull,
+    LifeDistribution,
     hazard_exp,
     log_gain_after,
     standard_quantile,
@@ -31,7 +30,7 @@ from zfb.integrate.special import log_sum, normalised
 from zfb.life.exact import Parameters, grid_of
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.life.modes.data import ModeRows
-from zfb.life.spec import ModePrior, Questions
+from zfb.life.spec import LifePriors, Questions
 from zfb.logits import time_from_log
 from zfb.values import Array
 
@@ -45,7 +44,7 @@ _FEWEST_POINTS = 10_000  # effective ones, once weighted
 class Competing:
     """Each mode has log T = location + spread * W. The arrays are (points, modes)."""
 
-    lives: list[type[Weibull]]
+    lives: list[LifeDistribution]
     location: Array
     spread: Array
 
@@ -142,11 +141,11 @@ def _intervals(rows: ModeRows) -> tuple[Array, Array, Array, Array]:
 class JointSample:
     """Weighted points of the joint posterior, as many as its tolerance needs at these times."""
 
-    def __init__(self, priors: Sequence[ModePrior], rows: ModeRows, times: Array) -> None:
+    def __init__(self, priors: Sequence[LifePriors], rows: ModeRows, times: Array) -> None:
         self.rows, self.accuracy = rows, Accuracy()
         self.parameters = list(map(_parameters, priors))
         self.grids = [
-            grid_of((Axis(prior.shape), Axis(prior.length)), parameters, rows.alone(m))
+            grid_of((Axis(prior.shape), Axis(prior.scale)), parameters, rows.alone(m))
             for m, (prior, parameters) in enumerate(zip(priors, self.parameters, strict=True))
         ]
         for grid in self.grids:  # one record, since a grid can also miss later, in its evidence
@@ -178,7 +177,7 @@ class JointSample:
         for grid, pair in zip(self.grids, np.split(z, len(self.grids)), strict=True):
             halves = zip(SIZES[2:4], np.split(pair, 2, axis=1), strict=True)
             drawn.append(np.hstack([grid.at_scores(size, *half) for size, half in halves]))
-        self.shape, self.length = np.transpose(drawn, (1, 2, 0))
+        self.shape, self.scale = np.transpose(drawn, (1, 2, 0))
         lives = [parameters(*x) for parameters, x in zip(self.parameters, drawn, strict=True)]
         self.modes = Competing([p.life for p in self.parameters], *np.transpose(lives, (1, 2, 0)))
         log_weights = self.modes.log_coupling(self.rows) if len(self.grids) > 1 else 0 * z[0]
@@ -192,16 +191,16 @@ def _failure_probabilities(modes: Competing, times: Array) -> Array:
     return -np.expm1(-np.hstack([hazards, hazards.sum(axis=1, keepdims=True)]))
 
 
-def _parameters(prior: ModePrior) -> Parameters:
+def _parameters(prior: LifePriors) -> Parameters:
     parameterization = prior.parameterization
     if parameterization.spans:  # every point has a shape of its own, and so costs a pass over these
         log_age, weight = signed(*parameterization.spans)
         parameterization = replace(parameterization, spans=(0 * log_age, np.exp(log_age), weight))
-    return Parameters(DISTRIBUTIONS[prior.distribution], parameterization)
+    return Parameters(prior.life, parameterization)
 
 
 def posterior(
-    priors: Sequence[ModePrior], rows: ModeRows, asked: Questions, shares_by: float
+    priors: Sequence[LifePriors], rows: ModeRows, asked: Questions, shares_by: float
 ) -> dict[str, object]:
     """The exact twin of each variable of the graph."""
     joint = JointSample(priors, rows, asked.times)
@@ -230,7 +229,7 @@ def posterior(
     for m, prior in enumerate(priors):
         own = slice(m, m + 1) if prior.suffix else slice(None)
         for (name, given), x in zip(
-            prior.variables.items(), (joint.shape, joint.length), strict=True
+            prior.variables.items(), (joint.shape, joint.scale), strict=True
         ):
             if not isinstance(given, float):
                 found.setdefault(name, points(x[:, own].copy))
@@ -238,7 +237,7 @@ def posterior(
 
 
 def maximum_of_modes(
-    lives: list[type[Weibull]], rows: ModeRows, spreads: Sequence[float | None]
+    lives: list[LifeDistribution], rows: ModeRows, spreads: Sequence[float | None]
 ) -> tuple[dict[int, tuple[float, float]], float] | None:
     """The location and spread of each mode that was seen, and the log likelihood; or None.
 

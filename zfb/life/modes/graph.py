@@ -13,19 +13,22 @@ from pytensor.gradient import disconnected_grad
 from pytensor.graph.basic import Constant
 
 from zfb import logits
+from zfb.data.ages import WeightedRows
 from zfb.data.observation import last_working, next_seen
 from zfb.distributions import inputs
 from zfb.distributions.censored import as_floats, drawing_inputs, failing_at
 from zfb.distributions.life_likelihood import (
-    SymbolicLogNormal,
-    SymbolicWeibull,
+    SYMBOLIC,
     current,
     is_data,
+    log_failing_at,
     log_ratio,
+    log_surviving,
     merged,
+    recorded_rows,
     summed_logp,
 )
-from zfb.life import graph as lives
+from zfb.life import graph
 from zfb.life.modes.data import SURVIVED, ModeRows
 from zfb.life.spec import Questions
 
@@ -42,10 +45,12 @@ class _Either:
         def either(*arguments: Any) -> Any:
             # The branch that is not taken gets 1, since an overflow would spoil the gradient.
             mask = self.is_lognormal
-            lognormal = getattr(SymbolicLogNormal, name)(
+            lognormal = getattr(SYMBOLIC["lognormal"], name)(
                 *(pt.switch(mask, x, 1.0) for x in arguments)
             )
-            weibull = getattr(SymbolicWeibull, name)(*(pt.switch(mask, 1.0, x) for x in arguments))
+            weibull = getattr(SYMBOLIC["weibull"], name)(
+                *(pt.switch(mask, 1.0, x) for x in arguments)
+            )
             return pt.switch(mask, lognormal, weibull)
 
         return either
@@ -54,7 +59,7 @@ class _Either:
 def family(is_lognormal: Any, mode: Any = slice(None)) -> Any:
     """The life of these modes; by default of all, along the last axis."""
     if isinstance(is_lognormal, Constant) and not np.ptp(is_lognormal.data):
-        return SymbolicLogNormal if is_lognormal.data[0] else SymbolicWeibull
+        return SYMBOLIC["lognormal" if is_lognormal.data[0] else "weibull"]
     return _Either(is_lognormal[mode])
 
 
@@ -119,36 +124,38 @@ class FirstOfModesRV(SymbolicRandomVariable):
         location, spread, is_lognormal, *design = parameters
         if value.ndim != 2 or not all(map(is_data, (value, is_lognormal, *design))):
             return None
-        record, kinds, entry, stop, inspections, count = map(
-            current, (value, is_lognormal, *design)
-        )
-        start, mode = record[:, 0], record[:, 1].astype("int64")
-        end = next_seen(start, stop, inspections)
-        entry, count = (np.broadcast_to(x, start.shape) for x in (entry, count))
-        if np.any((mode == SURVIVED) != np.isinf(end)) or mode.max() >= len(kinds):
+        record, kinds = current(value), current(is_lognormal)
+        rows, mode = recorded_rows(record[:, 0], *design), record[:, 1].astype("int64")
+        if (
+            rows is None
+            or np.any((mode == SURVIVED) != np.isinf(rows.end))
+            or mode.max() >= len(kinds)
+        ):
             return None
+        start, end, count = rows.start, rows.end, rows.count
+
         # Every mode is survived to the start of each row. A timed failure is its own mode's.
         terms = []
         for kind in np.unique(kinds):
             row, of = np.indices((len(start), len(kinds)))[..., kinds == kind].reshape(2, -1)
-            is_timed = (start == end)[row] & (mode[row] == of)
-            row, of, is_timed = (x[is_timed | (start > entry)[row]] for x in (row, of, is_timed))
-            stops = np.where(is_timed, np.inf, start[row])
-            age, *rest = map(as_floats, (start[row], entry[row], stops, [np.inf], count[row]))
-            index = pytensor.shared(of)
-            life = SymbolicLogNormal if kind else SymbolicWeibull
-            terms.append(summed_logp(life, age, location[index], spread[index], *rest))
+            ends = np.where((start == end)[row] & (mode[row] == of), end[row], np.inf)
+            each, index = (
+                WeightedRows(start[row], ends, count[row], rows.entry[row]),
+                pytensor.shared(of),
+            )
+            life = SYMBOLIC["lognormal" if kind else "weibull"]
+            terms.append(summed_logp(life, each, location[index], spread[index]))
         if len(found := np.flatnonzero((start < end) & np.isfinite(end))):
             found, weight = merged(found, count[found], *(x[found] for x in (mode, start, end)))
-            rows = (pytensor.shared(x[found]) for x in (mode, start, end))
-            terms.append(pytensor.shared(weight) * log_first_within(*parameters[:3], *rows))
-        return None if any(term is None for term in terms) else sum(term.sum() for term in terms)
+            columns = (pytensor.shared(x[found]) for x in (mode, start, end))
+            terms.append(pytensor.shared(weight) * log_first_within(*parameters[:3], *columns))
+        return sum(term.sum() for term in terms)
 
 
 class FirstOfModes(pm.Continuous):
     """A pair: the last age at which a unit was known to work, and its mode's index, or -1.
 
-    `location`, `spread` and `is_lognormal` are vectors over the modes. The rest is as for
+    Each mode has its distribution by name, its shape and the log of its scale. The rest is as for
     `CensoredWeibull`.
     """
 
@@ -157,9 +164,9 @@ class FirstOfModes(pm.Continuous):
     @classmethod
     def dist(
         cls,
-        location: Any,
-        spread: Any,
-        is_lognormal: Any,
+        distributions: Sequence[str],
+        shapes: Any,
+        log_scales: Any,
         *,
         entry: Any = 0.0,
         stop: Any = np.inf,
@@ -167,7 +174,8 @@ class FirstOfModes(pm.Continuous):
         count: Any = 1.0,
         **kwargs: Any,
     ) -> Any:
-        given = location, spread, is_lognormal, entry, stop, inspections, count
+        is_lognormal, spread = _in_log_terms(distributions, shapes)
+        given = log_scales, spread, is_lognormal, entry, stop, inspections, count
         return super().dist(list(map(as_floats, given)), **kwargs)
 
     def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
@@ -183,16 +191,11 @@ class FirstOfModes(pm.Continuous):
             next_seen(start, stop, inspections, pt),
         )
 
-        # A branch that is not taken gets any finite span, since a NaN would spoil the gradient.
-        worked = start > entry
-        came, left = pt.switch(worked, entry, 0)[..., None], pt.switch(worked, start, 1)[..., None]
-        w = pt.switch(worked[..., None], (pt.log(left) - location) / spread, 0)
-        gains = family(is_lognormal).log_gain(w, log_ratio(came, left - came, pt) / spread)
-        logp = -pt.exp(gains).sum(axis=-1) * worked
+        ages = entry[..., None], start[..., None]
+        logp = log_surviving(family(is_lognormal), *ages, location, spread).sum(axis=-1)
 
         log_time = pt.log(pt.switch(start > 0, start, 1))
-        w = (log_time - location[mode]) / spread[mode]
-        at_once = family(is_lognormal, mode).log_hazard(w) - pt.log(spread[mode]) - log_time
+        at_once = log_failing_at(family(is_lognormal, mode), log_time, location[mode], spread[mode])
         logp += pt.switch(pt.eq(end, start), at_once, 0)
         if not (isinstance(inspections, Constant) and np.isinf(inspections.data).all()):
             is_found = (start < end) & (start < stop)
@@ -210,21 +213,26 @@ def for_each(values: Sequence[Any], modes: int) -> Any:
     return pt.stack(values) if len(values) > 1 else values[0] * pt.ones(modes)
 
 
-def observe(location: Any, spread: Any, is_lognormal: Sequence[bool], rows: ModeRows) -> Any:
-    scheme, design = lives.design_of(rows)
+def _in_log_terms(distributions: Sequence[str], shapes: Any) -> tuple[Any, Any]:
+    """Which modes are lognormal, and the spread of each."""
+    is_lognormal = as_floats([name == "lognormal" for name in distributions])
+    return is_lognormal, family(is_lognormal).spread(as_floats(shapes))
+
+
+def add_mode_data(rows: ModeRows) -> dict[str, Any]:
+    """Add the lives with their modes, and return them as keywords of `FirstOfModes`."""
+    row, design = graph.add_design(rows)
     pm.modelcontext(None).add_coord("record", ["last_working", "mode"])
-    dims = scheme.dim, "record"
-    observed = inputs.numbers("recorded", np.c_[rows.start, rows.mode][scheme.row], dims)
-    return FirstOfModes(
-        "lives", location, spread, is_lognormal, **design, observed=observed, dims=dims
-    )
+    dims = design["dims"], "record"
+    observed = inputs.numbers("recorded", np.c_[rows.start, rows.mode][row], dims)
+    return design | {"observed": observed, "dims": dims}
 
 
-def add_answers(
-    location: Any, spread: Any, is_lognormal: Sequence[bool], asked: Questions, shares_by: float
+def add_mode_answers(
+    distributions: Sequence[str], shapes: Any, location: Any, asked: Questions, shares_by: float
 ) -> None:
     """Add what is asked of each mode and of the product, as deterministic variables."""
-    kinds, modes = as_floats(is_lognormal), len(is_lognormal)
+    (kinds, spread), modes = _in_log_terms(distributions, shapes), len(distributions)
     life = family(kinds)
 
     def standard(log_time: Any) -> Any:
@@ -240,7 +248,7 @@ def add_answers(
     def log_lives(log_hazard: Any) -> Any:
         return location + spread * life.at_log_hazard(pt.as_tensor(log_hazard)[..., None])
 
-    lives.named("b10", lives.time_from_log(log_lives(np.log(-np.log(0.9)))), "mode")
+    graph.named("b10", graph.time_from_log(log_lives(np.log(-np.log(0.9)))), "mode")
     # The product's B-lives, by Newton's method on the log of the total hazard.
     target = np.log(-np.log1p(-asked.percents / 100))
     own = log_lives(target)
@@ -250,7 +258,7 @@ def add_answers(
         slope = (pt.exp(life.log_hazard(standard(first))) / spread).sum(axis=-1)
         first -= (pt.log(total) - target) * total / slope
     with_all = pt.concatenate([own.T, first[None]])
-    pm.Deterministic("life", lives.time_from_log(with_all), dims=("mode_or_all", "percent"))
+    pm.Deterministic("life", graph.time_from_log(with_all), dims=("mode_or_all", "percent"))
 
     span = pt.zeros(modes), pt.full(modes, np.float64(shares_by))
     chances = log_first_within(location, spread, kinds, pt.arange(modes), *span)

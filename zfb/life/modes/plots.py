@@ -10,7 +10,12 @@ from zfb.core.marginals import around_the_median
 from zfb.core.plots import Chart
 from zfb.core.style import MCMC, Caption, finish, line_colors, literal
 from zfb.data.life import LifeData
-from zfb.integrate.life_distributions import LogNormal, Weibull, standard_quantile
+from zfb.integrate.life_distributions import (
+    LOGNORMAL,
+    WEIBULL,
+    Weibull,
+    standard_quantile,
+)
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.modes.exact import Competing
 from zfb.life.plots import MAX_LEVELS_DRAWN, LevelLine, LevelsChart, estimate_points
@@ -82,7 +87,7 @@ class ModeSample:
         whole = -np.expm1(-hazards.sum(axis=1)[:, :-1])
         shares = around_the_median(self.level)
         band = {name: np.quantile(whole, share, axis=0) for name, share in shares.items()}
-        paper = Weibull if Weibull in self.modes.lives else LogNormal
+        paper = WEIBULL if any(isinstance(x, Weibull) for x in self.modes.lives) else LOGNORMAL
         straighten = partial(standard_quantile, paper)
         return LevelsChart(lines, "all modes", band | {"time": time}, straighten)
 

@@ -12,7 +12,7 @@ from zfb.core.simulate import TrueHazard, TrueLife, true_lives
 from zfb.data.life import LifeData
 from zfb.errors import InputError, unknown
 from zfb.life.modes.data import ALL, ModeRows
-from zfb.life.simulate import Units
+from zfb.life.simulate import UnitDesign
 from zfb.values import Array
 
 
@@ -28,16 +28,13 @@ class TrueModes:
         return self.text
 
 
-class ModeDesign:
-    """The units, watched as they were."""
+class ModeDesign(UnitDesign):
+    """The units, observed as they were."""
 
-    key, columns_used = "time", ("mode",)
+    columns_used = ("mode",)
 
     def __init__(self, data: LifeData, rows: ModeRows, at: tuple[float, ...]) -> None:
-        self.data, self.names, self.units = data, rows.names, Units(rows, data.time[-1], "modes")
-        self.labels = np.array(at or data.time[-1:])
-        self.at, names = tuple(self.labels.tolist()), np.append(self.names, ALL)
-        self.rows = {"mode": names.repeat(len(self.at)), "time": np.tile(self.at, len(names))}
+        super().__init__(data, rows, at, rows.names, ALL)
 
     def truths(self, given: object) -> list[TrueModes]:
         """One life is the product's, in equal parts. Or each mode is given its own."""
@@ -59,24 +56,21 @@ class ModeDesign:
         """Each mode expects about one failure or three, and they take three shapes in turn."""
         truths = []
         for failures, first in product((1, 3), (0, 1)):
-            kept = max(1 - failures / len(self.units.entry), 0.3 ** (1 / len(self.names)))
+            kept = max(1 - failures / len(self.entry), 0.3 ** (1 / len(self.names)))
             shapes = np.resize(np.roll([0.7, 3, 1.5], -first), len(self.names))
             lives = (TrueLife("weibull", k, reliability=float(f"{kept:.6g}")) for k in shapes)
             truths += self.truths(dict(zip(self.names, lives, strict=True)))
         return truths
 
     def chance_of_no_failure(self, truth: TrueModes) -> float:
-        return math.exp(
-            -sum(self.units.exposure(x).sum() for x in self._hazards(truth)) / truth.parts
-        )
+        return math.exp(-sum(self.exposure(x).sum() for x in self._hazards(truth)) / truth.parts)
 
     def run(
         self, truth: TrueModes, rng: np.random.Generator, survive: bool
     ) -> tuple[tuple[bytes, ...], Array]:
-        """An outcome, which can be hashed, and the true reliabilities."""
-        lives, size = self._hazards(truth), len(self.units.entry)
-        times = [self.units.ends(x, truth.parts * rng.exponential(size=size)) for x in lives]
-        working, stop = self.units.seen(np.min(times, axis=0), survive)
+        lives, size = self._hazards(truth), len(self.entry)
+        times = [self.ends(x, truth.parts * rng.exponential(size=size)) for x in lives]
+        working, stop = self.seen(np.min(times, axis=0), survive)
         mode = np.where(working < stop, np.argmin(times, axis=0), -1.0)
         hazards = np.array([life.hazard(self.labels) for life in lives]) / truth.parts
         true = np.exp(-np.r_[hazards.ravel(), hazards.sum(axis=0)])
@@ -87,7 +81,7 @@ class ModeDesign:
 
     def drawn(self, lives: Array) -> LifeData:
         """The data that go with a draw of the graph's `lives`."""
-        return self._recorded(lives[:, 0], lives[:, 1], self.units.scheme.stop)
+        return self._recorded(lives[:, 0], lives[:, 1], self.scheme.stop)
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """The share that survived all modes, and its limit, which bounds each mode's too."""
@@ -99,9 +93,9 @@ class ModeDesign:
         none, last = np.zeros(len(self.names)), np.full(len(self.names), self.data.time[-1])
         return LifeData(
             np.r_[working, last],
-            np.r_[self.units.failed_by(working, stop), last],
+            np.r_[self.failed_by(working, stop), last],
             np.r_[np.ones(len(working)), none],
-            entry=np.r_[self.units.entry, none],
+            entry=np.r_[self.entry, none],
             mode=np.r_[np.append(self.names, "")[mode.astype(int)], self.names],
         )
 

@@ -2,65 +2,66 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
 from zfb.core import classical
-from zfb.core.answers import Answers, Findings, MainColumns, Question
-from zfb.core.marginals import Draws, Posterior, around_the_median, reliability_columns
+from zfb.core.answers import Findings, MainColumns, Question
+from zfb.core.marginals import Draws, Posterior
 from zfb.data.ages import spans
 from zfb.data.life import LifeData
 from zfb.errors import Notice, attributed
-from zfb.formats import floor_digits, some_of, with_unit
 from zfb.integrate.axes import part_weights
-from zfb.integrate.life_distributions import DISTRIBUTIONS, Weibull
+from zfb.integrate.life_distributions import Weibull
 from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
-from zfb.life import checks as life_cautions
-from zfb.life import checks as life_priors
-from zfb.life.checks import with_hazard
+from zfb.life import checks
 from zfb.life.classical import weibayes_lower
+from zfb.life.modes.checks import sparse_modes, unseen_modes
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.modes.exact import Competing, maximum_of_modes
 from zfb.life.modes.model import HAZARD
 from zfb.life.modes.plots import ModeSample
 from zfb.life.posterior import Lives
-from zfb.life.spec import ModePrior, Questions
+from zfb.life.spec import LifePriors, Questions
+from zfb.life.tables import LifeAnswers, crossed, reliability_columns
 from zfb.logits import log_of
 from zfb.priors.mixture import Mixture
 from zfb.priors.prior import Prior
 from zfb.tables import Table, stacked
 from zfb.values import Array
 
-if TYPE_CHECKING:
-    import xarray as xr
 
+class ModeAnswers(LifeAnswers):
+    """`is_default` says whether the priors of the hazard and of some shape are the defaults."""
 
-FEW_FAILURES = 10  # with fewer, a mode's own limit feels the lightness of the shared prior
-
-
-class ModeAnswers(Answers[LifeData]):
-    """`judged` is the time of the headline and the shares. `is_default` says it of the priors."""
-
-    main = MainColumns("time", "reliability", "lower", within="mode", whole=ALL)
+    main = MainColumns(
+        "time",
+        "reliability",
+        "lower",
+        within="mode",
+        whole=ALL,
+        whole_in_words="all modes together",
+    )
     parameters = ("shape", "scale", "b10")
+    titles = LifeAnswers.titles | {
+        "shares": "Each mode's share of the failures by then; limits are one-sided, at {level}",
+        "designed_out": "The product with one mode designed out, and the others as they are",
+    }
 
     def __init__(
         self,
         question: Question[LifeData],
-        rows: ModeRows,
-        priors: Sequence[ModePrior],
         asked: Questions,
-        judged: float,
+        rows: ModeRows,
+        modes: Sequence[LifePriors],
         is_default: dict[str, bool],
     ) -> None:
-        first = priors[0]
-        is_fixed = isinstance(first.shape, float) and not first.suffix
-        super().__init__(question, {"shape": cast(float, first.shape)} if is_fixed else {})
-        self.rows, self.priors, self.asked, self.judged = rows, priors, asked, judged
-        self.is_default, self.names = is_default, np.append(rows.names, ALL)
-        self.lives = [DISTRIBUTIONS[prior.distribution] for prior in priors]
+        super().__init__(question, asked, rows, {} if modes[0].suffix else modes[0].variables)
+        self.rows, self.modes, self.is_default = rows, modes, is_default
+        self.names, self.lives = np.append(rows.names, ALL), [mode.life for mode in modes]
+        self.judged = asked.judged_time(self.data, self.at)  # of the headline and the shares
 
     def columns_used(self) -> list[str]:
         return ["mode"]
@@ -73,35 +74,20 @@ class ModeAnswers(Answers[LifeData]):
         failures, times = self.rows.failures, self.asked.times
         counts = {"failures": np.r_[failures, failures.sum()].repeat(len(times))}
         return (
-            _labels(self.names, "time", times)
+            crossed("mode", self.names, "time", times)
             | counts
             | reliability_columns(posterior["p"], self.level)
         )
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
-        rows, found = self.rows, life_cautions.one_sided(self.rows, "each shape")
-        found += life_cautions.unwatched(rows, self.asked.times[-1], "assumed")
-        unseen = rows.names[rows.failures == 0]
-        if 0 < len(unseen) < len(rows.names):
-            found.append(
-                Notice(
-                    "unseen-mode",
-                    f"No unit failed of {some_of(unseen)}. The data bound such a mode from below "
-                    "only: its mean, its upper limit, its shape and its share are the prior's.",
-                )
-            )
-        is_shared = np.array([prior.parameterization.name == HAZARD for prior in self.priors])
-        sparse = rows.names[is_shared & (rows.failures < FEW_FAILURES)]
-        if self.is_default[HAZARD] and len(sparse) and len(rows.names) > 1:
-            found.append(
-                Notice(
-                    "shared-prior",
-                    "The modes share one prior, so that the product's limit does not fall with "
-                    "their number. A single mode's limit is then too hopeful where its failures "
-                    f"are few: {some_of(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5).",
-                )
-            )
-        return found
+        rows = self.rows
+        is_shared = [mode.parameterization.name == HAZARD for mode in self.modes]
+        return [
+            *checks.one_sided(rows, "each shape"),
+            *checks.unobserved(rows, self.asked.times[-1], "assumed"),
+            *unseen_modes(rows),
+            *sparse_modes(rows, np.array(is_shared) & self.is_default[HAZARD]),
+        ]
 
     def complete(self, found: Findings) -> None:
         posterior, level, rows, times = found.posterior, self.level, self.rows, self.asked.times
@@ -120,22 +106,14 @@ class ModeAnswers(Answers[LifeData]):
         if "p_without" in posterior:
             without = reliability_columns(posterior["p_without"], level)
             del without["failure_probability"]
-            found.tables["designed_out"] = _labels(rows.names, "time", times) | without
-        ends = around_the_median(level)
-        found.tables["b_lives"] = _labels(self.names, "percent", self.asked.percents) | {
-            column: life.quantile(probability) for column, probability in ends.items()
-        }
+            found.tables["designed_out"] = crossed("mode", rows.names, "time", times) | without
+        found.tables["b_lives"] = self._b_lives(life, "mode", self.names)
         found.maximum_likelihood = self._maximum_likelihood()
         found.warnings += self._warnings(posterior, modes, weights)
         found.headline = self._headline(table, found.tables["shares"]["share"])
         sample = ModeSample(modes, weights, rows, level)
         found.charts["main"] = partial(sample.reliability, times, table)
         found.charts["probability"] = partial(sample.probability, self.data)
-
-    def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.life.idata import leave_out_units
-
-        leave_out_units(groups, self.rows)
 
     def _sample(self, posterior: Posterior) -> tuple[Competing, Array]:
         scale = cast(QuasiMonteCarlo | Draws, posterior["scale"])
@@ -148,7 +126,7 @@ class ModeAnswers(Answers[LifeData]):
     def _free(self, posterior: Posterior) -> list[tuple[str, Prior, Array]]:
         """For each prior that is no number: its label, itself and its values."""
         found = []
-        for m, prior in enumerate(self.priors):
+        for m, prior in enumerate(self.modes):
             for name, given in prior.variables.items():
                 if not isinstance(given, float):
                     values = cast(QuasiMonteCarlo, posterior[name]).values[
@@ -176,7 +154,7 @@ class ModeAnswers(Answers[LifeData]):
         )
         for m, (life, shape) in enumerate(zip(self.lives, shapes, strict=True)):
             alone = self.rows.alone(m)
-            has_one = life is Weibull and len(spans(alone)[1]) > 0
+            has_one = isinstance(life, Weibull) and len(spans(alone)[1]) > 0
             limits.append(
                 weibayes_lower(alone, shape, times, self.level) if has_one else np.nan * times
             )
@@ -184,7 +162,7 @@ class ModeAnswers(Answers[LifeData]):
         return np.concatenate([*limits, classical.clopper_pearson_lower(*counts, self.level)])
 
     def _known_shapes(self) -> list[float | None]:
-        return [p.shape if isinstance(p.shape, float) else None for p in self.priors]
+        return [p.shape if isinstance(p.shape, float) else None for p in self.modes]
 
     def _maximum_likelihood(self) -> dict[str, float] | None:
         pairs = zip(self.lives, self._known_shapes(), strict=True)
@@ -194,7 +172,7 @@ class ModeAnswers(Answers[LifeData]):
         estimates = dict(self.fixed)
         for m, (location, spread) in found[0].items():
             life, name = self.lives[m], self.names[m]
-            lengths = life_priors.lengths(life, location, spread)
+            lengths = checks.lengths(life, location, spread)
             estimates |= {} if self.fixed else {f"shape[{name}]": life.spread(spread)}
             estimates |= {f"{key}[{name}]": lengths[key] for key in ("scale", "b10")}
         return estimates | {"log_likelihood": found[1]}
@@ -206,30 +184,22 @@ class ModeAnswers(Answers[LifeData]):
                 self.rows.alone(m),
                 Lives(life, modes.location[:, m], modes.spread[:, m], weights),
             )
-            peak = life_priors.maximum_likelihood(life, alone, shape)
-            said = life_priors.pulling(own, alone, peak)
-            said += with_hazard(alone, life_priors.middle(own, alone))
+            peak = checks.maximum_likelihood(life, alone, shape)
+            said = checks.pulling(own, alone, peak)
+            said += checks.conflict_with_hazard(alone, checks.middle(own, alone))
             found += [attributed(f"Mode {self.names[m]}", warning) for warning in said]
         free = {label: (prior, values) for label, prior, values in self._free(posterior)}
-        found += life_priors.hazard_sensitivity(
+        found += checks.hazard_sensitivity(
             modes.hazards(judged).sum(axis=1), weights, free, judged, self.level
         )
         if self.is_default["shape"]:
-            found += life_priors.falling_short(self.rows, judged, self.level)
+            found += checks.falling_short(self.rows, judged, self.level)
         return found
 
     def _headline(self, table: Table, shares: Array) -> str:
         lower = table["lower"][(table["mode"] == ALL) & (table["time"] == self.judged)][0]
-        sentence = (
-            f"Reliability at {with_unit(self.judged, self.data.time_unit)} is at least "
-            f"{floor_digits(lower)} with all modes together, with "
-            f"{100 * self.level:g}% probability."
-        )
+        sentence = f"Reliability {self._at_least(self.judged, lower, ' with all modes together')}."
         if len(shares) == 1 or not self.rows.failures.any():
             return sentence
         worst, share = self.names[np.argmax(shares)], shares.max()
         return f"{sentence} The mode {worst} causes about {share:.0%} of the failures by then."
-
-
-def _labels(modes: Array, name: str, values: Array) -> Table:
-    return {"mode": modes.repeat(len(values)), name: np.tile(values, len(modes))}

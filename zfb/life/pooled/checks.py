@@ -1,4 +1,4 @@
-"""When lives in groups do not support one shape, or one smooth spread of rates."""
+"""Warnings for lives in groups that do not support one shape, or one smooth spread of rates."""
 
 from dataclasses import dataclass
 
@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtrc
 
 from zfb.core.marginals import Marginals, Posterior
-from zfb.counts import checks as pooled_doubts
+from zfb.counts import checks as count_checks
 from zfb.data.groups import GroupData
 from zfb.errors import Notice
-from zfb.integrate.life_distributions import Weibull
+from zfb.integrate.life_distributions import WEIBULL
 from zfb.life.likelihood import maximum
 from zfb.life.pooled.data import GroupedLives
 from zfb.values import Array
@@ -24,8 +24,8 @@ def shapes(lives: GroupedLives, shape: float) -> list[Notice]:
     each, own, statistic = lives.each(), {}, 0.0
     for index in np.argsort(-lives.failures, kind="stable")[:_MOST_TESTED]:
         failures = lives.failures[index]
-        free = maximum(Weibull, each[index]) if failures >= _LEAST_FAILURES else None
-        if free and (held := maximum(Weibull, each[index], 1 / shape)):
+        free = maximum(WEIBULL, each[index]) if failures >= _LEAST_FAILURES else None
+        if free and (held := maximum(WEIBULL, each[index], 1 / shape)):
             own[lives.names[index]] = 1 / free[1]
             statistic += 2 * (free[2] - held[2]) / (1 + 1.5 / failures)  # as Bartlett's correction
     if not own or (chance := chdtrc(len(own), max(statistic, 0))) >= _SHAPE_LEVEL:
@@ -74,6 +74,6 @@ def rates(
     groups, new = (_Rates(posterior[name], rows, factor) for name in ("hazard", "hazard_new"))
     quantity = f"cumulative hazard at {times[nearest]:g}"
     return [
-        *pooled_doubts.conflicts(data, groups, new),
-        *pooled_doubts.two_kinds(data, new.quantile(level)[0], level, quantity),
+        *count_checks.conflicts(data, groups, new),
+        *count_checks.two_kinds(data, new.quantile(level)[0], level, quantity),
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows, labels
+from zfb.life.likelihood import weibull_gain
 from zfb.values import Array
 
 _COLUMNS = ("group", "start", "end", "entry", "count")
@@ -90,8 +91,8 @@ def _log_ratio(start: Array, end: Array) -> Array:
 
 
 def _gathered(shape: float, log_end: Array, log_ratio: Array | None) -> Array:
-    share = 1 if log_ratio is None else -np.expm1(-shape * log_ratio)
-    return np.exp(np.clip(shape * log_end, -_LARGEST_LOG, _LARGEST_LOG)) * share
+    w = np.clip(shape * log_end, -_LARGEST_LOG, _LARGEST_LOG)
+    return weibull_gain(w, None if log_ratio is None else shape * log_ratio)
 
 
 def grouped(batches: Iterable[tuple[LifeData, float]]) -> GroupedLives:

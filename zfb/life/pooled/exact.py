@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import GRID_TOLERANCE
-from zfb.integrate.life_distributions import Weibull
+from zfb.integrate.life_distributions import WEIBULL
 from zfb.integrate.mixture import MixturePosterior, OnLogScale
 from zfb.integrate.quadrature import Tabulated, steady_mean
 from zfb.life.likelihood import Exposure, maximum
@@ -167,7 +167,7 @@ def likely_counts(
     """Each group as failures in an exposure, at a guess of the shape. This only guides MCMC."""
     if isinstance(shape, Prior):
         low, middle, high = shape.quantile(np.array([0.005, 0.5, 0.995]))
-        found = maximum(Weibull, lives) if lives.failures.sum() > 2 else None
+        found = maximum(WEIBULL, lives) if lives.failures.sum() > 2 else None
         shape = float(np.clip(1 / found[1], low, high) if found else middle)
     return lives.as_counts(
         shape, float(Exposure(*parameterization.spans).log_total(np.array(shape))) / shape

@@ -11,14 +11,12 @@ from zfb.counts import graph as conjugate
 from zfb.data.ages import signed, spans
 from zfb.data.observation import observation_scheme
 from zfb.distributions import inputs
-from zfb.distributions.censored import CensoredWeibull
-from zfb.distributions.life_likelihood import SymbolicWeibull
-from zfb.life import graph as lives
+from zfb.distributions.life_likelihood import SYMBOLIC, log_failing_at
+from zfb.life import graph
 from zfb.life.pooled.data import GroupedLives
-from zfb.life.spec import Questions
 
 
-def own_shapes(shape: Any, spread: Any) -> tuple[Any, Any]:
+def add_own_shapes(shape: Any, spread: Any) -> tuple[Any, Any]:
     """Lognormal shapes about `shape`, for the groups and for a new one."""
     score, score_new = pm.Normal("shape_score", dims="group"), pm.Normal("shape_score_new")
     conjugate.draw_afterwards(score_new)
@@ -28,10 +26,18 @@ def own_shapes(shape: Any, spread: Any) -> tuple[Any, Any]:
     )
 
 
-def observe(rate: Any, shape: Any, log_age: Any, rows: GroupedLives) -> Any:
-    return lives.observe(
-        SymbolicWeibull, log_age - pt.log(rate) / shape, 1 / shape, rows, rows.group
-    )
+def log_scale_from(rate: Any, shape: Any, log_age: Any) -> Any:
+    """The log of the Weibull scale at which the cumulative hazard at this age is `rate`."""
+    return log_age - pt.log(pt.maximum(rate, 1e-300)) / shape
+
+
+def of_groups(x: Any, group: Any) -> Any:
+    """The value in each of these groups, of a quantity that they may share."""
+    return x[group] if x.ndim else x
+
+
+def add_previous(shape: Any, log_scale: Any, rows: GroupedLives) -> None:
+    graph.add_previous("weibull", of_groups(shape, rows.group), log_scale[rows.group], rows)
 
 
 def integrate_out(
@@ -48,7 +54,9 @@ def integrate_out(
     k = inputs.numbers("_failures", rows.failures, "group")
     log_times = inputs.numbers("_log_times", rows.timed.count @ np.log(rows.timed.end))
     total = conjugate.log_gamma_evidence(a, b, k, exposure).sum()
-    total += k.sum() * (pt.log(shape) - shape * log_age) + (shape - 1) * log_times
+    # The log hazard is linear in log time, so the mean stands for all the failures.
+    mean = log_times / pt.maximum(k.sum(), 1)
+    total += k.sum() * log_failing_at(SYMBOLIC["weibull"], mean, log_age, 1 / shape)
     observed.tag.marginal = _Together.dist(total, size=len(observation_scheme(rows).row))
     rate.tag.conditional = pm.Gamma.dist(a + k, b + exposure)
 
@@ -71,27 +79,3 @@ class _Together(pm.Continuous):
 
     def logp(value: Any, total: Any) -> Any:
         return pt.zeros_like(value) + total / value.size
-
-
-def recall(rate: Any, shape: Any, log_age: Any, rows: GroupedLives) -> None:
-    """Add the likelihood of an earlier fit's lives, if there are any, as part of the prior."""
-    if not len(rows.count):
-        return
-    columns = lives.row_by_row(rows)
-    design = {name: inputs.numbers(f"earlier_{name}", x) for name, x in columns.items()}
-    group = pm.Data("earlier_index", rows.group)
-    location, shape = (log_age - pt.log(rate) / shape)[group], shape[group] if shape.ndim else shape
-    life = CensoredWeibull.dist(location=location, spread=1 / shape, **design)
-    pm.Potential("previous", pm.logp(life, inputs.numbers("earlier_working", rows.start)).sum())
-
-
-def add_answers(rate: Any, shape: Any, log_age: Any, asked: Questions, suffix: str = "") -> None:
-    """Add what is asked of each group's life, or of one group's, as deterministic variables."""
-    dims = ("group",) * rate.ndim
-    log_rate, shape = pt.log(pt.maximum(rate, 1e-300))[..., None], shape[..., None]
-    log_hazard = log_rate + shape * (np.log(asked.times) - log_age)
-    pm.Deterministic(f"p{suffix}", lives.failure_probability(log_hazard), dims=(*dims, "time"))
-    hazard = pt.exp(pt.minimum(log_hazard, 600.0)) * shape / asked.times
-    pm.Deterministic(f"hazard{suffix}", hazard, dims=(*dims, "time"))
-    life = lives.life_at(SymbolicWeibull, log_age - log_rate / shape, 1 / shape, asked.percents)
-    pm.Deterministic(f"life{suffix}", life, dims=(*dims, "percent"))

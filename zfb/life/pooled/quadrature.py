@@ -2,7 +2,7 @@
 
 The three lie on a grid of their priors' normal scores. Inside this file a rate is the cumulative
 hazard at the effective age, so that it hardly moves with the shape, and x is its log. For each
-shape, the posterior of every group's x is tabulated on one ruler.
+shape, the posterior of every group's x is tabulated on one axis.
 """
 
 from dataclasses import dataclass
@@ -15,13 +15,15 @@ from zfb.data.ages import reference_spans
 from zfb.errors import NoExactMethod
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import bracket, sum_over_rows, zoom
+from zfb.integrate.life_distributions import WEIBULL
 from zfb.integrate.quadrature import Accuracy, Tabulated
 from zfb.integrate.special import log_gamma_ratio, log_rising_factorial, log_sum, normalised
-from zfb.life.likelihood import Exposure
+from zfb.life.likelihood import Exposure, LogLikelihood
 from zfb.life.pooled.data import GroupedLives
 from zfb.values import Array
 
-# Nodes for the shape, for a, and at least for the third; and ruler steps in a standard deviation.
+# Each row has the nodes for the shape, for a and at least for the third parameter, and then the
+# steps of the rate axis in one standard deviation.
 REFINEMENTS = (
     (21, 17, 27, 1.7),
     (31, 23, 35, 2.2),
@@ -87,7 +89,7 @@ class PoolNodes:
     weights: Array  # (K, A, B)
     log_evidence: float
     rate_axis: RateAxis
-    groups: Tabulated  # x on the ruler: a row for each group, and within that for each shape
+    groups: Tabulated  # x on the rate axis: a row for each group, and within that for each shape
     new_group: Tabulated
 
 
@@ -97,6 +99,7 @@ class LifePool:
     def __init__(self, priors: Priors, lives: GroupedLives, basis: GroupedLives) -> None:
         self.priors, self.lives, self.accuracy = priors, lives, Accuracy()
         self._basis, self._nodes = Exposure(*reference_spans(basis)), dict[int, PoolNodes]()
+        self._likelihood = LogLikelihood(WEIBULL, lives.timed)
         # Where intervals are only likened to counts, the search allows for a wider posterior.
         self._depth = _DEPTH * (1.3 if len(lives.found.count) else 1)
         self._search()
@@ -186,8 +189,7 @@ class LifePool:
         pairs = list(zip(shape, log_age, strict=True))
         failures, exposure = np.stack([lives.as_counts(*pair) for pair in pairs], axis=1)
         # What the lives' likelihood has beside that of the counts.
-        log_times = timed.count @ np.log(timed.end)
-        rest = timed.count.sum() * (np.log(shape) - shape * log_age) + (shape - 1) * log_times
+        rest = self._likelihood.failing_at(log_age, 1 / shape)
         likened = np.zeros(len(shape))
         for k, pair in enumerate(pairs if len(found.count) else ()):
             rate = (failures[k] + 0.1) / (exposure[k] + 0.01)

@@ -12,7 +12,7 @@ from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
 from zfb.data.subsets import split
 from zfb.life.pooled.data import grouped
-from zfb.life.simulate import Units
+from zfb.life.simulate import UnitDesign
 from zfb.values import Array, as_number
 
 
@@ -27,18 +27,15 @@ class TrueGroups:
         return f"{str(self.life)[:-1]}, a={self.a:g})" if self.a else str(self.life)
 
 
-class GroupedLifeDesign:
-    """The units of each group, watched as they were. Each run draws the groups afresh."""
+class GroupedLifeDesign(UnitDesign):
+    """The units of each group, observed as they were. Each run draws the groups afresh."""
 
-    key, columns_used = "time", ("group",)
+    columns_used = ("group",)
 
     def __init__(self, data: LifeData, at: tuple[float, ...]) -> None:
-        self.data, lives = data, grouped([(data, 1)])
-        self.names, self.units = lives.names, Units(lives, data.time[-1], "groups")
-        self.group = lives.group[self.units.scheme.row]
-        self.labels = np.array(at or data.time[-1:])
-        self.at, names = tuple(self.labels.tolist()), np.append(self.names, NEW_GROUP)
-        self.rows = {"group": names.repeat(len(self.at)), "time": np.tile(self.at, len(names))}
+        lives = grouped([(data, 1)])
+        super().__init__(data, lives, at, lives.names, NEW_GROUP)
+        self.group = lives.group[self.scheme.row]
 
     def truths(self, given: object) -> list[TrueGroups]:
         """Text may add `a` to a life's values, as in "Weibull(shape=2, scale=3000, a=[1, 10])"."""
@@ -62,13 +59,12 @@ class GroupedLifeDesign:
     def run(
         self, truth: TrueGroups, rng: np.random.Generator, survive: bool
     ) -> tuple[tuple[bytes, ...], Array]:
-        """An outcome, which can be hashed, and the true reliabilities."""
         life, factors = truth.life, np.ones(len(self.names) + 1)
         if truth.a:  # given no failure, the population is its conjugate update
             factors = rng.gamma(truth.a, 1 / (truth.a + np.r_[self._exposure(life), 0] * survive))
         gathered = rng.exponential(size=len(self.group)) / np.maximum(factors[self.group], 1e-200)
         true_hazard = TrueHazard(life, self.data.time[-1])
-        outcome = self.units.seen(self.units.ends(true_hazard, gathered), survive)
+        outcome = self.seen(self.ends(true_hazard, gathered), survive)
         true = np.exp(-np.outer(factors, true_hazard.hazard(self.labels)))
         return tuple(map(bytes, outcome)), true.ravel()
 
@@ -77,7 +73,7 @@ class GroupedLifeDesign:
 
     def drawn(self, lives: Array) -> LifeData:
         """The data that go with a draw of the graph's `lives`."""
-        return self._recorded(lives, self.units.scheme.stop)
+        return self._recorded(lives, self.scheme.stop)
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """Each group's share that survived, and its limit; for a new group, those of all."""
@@ -86,8 +82,8 @@ class GroupedLifeDesign:
         return share_and_limit(failed, trials, level)
 
     def _recorded(self, working: Array, stop: Array) -> LifeData:
-        end = self.units.failed_by(working, stop)
-        return LifeData(working, end, entry=self.units.entry, group=self.names[self.group])
+        end = self.failed_by(working, stop)
+        return LifeData(working, end, entry=self.entry, group=self.names[self.group])
 
     def _exposure(self, life: TrueLife) -> Array:
-        return np.bincount(self.group, self.units.exposure(TrueHazard(life, self.data.time[-1])))
+        return np.bincount(self.group, self.exposure(TrueHazard(life, self.data.time[-1])))

@@ -1,45 +1,50 @@
 """The answers of lives in groups: each group's reliability and B-lives, and a new group's."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.core.answers import Answers, Findings, MainColumns, Question
+from zfb.core.answers import Findings, MainColumns, Question
 from zfb.core.classical import poisson_upper
-from zfb.core.marginals import Posterior, around_the_median
+from zfb.core.marginals import Posterior
 from zfb.counts.plots import ShrinkageChart
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import floor_digits, with_unit
-from zfb.life import checks as life_cautions
+from zfb.life import checks
 from zfb.life.pooled import checks as group_checks
 from zfb.life.pooled.data import GroupedLives
-from zfb.life.spec import Questions, judged_time
-from zfb.tables import Table
+from zfb.life.spec import Questions
+from zfb.life.tables import LifeAnswers, crossed, reliability_columns
+from zfb.priors.prior import Prior
+from zfb.tables import Table, stacked
 from zfb.values import Array
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-class PooledLifetimeAnswers(Answers[LifeData]):
+class PooledLifetimeAnswers(LifeAnswers):
     main = MainColumns("time", "reliability", "lower", within="group")
     parameters = ("shape", "shape_spread", "a", "b", "reliability")
+    titles = LifeAnswers.titles | {
+        "new_group_b_lives": "B-lives of a new group",
+        "shapes": "Each group's shape, with central {level} intervals",
+    }
 
     def __init__(
         self,
         question: Question[LifeData],
-        fixed: dict[str, float],
-        lives: GroupedLives,
-        observed: GroupedLives,
         asked: Questions,
+        observed: GroupedLives,
+        priors: Mapping[str, Prior | float],
+        lives: GroupedLives,
     ) -> None:
-        super().__init__(question, fixed)
-        self.observed = observed  # `lives` has the rows of earlier fits too
-        self.lives, self.asked, self.names = lives, asked, np.append(lives.names, NEW_GROUP)
-        self.judged = judged_time(lives, asked, self.at)
+        super().__init__(question, asked, observed, priors)
+        self.lives = lives  # the observed rows, and those of earlier fits
+        self.names, self.judged = (
+            np.append(lives.names, NEW_GROUP),
+            asked.judged_time(lives, self.at),
+        )
 
     def columns_used(self) -> list[str]:
         return ["group"]
@@ -47,21 +52,16 @@ class PooledLifetimeAnswers(Answers[LifeData]):
     def estimates(self, posterior: Posterior) -> Table:
         """A row for each group and time, and after them those of a new group."""
         times, lives = self.asked.times, self.lives
-        mean = np.minimum(np.r_[posterior["p"].mean, posterior["p_new"].mean], 1)
-        units, failures = (np.r_[x, 0].round().astype(int) for x in (lives.total(), lives.failures))
-        return {
-            "group": self.names.repeat(len(times)),
-            "time": np.tile(times, len(self.names)),
-            "units": units.repeat(len(times)),
-            "failures": failures.repeat(len(times)),
-            "lower": 1 - _quantiles(posterior, "p", self.level),
-            "reliability": 1 - mean,
-            "failure_probability": mean,
-        }
+        counts = {"units": lives.total(), "failures": lives.failures}
+        return (
+            crossed("group", self.names, "time", times)
+            | {k: np.r_[x, 0].round().astype(int).repeat(len(times)) for k, x in counts.items()}
+            | stacked([reliability_columns(posterior[p], self.level) for p in ("p", "p_new")])
+        )
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         lives = self.lives
-        found = life_cautions.one_sided(lives, "the shape, and how the groups differ")
+        found = checks.one_sided(lives, "the shape, and how the groups differ")
         if len(lives.names) < 3 and "a" not in self.fixed:
             found.append(
                 Notice(
@@ -69,26 +69,21 @@ class PooledLifetimeAnswers(Answers[LifeData]):
                     "With fewer than three groups, only the prior of a says how groups differ.",
                 )
             )
-        return found + life_cautions.unwatched(lives, self.asked.times[-1], "Weibull")
+        return found + checks.unobserved(lives, self.asked.times[-1], "Weibull")
 
     def complete(self, found: Findings) -> None:
-        posterior, level, percents = found.posterior, self.level, self.asked.percents
+        posterior, level = found.posterior, self.level
         table, shape = found.tables["estimates"], self._median_shape(posterior)
         table["classical_lower"] = self._classical_lower(shape)
         table["upper"] = 1 - _quantiles(posterior, "p", 1 - level)
         table["hazard_upper"] = _quantiles(posterior, "hazard", level)
-        shares = around_the_median(level)
-        b_lives = {
-            "group": self.names.repeat(len(percents)),
-            "percent": np.tile(percents, len(self.names)),
-        } | {column: _quantiles(posterior, "life", share) for column, share in shares.items()}
-        kinds = ("estimates", "new_group", table), ("b_lives", "new_group_b_lives", b_lives)
-        for name, new, rows in kinds:
-            is_new = rows["group"] == NEW_GROUP
-            found.tables[name] = {column: values[~is_new] for column, values in rows.items()}
-            found.tables[new] = {column: values[is_new] for column, values in rows.items()}
-        for column in "units", "failures", "classical_lower":
-            del found.tables["new_group"][column]
+        is_new, of_data = table["group"] == NEW_GROUP, ("units", "failures", "classical_lower")
+        found.tables |= {
+            "estimates": {k: v[~is_new] for k, v in table.items()},
+            "new_group": {k: v[is_new] for k, v in table.items() if k not in of_data},
+            "b_lives": self._b_lives(posterior["life"], "group", self.names[:-1]),
+            "new_group_b_lives": self._b_lives(posterior["life_new"], "group", self.names[-1:]),
+        }
         found.quantities["classical_shape"] = shape
         if "group_shape" in posterior:
             ends = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
@@ -103,14 +98,6 @@ class PooledLifetimeAnswers(Answers[LifeData]):
         found.headline = self._headline(judged["lower"])
         found.charts["main"] = partial(self._chart, judged, shape)
 
-    def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.life.idata import leave_out_units
-
-        leave_out_units(groups, self.observed)
-
-    def _median_shape(self, posterior: Posterior) -> float:
-        return self.fixed.get("shape") or float(posterior["shape"].quantile(0.5)[0])
-
     def _classical_lower(self, shape: float) -> Array:
         """Weibayes for each group alone. An interval counts up to its start, which errs low."""
         exposure = np.array([self.lives.exposure(shape, t) for t in np.log(self.asked.times)]).T
@@ -120,10 +107,8 @@ class PooledLifetimeAnswers(Answers[LifeData]):
     def _headline(self, lower: Array) -> str:
         worst = int(np.argmin(lower[:-1]))
         return (
-            f"Reliability at {with_unit(self.judged, self.data.time_unit)} is at least "
-            f"{floor_digits(lower[-1])} for a new group, with {100 * self.level:g}% "
-            f"probability. The lowest limit of a tested group is {floor_digits(lower[worst])} "
-            f"({self.names[worst]})."
+            f"Reliability {self._at_least(self.judged, lower[-1], ' for a new group')}. The lowest "
+            f"limit of a tested group is {floor_digits(lower[worst])} ({self.names[worst]})."
         )
 
     def _chart(self, rows: Table, shape: float) -> ShrinkageChart:

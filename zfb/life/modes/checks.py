@@ -1,0 +1,37 @@
+"""Warnings for failure modes with few failures or none."""
+
+from zfb.errors import Notice
+from zfb.formats import some_of
+from zfb.life.modes.data import ModeRows
+from zfb.life.modes.model import HAZARD
+from zfb.values import Array
+
+FEW_FAILURES = 10  # with fewer, a mode's own limit suffers from its small share of the prior
+
+
+def unseen_modes(rows: ModeRows) -> list[Notice]:
+    unseen = rows.names[rows.failures == 0]
+    if not 0 < len(unseen) < len(rows.names):
+        return []
+    return [
+        Notice(
+            "unseen-mode",
+            f"No unit failed of {some_of(unseen)}. The data bound such a mode from below only: "
+            "its mean, its upper limit, its shape and its share are the prior's.",
+        )
+    ]
+
+
+def sparse_modes(rows: ModeRows, is_shared: Array) -> list[Notice]:
+    """`is_shared` marks the modes that have a share of the default prior."""
+    sparse = rows.names[is_shared & (rows.failures < FEW_FAILURES)]
+    if not len(sparse) or len(rows.names) == 1:
+        return []
+    return [
+        Notice(
+            "shared-prior",
+            "The modes share one prior, so that the product's limit does not fall with their "
+            "number. A single mode's limit is then too hopeful where its failures are few: "
+            f"{some_of(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5).",
+        )
+    ]
