@@ -49,7 +49,7 @@ class Accelerated(OneLifeModel):
     shape : prior or float, optional
         As for `Lifetime`; the same at every level.
     b10, scale, rate, mean_life, reliability : prior, optional
-        At most one prior on the length of life in use, as for `Lifetime`.
+        At most one prior on a measure of the scale in use, as for `Lifetime`.
     reference_time : float, optional
         The time in use that `reliability` is for; by default the effective age of the test.
     b_lives, mission, age

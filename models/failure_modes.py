@@ -85,7 +85,7 @@ class FailureModes(SeveralLivesModel):
     modes : dict or str, optional
         A `Lifetime` for some of the modes, or its settings as in "wear: shape=Between(2, 5),
         b10=Between(900, 4000); shock: distribution=exponential". It stands in place of
-        `distribution` and `shape`, and of `cumulative_hazard` if it sets the length of life.
+        `distribution` and `shape`, and of `cumulative_hazard` if it has a prior on the scale.
     unseen : list of str, optional
         Modes to allow for, though no unit may have failed of them.
     times : list of float, optional

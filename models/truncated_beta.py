@@ -1,4 +1,4 @@
-"""Liu, Zhang, Jin and Pan (2022): a Beta(a, b) with a hyperprior, cut to a chain of intervals."""
+"""Liu, Zhang, Jin and Pan (2022): a Beta(a, b) with a hyperprior, truncated to intervals."""
 
 from typing import TYPE_CHECKING
 
@@ -26,7 +26,7 @@ METHODS = ("e-bayes", "hierarchical")
 
 
 class TruncatedBeta(ChainModel):
-    """Each failure probability is Beta(a, b), cut to an interval set by the one before.
+    """Each failure probability is Beta(a, b), truncated to an interval set by the one before.
 
     For tests with no failure or a few.
 

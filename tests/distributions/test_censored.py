@@ -7,14 +7,15 @@ import pytensor.tensor as pt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pytensor.graph.traversal import graph_inputs
 from scipy import stats
 
 from zfb import LifeData
-from zfb.data.ages import condensed
+from zfb.data.ages import condensed, joined
 from zfb.distributions.censored import CensoredExponential, CensoredLogNormal, CensoredWeibull
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life import graph as lives
-from zfb.life.likelihood import LogLikelihood
+from zfb.life import graph
+from zfb.life.likelihood import LogLikelihood, log_likelihood_of_one
 from zfb.sampling.compiled import UNCOMPILED
 
 INF = np.inf
@@ -82,7 +83,11 @@ def test_the_quick_sum_is_the_sum_and_the_exact_likelihood(name, size, groups):
     offsets = 0.0 if groups == 0 else rng.normal(size=groups or size)
     with pm.Model() as model:
         x = pm.Flat("x", shape=2)
-        rv = lives.observe(lives.DISTRIBUTIONS[name], x[0] + offsets, x[1], data, group)
+        location, observed = x[0] + offsets, graph.add_data(data)
+        if groups != 0:
+            location = location[graph.add_index(data, group if groups else np.arange(size))]
+        censored = CensoredWeibull if name == "weibull" else CensoredLogNormal
+        rv = censored("lives", location=location, spread=x[1], **observed)
     quick = rv.owner.op.summed_logp(model.rvs_to_values[rv], *rv.owner.inputs)
     totals, (value,) = [*model.replace_rvs_by_values([quick]), model.observedlogp], model.value_vars
     outputs = [pt.concatenate([total[None], pt.grad(total, value)]) for total in totals]
@@ -92,6 +97,28 @@ def test_the_quick_sum_is_the_sum_and_the_exact_likelihood(name, size, groups):
     if groups == 0:
         likelihood = LogLikelihood(DISTRIBUTIONS[name], data, in_full=True)
         assert likelihood(np.array([[5.0]]), np.array([[0.6]])).item() == pytest.approx(found[0])
+
+
+def test_units_of_a_group_are_condensed_when_their_scale_is_given_as_it_is():
+    data, group = LifeData(np.arange(1.0, 3001), np.arange(1.0, 3001)), np.arange(3000) % 2
+    with pm.Model() as model:
+        scale, observed = pm.Data("scale", [900.0, 2000.0]), graph.add_data(data)
+        rv = CensoredWeibull("lives", 1.5, scale[graph.add_index(data, group)], **observed)
+    quick = rv.owner.op.summed_logp(model.rvs_to_values[rv], *rv.owner.inputs)
+    expected = stats.weibull_min(1.5, scale=np.array([900, 2000])[group]).logpdf(data.end).sum()
+    assert value_of(quick) == pytest.approx(expected, rel=1e-9)
+    assert (
+        max(np.size(x.get_value()) for x in graph_inputs([quick]) if hasattr(x, "get_value")) < 900
+    )
+
+
+@given(st.integers(0, 1000), st.sampled_from(list(DISTRIBUTIONS)), st.floats(0.01, 1))
+def test_the_summed_likelihood_is_the_sum_over_units_at_any_weight(seed, name, weight):
+    rng, life = np.random.default_rng(seed), DISTRIBUTIONS[name]
+    rows = joined([(mixed_rows(int(rng.integers(1, 30)), rng), weight)])
+    location, spread = rng.uniform(3, 6, (3, 1)), rng.uniform(0.3, 2, (3, 1))
+    expected = log_likelihood_of_one(life, rows, slice(None), location, spread) @ rows.count
+    assert LogLikelihood(life, rows)(location, spread)[:, 0] == pytest.approx(expected, rel=1e-9)
 
 
 @given(st.integers(0, 1000), st.floats(-3, 5), st.sampled_from(["normal", "ties", "outlier"]))
@@ -110,6 +137,6 @@ def test_condensed_points_keep_a_sum_of_powers(seed, log_power, kind):
 def test_the_log_of_a_scale_beyond_floats_is_kept():
     with pm.Model():
         location = pm.Data("location", 5000.0)
-        scale = pm.Deterministic("scale", lives.time_from_log(location))
-    found = value_of([scale, lives.log_of(scale)])
+        scale = pm.Deterministic("scale", graph.time_from_log(location))
+    found = value_of([scale, graph.log_of(scale)])
     assert np.isfinite(found[0]) and found[1] == pytest.approx(5000, rel=1e-11)

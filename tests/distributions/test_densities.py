@@ -8,9 +8,10 @@ from scipy.special import logit
 
 import zfb
 from zfb.chains.truncated_beta import log_mass
+from zfb.distributions import CensoredLogNormal, CensoredWeibull
 from zfb.distributions import interval_transform as placement
 from zfb.distributions import truncated_beta as truncated_logit
-from zfb.life import graph as lives
+from zfb.life.graph import add_data
 from zfb.logits import ONE
 from zfb.sampling import compiled
 from zfb.sampling.compiled import UNCOMPILED
@@ -101,7 +102,8 @@ def test_life_densities_at_extreme_hazards(name, start, end, hazard):
         return mp.log(survival(start) - survival(end))
 
     with pm.Model() as model:
-        lives.observe(lives.DISTRIBUTIONS[name], pm.Flat("location"), 1.0, data)
+        censored = CensoredWeibull if name == "weibull" else CensoredLogNormal
+        censored("lives", location=pm.Flat("location"), spread=1.0, **add_data(data))
     (value,), logp = model.value_vars, model.observedlogp
     with np.errstate(all="ignore"):  # uncompiled, both branches of a switch are evaluated
         found = pytensor.function([value], [logp, pt.grad(logp, value)], mode=UNCOMPILED)(at)

@@ -52,7 +52,7 @@ def sensitivity(
     *,
     reader: Reader,
 ) -> None:
-    """Show how much the answer hangs on the prior."""
+    """Show how sensitive the answer is to the prior."""
     model = inputs.make_model(model_name, settings)
     swept = {name: _values(name, text) for name, text in o.pairs("--sweep", sweep).items()}
     named = o.alternatives(alternative)

@@ -127,7 +127,7 @@ class Answers(Generic[D]):
         return warnings_for(self.data, self.columns_used()) + self.model_warnings
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
-        """Reasons to doubt the main table. Fits and sweeps both give them."""
+        """The warnings that bear on the main table. Fits and sweeps both give them."""
         return []
 
     def complete(self, found: Findings) -> None:

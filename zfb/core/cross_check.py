@@ -1,6 +1,6 @@
 """The cross-check of MCMC against the exact answer, with the sampler's diagnostics.
 
-Draws come as arrays (chain, draw, element).
+Gaps are in Monte Carlo standard errors, and draws come as arrays (chain, draw, element).
 """
 
 from collections.abc import Iterable

@@ -53,7 +53,7 @@ class Fit:
 
     @property
     def warnings(self) -> list[Notice]:
-        """Reasons to doubt the numbers, a failed check among them."""
+        """Why the numbers may mislead. A failed check is among the warnings."""
         return best(self).warnings + failure_of(self._check)
 
     @property

@@ -89,6 +89,6 @@ def as_posterior(solved: Mapping[str, Any]) -> Posterior:
 
 
 def accuracy_warnings(posterior: Posterior) -> list[Notice]:
-    """What the quadrature has to admit about the values taken from it so far."""
+    """Where the values taken from the quadrature so far have missed their tolerance."""
     accuracies = [m.accuracy for m in posterior.values() if hasattr(m, "accuracy")]
     return list(dict.fromkeys(filter(None, (accuracy.warning() for accuracy in accuracies))))

@@ -50,7 +50,7 @@ class Result:
     quantities : dict
         Single numbers that belong to this model.
     warnings : list of Notice
-        Reasons to doubt the numbers.
+        Why the numbers may mislead.
     """
 
     def __init__(self, origin: Origin, found: Findings) -> None:

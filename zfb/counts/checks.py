@@ -1,4 +1,4 @@
-"""When a pooled fit's prior conflicts with the data, and what its limits hang on."""
+"""Warnings for a pooled fit whose prior conflicts with the data, or decides its limits."""
 
 from collections.abc import Iterable
 

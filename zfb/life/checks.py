@@ -11,7 +11,7 @@ from zfb.data.ages import LifeRows, joined, spans
 from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import floor_digits
-from zfb.integrate.life_distributions import LifeDistribution, standard_quantile
+from zfb.integrate.life_distributions import standard_quantile
 from zfb.integrate.special import normalised
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.life.posterior import Lives, hazard_through, quantile, weighted_sample
@@ -82,25 +82,6 @@ def conflict_with_hazard(
     seen = int(data.count[failed].sum())
     tail = gammaincc(seen + 1, expected) if seen <= expected else gammainc(seen, expected)
     return conflict(expected, seen, float(tail))
-
-
-def maximum_likelihood(
-    life: LifeDistribution, data: LifeRows, shape: float | None
-) -> dict[str, float] | None:
-    """The estimates under the names of the parameters, or None if there is no maximum."""
-    found = maximum(life, data, life.spread(shape) if shape else None)
-    if found is None:
-        return None
-    location, spread, log_likelihood = found
-    estimates = {"shape": shape or life.spread(spread)} | lengths(life, location, spread)
-    return estimates | {"log_likelihood": log_likelihood}
-
-
-def lengths(life: LifeDistribution, location: float, spread: float) -> dict[str, float]:
-    """The measures of the length of one life, under the names of the parameters."""
-    offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
-    values = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()
-    return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
 
 
 def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list[Notice]:

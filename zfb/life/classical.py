@@ -5,11 +5,30 @@ import numpy as np
 from zfb.core.classical import poisson_upper
 from zfb.data.ages import LifeRows, signed, spans
 from zfb.data.life import LifeData
-from zfb.integrate.life_distributions import hazard_exp
-from zfb.life.likelihood import Exposure
+from zfb.integrate.life_distributions import LifeDistribution, hazard_exp, standard_quantile
+from zfb.life.likelihood import Exposure, maximum
 from zfb.values import Array
 
 _MAX_STEPS, _TOLERANCE = 2000, 1e-7
+
+
+def maximum_likelihood(
+    life: LifeDistribution, data: LifeRows, shape: float | None
+) -> dict[str, float] | None:
+    """The estimates under the names of the parameters, or None if there is no maximum."""
+    found = maximum(life, data, life.spread(shape) if shape else None)
+    if found is None:
+        return None
+    location, spread, log_likelihood = found
+    estimates = {"shape": shape or life.spread(spread)} | scale_measures(life, location, spread)
+    return estimates | {"log_likelihood": log_likelihood}
+
+
+def scale_measures(life: LifeDistribution, location: float, spread: float) -> dict[str, float]:
+    """The measures of the scale of one life, under the names of the parameters."""
+    offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
+    values = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()
+    return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
 
 
 def weibayes_lower(data: LifeRows, shape: float, time: Array, level: float) -> Array:

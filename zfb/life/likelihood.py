@@ -222,6 +222,10 @@ def newton_maximum(
     """None if there is no maximum. `values` takes rows of points, which are `width` apart.
 
     If the point `has_spread`, its last element is the log of that.
+
+    This is Newton's method on central differences, with all the points of a step in one call.
+    `scipy.optimize.minimize` takes three times as long, a fit can need a hundred maxima, and
+    importing it would add 0.15 s to every exact run.
     """
     for _ in range(200):
         gradient, hessian = _derivatives(values, point, width)

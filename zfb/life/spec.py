@@ -47,7 +47,7 @@ class Parameterization:
 
 @dataclass(frozen=True)
 class LifePriors:
-    """A `LifeSpec` with its defaults settled by the data. Both engines are given this.
+    """A `LifeSpec` with its defaults resolved from the data. Both engines are given this.
 
     `scale` is the prior of the quantity that `parameterization` names. Where a model has several
     lives, the names of their variables end in `suffix`.

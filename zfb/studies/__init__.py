@@ -1,1 +1,1 @@
-"""Sensitivity, calibration and the shape test."""
+"""Sensitivity, calibration, comparison and the shape test, for any model."""

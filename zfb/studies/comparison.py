@@ -85,7 +85,7 @@ class Weighed:
         self.models = evidence.weigh(results)
         self.limits = averaged_limits(results, self.models["weight"])
         self.verdict = evidence.verdict(self.models, self.data)
-        self.warnings = evidence.main_warnings(results)
+        self.warnings = evidence.warnings_of(results)
 
     def parts(self) -> list[Part]:
         limit = f"{self.main.limit.capitalize()} limits of {self.main.estimate}"

@@ -82,7 +82,7 @@ def verdict(table: Table, data: Data) -> str:
     return sentence
 
 
-def main_warnings(results: dict[str, Result]) -> list[Notice]:
+def warnings_of(results: dict[str, Result]) -> list[Notice]:
     said: dict[Notice, list[str]] = {}
     for label, result in results.items():
         for warning in result.warnings:

@@ -145,7 +145,7 @@ class Sweep:
                 advance(1)
         if not self.variants:
             raise InputError(self.refusals[BASELINE])
-        # This settles the time, or refuses the group.
+        # This fixes the time, or refuses the group.
         self.focus.rows(next(iter(self._estimates.values())))
         for (label, warning), *rest in map(dict.items, raised.values()):
             others = f" (and likewise {len(rest)} more)" if rest else ""

@@ -21,6 +21,7 @@ from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
 from zfb.life.accelerated.model import at_default
 from zfb.life.accelerated.plots import Sample
+from zfb.life.classical import maximum_likelihood, scale_measures
 from zfb.life.likelihood import Exposure
 from zfb.life.posterior import Lives, lives_of, weighted_sample
 from zfb.life.spec import LifePriors, Questions
@@ -149,7 +150,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             return None
         found = dict(zip(self.slopes, peak.slopes.tolist(), strict=True))
         found["shape"] = self.fixed.get("shape") or self.life.spread(peak.spread)
-        found |= checks.lengths(self.life, peak.location, peak.spread)
+        found |= scale_measures(self.life, peak.location, peak.spread)
         return found | {"log_likelihood": peak.log_likelihood}
 
     def _headline(self, tables: dict[str, Table], known: str) -> str:
@@ -176,7 +177,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             location=lives.location + (self._sampled_slopes(posterior) - slopes) @ middle
         )
         if data.failures.any():
-            own = checks.maximum_likelihood(life, data, self.fixed.get("shape"))
+            own = maximum_likelihood(life, data, self.fixed.get("shape"))
             warnings += checks.pulling(tested, data, own)
         warnings += checks.conflict_with_hazard(data, checks.middle(tested, data))
         if self.has_free_slope:

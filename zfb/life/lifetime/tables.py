@@ -15,7 +15,7 @@ from zfb.errors import Notice
 from zfb.formats import floor_digits
 from zfb.integrate.life_distributions import Weibull, standard_quantile
 from zfb.life import checks, exact
-from zfb.life.classical import any_shape_lower, weibayes_lower
+from zfb.life.classical import any_shape_lower, maximum_likelihood, weibayes_lower
 from zfb.life.lifetime.forecast import forecast
 from zfb.life.plots import ProbabilityPaper, estimate_points, repeats_band
 from zfb.life.posterior import Lives, hazard_through, lives_of, quantile
@@ -70,7 +70,7 @@ class LifetimeAnswers(OneLifeAnswers):
             found.tables["forecast"] = forecast(lives, data, self.asked.horizon, level)
         if isinstance(self.life, Weibull):
             found.quantities["classical_shape"] = self._classical_shape(posterior)
-        peak_of = partial(checks.maximum_likelihood, self.life, shape=self.fixed.get("shape"))
+        peak_of = partial(maximum_likelihood, self.life, shape=self.fixed.get("shape"))
         found.maximum_likelihood = peak_of(data)
         peak = peak_of(self.seen) if self.earlier else found.maximum_likelihood
         found.warnings += checks.pulling(lives, self.seen, peak)

@@ -1,7 +1,4 @@
-"""The posterior of competing failure modes: a grid for each, and fixed points across them.
-
-With timed failures the modes' posteriors are independent. A failure in an interval ties them,
-since it is not known how long the other modes were survived. The points are then weighted.
+"""The posterior of competing failure modes: a grid for each, and quasi-Monte Carlo across them.
 
 With timed failures the modes' posteriors are independent. A failure in an interval ties them,
 since it is not known how long the other modes were survived. The points are then weighted.

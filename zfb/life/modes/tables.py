@@ -17,7 +17,7 @@ from zfb.integrate.life_distributions import Weibull
 from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks
-from zfb.life.classical import weibayes_lower
+from zfb.life.classical import maximum_likelihood, scale_measures, weibayes_lower
 from zfb.life.modes.checks import sparse_modes, unseen_modes
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.modes.exact import Competing, maximum_of_modes
@@ -172,7 +172,7 @@ class ModeAnswers(LifeAnswers):
         estimates = dict(self.fixed)
         for m, (location, spread) in found[0].items():
             life, name = self.lives[m], self.names[m]
-            lengths = checks.lengths(life, location, spread)
+            lengths = scale_measures(life, location, spread)
             estimates |= {} if self.fixed else {f"shape[{name}]": life.spread(spread)}
             estimates |= {f"{key}[{name}]": lengths[key] for key in ("scale", "b10")}
         return estimates | {"log_likelihood": found[1]}
@@ -184,7 +184,7 @@ class ModeAnswers(LifeAnswers):
                 self.rows.alone(m),
                 Lives(life, modes.location[:, m], modes.spread[:, m], weights),
             )
-            peak = checks.maximum_likelihood(life, alone, shape)
+            peak = maximum_likelihood(life, alone, shape)
             said = checks.pulling(own, alone, peak)
             said += checks.conflict_with_hazard(alone, checks.middle(own, alone))
             found += [attributed(f"Mode {self.names[m]}", warning) for warning in said]

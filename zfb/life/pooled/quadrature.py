@@ -153,7 +153,7 @@ class LifePool:
         self._overlap = float((np.ptp(rough.log_b[k, i], axis=-1) * np.sqrt(rough.a[i])).max())
 
     def _range(self, z: Array, values: Array) -> Array:
-        """An end that was cut while the other parameter was still a blur moves out again."""
+        """An end that was narrowed too far, before the other range was known, moves out."""
         is_cut = values[[0, -1]] > values.max() - self._depth
         ends = np.ravel(bracket(z[None], values[None], self._depth))
         return ends + is_cut * np.ptp(z) * np.array([-0.25, 0.25])
