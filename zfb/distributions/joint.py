@@ -34,7 +34,7 @@ def variables(dist: JointDistribution, dims: str | None) -> tuple[Any, Any]:
 class JointRV(NamedRV):
     """With no input it is a; with a as its input it is b."""
 
-    __props__ = ("name", "law", "signature", "dtype", "inplace")
+    __props__ = ("name", "dist", "signature", "dtype", "inplace")
 
     def __init__(self, name: str, dist: JointDistribution, signature: str, **options: Any) -> None:
         super().__init__(name, signature=signature, **options)
