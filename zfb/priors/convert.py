@@ -1,8 +1,12 @@
-"""Whatever a user gives as a prior, checked and in one form."""
+"""Whatever a user gives as a prior, checked and in one form.
+
+`Mixture` is defined here because it both calls the conversion and is one of its results.
+"""
 
 import ast
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from numbers import Real
 from typing import Protocol, TypeVar
 
@@ -12,9 +16,9 @@ from zfb.errors import InputError
 from zfb.priors.foreign import from_preliz, from_scipy
 from zfb.priors.formula import syntax_tree
 from zfb.priors.joint import Joint
-from zfb.priors.mixture import Mixture, on_probability
-from zfb.priors.prior import Between, Prior, dist_of, spelled_out
-from zfb.priors.quantiles import QuantileDistribution, Quantiles, from_draws
+from zfb.priors.mixed import MixedPrior, distribution_of
+from zfb.priors.prior import Between, Prior
+from zfb.priors.quantiles import Quantiles, from_draws
 from zfb.values import Array, as_number
 
 MAX_TEXT = 500_000  # room for a list of draws
@@ -46,6 +50,94 @@ class PriorDraws(Protocol):
 PriorLike = float | str | Prior | Between | FrozenDistribution | PyMCDistribution | PriorDraws
 # What a model holds once `as_prior` has checked it.
 Checked = float | Prior | Between
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Mixture(MixedPrior):
+    """A prior that is one of several, each with a given probability.
+
+    A vague part guards against an informative one that turns out to conflict with the test.
+
+    Parameters
+    ----------
+    weights : list of float
+        They sum to 1.
+    parts : list of prior
+        Anything that can be a prior, but for a number.
+
+    Examples
+    --------
+    >>> Mixture([0.8, 0.2], ["Beta(200, 2)", "Beta(1, 1)"])
+    Mixture([0.8, 0.2], [Beta(alpha=200, beta=2), Beta(alpha=1, beta=1)])
+    """
+
+    def __init__(self, weights: Iterable[float | str], parts: Iterable[PriorLike]) -> None:
+        listed = [
+            list(given) if np.iterable(given) and not isinstance(given, str) else []
+            for given in (weights, parts)
+        ]
+        if not 2 <= len(listed[0]) == len(listed[1]):
+            raise InputError(
+                "Mixture takes two or more weights and as many priors, as in "
+                "Mixture([0.8, 0.2], [Between(5000, 20000), Between(100, 1e6)])."
+            )
+        super().__init__(listed[0], map(converted, listed[1]))
+
+
+def as_prior(name: str, value: object, low: float = 0, high: float = math.inf) -> Checked:
+    """Check anything that can stand as the prior of a quantity in (low, high)."""
+    try:
+        prior = converted(value, low if math.isfinite(low) else 0)
+        if isinstance(prior, float):
+            is_inside = low < as_number(name, prior) < high
+        else:
+            # A distribution may reach an end of the range; a value may not sit on it.
+            distribution = distribution_of(prior, is_probability=high == 1)
+            is_inside = low <= distribution.support[0] and distribution.support[1] <= high + 1e-12
+            prior = prior if isinstance(prior, Between) else distribution
+    except InputError as error:
+        raise InputError(f"Prior of {name}: {error}") from None
+    if not is_inside:
+        allowed = f"above {low:g}" if math.isinf(high) else f"between {low:g} and {high:g}"
+        bounds = f"lower={low:g}" + ("" if math.isinf(high) else f", upper={high:g}")
+        remedy = f" Bound it with {bounds}, or choose another." if isinstance(prior, Prior) else ""
+        raise InputError(f"{name} must lie {allowed}, and {prior} does not.{remedy}")
+    return prior
+
+
+def resolved(prior: PriorLike, is_probability: bool = False) -> float | Prior:
+    """Return a number as it is, and the distribution that anything else stands for."""
+    checked = converted(prior)
+    return checked if isinstance(checked, float) else distribution_of(checked, is_probability)
+
+
+def converted(value: object, least_draw: float = 0) -> Checked:
+    """Turn any form of prior into a number, a `Prior` or a `Between`."""
+    if isinstance(value, str):
+        value = parse(value)
+    libraries = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
+    if "preliz" in libraries:
+        value = from_preliz(value)
+    elif "scipy" in libraries and hasattr(value, "cdf"):
+        value = from_scipy(value)
+    elif "pytensor" in libraries and hasattr(value, "owner"):
+        from zfb.priors.from_pymc import from_pymc  # the exact path must not import PyMC
+
+        value = from_pymc(value)
+    if type(value) is MixedPrior:
+        return Mixture(value.weights, value.parts)
+    if isinstance(value, Prior | Between):
+        return value
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, Joint):
+        raise InputError("a Joint covers both a and b, so give it as the hyperprior.")
+    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
+        return from_draws(_one_quantity(value), least_draw)
+    raise InputError(
+        "give a number, zfb.Prior, Between, Quantiles or Mixture, a PyMC .dist(), a PreliZ or "
+        f"frozen SciPy distribution, or an array of draws, not {type(value).__name__}."
+    )
 
 
 def parse_call(text: str) -> tuple[str, list[object], dict[str, object]]:
@@ -83,71 +175,6 @@ def parse(text: str) -> Checked | Joint:
     if isinstance(node, ast.List):
         return converted(_literal(node, text))
     return _made(node, text)
-
-
-def as_prior(name: str, value: object, low: float = 0, high: float = math.inf) -> Checked:
-    """Check anything that can stand as the prior of a quantity in (low, high)."""
-    try:
-        prior = converted(value, low if math.isfinite(low) else 0)
-        if isinstance(prior, float):
-            is_inside = low < as_number(name, prior) < high
-        else:
-            # A distribution may reach an end of the range; a value may not sit on it.
-            distribution = distribution_of(prior, is_probability=high == 1)
-            is_inside = low <= distribution.support[0] and distribution.support[1] <= high + 1e-12
-            prior = prior if isinstance(prior, Between) else distribution
-    except InputError as error:
-        raise InputError(f"Prior of {name}: {error}") from None
-    if not is_inside:
-        allowed = f"above {low:g}" if math.isinf(high) else f"between {low:g} and {high:g}"
-        bounds = f"lower={low:g}" + ("" if math.isinf(high) else f", upper={high:g}")
-        remedy = f" Bound it with {bounds}, or choose another." if isinstance(prior, Prior) else ""
-        raise InputError(f"{name} must lie {allowed}, and {prior} does not.{remedy}")
-    return prior
-
-
-def resolved(prior: PriorLike, is_probability: bool = False) -> float | Prior:
-    """Return a number as it is, and the distribution that anything else stands for."""
-    checked = converted(prior)
-    return checked if isinstance(checked, float) else distribution_of(checked, is_probability)
-
-
-def distribution_of(prior: Prior | Between, is_probability: bool = False) -> Prior:
-    """Some priors take their range from the quantity: positive, or a probability."""
-    if isinstance(prior, Between):
-        return spelled_out(prior, is_probability)
-    if is_probability and isinstance(prior, Mixture):
-        return on_probability(prior)
-    dist = dist_of(prior)
-    if is_probability and isinstance(dist, QuantileDistribution) and math.isinf(dist.ends[1]):
-        return Quantiles(dict(zip(dist.probabilities, dist.values, strict=True)), dist.ends[0], 1)
-    return prior
-
-
-def converted(value: object, least_draw: float = 0) -> Checked:
-    if isinstance(value, str):
-        value = parse(value)
-    if isinstance(value, Prior | Between):
-        return value
-    if isinstance(value, Real) and not isinstance(value, bool):
-        return float(value)
-    if isinstance(value, Joint):
-        raise InputError("a Joint covers both a and b, so give it as the hyperprior.")
-    libraries = {kind.__module__.partition(".")[0] for kind in type(value).__mro__}
-    if "preliz" in libraries:
-        return from_preliz(value)
-    if "scipy" in libraries and hasattr(value, "cdf"):
-        return from_scipy(value)
-    if "pytensor" in libraries and hasattr(value, "owner"):
-        from zfb.priors.from_pymc import from_pymc
-
-        return from_pymc(value)
-    if isinstance(value, list | tuple) or hasattr(value, "__array__"):
-        return from_draws(_one_quantity(value), least_draw)
-    raise InputError(
-        "give a number, zfb.Prior, Between, Quantiles or Mixture, a PyMC .dist(), a PreliZ or "
-        f"frozen SciPy distribution, or an array of draws, not {type(value).__name__}."
-    )
 
 
 def _one_quantity(draws: object) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from zfb.errors import InputError
 from zfb.priors.families import BOUNDED_FORMS, DISCRETE, FAMILIES, SCIPY
-from zfb.priors.mixture import Mixture
+from zfb.priors.mixed import MixedPrior
 from zfb.priors.parametric import ParametricDistribution
 from zfb.priors.prior import Prior, dist_of
 from zfb.priors.quantiles import from_quantile_function
@@ -37,7 +37,7 @@ def cut(prior: Prior, lower: float, upper: float) -> Prior:
     low, high = max(lower, prior.support[0]), min(upper, prior.support[1])
     if not (mass := _mass(prior, low, high)) > 0:
         raise InputError(f"{prior} has no probability between {lower:g} and {upper:g}.")
-    if isinstance(prior, Mixture):
+    if isinstance(prior, MixedPrior):
         parts = [part for part in prior.parts if isinstance(part, Prior)]
         masses = np.multiply(prior.weights, [_mass(part, low, high) for part in parts])
         kept = [cut(part, low, high) if m else part for part, m in zip(parts, masses, strict=True)]
@@ -61,7 +61,7 @@ def mixed(weights: Iterable[float], parts: Iterable[Prior]) -> Prior:
     shares = np.array(weights, dtype=float)
     kept = shares > 1e-15 * shares.sum()
     chosen = [part for part, is_kept in zip(parts, kept, strict=True) if is_kept]
-    return Mixture(shares[kept] / shares[kept].sum(), chosen) if kept.sum() > 1 else chosen[0]
+    return MixedPrior(shares[kept] / shares[kept].sum(), chosen) if kept.sum() > 1 else chosen[0]
 
 
 def from_preliz(distribution: Any) -> Prior:
