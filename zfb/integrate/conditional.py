@@ -1,9 +1,9 @@
-"""A posterior in up to four parameters, as parallel lines along which one quantity rises.
+"""Conditional quadrature of a posterior in up to four parameters.
 
-Each parameter is placed by its prior's normal score. For each value of the outer one, the others
-are centred and whitened by their own moments, and turned so that the lines run the way in which
-the quantity changes fastest. Its distribution is then an integral along each line, and a smooth
-sum across them, however far the quantity is an extrapolation.
+Each parameter's coordinate is its prior's normal score. For each value of the outer one, the
+others are centred and whitened by their own moments. They are then rotated, so that the grid's
+lines run in the direction in which the quantity of interest changes fastest. Its distribution is
+an integral along each line and a smooth sum across them, however far it is extrapolated.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zfb.integrate.axes import Axis
-from zfb.integrate.grid import GRID_TOLERANCE, SIZES, Derived, Grid, Nodes, Outer
+from zfb.integrate.grid import GRID_TOLERANCE, SIZES, BaseGrid, Derived, Nodes, Outer
 from zfb.integrate.quadrature import Accuracy, Tabulated
 from zfb.integrate.special import log_sum, normalised
 from zfb.priors.prior import Prior
@@ -23,9 +23,9 @@ from zfb.values import Array
 Density = Callable[[Array, Array], tuple[Array, Array]]
 QUANTITY = 0  # among the targets, the inner parameters follow it
 
-# Points of the outer axis, across the lines and along them; and by the number of free parameters,
-# how they grow from rung to rung. Across the lines everything is smooth, and few are needed.
+# Nodes on the outer axis, across the lines and along them. Across them the integrand is smooth.
 _FIRST_SIZES = np.array([21, 12, 37])
+# Their growth with each refinement level, by the number of free parameters.
 _GROWTH = {1: [1, 1, 1.7], 2: [1.5, 1.5, 1.5], 3: [1.4, 1.25, 1.33], 4: [1.33, 1.09, 1.18]}
 _SAMPLE_LEVEL = {1: 6, 2: 3, 3: 1, 4: 0}
 _REACH, _DEPTH, _STEP = 14.0, 20.0, 0.004  # in standard deviations, log density and scores
@@ -41,7 +41,7 @@ class Frames(NamedTuple):
 
 
 class Space:
-    """Finds the posterior. `ConditionalGrid` then cover it, for one target at a time."""
+    """Locates the posterior. A `ConditionalGrid` then covers it, for one target at a time."""
 
     def __init__(self, outer: float | Prior, inner: Sequence[Prior], density: Density) -> None:
         self.outer, self.inner, self._density = Axis(outer), list(map(_tabulated, inner)), density
@@ -123,18 +123,21 @@ class Space:
         return Frames(mean, root, log_mass, gradients)
 
 
-class ConditionalGrid(Grid):
-    """A `Grid` whose inner values are an array (targets, lines, points), rising in one target.
+class ConditionalGrid(BaseGrid):
+    """A grid whose inner values are an array (targets, lines, nodes), increasing in one target.
 
     With `mix`, a weight for each target, the lines follow that sum of them instead.
     """
 
     def __init__(self, space: Space, target: int = QUANTITY, mix: Array | None = None) -> None:
-        self.space, self.accuracy, self._nodes = space, space.accuracy, {}
+        sample_size = SIZES[_SAMPLE_LEVEL[space.free]]
+        super().__init__(
+            space.outer, space.centre, space.width, space.span, sample_size, space.accuracy
+        )
+        self.space = space
+        self._nodes: dict[tuple[int, int], Nodes] = {}
         self.target = target if mix is None else None
         self.mix = np.eye(len(space.inner) + 1)[target] if mix is None else mix
-        self.axes, self.sample_size = (space.outer, space.outer), SIZES[_SAMPLE_LEVEL[space.free]]
-        self._centre, self._width, self._span = space.centre, float(space.width), space.span
 
     def nodes(self, size: tuple[int, int]) -> Nodes:
         if size not in self._nodes:
@@ -142,7 +145,7 @@ class ConditionalGrid(Grid):
             z, log_row_steps, frames = space.rows(count)
             shape = [across] * (len(space.inner) - 1) + [along]
             u, log_steps = _product(_REACH, shape)
-            root = frames.root @ _turned(np.tensordot(self.mix, frames.gradients, 1))
+            root = frames.root @ _rotation(np.tensordot(self.mix, frames.gradients, 1))
             log_weights, scores, values = space.evaluate(z, frames.mean, root, u)
             log_weights += log_steps + log_row_steps[:, None]
             if size == SIZES[0]:
@@ -282,7 +285,7 @@ def _product(reach: float, sizes: Sequence[int]) -> tuple[Array, Array]:
     return 2 * np.sinh(warped), np.log(2 * np.cosh(warped) * steps[:, None]).sum(axis=0)
 
 
-def _turned(direction: Array) -> Array:
+def _rotation(direction: Array) -> Array:
     """For each row, an orthogonal matrix whose last column points that way (Householder's)."""
     unit = direction / (np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300)
     identity, sign = np.eye(unit.shape[1]), np.where(unit[:, -1:] < 0, -1, 1)

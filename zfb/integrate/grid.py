@@ -1,9 +1,10 @@
 """A grid that finds and follows a posterior in two parameters, however narrow or curved.
 
-Both parameters are placed by their priors' normal scores. The outer one gets the range where
+Each parameter's coordinate is its prior's normal score. The outer one gets the range where
 its marginal has any mass, and at each of its nodes the inner one gets a range of its own.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,7 +24,7 @@ SIZES = ((25, 49), (37, 73), (55, 109), (83, 163), (125, 245), (187, 367), (281,
 _DEPTH = 26.0  # a log density this far under its peak counts as nothing
 _NEAR = 2.0  # on the log scale
 _MAX_VALUES = 2_000_000
-_LADDER = np.linspace(-5, 5, 401)
+_TABLE_SCORES = np.linspace(-5, 5, 401)
 
 
 @dataclass(frozen=True)
@@ -41,27 +42,53 @@ class Nodes:
         return Tabulated(normalised(self.log_weights))
 
 
-class Grid:
+@dataclass(eq=False)
+class BaseGrid(ABC):
+    """What the marginals need of a grid: nodes at each of the `SIZES`, and their outer axis.
+
+    The outer scores are centre + width * sinh(u), for evenly spaced u within `span`. This crowds
+    the nodes round the peak, and lets them spread over a long tail.
+    """
+
+    outer: Axis
+    centre: float
+    width: float
+    span: Array
+    sample_size: tuple[int, int]  # the size whose nodes serve as a weighted sample
+    accuracy: Accuracy
+
+    @abstractmethod
+    def nodes(self, size: tuple[int, int]) -> Nodes: ...
+
+    def outer_score(self, share: Array) -> Array:
+        return self.centre + self.width * np.sinh(self.span[0] + share * np.ptp(self.span))
+
+    def outer_share(self, score: Array) -> Array:
+        warped = np.arcsinh((score - self.centre) / self.width)
+        return (warped - self.span[0]) / np.ptp(self.span)
+
+
+class Grid(BaseGrid):
     """`log_density(outer, inner)` is what multiplies the two axes' own priors."""
 
     def __init__(self, outer: Axis, inner: Axis, log_density: Callable[..., Array]) -> None:
-        self.axes, self._log_density, self.accuracy = (outer, inner), log_density, Accuracy()
+        self.axes, self._log_density = (outer, inner), log_density
         self._nodes: dict[tuple[int, int], Nodes] = {}
         self._scores: dict[tuple[int, int], Array] = {}  # of the inner nodes
         self.log_offset = 0.0  # a constant that `log_density` leaves out
-        self.sample_size = SIZES[-1] if outer.is_fixed else SIZES[2]
 
         def marginal(z: Array) -> Array:
             return outer.log_weight(z) + log_sum(self._slices(z[0], inner.probes)[1])[None]
 
-        # The warp crowds the nodes round the peak, and lets them spread over a long tail.
-        self._centre, self._width, self._span = 0.0, 1.0, np.zeros(2)
+        centre, width, span = 0.0, 1.0, np.zeros(2)
         if not outer.is_fixed:
             z, values = (x[0] for x in zoom(marginal, 1, outer))
             weights = normalised(values)
-            self._centre = float(weights @ z)
-            self._width = 2 * max(np.sqrt(weights @ (z - self._centre) ** 2), (z[1] - z[0]) / 4)
-            self._span = np.arcsinh((z[[0, -1]] - self._centre) / self._width)
+            centre = float(weights @ z)
+            width = 2 * max(np.sqrt(weights @ (z - centre) ** 2), (z[1] - z[0]) / 4)
+            span = np.arcsinh((z[[0, -1]] - centre) / width)
+        sample_size = SIZES[-1] if outer.is_fixed else SIZES[2]
+        super().__init__(outer, centre, width, span, sample_size, Accuracy())
         weights = self.nodes(SIZES[0]).weights
         at_edge = [weights[:, [0, -1]].sum() * (not inner.is_fixed)]
         at_edge.append(weights[[0, -1]].sum() * (not outer.is_fixed))
@@ -70,8 +97,8 @@ class Grid:
     def nodes(self, size: tuple[int, int]) -> Nodes:
         if size not in self._nodes:
             outer, inner = self.axes
-            warped = np.linspace(self._span[0], self._span[1], 1 if outer.is_fixed else size[0])
-            z = self._centre + self._width * np.sinh(warped)
+            warped = np.linspace(self.span[0], self.span[1], 1 if outer.is_fixed else size[0])
+            z = self.centre + self.width * np.sinh(warped)
             inner_z, log_weights = self._slices(z, size[1])
             log_weights += (outer.log_weight(z) + np.log(np.cosh(warped)))[:, None]
             values = outer.at_score(z)[:, None], inner.at_score(inner_z)
@@ -83,7 +110,7 @@ class Grid:
         free = sum(not axis.is_fixed for axis in self.axes)
 
         def log_integral(size: tuple[int, int]) -> Array:
-            step = 1 if self.axes[0].is_fixed else self._width * np.ptp(self._span) / (size[0] - 1)
+            step = 1 if self.outer.is_fixed else self.width * np.ptp(self.span) / (size[0] - 1)
             return log_sum(self.nodes(size).log_weights.ravel()) + np.log(step)
 
         rough = log_integral(SIZES[0])
@@ -104,23 +131,16 @@ class Grid:
 
         nodes, last = self.nodes(size), size[0] - 1
         row = np.zeros(len(outer))
-        if not self.axes[0].is_fixed:
+        if not self.outer.is_fixed:
             marginal = Tabulated(nodes.weights.sum(axis=1)[None]).cumulative[0]
             row = np.interp(outer, _as_scores(marginal), np.arange(last + 1))
         slices = zip(_as_scores(nodes.conditional.cumulative), self._scores[size], strict=True)
-        table = np.array([np.interp(_LADDER, *pair) for pair in slices])
-        refinement = np.interp(inner, _LADDER, np.arange(len(_LADDER)))
-        z = map_coordinates(table, [row, refinement], order=1, mode="nearest")
+        table = np.array([np.interp(_TABLE_SCORES, *pair) for pair in slices])
+        column = np.interp(inner, _TABLE_SCORES, np.arange(len(_TABLE_SCORES)))
+        z = map_coordinates(table, [row, column], order=1, mode="nearest")
         knots = np.linspace(z.min(), z.max(), 4097)  # some priors' quantiles are slow
         values = np.interp(z, knots, self.axes[1].at_score(knots))
-        return self.axes[0].at_score(self.outer_score(row / last)), values
-
-    def outer_score(self, share: Array) -> Array:
-        return self._centre + self._width * np.sinh(self._span[0] + share * np.ptp(self._span))
-
-    def outer_share(self, score: Array) -> Array:
-        warped = np.arcsinh((score - self._centre) / self._width)
-        return (warped - self._span[0]) / np.ptp(self._span)
+        return self.outer.at_score(self.outer_score(row / last)), values
 
     def _slices(self, outer_z: Array, size: int) -> tuple[Array, Array]:
         """Inner scores for each outer one, and their log weights."""
@@ -176,7 +196,7 @@ def sum_over_rows(term: Callable[[slice], Array], counts: Array, nodes: int) -> 
 class Outer:
     """The marginal of the outer parameter."""
 
-    def __init__(self, grid: Grid, sizes: tuple[tuple[int, int], ...] = SIZES) -> None:
+    def __init__(self, grid: BaseGrid, sizes: tuple[tuple[int, int], ...] = SIZES) -> None:
         self.grid, self.sizes, self.accuracy = grid, sizes, grid.accuracy
 
     @cached_property
@@ -191,12 +211,12 @@ class Outer:
         def quantile(size: tuple[int, int]) -> Array:
             table = self._table(size)
             score = self.grid.outer_score(table.quantile(probability) / table.last)
-            return self.grid.axes[0].at_score(score)
+            return self.grid.outer.at_score(score)
 
         return self.accuracy.refine(quantile, self.sizes, GRID_TOLERANCE)
 
     def cdf(self, value: Array) -> Array:
-        share = self.grid.outer_share(self.grid.axes[0].score(value))
+        share = self.grid.outer_share(self.grid.outer.score(value))
 
         def cdf(size: tuple[int, int]) -> Array:
             table = self._table(size)
@@ -223,7 +243,7 @@ class Derived(MixturePosterior):
 
     def __init__(
         self,
-        grid: Grid,
+        grid: BaseGrid,
         log_values: Callable[..., Array],
         as_probability: bool = False,
         is_life: bool = False,
@@ -249,7 +269,7 @@ class Derived(MixturePosterior):
         return self.accuracy.refine(mean, self.refinements, 4 * GRID_TOLERANCE)
 
     def judged(self, x: Array, probability: float) -> Array:
-        """After no failure, a hopeful limit can lie dozens of powers of ten from the centre.
+        """After no failure, an optimistic limit can lie dozens of powers of ten from the centre.
 
         There it is the prior's and its digits mean nothing, so fewer are asked for. The limits
         that a decision rests on, at the other end, are always held to the full tolerance.

@@ -1,6 +1,6 @@
-"""Marginals from two sets of fixed quasi-random points, whose difference measures their error."""
+"""Quasi-Monte Carlo on two fixed sets of Sobol points, whose difference measures the error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -26,7 +26,7 @@ class QuasiMonteCarlo:
     def mean(self) -> Array:
         """NaN where a few points in a long tail would set it."""
         least = self.values.min(axis=0)  # so that a constant keeps every digit
-        one, other = (w @ (self.values[half] - least) for half, w in self._halves())
+        one, other = (w @ (self.values[half] - least) for half, w in _sets(self.weights))
         mean = least + (one + other) / 2
         is_steady = (self.values.max(axis=0) <= 1) | (np.abs(one - other) <= _MEANS_AGREE * mean)
         return np.where(is_steady, mean, np.nan)
@@ -39,13 +39,7 @@ class QuasiMonteCarlo:
 
     def gap(self) -> float:
         """The most by which the two sets' cdfs differ, in the middle and towards the limits."""
-        below = [self.values <= self.quantile(share) for share in (0.1, 0.5, 0.9)]
-        one, other = (np.array([w @ x[half] for x in below]) for half, w in self._halves())
-        return float(np.abs(one - other).max())
-
-    def _halves(self) -> list[tuple[slice, Array]]:
-        halves = slice(len(self.weights) // 2), slice(len(self.weights) // 2, None)
-        return [(half, self.weights[half] / (self.weights[half].sum() + 1e-300)) for half in halves]
+        return cdf_gap(self.values, self.weights, map(self.quantile, (0.1, 0.5, 0.9)))
 
     @cached_property
     def _sorted(self) -> list[tuple[Array, Array]]:
@@ -54,6 +48,19 @@ class QuasiMonteCarlo:
             return [(np.sort(x), below) for x in self.values.T]
         orders = ((x, np.argsort(x)) for x in self.values.T)
         return [(x[i], self.weights[i].cumsum() - self.weights[i] / 2) for x, i in orders]
+
+
+def cdf_gap(values: Array, weights: Array, at: Iterable[Array | float]) -> float:
+    """The largest difference between the two sets' cdfs at these values."""
+    below = [values <= x for x in at]
+    one, other = (np.array([w @ x[half] for x in below]) for half, w in _sets(weights))
+    return float(np.abs(one - other).max())
+
+
+def _sets(weights: Array) -> list[tuple[slice, Array]]:
+    """The points of each set, and their weights within it."""
+    halves = slice(len(weights) // 2), slice(len(weights) // 2, None)
+    return [(half, weights[half] / (weights[half].sum() + 1e-300)) for half in halves]
 
 
 @lru_cache(maxsize=2)

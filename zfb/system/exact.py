@@ -1,6 +1,6 @@
 """The exact posterior of a system and its parts.
 
-The points are fixed, so the answer is the same every time. Two sets of them measure its error.
+It is found by convolution where the structure allows that, and otherwise by quasi-Monte Carlo.
 """
 
 import math
@@ -14,7 +14,7 @@ from scipy.special import betaincinv
 from zfb.data.groups import GroupData
 from zfb.errors import InputError, NoExactMethod
 from zfb.integrate.hazards import log_binomial
-from zfb.integrate.quasi_monte_carlo import sobol_scores
+from zfb.integrate.quasi_monte_carlo import cdf_gap, sobol_scores
 from zfb.integrate.special import log_choose, log_sum, normalised
 from zfb.system.convolution import Solution, convolve, separated, system_log_hazard
 from zfb.system.parts import Part, Probabilities, Weighted, part
@@ -84,7 +84,7 @@ class Assembly:
         solution, is_accurate = self.attempt
         if not is_accurate:
             cause = "the system's tests outweigh its parts'" if self.whole[1] else "it is too large"
-            raise NoExactMethod(f"the quadrature of this structure does not settle: {cause}")
+            raise NoExactMethod(f"the quadrature of this structure does not converge: {cause}")
         system = solution.system
         if not self.whole[1] and not self.structure.has_redundancy:
             system = _Series(system, self.structure, self.parts)
@@ -153,7 +153,7 @@ def lindstrom_madden(assembly: Assembly, level: float) -> float:
 def integrate(
     structure: Block, parts: Mapping[str, Part], failed: int, tested: int
 ) -> tuple[Solution, bool]:
-    """The solution, and whether it is within the tolerance."""
+    """The solution by quasi-Monte Carlo, and whether it is within the tolerance."""
     column = {name: i for i, name in enumerate(parts)}
     most = int(math.log2(_MAX_VALUES / len(parts)))
     for power in sorted({min(power, most) for power in _POWERS}):
@@ -163,11 +163,8 @@ def integrate(
         log_weights = log_binomial(failed, tested - failed, whole)
         weights = normalised(log_weights)
         system = Weighted(whole, weights)
-        below = whole[:, None] <= [system.quantile(share) for share in (0.1, 0.5, 0.9, 0.99)]
-        one, other = (normalised(log_weights[half]) @ below[half] for half in _halves(power))
-        is_close = (
-            np.abs(one - other).max() <= _MOST_GAP and 1 / (weights @ weights) >= _FEWEST_POINTS
-        )
+        gap = cdf_gap(whole, weights, map(system.quantile, (0.1, 0.5, 0.9, 0.99)))
+        is_close = gap <= _MOST_GAP and 1 / (weights @ weights) >= _FEWEST_POINTS
         if is_close:
             break
 
@@ -176,7 +173,3 @@ def integrate(
 
     log_evidence = float(log_sum(log_weights)) - math.log(len(whole))
     return Solution(system, given, log_evidence), bool(is_close)
-
-
-def _halves(power: int) -> tuple[slice, slice]:
-    return slice(2**power), slice(2**power, None)
