@@ -29,7 +29,8 @@ def _for_numba(op: _Digamma, **options: Any) -> tuple[Any, str]:
     def anywhere(x: float) -> float:
         return digamma(x) if x > 0 else digamma(1 - x) - math.pi / math.tan(math.pi * x)
 
-    return anywhere, "zfb digamma 1"
+    # Cached code imports the module by name, so the key must change if the function moves.
+    return anywhere, f"{digamma.__module__} digamma 1"
 
 
 @node_rewriter([Elemwise])
