@@ -1,6 +1,7 @@
 """The families of the default priors, with `scipy.stats`'s methods and arguments.
 
-Importing `scipy.stats` takes longer than a whole exact run, and again in every worker.
+They are here only to avoid importing `scipy.stats`. That import takes 0.8 s, which is five times
+the exact fit of the engine data, and every command and every worker process would pay for it.
 """
 
 import math
