@@ -131,9 +131,8 @@ class ConditionalGrid(BaseGrid):
 
     def __init__(self, space: Space, target: int = QUANTITY, mix: Array | None = None) -> None:
         sample_size = SIZES[_SAMPLE_LEVEL[space.free]]
-        super().__init__(
-            space.outer, space.centre, space.width, space.span, sample_size, space.accuracy
-        )
+        axes, width = (space.outer, *space.inner), float(space.width)
+        super().__init__(axes, space.centre, width, space.span, sample_size, space.accuracy)
         self.space = space
         self._nodes: dict[tuple[int, int], Nodes] = {}
         self.target = target if mix is None else None

@@ -50,7 +50,7 @@ class BaseGrid(ABC):
     the nodes round the peak, and lets them spread over a long tail.
     """
 
-    outer: Axis
+    axes: tuple[Axis, ...]  # the outer one first
     centre: float
     width: float
     span: Array
@@ -59,6 +59,9 @@ class BaseGrid(ABC):
 
     @abstractmethod
     def nodes(self, size: tuple[int, int]) -> Nodes: ...
+
+    @abstractmethod
+    def log_evidence(self) -> float: ...
 
     def outer_score(self, share: Array) -> Array:
         return self.centre + self.width * np.sinh(self.span[0] + share * np.ptp(self.span))
@@ -70,6 +73,8 @@ class BaseGrid(ABC):
 
 class Grid(BaseGrid):
     """`log_density(outer, inner)` is what multiplies the two axes' own priors."""
+
+    axes: tuple[Axis, Axis]
 
     def __init__(self, outer: Axis, inner: Axis, log_density: Callable[..., Array]) -> None:
         self.axes, self._log_density = (outer, inner), log_density
@@ -88,7 +93,7 @@ class Grid(BaseGrid):
             width = 2 * max(np.sqrt(weights @ (z - centre) ** 2), (z[1] - z[0]) / 4)
             span = np.arcsinh((z[[0, -1]] - centre) / width)
         sample_size = SIZES[-1] if outer.is_fixed else SIZES[2]
-        super().__init__(outer, centre, width, span, sample_size, Accuracy())
+        super().__init__(self.axes, centre, width, span, sample_size, Accuracy())
         weights = self.nodes(SIZES[0]).weights
         at_edge = [weights[:, [0, -1]].sum() * (not inner.is_fixed)]
         at_edge.append(weights[[0, -1]].sum() * (not outer.is_fixed))
@@ -110,7 +115,7 @@ class Grid(BaseGrid):
         free = sum(not axis.is_fixed for axis in self.axes)
 
         def log_integral(size: tuple[int, int]) -> Array:
-            step = 1 if self.outer.is_fixed else self.width * np.ptp(self.span) / (size[0] - 1)
+            step = 1 if self.axes[0].is_fixed else self.width * np.ptp(self.span) / (size[0] - 1)
             return log_sum(self.nodes(size).log_weights.ravel()) + np.log(step)
 
         rough = log_integral(SIZES[0])
@@ -131,7 +136,7 @@ class Grid(BaseGrid):
 
         nodes, last = self.nodes(size), size[0] - 1
         row = np.zeros(len(outer))
-        if not self.outer.is_fixed:
+        if not self.axes[0].is_fixed:
             marginal = Tabulated(nodes.weights.sum(axis=1)[None]).cumulative[0]
             row = np.interp(outer, _as_scores(marginal), np.arange(last + 1))
         slices = zip(_as_scores(nodes.conditional.cumulative), self._scores[size], strict=True)
@@ -140,7 +145,7 @@ class Grid(BaseGrid):
         z = map_coordinates(table, [row, column], order=1, mode="nearest")
         knots = np.linspace(z.min(), z.max(), 4097)  # some priors' quantiles are slow
         values = np.interp(z, knots, self.axes[1].at_score(knots))
-        return self.outer.at_score(self.outer_score(row / last)), values
+        return self.axes[0].at_score(self.outer_score(row / last)), values
 
     def _slices(self, outer_z: Array, size: int) -> tuple[Array, Array]:
         """Inner scores for each outer one, and their log weights."""
@@ -211,12 +216,12 @@ class Outer:
         def quantile(size: tuple[int, int]) -> Array:
             table = self._table(size)
             score = self.grid.outer_score(table.quantile(probability) / table.last)
-            return self.grid.outer.at_score(score)
+            return self.grid.axes[0].at_score(score)
 
         return self.accuracy.refine(quantile, self.sizes, GRID_TOLERANCE)
 
     def cdf(self, value: Array) -> Array:
-        share = self.grid.outer_share(self.grid.outer.score(value))
+        share = self.grid.outer_share(self.grid.axes[0].score(value))
 
         def cdf(size: tuple[int, int]) -> Array:
             table = self._table(size)
@@ -313,9 +318,8 @@ class _Slices(OnLogScale):
 
     def cdf_and_pdf(self, x: Array) -> tuple[Array, Array]:
         target, increasing = self.sign * x, self._increasing
-        cell = np.clip(
-            (increasing < target[..., None]).sum(axis=-1) - 1, 1, increasing.shape[-1] - 2
-        )
+        below = (increasing < target[..., None]).sum(axis=-1)
+        cell = np.clip(below - 1, 1, increasing.shape[-1] - 2)
         around = np.take_along_axis(increasing, cell[..., None] + np.array([-1, 0, 1]), axis=-1)
         step = np.maximum(around[..., 2] - around[..., 1], 1e-12)
         share = np.clip((target - around[..., 1]) / step, -1, 1)
