@@ -16,7 +16,7 @@ GEAR = zfb.datasets.sun_gear()
 PARTS = [pm.LogNormal.dist(7.5, 0.2), pm.LogNormal.dist(7, 1.5)]
 KINDS = {
     "pymc": {"b10": pm.Gamma.dist(4, 0.002)},
-    "pymc cut": {"b10": pm.Truncated.dist(pm.Normal.dist(2000, 900), lower=300)},
+    "pymc truncated": {"b10": pm.Truncated.dist(pm.Normal.dist(2000, 900), lower=300)},
     "pymc mixed": {"b10": pm.Mixture.dist([0.8, 0.2], PARTS)},
     "scipy": {"b10": stats.loguniform(300, 9000)},
     "mixture": {"b10": zfb.Mixture([0.8, 0.2], ["Between(4000, 7000)", "Between(100, 1e4)"])},

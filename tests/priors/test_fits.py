@@ -44,7 +44,7 @@ def test_each_kind_is_fitted_checked_saved_and_loaded(kind, tmp_path):
     model = Lifetime(reliability=RELIABILITIES[kind](), reference_time=1000)
     fit = model.fit(ENGINE, seed=1)
     assert_clean(fit)
-    assert not any("quadrature" in warning for warning in fit.warnings)
+    assert not any(warning.code == "inaccurate" for warning in fit.warnings)
     fit.save(tmp_path / "fit.nc")
     loaded = zfb.load(tmp_path / "fit.nc")
     assert loaded.model.reliability == model.reliability
@@ -95,7 +95,7 @@ def test_a_hyperprior_that_is_a_mixture_is_its_parts_weighed_by_their_evidence()
     assert weights(whole) == pytest.approx(terms.sum(axis=1), abs=1e-3)
     mean = (terms * 1.5 / (a + 100.5)).sum()
     assert whole.summary().failure_probability[0] == pytest.approx(mean, rel=1e-8)
-    assert not any("quadrature" in warning for warning in whole.warnings)
+    assert not any(warning.code == "inaccurate" for warning in whole.warnings)
 
 
 @pytest.mark.parametrize(
@@ -123,7 +123,7 @@ def test_one_prior_stated_in_three_ways_gives_one_answer(make, data):
     "prior", ["Between(100, 1e6)", "Mixture([0.8, 0.2], [Between(2000, 3000), Between(100, 1e6)])"]
 )
 @pytest.mark.heavy
-def test_a_vague_life_and_no_failure_do_not_diverge_at_the_wall(prior):
+def test_a_vague_life_and_no_failure_do_not_diverge_at_the_boundary(prior):
     assert_clean(Lifetime(b10=prior).fit(ENGINE, seed=1), ess=400)
 
 
@@ -142,4 +142,4 @@ def test_what_the_exact_side_cannot_follow_is_said():
         model.exact(ENGINE)
     fit = model.fit(ENGINE, seed=1)
     assert fit.exact is None
-    assert any("cross-checked" in warning for warning in fit.warnings)
+    assert any(warning.code == "not-cross-checked" for warning in fit.warnings)

@@ -35,7 +35,7 @@ PLAIN = [
     "HalfCauchy(2)",
     "HalfStudentT(3, 2)",
 ]
-CUT = [
+TRUNCATED = [
     "Beta(2, 50, lower=0.6)",
     "Beta(1, 2, shift=1, stretch=5)",
     "Gamma(2, 1, lower=60)",
@@ -97,7 +97,7 @@ class PriorsAlone(zfb.LifeModel):
     kind: str = "plain"
 
     def stated(self):
-        texts = {"plain": PLAIN, "cut": CUT, "tabulated": TABULATED}[self.kind]
+        texts = {"plain": PLAIN, "truncated": TRUNCATED, "tabulated": TABULATED}[self.kind]
         return {f"x{i}": text for i, text in enumerate(texts)} | {"p": "Beta(2, 5)"}
 
     def graph(self, data, at):
@@ -111,12 +111,12 @@ class PriorsAlone(zfb.LifeModel):
 
 
 def test_every_family_is_sampled():
-    names = {resolved(text).distribution for text in PLAIN + CUT + TABULATED}
+    names = {resolved(text).distribution for text in PLAIN + TRUNCATED + TABULATED}
     assert names >= FAMILIES.keys()
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["plain", "cut", "tabulated"])
+@pytest.mark.parametrize("kind", ["plain", "truncated", "tabulated"])
 def test_every_family_samples_with_no_divergence(kind):
     assert_clean(PriorsAlone(kind=kind).fit(zfb.LifeData([100], [np.inf]), seed=1))
 
@@ -126,7 +126,7 @@ def test_between_on_a_reliability_samples_with_no_divergence():
     assert_clean(Lifetime(reliability=Between(0.8, 0.999)).fit(zfb.datasets.engine(), seed=1))
 
 
-@pytest.mark.parametrize("text", PLAIN + CUT + TABULATED)
+@pytest.mark.parametrize("text", PLAIN + TRUNCATED + TABULATED)
 def test_density_and_draws_are_the_priors(text):
     dist, model = dist_of(resolved(text)), many(x=text)
     x = np.resize(dist.quantile([1e-4, 0.2, 0.6, 0.99]), 4000)

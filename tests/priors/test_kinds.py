@@ -12,7 +12,7 @@ from scipy import integrate, special, stats
 from zfb import Between, InputError, Mixture, Prior, Quantiles
 from zfb.models import Lifetime
 from zfb.priors.convert import as_prior, resolved
-from zfb.priors.foreign import cut
+from zfb.priors.foreign import truncated
 from zfb.priors.prior import dist_of, shifted
 from zfb.sampling.compiled import UNCOMPILED
 
@@ -79,9 +79,9 @@ def test_a_pymc_dist_keeps_its_density(text):
     assert dist.cdf(x) == pytest.approx(SHARES, rel=1e-7)
 
 
-def test_a_cut_reweighs_the_parts_of_a_mixture():
+def test_truncation_reweighs_the_parts_of_a_mixture():
     whole = resolved("Mixture([0.3, 0.6, 0.1], [Normal(1, 2), Gamma(5, 1), Uniform(-3, -1)])")
-    x, dist = checked(cut(whole, 0, 6)).quantile(SHARES), dist_of(whole)
+    x, dist = checked(truncated(whole, 0, 6)).quantile(SHARES), dist_of(whole)
     assert (dist.cdf(x) - dist.cdf(0)) / (dist.cdf(6) - dist.cdf(0)) == pytest.approx(SHARES)
 
 
@@ -89,7 +89,7 @@ def test_pymc_parameters_keep_their_digits():
     assert as_prior("x", pm.Gamma.dist(4, 3)) == Prior("Gamma", 4, 3)
 
 
-class Rising(stats.rv_continuous):
+class Parabolic(stats.rv_continuous):
     def _cdf(self, x):
         return x**2 * (3 - 2 * x)
 
@@ -100,7 +100,7 @@ HISTOGRAM = stats.rv_histogram(([1, 5, 2], [1, 2, 3, 4]), density=True)
 @pytest.mark.parametrize(
     "make, cdf",
     [
-        (lambda: Rising(a=0, b=1, name="beta")(scale=3), stats.beta(2, 2, scale=3).cdf),
+        (lambda: Parabolic(a=0, b=1, name="beta")(scale=3), stats.beta(2, 2, scale=3).cdf),
         (lambda: HISTOGRAM, HISTOGRAM.cdf),
         (lambda: stats.truncate(stats.Normal(mu=2), lb=0), stats.truncnorm(-2, np.inf, 2).cdf),
         (lambda: pm.math.exp(pm.Logistic.dist(1, 0.5)), stats.fisk(2, scale=np.e).cdf),

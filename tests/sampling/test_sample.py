@@ -135,8 +135,11 @@ def test_other_data_do_not_compile_again(found, y):
 
 def test_without_the_private_names_the_draws_are_the_same(found, monkeypatch):
     monkeypatch.delattr("nutpie.compile_pymc.CompiledPyMCModel")
-    with pytest.warns(zfb.ZfbWarning, match="through Python, on one core"):
+    with pytest.warns(zfb.ZfbWarning) as caught:
         public = fit()
+    assert "slow-sampler" in [
+        w.message.args[0].code for w in caught if w.category is zfb.ZfbWarning
+    ]
     xr.testing.assert_allclose(public["posterior"], found["posterior"])
 
 
@@ -179,7 +182,7 @@ def test_a_few_correlated_parameters_mix_well():
     assert np.isfinite(fit(build, tune=10, draws=10)["posterior"]["x"]).all()
 
 
-def test_a_guided_variable_starts_at_zero():
+def test_a_non_centered_variable_starts_at_zero():
     class Guided(type(pm.distributions.transforms.log)):
         name = "guided"
 

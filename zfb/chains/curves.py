@@ -82,9 +82,8 @@ class ExponentialCurve:
 
     @classmethod
     def through(cls, line: Line, hazard: Array, upper_hazard: Array) -> "ExponentialCurve":
-        return cls(
-            *map(float, cls.from_line(line.slope(hazard), line.weights @ hazard, line.centre))
-        )
+        location, scale = cls.from_line(line.slope(hazard), line.weights @ hazard, line.centre)
+        return cls(float(location), float(scale))
 
     def at(self, time: Array, tested: Array, tested_lower: Array) -> dict[str, Array]:
         columns = _reliability(np.maximum(time - self.location, 0) / self.scale)

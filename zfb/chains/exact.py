@@ -21,7 +21,7 @@ from zfb.values import Array
 
 @dataclass(frozen=True)
 class Chain:
-    """p_i is Beta(a_i, b_i), cut to an interval that depends on p_(i-1).
+    """p_i is Beta(a_i, b_i), truncated to an interval that depends on p_(i-1).
 
     Attributes
     ----------

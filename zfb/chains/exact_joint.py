@@ -1,7 +1,7 @@
 """The joint chain, which is Markov in p, by a backward and a forward pass on a grid.
 
 Each row has its own grid, which is even about that row's posterior and widens geometrically
-away from it. The cells are halved until the answer stands still.
+away from it. The cells are halved until the answer converges.
 
 In a long chain a step is far shorter than a cell, and an error of low order would add up over
 the rows. So the log likelihood of the later rows is interpolated by cubics, and the same cubics
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-3
 CELLS = (60, 120, 240, 480, 960)
-_HYPER_REFINEMENTS = (0, 1, 1, 2, 2)
+_HYPER_LEVELS = (0, 1, 1, 2, 2)  # the hyperprior's refinement level for each of those
 _MOST_NODES = 500_000  # over all the rows, which bounds the memory
 _UNIFORM = np.ones(1), np.ones(1), np.zeros(1)
 # What cubics give the last four nodes of a grid, for a density of 1.
@@ -131,24 +131,20 @@ class JointChain:
         return evidence
 
     def _refine(self, statistic: Callable[[_Solution], Array], absolute: bool = True) -> Array:
-        def at_refinement(refinement: int) -> Array:
-            if refinement == len(self._solutions):
-                self._solutions.append(self._pass(refinement))
-            return statistic(self._solutions[refinement])
+        def at_level(level: int) -> Array:
+            if level == len(self._solutions):
+                self._solutions.append(self._pass(level))
+            return statistic(self._solutions[level])
 
-        refinements = [
-            i for i, cells in enumerate(CELLS) if cells * len(self._ceilings) <= _MOST_NODES
-        ]
-        return self.accuracy.refine(at_refinement, refinements, TOLERANCE, absolute)
+        levels = [i for i, cells in enumerate(CELLS) if cells * len(self._ceilings) <= _MOST_NODES]
+        return self.accuracy.refine(at_level, levels, TOLERANCE, absolute)
 
-    def _pass(self, refinement: int) -> _Solution:
-        y = self._grids.nodes(CELLS[refinement])
+    def _pass(self, level: int) -> _Solution:
+        y = self._grids.nodes(CELLS[level])
         log_later, steps = np.zeros(y.shape[1]), []
         for row in reversed(range(len(y))):
             before = to_logit(y[row - 1]) if row else np.array([-ONE])
-            log_later, moves = self._step(
-                row, before, y[row], log_later, _HYPER_REFINEMENTS[refinement]
-            )
+            log_later, moves = self._step(row, before, y[row], log_later, _HYPER_LEVELS[level])
             source, target = np.nonzero(np.abs(moves) > 1e-13)
             steps.append((source.astype(np.int16), target.astype(np.int16), moves[source, target]))
         if not log_later[0] > NEXT_TO_NOTHING:
@@ -167,7 +163,7 @@ class JointChain:
         return _Solution(y, forward(-np.inf), forward(0), float(log_later[0]))
 
     def _step(
-        self, row: int, before: Array, y: Array, log_later: Array, hyper_refinement: int
+        self, row: int, before: Array, y: Array, log_later: Array, hyper_level: int
     ) -> tuple[Array, Array]:
         """The log likelihood from this row on at each node before, and where its mass goes."""
         low, high = self._chain.intervals.at(row, before, ordered=True)
@@ -179,8 +175,8 @@ class JointChain:
         if not is_open.any():
             return total, moves
         is_uniform = row == 0 and self._chain.uniform_first
-        a, b, log_weights = _UNIFORM if is_uniform else self._shapes(hyper_refinement)
-        step = Step(
+        a, b, log_weights = _UNIFORM if is_uniform else self._shapes(hyper_level)
+        step = _Step(
             y, log_later, a, b, log_weights, failed, self._data.units[row] - failed, ceiling
         )
         before, low, high = before[is_open], low[is_open], high[is_open]
@@ -188,7 +184,7 @@ class JointChain:
             total[is_open], moves[is_open] = step.back(before, low, high)
             return total, moves
         # The upper end's share is a square, which crowds the nodes where survivors push p.
-        for root, weight in zip(*gauss_legendre(12 + 4 * hyper_refinement), strict=True):
+        for root, weight in zip(*gauss_legendre(12 + 4 * hyper_level), strict=True):
             end = logits.between(low, high, 2 * np.log(root), np.log1p(-(root**2)))
             part, moved = step.back(before, low, np.maximum(end, np.nextafter(low, np.inf)))
             part += np.log(2 * root * weight)
@@ -196,8 +192,8 @@ class JointChain:
             moves[is_open] += np.exp(part - total[is_open])[:, None] * (moved - moves[is_open])
         return total, moves
 
-    def _shapes_at(self, refinement: int) -> tuple[Array, Array, Array]:
-        rule = self._hyperprior.rule(refinement)
+    def _shapes_at(self, level: int) -> tuple[Array, Array, Array]:
+        rule = self._hyperprior.rule(level)
         weights = normalised(rule.log_weights)
         kept = weights > 1e-12
         return rule.values[0][kept], rule.values[1][kept], np.log(weights[kept])
@@ -223,7 +219,9 @@ def to_logit(y: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class _Points:
+class _GaussPoints:
+    """Quadrature points between the nodes of one row's grid."""
+
     x: Array
     log_p: Array
     log_q: Array
@@ -233,7 +231,9 @@ class _Points:
 
 
 @dataclass(frozen=True)
-class Step:
+class _Step:
+    """One row of the backward pass."""
+
     y: Array  # this row's nodes
     log_later: Array  # at each of them
     a: Array
@@ -273,11 +273,11 @@ class Step:
 
     def _ends(
         self, before: Array, scaled: Array, start: Array, end: Array
-    ) -> tuple[_Points, Array]:
+    ) -> tuple[_GaussPoints, Array]:
         """Points, and their log terms, on pieces over which the integrand may be very steep."""
         width = end - start
 
-        def at(share: Array) -> tuple[_Points, Array]:
+        def at(share: Array) -> tuple[_GaussPoints, Array]:
             points = self._points((start + width * share).reshape(-1, len(before)))
             kernels = points.log_p[..., None] * self.a + points.log_q[..., None] * self.b
             return points, log_sum(kernels + scaled) + self._log_likelihood(before, points)
@@ -304,7 +304,7 @@ class Step:
         return np.where((cell >= first[:, None]) & (cell < last[:, None]), terms, -np.inf)
 
     @cached_property
-    def _cells(self) -> tuple[_Points, Array, "csr_array"]:
+    def _cells(self) -> tuple[_GaussPoints, Array, "csr_array"]:
         """The points, each (a, b)'s log kernel times their weights, and their nodes' shares."""
         from scipy.sparse import csr_array  # which other models need not wait for
 
@@ -316,12 +316,12 @@ class Step:
         shares = csr_array(entries, shape=(y.size, len(self.y)))
         return points, kernels + np.log(4 * np.cosh(y) * width * weights).ravel(), shares
 
-    def _log_likelihood(self, before: Array, points: _Points) -> Array:
+    def _log_likelihood(self, before: Array, points: _GaussPoints) -> Array:
         if not self.failed:
             return points.log_rest
         return points.log_rest + self.failed * logits.log_gap(before, points.x)
 
-    def _points(self, x: Array) -> _Points:
+    def _points(self, x: Array) -> _GaussPoints:
         y = to_grid(x)
         cell = np.searchsorted(self.y[1:-1], y)
         nodes = np.add.outer(np.arange(4), np.clip(cell - 1, 0, len(self.y) - 4))
@@ -340,7 +340,7 @@ class Step:
             nodes[:, dead] = cell[dead] + np.array([[0], [1], [1], [1]])
             shares[:2, dead], shares[2:, dead] = np.exp(sides - cubic[dead]), 0
         log_q = log_expit(-x)
-        return _Points(x, log_expit(x), log_q, cubic + self.survived * log_q, nodes, shares)
+        return _GaussPoints(x, log_expit(x), log_q, cubic + self.survived * log_q, nodes, shares)
 
     @cached_property
     def _cubics(self) -> "_Cubics":

@@ -1,4 +1,4 @@
-"""The Beta distribution cut to an interval, whose ends are given as logits."""
+"""The Beta distribution truncated to an interval, whose ends are given as logits."""
 
 from functools import cached_property
 from typing import Any
@@ -40,10 +40,10 @@ def log_mass(a: Any, b: Any, low: Any, high: Any) -> Array:
     result = np.log(np.maximum(mass, 1e-300)) + log_beta(a, b)
 
     rounded = ((high > _ROUNDED_FROM) & (high < ONE)) | ((low < -700) & (low > -ONE))
-    is_doubtful = rounded | (mass < 1e-4 * whole + 1e-280)
-    if is_doubtful.any():
+    is_inaccurate = rounded | (mass < 1e-4 * whole + 1e-280)
+    if is_inaccurate.any():
         arrays = np.broadcast_arrays(a, b, low, high)
-        result[is_doubtful] = _by_quadrature(*(x[is_doubtful] for x in arrays))
+        result[is_inaccurate] = _by_quadrature(*(x[is_inaccurate] for x in arrays))
     return result
 
 

@@ -10,7 +10,7 @@ from scipy.special import betaincinv, gammaln, xlogy
 
 from zfb.errors import Notice
 from zfb.integrate.axes import GAUSS_SIZES, HyperMarginals, Hyperprior, Rule
-from zfb.integrate.beta_binomial import _variance, cdf, log_mixed_evidence
+from zfb.integrate.beta_binomial import beta_variance, cdf, log_mixed_evidence
 from zfb.integrate.grid import GRID_TOLERANCE, SIZES, Grid, Outer, sum_over_rows
 from zfb.integrate.mixture import Betas, Components, Gammas, MixturePosterior, Stacked
 from zfb.integrate.quadrature import TOLERANCE, Accuracy, smallest_count
@@ -19,7 +19,7 @@ from zfb.priors.hyperpriors import Pair
 from zfb.values import Array
 
 _MIXING_SIZES = tuple((n, n) for n in (17, 25, 37, 55, 83, 125))
-_MARGINAL_SIZES = tuple((outer, 17 + 6 * refinement) for refinement, (outer, _) in enumerate(SIZES))
+_MARGINAL_SIZES = tuple((outer, 17 + 6 * level) for level, (outer, _) in enumerate(SIZES))
 
 
 @dataclass(frozen=True)
@@ -75,8 +75,8 @@ class Pool:
         if not a_axis.is_fixed:
             found["a"] = Outer(self._grid, _MARGINAL_SIZES)
         if not b_axis.is_fixed:  # along a narrow ridge, only an outer one has a smooth marginal
-            turned = Grid(b_axis, a_axis, lambda b, a: self._log_density(a, b))
-            found["b"] = Outer(turned, _MARGINAL_SIZES)
+            swapped = Grid(b_axis, a_axis, lambda b, a: self._log_density(a, b))
+            found["b"] = Outer(swapped, _MARGINAL_SIZES)
         if self.hyperprior.is_proper():
             found["log_evidence"] = self.log_evidence
         return found
@@ -177,11 +177,10 @@ def m_bayes_lower(
 
     @cache
     def nodes(refinement: int | tuple[int, int]) -> tuple[Array, ...]:
-        rule = (
-            hyperprior.rule(refinement)
-            if isinstance(refinement, int)
-            else hyperprior.gauss_rule(*refinement)
-        )
+        if isinstance(refinement, int):
+            rule = hyperprior.rule(refinement)
+        else:
+            rule = hyperprior.gauss_rule(*refinement)
         weights = normalised(rule.log_weights)
         return tuple(values[weights > 1e-13] for values in (weights, *rule.values))
 
@@ -270,7 +269,7 @@ class _DefectsLeft:
     def variance(self) -> Array:
         def variance(weights: Array, q: Betas) -> Array:
             n = self._untested
-            within = n * _variance(q.a, q.b) * (q.a + q.b + n)  # equation A12
+            within = n * beta_variance(q.a, q.b) * (q.a + q.b + n)  # equation A12
             return (weights * (within + (n * q.a / (q.a + q.b) - self.mean) ** 2)).sum(axis=1)
 
         return self._q.refine(variance)

@@ -1,7 +1,7 @@
 """PyMC pieces for the models of counts: conjugate updates, and distributions that stay stable.
 
-PyMC's own subtract log-gamma terms. Under a long-tailed hyperprior those reach 1e17, the
-difference is rounding noise, and a chain can stick on a spike of that noise.
+PyMC's beta-binomial and negative binomial subtract log-gamma terms. Under a long-tailed hyperprior
+these reach 1e17, so the difference is rounding noise, and a chain can stick on a spike of it.
 """
 
 from typing import Any
@@ -168,7 +168,7 @@ class LomaxRV(RandomVariable):
     _print_name = ("Lomax", r"\operatorname{Lomax}")
 
     @classmethod
-    def rng_fn(cls, rng: np.random.Generator, scale: Array, size: tuple[int, ...] | None) -> Array:
+    def rng_fn(cls, rng: np.random.Generator, scale: Array, size: Size) -> Array:
         return np.asarray(np.exp(rng.logistic(np.log(scale), size=size)))
 
 

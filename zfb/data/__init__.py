@@ -1,1 +1,1 @@
-"""Life-test and group data, and the file reader."""
+"""Life-test data and counts by group."""

@@ -1,4 +1,4 @@
-"""Many ages as a few, for the sums over units that a life's likelihood is made of."""
+"""Condense many ages into a few weighted ones, to speed up the sums in a life's likelihood."""
 
 import heapq
 import itertools
@@ -47,7 +47,7 @@ def joined(batches: Iterable[tuple[LifeRows, float]]) -> WeightedRows:
 def condensed(x: Array, weight: Array) -> tuple[Array, Array]:
     """A few hundred points at most, whose weighted sum of a smooth function is the same.
 
-    The points are cut into panels, and each crowded panel is replaced by its Gauss rule. Panels
+    The points are split into panels, and each crowded panel is replaced by its Gauss rule. Panels
     halve towards both ends, so a sum of exp(k x) keeps about nine digits whatever k is.
     """
     x, index = np.unique(x[weight > 0], return_inverse=True)

@@ -1,4 +1,4 @@
-"""The rows of life data as they were given, with their groups, modes and stresses."""
+"""Life data: sorted and merged for the likelihood, and also as given, with their labels."""
 
 import copy
 from collections.abc import Collection, Mapping
@@ -22,25 +22,6 @@ if TYPE_CHECKING:
 
 LABELS = ("group", "mode")
 _ARRAYS = ("start", "end", "count", "entry", "numbers")
-
-
-@dataclass(frozen=True)
-class LabelledRows:
-    """Neither sorted nor merged. A missing label is "", and a missing stress NaN."""
-
-    start: Array
-    end: Array
-    count: Array
-    entry: Array
-    numbers: Array  # of each row in its source
-    place: str = "row"  # what those numbers count, as in "gears.csv: line"
-    labels: Table = field(default_factory=dict)  # by role
-    stresses: Table = field(default_factory=dict)  # by header
-
-    def require(self, holds: Array, problem: str) -> None:
-        """Raise for the first row where `holds` is false, naming its place in the source."""
-        if not holds.all():
-            raise InputError(f"{self.place} {self.numbers[np.argmin(holds)]}: {problem}")
 
 
 class LifeData:
@@ -207,6 +188,25 @@ class LifeData:
 
     def __repr__(self) -> str:
         return f"<LifeData {self.name}: {self.describe()}>"
+
+
+@dataclass(frozen=True)
+class LabelledRows:
+    """Neither sorted nor merged. A missing label is "", and a missing stress NaN."""
+
+    start: Array
+    end: Array
+    count: Array
+    entry: Array
+    numbers: Array  # of each row in its source
+    place: str = "row"  # what those numbers count, as in "gears.csv: line"
+    labels: Table = field(default_factory=dict)  # by role
+    stresses: Table = field(default_factory=dict)  # by header
+
+    def require(self, holds: Array, problem: str) -> None:
+        """Raise for the first row where `holds` is false, naming its place in the source."""
+        if not holds.all():
+            raise InputError(f"{self.place} {self.numbers[np.argmin(holds)]}: {problem}")
 
 
 def _last_seen(start: Array, end: Array) -> Array:

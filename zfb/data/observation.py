@@ -25,7 +25,7 @@ class ObservationScheme:
 
 
 def observation_scheme(rows: LifeRows) -> ObservationScheme:
-    """Nobody knows how long a failed unit would have been watched, so it gets the longest time.
+    """How long a failed unit would have been observed is unknown, so it gets the longest time.
 
     If no unit survived, timed lives are taken to have been run to their end.
     """

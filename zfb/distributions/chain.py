@@ -48,23 +48,23 @@ def since_last_time(p: Any) -> Any:
     return pt.sigmoid(rise + pt.log1mexp(-rise))  # as a sigmoid, whose logs PyMC keeps stable
 
 
-def _cut(low: Any, high: Any, share: Any, xp: Any = pt) -> Any:
+def _upper_end(low: Any, high: Any, share: Any, xp: Any = pt) -> Any:
     return logits.between(low, high, xp.log(share), xp.log(xp.maximum(1 - share, 1e-300)), xp)
 
 
-class _Links(IntervalTransform):
-    """The chain's rule, and the sampler's map under it. The parameters are a, b and the share.
+class _ChainTransform(IntervalTransform):
+    """The chain's rule, and its interval transform. The parameters are a, b and the share.
 
-    Values that would leave a later interval empty have no weight, so the map stops short of
-    them, at the ceilings. Met as a wall, each would be a divergence.
+    Values that would leave a later interval empty have no weight, so the transform stops at the
+    ceilings. If the sampler could reach such a value, it would diverge there.
     """
 
     def __init__(
-        self, rule: Intervals, data: LifeData, guide: Guide, is_cut: bool, is_fixed: bool
+        self, rule: Intervals, data: LifeData, guide: Guide, has_share: bool, is_fixed: bool
     ) -> None:
         super().__init__(guide)
         self.rule, self.ceilings = rule, rule.ceilings(data)
-        self.is_cut, self.is_fixed = is_cut, is_fixed
+        self.has_share, self.is_fixed = has_share, is_fixed
         is_first = data.time == data.time[0]
         columns: tuple[Array, ...] = is_first, to_logit(rule.first_upper) * is_first, self.ceilings
         columns += rule.lower.values + rule.upper.values
@@ -87,7 +87,7 @@ class _Links(IntervalTransform):
         start = pt.zeros_like(rows[0, 0])
         return pt.moveaxis(pytensor.scan(step, rows, start, return_updates=False), 0, -1)
 
-    def stand_in(self, x: Any, *parameters: Any) -> tuple[Any, ...]:
+    def approximation(self, x: Any, *parameters: Any) -> tuple[Any, ...]:
         a, b, share = parameters
         low, high, ceiling = self.ends(_before(x), share, *self.rows)
         return a + self.failed, b + self.survived, low, pt.minimum(high, ceiling)
@@ -96,7 +96,7 @@ class _Links(IntervalTransform):
         return terms.sum(axis=-1)
 
     def ends(self, before: Any, share: Any, *row: Any) -> tuple[Any, Any, Any]:
-        """The lower end, the upper end, and the highest that the map may go."""
+        """The lower end, the upper end, and the highest that the transform may go."""
         is_first, first_upper, ceiling, *values = row
         lower, upper = self.rule.lower, self.rule.upper
         before = pt.switch(is_first, 0.0, before)
@@ -104,7 +104,7 @@ class _Links(IntervalTransform):
         low = pt.switch(is_first, -ONE, pt.switch(low < before, before, low))
         high = upper.function(before, *values[len(lower.values) :], pt)
         high = pt.switch(is_first, first_upper, high)
-        return low, _cut(low, high, share) if self.is_cut else high, ceiling
+        return low, _upper_end(low, high, share) if self.has_share else high, ceiling
 
     def draw(self, rng: np.random.Generator, a: Array, b: Array, share: Array) -> list[float]:
         # Rejecting a chain ought to redraw any random parents as well, which cannot be done here.
@@ -112,8 +112,8 @@ class _Links(IntervalTransform):
             x = [-ONE]
             for row, ceiling in enumerate(self.ceilings):
                 low, high = self.rule.at(row, x[-1], ordered=True)
-                high = _cut(low, high, share[row], NUMPY) if share[row] < 1 else high
-                if row == 0 and self.is_fixed:  # the same cut for every chain needs no rejection
+                high = _upper_end(low, high, share[row], NUMPY) if share[row] < 1 else high
+                if row == 0 and self.is_fixed:  # a bound common to all chains needs no rejection
                     high = min(high, ceiling)
                 if low > high:
                     break
@@ -135,7 +135,7 @@ def _before(x: Any) -> Any:
 class TruncatedBetaChainRV(IntervalRV):
     name, signature = "TruncatedBetaChain", "(n),(n),(n)->(n)"
     _print_name = ("TruncatedBetaChain", "\\operatorname{TruncatedBetaChain}")
-    transform: _Links
+    transform: _ChainTransform
 
     def rng_fn(
         self, rng: np.random.Generator, a: Array, b: Array, share: Array, size: Any
@@ -148,16 +148,16 @@ class TruncatedBetaChainRV(IntervalRV):
 
 @_logprob.register(TruncatedBetaChainRV)
 def _chain_logp(op: TruncatedBetaChainRV, values: list[Any], *inputs: Any, **_: object) -> Any:
-    links, x, (a, b, share) = op.transform, logit_of(values[0]), inputs[2:]
-    low, high, _ceiling = links.ends(_before(x), share, *links.rows)
-    density = links.total(logp(x, a, b, low, high))
+    transform, x, (a, b, share) = op.transform, logit_of(values[0]), inputs[2:]
+    low, high, _ceiling = transform.ends(_before(x), share, *transform.rows)
+    density = transform.total(logp(x, a, b, low, high))
     message = "alpha > 0, beta > 0, 0 < share <= 1"
     checked = check_parameters(density, a > 0, b > 0, share > 0, share <= 1, msg=message)
-    return checked - links.total(log_stretch(x))
+    return checked - transform.total(log_stretch(x))
 
 
 class TruncatedBetaChain(Continuous):
-    """Rising probabilities p_i, each a Beta(alpha_i, beta_i) cut to an interval set by p_(i-1).
+    """Increasing p_i, each a Beta(alpha_i, beta_i) truncated to an interval set by p_(i-1).
 
     A chain that would leave a later interval empty has no weight. The density is not scaled up
     for that loss, which is a constant and does not affect a posterior.
@@ -203,7 +203,7 @@ class TruncatedBetaChain(Continuous):
         if (length := len(ones.eval(mode="FAST_COMPILE"))) != len(data.time):
             raise InputError(f"The chain has {length} values, but {len(data.time)} times.")
         parameters = [ones * x for x in (alpha, beta, share)]
-        is_cut, is_fixed = not (np.isscalar(share) and share == 1), not rvs_in_graph(parameters)
+        has_share, is_fixed = not (np.isscalar(share) and share == 1), not rvs_in_graph(parameters)
         intervals = intervals_of(rule, data) if isinstance(rule, IntervalRule) else rule
-        links = _Links(intervals, data, guide, is_cut, is_fixed)
-        return super().dist(parameters, transform=links, **options)
+        transform = _ChainTransform(intervals, data, guide, has_share, is_fixed)
+        return super().dist(parameters, transform=transform, **options)

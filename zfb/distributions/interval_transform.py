@@ -1,8 +1,8 @@
-"""The sampler's map from the real line onto an interval of logits.
+"""The interval transform, which maps the real line onto an interval of logits.
 
 Under it a truncated Beta(a, b) is nearly logistic; without it, the logit's scale of 1 / a makes
-a funnel. It is the quantile function of a stand-in that has the same two tails and a cdf in
-closed form, (1 - (1 - p)^rate)^power.
+a funnel. It is the quantile function of an approximation that has the same two tails and a cdf
+in closed form, (1 - (1 - p)^rate)^power.
 
 Derivatives come by the complex step: a tiny imaginary part carries each one through.
 """
@@ -60,7 +60,7 @@ def _to_interval(v: Array) -> tuple[complex, complex]:
     """The logit, and the log of its slope, for v = (w, a, b, low, high)."""
     w, a, b, low, high = v[0], v[1], v[2], v[3], v[4]
     power, failures = (a, 1 + 0j) if a.real < 1 else (1 + 0j, a)
-    # The second term keeps the stand-in's cdf short of 1 when the interval is far out.
+    # The second term keeps the approximate cdf short of 1 when the interval is far out.
     rate = 1 / (failures / b + _softplus(low) / 4)
     top = _log_base(high, rate)
     depth = power * (_log_base(low, rate) - top) - 1e-100
@@ -119,9 +119,9 @@ def _from_interval_loop(x: Array, a: Array, b: Array, low: Array, high: Array) -
     result = np.full((6, len(x)), np.nan)
     w, step = np.zeros(len(x)), 30.0
     for _ in range(50):
-        placed = to_interval_loop(w, a, b, low, high)
+        mapped = to_interval_loop(w, a, b, low, high)
         for i in range(len(x)):
-            w[i] += step if placed[0, i] < x[i] else -step
+            w[i] += step if mapped[0, i] < x[i] else -step
             result[0, i] = w[i]
         step /= 2
     return result
@@ -162,7 +162,7 @@ def _chain_loop(
     upper_factor: Array,
     step: Array,
 ) -> Array:
-    """Place a whole chain, each interval following the logit before it by the papers' rules."""
+    """Transform a whole chain. The papers' rules set each interval from the logit before it."""
     result = np.zeros((13, len(w)))
     v = np.empty(5, np.complex128)
     for i in range(len(w)):

@@ -46,9 +46,8 @@ class JointRV(NamedRV):
         if not given:
             shares = rng.random(size)
             log_weights = _log_marginal(self.dist) + first.log_slope(_SCORES)
-            return first.at_score(_inverted(log_weights[None], np.ravel(shares))).reshape(
-                size or ()
-            )
+            scores = _inverted(log_weights[None], np.ravel(shares))
+            return first.at_score(scores).reshape(size or ())
         a = np.broadcast_to(given[0], np.shape(given[0]) if size is None else size)
         blocks = np.array_split(a.ravel(), a.size // _BLOCK + 1)
         z = [_inverted(_log_slices(self.dist, x), rng.random(len(x))) for x in blocks]

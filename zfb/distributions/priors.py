@@ -35,27 +35,25 @@ def variable(
 ) -> Any:
     """Add a random variable with this prior to the model, or a constant for a number.
 
-    The `boundary` of its likelihood only guides the sampler.
+    The `boundary` of its likelihood affects only the sampler's transform.
     """
     prior = resolved(prior)
     if not isinstance(prior, Prior):
         return numbers(name, prior)
     dist = dist_of(prior)
     if not (isinstance(dist, ParametricDistribution) and dist.family.is_in_pymc and _is_tame(dist)):
-        return tabulated.variable(
-            name, prior.distribution.removeprefix("scipy."), dist, dims, boundary
-        )
+        label = prior.distribution.removeprefix("scipy.")
+        return tabulated.variable(name, label, dist, dims, boundary)
     family, parameters, options = dist.name, dist.parameters, {}
-    if "lower" in parameters:  # Uniform and Triangular, which moving leaves in the family
+    is_positive_t = dist == ParametricDistribution("StudentT", dist.values, (0, math.inf))
+    if "lower" in parameters:  # a shifted or stretched Uniform or Triangular is still one
         parameters = {key: dist.shift + dist.stretch * value for key, value in parameters.items()}
         options = {"default_transform": NormalInterval()} if family == "Uniform" else {}
-    elif dist == ParametricDistribution(
-        "StudentT", dist.values, (0, math.inf)
-    ) and not parameters.pop("mu"):
+    elif is_positive_t and not parameters.pop("mu"):
         family = "HalfStudentT"
     elif not dist.is_plain:
         return _truncated_variable(name, dist, dims)
-    elif family == "LogitNormal":  # PyMC gives it no transform, so NUTS would meet walls
+    elif family == "LogitNormal":  # PyMC gives it no transform, so NUTS would diverge at 0 and 1
         options = {"default_transform": pm.distributions.transforms.logodds}
     if boundary and dist.support == (0, math.inf):
         options = {"default_transform": BoundaryTransform(boundary)}
@@ -74,7 +72,7 @@ def pair(prior: Joint | tuple[PriorLike, PriorLike], dims: str | None = None) ->
 def _is_tame(dist: ParametricDistribution) -> bool:
     """Whether NUTS can follow the density on the log or logit scale.
 
-    It cannot if rounding puts draws on a bound, or if a long tail sits beside a steep wall, as
+    It cannot if rounding puts draws on a bound, or if one tail is long and the other steep, as
     with Gamma(0.1, 0.1): no one step size suits both.
     """
     if math.isinf(dist.support[0]):
@@ -89,19 +87,22 @@ def _is_tame(dist: ParametricDistribution) -> bool:
 
 def _truncated_variable(name: str, dist: ParametricDistribution, dims: str | None) -> Any:
     parameters = [numbers(f"{name}_{key}", value) for key, value in dist.parameters.items()]
-    uncut = ParametricDistribution(dist.name, dist.values, UNTRUNCATED, dist.shift, dist.stretch)
+    untruncated = ParametricDistribution(
+        dist.name, dist.values, UNTRUNCATED, dist.shift, dist.stretch
+    )
     frame = numbers(
-        f"{name}_frame", [dist.shift, dist.stretch, dist.mass, dist.quantile(0.5), *uncut.support]
+        f"{name}_frame",
+        [dist.shift, dist.stretch, dist.mass, dist.quantile(0.5), *untruncated.support],
     )
     low, high = frame[4], frame[5]
     if dist.name == "Pareto":
         low = frame[0] + frame[1] * parameters[1]
-    if dist.cut[0] > -math.inf:
-        low = pt.maximum(low, numbers(f"{name}_lower", dist.cut[0]))
-    if dist.cut[1] < math.inf:
-        high = pt.minimum(high, numbers(f"{name}_upper", dist.cut[1]))
+    if dist.bounds[0] > -math.inf:
+        low = pt.maximum(low, numbers(f"{name}_lower", dist.bounds[0]))
+    if dist.bounds[1] < math.inf:
+        high = pt.minimum(high, numbers(f"{name}_upper", dist.bounds[1]))
     inputs = [low, high, *(frame[i] for i in range(4)), *parameters]
-    label = ("Scaled" if dist.cut == UNTRUNCATED else "Truncated") + dist.name
+    label = ("Scaled" if dist.bounds == UNTRUNCATED else "Truncated") + dist.name
     op = TruncatedPriorRV(label, signature=f"{','.join(['()'] * len(inputs))}->()")
     has_end = [math.isfinite(end) for end in dist.support]
 

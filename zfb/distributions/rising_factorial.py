@@ -1,4 +1,4 @@
-"""log Gamma(x + n) - log Gamma(x), and the beta-binomial built on it, with their gradients."""
+"""The log rising factorial, log Gamma(x + n) - log Gamma(x), and the beta-binomial built on it."""
 
 import math
 
@@ -49,10 +49,8 @@ def _log_rising_factorial_slope(x: float, n: float) -> float:
 def _log_rising_factorial_loop(x: Array, n: Array) -> Array:
     result = np.empty((3, len(x)))
     for i in range(len(x)):
-        result[0, i], result[1, i] = (
-            _log_rising_factorial(x[i], n[i]),
-            _log_rising_factorial_slope(x[i], n[i]),
-        )
+        result[0, i] = _log_rising_factorial(x[i], n[i])
+        result[1, i] = _log_rising_factorial_slope(x[i], n[i])
         result[2, i] = digamma(x[i] + n[i])
     return result
 
@@ -69,9 +67,8 @@ def _beta_binomial_loop(k_all: Array, n_all: Array, alpha_all: Array, beta_all: 
         if n < alpha + k:
             rest = _log_rising_factorial(beta, n - k) - _log_rising_factorial(alpha + beta, n)
         else:
-            rest = _log_rising_factorial(beta, alpha) - _log_rising_factorial(
-                beta + (n - k), alpha + k
-            )
+            rest = _log_rising_factorial(beta, alpha)
+            rest -= _log_rising_factorial(beta + (n - k), alpha + k)
         result[0, i] = (
             _log_rising_factorial(n - k + 1, k)
             - _log_rising_factorial(1.0, k)
@@ -84,7 +81,5 @@ def _beta_binomial_loop(k_all: Array, n_all: Array, alpha_all: Array, beta_all: 
     return result
 
 
-log_rising_factorial, log_beta_binomial = (
-    operation(_log_rising_factorial_loop),
-    operation(_beta_binomial_loop),
-)
+log_rising_factorial = operation(_log_rising_factorial_loop)
+log_beta_binomial = operation(_beta_binomial_loop)

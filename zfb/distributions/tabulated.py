@@ -58,7 +58,7 @@ def _rows(dist: Distribution, boundary: Boundary | None) -> Array:
 
 
 def along(x: Any, xs: Any, ys: Any) -> tuple[Any, Any]:
-    """A broken line that is level beyond its ends, and the slope of the nearest piece."""
+    """Linear interpolation that is constant beyond its ends, and the slope of the nearest piece."""
     cell = pt.clip(pt.searchsorted(xs, pt.atleast_1d(x)) - 1, 0, xs.shape[0] - 2)
     cell = cell if x.ndim else cell[0]
     slope = (ys[cell + 1] - ys[cell]) / (xs[cell + 1] - xs[cell])

@@ -1,18 +1,4 @@
-"""Transforms that make a posterior easier for NUTS, without changing it.
-
-A uniform prior is logistic on the logit scale. NUTS takes longer steps in a normal, and its
-draws there are better than independent.
-
-After few failures the likelihood is flat for long lives, and falls off as exp(-(age / life)^shape).
-On the log scale that is steeper the greater the shape, so no one step size suits all shapes. But a
-steeper wall also stands nearer to the age, and asinh stretches just there.
-
-Given its parameters and the counts, such a variable is again Beta or Gamma. Each transform is a
-closed-form likeness of that distribution's quantile function, at the probability sigmoid(w), where
-w is a `bell.to_logit`. So the sampler meets nearly a standard normal whatever the parameters are.
-The counts only guide the map: with wrong ones, as after `pm.set_data`, the sampler is slower and
-the posterior the same.
-"""
+"""Transforms that make a posterior easier for NUTS, without changing it."""
 
 import math
 from typing import Any
@@ -25,8 +11,7 @@ from pymc.logprob.transforms import Transform
 from zfb.distributions.inputs import hidden
 from zfb.priors.distribution import Boundary
 
-# sigmoid(1.6 u + 0.05 u^3) is within 0.005 of the normal cdf. `bend` scales the cubic term.
-_LINEAR, _CUBIC = 1.6, 0.05
+_LINEAR, _CUBIC = 1.6, 0.05  # sigmoid(1.6 u + 0.05 u^3) is within 0.005 of the normal cdf
 # A shape near 0 puts real probability beyond what float64 can tell from 0, or from 1. There the
 # value stays at these ends, and the log Jacobian makes up what that takes from the density.
 _LOG_LEAST = -680.0
@@ -34,6 +19,7 @@ _MOST_HAZARD = 33.0
 
 
 def to_logit(u: Any, bend: Any = 1.0) -> Any:
+    """Map a standard normal to nearly a logistic variable. `bend` scales the cubic term."""
     return u * (_LINEAR + _CUBIC * bend * u**2)
 
 
@@ -42,13 +28,16 @@ def _log_stretch(u: Any, bend: Any = 1.0) -> Any:
 
 
 def from_logit(w: Any, bend: Any = 1.0) -> Any:
-    """The one real root of the cubic."""
+    """The logistic-to-normal transform, which is the one real root of that cubic."""
     reach = (_LINEAR / (3 * _CUBIC * bend)) ** 0.5
     return 2 * reach * pt.sinh(pt.arcsinh(1.5 * w / _LINEAR / reach) / 3)
 
 
 class NormalInterval(Interval):
-    """For a variable whose last two parameters are its ends, as a `pm.Uniform`'s are."""
+    """An interval transform under which a uniform prior is nearly normal, and not logistic.
+
+    NUTS takes longer steps in a normal. The variable's last two parameters must be its bounds.
+    """
 
     def __init__(self) -> None:
         super().__init__(bounds_fn=lambda *inputs: inputs[-2:])
@@ -66,16 +55,19 @@ class NormalInterval(Interval):
 
 
 class BoundaryTransform(Transform):
-    """log(x) = log(wall.value) + wall.width * sinh(u)."""
+    """log(x) = log(boundary.value) + boundary.width * sinh(u).
+
+    After few failures the likelihood is flat for long lives, and falls off for short ones as
+    exp(-(age / life)^shape). A greater shape makes the fall steeper, so no one step size suits all
+    shapes. But it also brings the fall nearer to the age, and this transform stretches that region.
+    """
 
     name = "wall"
     ndim_supp = 0
 
     def __init__(self, boundary: Boundary) -> None:
-        self.centre, self.width = (
-            hidden("wall", math.log(boundary.value)),
-            hidden("width", boundary.width),
-        )
+        self.centre = hidden("boundary", math.log(boundary.value))
+        self.width = hidden("width", boundary.width)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         return pt.arcsinh((pt.log(value) - self.centre) / self.width)
@@ -90,8 +82,12 @@ class BoundaryTransform(Transform):
 class _GammaLike:
     """x = width * softplus(offset + logit(sigmoid(w)^(1 / power))) is nearly Gamma(shape, scale).
 
-    The power gives the long left tail of a small shape. The softplus makes x linear in w on the
-    right, where a log transform meets a wall and diverges.
+    Here w is `to_logit` of the sampler's position. The power gives the long left tail of a small
+    shape. The softplus makes x linear in w on the right, where a log transform causes divergences.
+
+    Given its parameters and the counts, a Beta or Gamma variable is again Beta or Gamma. The
+    non-centering transforms follow that distribution's quantile function, so the sampler sees
+    nearly a standard normal. Wrong counts, as after `pm.set_data`, slow it but do not bias it.
     """
 
     def __init__(self, shape: Any, scale: Any) -> None:
@@ -119,7 +115,7 @@ class _GammaLike:
 
 
 class GuidedGamma(Transform):
-    """The `default_transform` of a `pm.Gamma` rate that is seen through Poisson counts.
+    """A non-centering `default_transform` for a `pm.Gamma` rate with Poisson counts.
 
     Parameters
     ----------
@@ -148,7 +144,7 @@ class GuidedGamma(Transform):
 
 
 class GuidedBeta(Transform):
-    """The `default_transform` of a `pm.Beta` probability that is seen through binomial counts.
+    """A non-centering `default_transform` for a `pm.Beta` probability with binomial counts.
 
     Parameters
     ----------

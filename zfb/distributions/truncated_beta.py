@@ -63,7 +63,7 @@ def log_stretch(x: Any) -> Any:
 
 
 class IntervalTransform(Transform):
-    """The sampler's map onto p's interval. Its inputs are a generator, a size and parameters.
+    """Maps the real line onto p's interval. Its inputs are a generator, a size and parameters.
 
     The guide's counts change how well NUTS mixes, not what it converges to.
     """
@@ -84,17 +84,17 @@ class IntervalTransform(Transform):
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         x = logit_of(value)
-        return from_interval(x, *self.stand_in(x, *inputs[2:]))
+        return from_interval(x, *self.approximation(x, *inputs[2:]))
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         x = logit_of(self.backward(value, *inputs))
-        slope = log_slope(value, *self.stand_in(x, *inputs[2:]))
+        slope = log_slope(value, *self.approximation(x, *inputs[2:]))
         return self.total(pt.specify_shape(slope, value.type.shape)) + self.total(log_stretch(x))
 
     def logit(self, value: Any, *parameters: Any) -> Any:
-        return to_interval(value, *self.stand_in(None, *parameters))
+        return to_interval(value, *self.approximation(None, *parameters))
 
-    def stand_in(self, x: Any, *parameters: Any) -> tuple[Any, ...]:
+    def approximation(self, x: Any, *parameters: Any) -> tuple[Any, ...]:
         """The shapes and the ends, as logits, of a truncated Beta that is near the posterior."""
         a, b, *ends = parameters
         return a + self.failed, b + self.survived, *(logit_of(end, is_end=True) for end in ends)
@@ -144,7 +144,7 @@ class TruncatedBetaRV(IntervalRV):
 
 
 class TruncatedBeta(Continuous):
-    """A Beta(alpha, beta) cut to (lower, upper), however far in a tail that is.
+    """A Beta(alpha, beta) truncated to (lower, upper), however far in a tail that is.
 
     Parameters
     ----------
@@ -184,7 +184,7 @@ class TruncatedBeta(Continuous):
 
 
 def logp(x: Any, a: Any, b: Any, low: Any, high: Any) -> Any:
-    """The log density of x = logit p, where p is Beta(a, b) cut to the logits (low, high)."""
+    """The log density of x = logit p, where p is Beta(a, b) truncated to the logits (low, high)."""
     kernel = a * logits.log_p(x, pt) + b * logits.log_p(-x, pt)
     density = kernel - operation(_log_normaliser_loop)(a, b, low, high)
     return pt.switch((x >= low) & (x <= high) & (low < high), density, -np.inf)

@@ -87,7 +87,7 @@ class MixtureCoordinate:
 
 
 class Axis:
-    """One hyperparameter, placed by its normal score z: the prior's quantile at Phi(z).
+    """One hyperparameter, whose coordinate z is its normal score: its prior's cdf is Phi(z).
 
     In z every prior is a standard normal, so an infinite range or an infinite density at an
     end needs no care, and the trapezoid rule converges faster than any power of its step.
@@ -114,11 +114,8 @@ class Axis:
     @property
     def span(self) -> float:
         """How far out a fixed rule goes."""
-        return (
-            self._map.limit
-            if isinstance(self._map, MixtureCoordinate)
-            else min(self.limit, SCORE_LIMIT)
-        )
+        is_mixture = isinstance(self._map, MixtureCoordinate)
+        return self.limit if is_mixture else min(self.limit, SCORE_LIMIT)
 
     def at_score(self, z: Array) -> Array:
         return 0 * z + self._map if isinstance(self._map, float) else self._map.at_score(z)
@@ -136,9 +133,8 @@ class Axis:
         """A polynomial density on a finite range needs far fewer nodes by Gauss's rule."""
         if isinstance(self.source, Range):
             return math.isfinite(self.source.high)
-        if not isinstance(self.source, ParametricDistribution) or math.isinf(
-            self.source.support[1]
-        ):
+        source = self.source
+        if not isinstance(source, ParametricDistribution) or math.isinf(source.support[1]):
             return False
         totals = [np.exp(self.by_gauss(n)[1]).sum() for n in GAUSS_SIZES[:2]]
         return all(abs(total - 1) < 1e-12 for total in totals)
@@ -167,11 +163,9 @@ class Axis:
 
     @cached_property
     def _map(self) -> float | Distribution | Range | MixtureCoordinate:
-        return (
-            _mixture_coordinate(self.source)
-            if isinstance(self.source, MixtureDistribution)
-            else self.source
-        )
+        if isinstance(self.source, MixtureDistribution):
+            return _mixture_coordinate(self.source)
+        return self.source
 
     @staticmethod
     def _by_parts(mixture: MixtureDistribution, refinement: int) -> Nodes:
@@ -190,7 +184,7 @@ class Rule:
 
 
 class Hyperprior:
-    """The prior of (a, b), and a ladder of ever finer rules over it."""
+    """The prior of (a, b), with a quadrature rule for each refinement level."""
 
     def __init__(self, pair: Pair) -> None:
         self.joint = pair if isinstance(pair, Joint) else None
@@ -293,10 +287,8 @@ class HyperMarginals:
             rule = self.hyperprior.product(nodes)
             weights = normalised(rule.log_weights + self.log_evidence(rule))
             weights = weights.reshape(len(weights), *(len(x) for x, _, _ in nodes))
-            self._tables[refinement] = (
-                nodes[self.index][0],
-                Tabulated(weights.sum(axis=2 - self.index)),
-            )
+            table = Tabulated(weights.sum(axis=2 - self.index))
+            self._tables[refinement] = nodes[self.index][0], table
         return self._tables[refinement]
 
 

@@ -39,18 +39,18 @@ def cdf(x: int, n: int, a: Array, b: Array) -> Array:
     # X <= x when q is under the (x + 1)th of n uniforms. Average over the narrower of the two.
     order = x + 1.0, float(n - x)
     result = betainc(a[:, None], b[:, None], betaincinv(*order, ndtr(_SCORES))) @ _WEIGHTS
-    narrow = _variance(a, b) < _variance(*order)
+    narrow = beta_variance(a, b) < beta_variance(*order)
     q = betaincinv(a[narrow, None], b[narrow, None], ndtr(_SCORES))
     result[narrow] = 1 - betainc(*order, q) @ _WEIGHTS
     return result
 
 
-def _variance(a: Array | float, b: Array | float) -> Array | float:
+def beta_variance(a: Array | float, b: Array | float) -> Array | float:
     return a / (a + b) * b / (a + b) / (a + b + 1)
 
 
 def exact_cdf(x: int, n: int, a: Fraction, b: Fraction) -> Fraction:
-    """The same in exact fractions, to settle ties."""
+    """The same in exact fractions, to resolve ties."""
     term = Fraction(1)
     if a.denominator == 1:  # the product over the lot telescopes
         for j in range(int(a)):

@@ -97,7 +97,7 @@ class OnLogScale:
 
 
 class MixturePosterior:
-    """One marginal posterior for each row. `components(rung)` gives weights and distributions."""
+    """A marginal for each row. `components(refinement)` gives weights and distributions."""
 
     def __init__(
         self,
@@ -131,12 +131,10 @@ class MixturePosterior:
         return self.refine(cdf, absolute=True)
 
     def refine(self, statistic: Callable[[Array, Any], Array], absolute: bool = False) -> Array:
-        return self.accuracy.refine(
-            lambda refinement: statistic(*self.components(refinement)),
-            self.refinements,
-            self.tolerance,
-            absolute,
-        )
+        def at_level(refinement: Any) -> Array:
+            return statistic(*self.components(refinement))
+
+        return self.accuracy.refine(at_level, self.refinements, self.tolerance, absolute)
 
     def judged(self, x: Array, probability: float) -> Array:
         """The scale on which a quantile's error is judged: relative to the value, less far out."""
@@ -152,12 +150,7 @@ class MixturePosterior:
             found[:] = x, parts
             return self.judged(x, probability)
 
-        self.accuracy.refine(
-            lambda refinement: solve(*self.components(refinement)),
-            self.refinements,
-            self.tolerance,
-            absolute=True,
-        )
+        self.refine(solve, absolute=True)
         return found[0], found[1].to_value(found[0])
 
 

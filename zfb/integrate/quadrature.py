@@ -13,8 +13,8 @@ from zfb.values import Array
 
 TOLERANCE = 1e-8  # relative, for failure probabilities and their limits
 COARSE_TOLERANCE = 2e-4  # for what is read off a grid
+LOG_RANGE = 200.0  # `smallest_positive` searches from exp(-200) to exp(200)
 Refinement = TypeVar("Refinement")
-LOG_RANGE = 200.0
 
 
 class Accuracy:

@@ -43,12 +43,12 @@ def log_beta_ratio(a: Array, b: Array, add_a: Array | float, add_b: Array | floa
     # Where the prior outweighs the data, the two terms above are huge and nearly equal.
     strong = np.minimum(a, b) > np.maximum(add_a + add_b, 1e3)
     if strong.any():
-        rising = (
+        by_factorials = (
             log_rising_factorial(a, add_a)
             + log_rising_factorial(b, add_b)
             - log_rising_factorial(a + b, add_a + add_b)
         )
-        return np.where(strong, rising, ratio)
+        return np.where(strong, by_factorials, ratio)
     return ratio
 
 

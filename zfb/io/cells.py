@@ -69,7 +69,7 @@ def decimal_mark(columns: Iterable[tuple[str, list[Cell], bool]], delimiter: str
                 open_question = RowError(
                     index,
                     f"{cell!r} in {title!r} could be {fits['.']:g} or {fits[',']:g}. "
-                    "Settle it with --decimal point or --decimal comma.",
+                    "Resolve it with --decimal point or --decimal comma.",
                 )
     if len(evidence) == 2:
         raise InputError(

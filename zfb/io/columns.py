@@ -19,7 +19,7 @@ _SAME_UNIT = {"hr": "h", "hour": "h", "sec": "", "second": "", "minute": "min", 
 
 @dataclass(frozen=True)
 class Options:
-    """What the user has settled."""
+    """The user's choices about how to read the table."""
 
     chosen: dict[str, str] = field(default_factory=dict)
     decimal: str | None = None

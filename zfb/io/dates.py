@@ -68,7 +68,7 @@ def read(columns: Columns, roles: list[str]) -> tuple[dict[str, Array], float]:
                 raise RowError(
                     index,
                     f"{what} could be {written(first[cell])} or {written(last[cell])}. "
-                    "Settle it with --dates day-first or --dates month-first.",
+                    "Resolve it with --dates day-first or --dates month-first.",
                 )
     columns.heeded |= {"as_of", "dates"}
     read = {

@@ -1,4 +1,4 @@
-"""Refuse a table that could be read in two ways, and say how to settle it."""
+"""Refuse a table that could be read in two ways, and say how to resolve it."""
 
 import re
 

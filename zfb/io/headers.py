@@ -160,24 +160,24 @@ def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
             matches = [position]
         for position in matches:
             assign(role, position)
-    settled = set(chosen)
+    resolved = set(chosen)
     if any(chosen.get(role, NO_COLUMN) != NO_COLUMN for role in OUTCOMES):
-        settled |= set(OUTCOMES)
+        resolved |= set(OUTCOMES)
     if roles.positions.keys() & _TIMES:
-        settled.add("time")
+        resolved.add("time")
 
     roles.dialect, claimed = _dialect(row[:_WIDEST])
     for position, title in list(free.items()):
         named = claimed.get(plain(title)) or names.role_of(title)
-        if named and named not in settled:
+        if named and named not in resolved:
             assign(named, position)
         elif named:
             del free[position]
-    settled |= roles.positions.keys()
-    if settled & set(OUTCOMES):
-        settled |= {"failed", "failures"}
+    resolved |= roles.positions.keys()
+    if resolved & set(OUTCOMES):
+        resolved |= {"failed", "failures"}
     for position, title in list(free.items()) if by_second_names else ():
-        if (named := names.role_of(title, is_second=True)) and named not in settled:
+        if (named := names.role_of(title, is_second=True)) and named not in resolved:
             assign(named, position)
             roles.by_second_name.add(named)
     return roles

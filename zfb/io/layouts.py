@@ -169,13 +169,13 @@ def _entry(columns: Columns) -> Array:
 
 def _informative(columns: Columns, lives: ReadLives, last_seen: Array, entry: Array) -> Array:
     """The rows that say something. A test table's empty rows are inspections, up to its last."""
-    is_unwatched = np.isinf(lives.end) & (last_seen == entry)
-    has_units = (lives.count > 0) & ~is_unwatched
+    is_unobserved = np.isinf(lives.end) & (last_seen == entry)
+    has_units = (lives.count > 0) & ~is_unobserved
     if not has_units.any():
         return np.arange(len(entry))  # for LifeData to say what is wrong
-    if dropped := lives.count[is_unwatched].sum():
-        when = "at entry" if entry[is_unwatched].any() else "at time 0"
+    if dropped := lives.count[is_unobserved].sum():
+        when = "at entry" if entry[is_unobserved].any() else "at time 0"
         columns.notes.append(f"dropped {plural(dropped, 'survivor')} last seen {when}")
     if lives.layout == counted.LAYOUT:
-        return np.flatnonzero(~is_unwatched & (last_seen <= last_seen[has_units].max()))
+        return np.flatnonzero(~is_unobserved & (last_seen <= last_seen[has_units].max()))
     return np.flatnonzero(has_units)

@@ -93,7 +93,7 @@ def intervals(columns: Columns) -> ReadLives:
 
 
 def _is_counting_process(columns: Columns, start: Array, end: Array, status: Array) -> bool:
-    """R's start and stop are when a unit was watched, and its event is at the stop."""
+    """R's start and stop are when a unit was observed, and its event is at the stop."""
     is_r = plain(columns.title("end")).endswith("stop") and "end" not in columns.chosen
     are_spans = np.all(np.isfinite(end) & (start < end) & (status <= FAILED))
     return bool(is_r and are_spans and "entry" not in columns)
@@ -104,16 +104,8 @@ def _intervals(columns: Columns, start: Array, end: Array, status: Array | None)
     if status is not None:
         has_one_time = is_open | is_point | np.isnan(start)
         time = np.where(is_open, start, end)
-        fits = np.choose(
-            status,
-            [
-                has_one_time,
-                ~is_open,
-                has_one_time,
-                has_one_time | (start == 0),
-                ~is_open & ~is_point,
-            ],
-        )
+        fits_found, is_interval = has_one_time | (start == 0), ~is_open & ~is_point
+        fits = np.choose(status, [has_one_time, ~is_open, has_one_time, fits_found, is_interval])
         rows.require(fits, lambda i: _disagreement(columns, status[i], is_open[i]))
         start = np.choose(status, [time, start, time, 0 * time, start])
         end = np.where(status == SURVIVED, np.inf, time)
@@ -125,7 +117,7 @@ def _disagreement(columns: Columns, status: int, is_open: bool) -> str:
     if status == SURVIVED:
         return (
             "the status disagrees with the end: a survivor has its last time as start and an "
-            "empty end. If the start is the age at which watching began, add "
+            "empty end. If the start is the age at which observation began, add "
             f"{columns.flag('entry', 'start')} {columns.flag('time', 'end')}; if it is the "
             f"inspection before, {columns.flag('start', 'start')} {columns.flag('time', 'end')}."
         )

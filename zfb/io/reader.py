@@ -67,7 +67,7 @@ def read(
     columns : dict, optional
         The header for a role, as in ``{"time": "Laufzeit"}``; "none" leaves a role out.
     decimal : {"point", "comma"}, optional
-        The decimal mark, where the file does not settle it.
+        The decimal mark, where the file leaves it ambiguous.
     kind : {"life", "units", "exposure"}, optional
         What to read the file as; by default the columns decide.
     codes : dict or str, optional
@@ -76,7 +76,7 @@ def read(
     as_of : str or datetime.date, optional
         The day on which units with no end date were last known to work.
     dates : {"day-first", "month-first"}, optional
-        How to read 03/04/2024, where the file does not settle it.
+        How to read 03/04/2024, where the file leaves it ambiguous.
     inspected_once : bool, default False
         Each unit was seen only at its time, so a failure lies anywhere before that.
     encoding : str, optional

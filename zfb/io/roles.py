@@ -1,4 +1,4 @@
-"""Settle the roles that a header alone leaves open, from the other headers and the cells."""
+"""Resolve the roles that a header alone leaves open, from the other headers and the cells."""
 
 import re
 
@@ -107,11 +107,8 @@ def _resolve_dates(columns: Columns) -> None:
         for role in {"installed", "removed", "failure_time"} - columns.chosen.keys():
             columns.drop(role)
         return
-    if (
-        "start" in columns
-        and "installed" not in columns
-        and dates.holds_dates(columns.peek("start"))
-    ):
+    has_only_start = "start" in columns and "installed" not in columns
+    if has_only_start and dates.holds_dates(columns.peek("start")):
         columns.recast("start", "installed")
     if "installed" in columns:
         columns.drop("time")

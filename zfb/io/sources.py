@@ -20,23 +20,25 @@ from openpyxl.xml.functions import iterparse
 
 from zfb.errors import InputError, unknown
 
-MAX_ROWS = 2_000_000
-MAX_CELLS = 30_000_000
-HEAD_ROWS = 60
-TOO_LARGE = "Merge equal rows and give their number in a count column."
-_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 Cell = str | float  # stripped text, or a number where the source has them
 Row = list[Cell]
+
+HEAD_ROWS = 60  # the header and the delimiter are looked for in these
+MAX_ROWS = 2_000_000
+MAX_CELLS = 30_000_000
+MAX_BYTES = 200 * 2**20
+TOO_LARGE = "Merge equal rows and give their number in a count column."
+CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "mac_roman"]
+
 MAX_UNPACKED_BYTES = 400 * 2**20
 MAX_LOADED_BYTES = 60 * 2**20  # the parts of a workbook that are not streamed
 MAX_PACKING_RATIO = 100
+_ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 _WORTH_A_LOOK = re.compile(rb"""[<:]f[ />]|mergeCell|hidden=.[1t]|t=["']e["']""")
 _NO_VALUE = (
     "is a formula with no stored value. Open the workbook in a spreadsheet program, "
     "recalculate it and save it, or type the value in."
 )
-MAX_BYTES = 200 * 2**20
-CODE_PAGES = ["cp1252", "cp1250", "cp1251", "gb18030", "cp932", "cp949", "big5", "mac_roman"]
 
 
 class Unreadable(str):
@@ -61,6 +63,47 @@ class Sheet:
         width = max(map(len, rows))
         columns = zip(*(row + [""] * (width - len(row)) for row in rows), strict=True)
         return collect(enumerate(map(list, columns), 1), "column", self.delimiter, self.notes)
+
+
+def from_frame(frame: object) -> Sheet:
+    """Take the cells of a DataFrame, or of a dict of columns."""
+    import pandas as pd
+
+    if not isinstance(frame, Iterable):
+        raise InputError(f"give a path, a DataFrame or a dict of columns, not {frame!r}.")
+    try:
+        table = pd.DataFrame(frame)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the columns do not make a table ({error}).") from None
+    if isinstance(table.columns, pd.RangeIndex):
+        table.columns = [f"column {number + 1}" for number in range(table.shape[1])]
+    if not pd.api.types.is_integer_dtype(table.index) or any(table.index.names):
+        table = table.reset_index(allow_duplicates=True)
+    cells = table.astype(object).where(table.notna(), "").to_numpy().tolist()
+    return collect(enumerate(map(clean, [list(map(str, table.columns)), *cells])), "row")
+
+
+def from_file(
+    path: str, sheet: str | None, encoding: str | None, score: Callable[[Sheet], int]
+) -> Iterator[Sheet]:
+    """Read a workbook or delimited text; `score` rates how well a delimiter splits it."""
+    content = _content(path)
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_sheets(content, sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("this is an .xls or a password-protected workbook. Save it as .xlsx.")
+    if sheet is not None:
+        raise InputError("only a workbook has sheets, and this is a text file.")
+    text, notes = _guess_text(content) if encoding is None else (_text(content, encoding), [])
+    if "\0" in text:
+        raise InputError("this is neither text (CSV, TSV) nor an .xlsx workbook.")
+    text = re.sub("[\ufeff\u200b]", "", text)
+    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if text.count("\n") > MAX_ROWS:
+        raise too_many_rows()
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    delimiter = declared[1] if declared else _delimiter(text, score)
+    return iter([collect(_split(text, delimiter, strict=True), "line", delimiter, notes)])
 
 
 def clean(row: Iterable[object]) -> Row:
@@ -97,16 +140,105 @@ def too_many_rows() -> InputError:
     return InputError(f"more than {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. {TOO_LARGE}")
 
 
+def _delimiter(text: str, score: Callable[[Sheet], int]) -> str:
+    heads = {mark: collect(islice(_split(text, mark), HEAD_ROWS)) for mark in ",;\t| "}
+    spaced = heads.pop(" ")
+    best = max(heads, key=lambda mark: score(heads[mark]))
+    # The words of "Time to failure" look like three headers, so spaces are the last resort.
+    last, last_spaced = (sheet.rows[-1] if sheet.rows else [] for sheet in (heads[best], spaced))
+    is_spaced = len(last) == 1 < len(last_spaced) and score(spaced) >= score(heads[best])
+    only_spaces_work = len(last_spaced) > 1 and score(heads[best]) < 2 <= score(spaced) / 2
+    return " " if is_spaced or only_spaces_work else best
+
+
+def _content(path: str) -> bytes:
+    try:
+        if path == "-":
+            content = sys.stdin.buffer.read(MAX_BYTES + 1)
+        else:
+            with Path(path).open("rb") as file:
+                content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}.") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"the file is larger than {MAX_BYTES >> 20} MB. {TOO_LARGE}")
+    return content
+
+
+def _text(content: bytes, encoding: str) -> str:
+    try:
+        return content.decode(encoding)
+    except UnicodeError as error:
+        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        raise InputError(f"line {line} is not {encoding}. Try another --encoding.") from None
+    except (LookupError, TypeError, ValueError):
+        raise InputError(
+            f"unknown encoding {encoding!r}. Common ones are utf-8, {', '.join(CODE_PAGES)}."
+        ) from None
+
+
+def _guess_text(content: bytes) -> tuple[str, list[str]]:
+    head = content[:200]
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    else:
+        encoding = "utf-8"
+    notes = []
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        from charset_normalizer import from_bytes
+
+        # A few letters cannot tell code pages apart, so the commonest one wins a near tie.
+        matches = list(from_bytes(content, cp_isolation=CODE_PAGES, threshold=1.0))
+        least_chaos = min((match.chaos for match in matches), default=0)
+        fitting = {
+            page
+            for match in matches
+            if match.chaos <= least_chaos + 0.1
+            for page in match.could_be_from_charset
+        }
+        encoding = next((page for page in CODE_PAGES if page in fitting), "latin-1")
+        text = content.decode(encoding, errors="replace")
+        notes = [f"text read as {encoding}, a guess that --encoding overrules"]
+    return text, notes
+
+
+def _split(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[int, Row]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    start = 1
+    try:
+        for row in reader:
+            if strict and reader.line_num > start:
+                _refuse_swallowed_rows(row, start, delimiter)
+            yield start, [cell.strip() for cell in row]
+            start = reader.line_num + 1
+    except csv.Error as error:
+        if strict:
+            raise InputError(f"line {start}: {error}.") from None
+
+
+def _refuse_swallowed_rows(row: list[str], line: int, delimiter: str) -> None:
+    """A quote left open in a note would silently take the rows below into that note."""
+    a_row = re.compile(rf"\n(.*{re.escape(delimiter)})? *\d[\d.,]* *{re.escape(delimiter)}")
+    if any(a_row.search(cell) for cell in row):
+        raise InputError(f"line {line}: a quotation mark is not closed before the next row.")
+
+
 @dataclass
 class _Marks:
-    """Rows and columns count from 1."""
+    """What openpyxl's values leave out of a sheet. Rows and columns count from 1."""
 
     faults: dict[int, dict[int, str]] = field(default_factory=dict)
     merges: list[tuple[int, int, int, int]] = field(default_factory=list)
     hidden: set[int] = field(default_factory=set)
 
 
-def sheets(content: bytes, name: str | None) -> Iterator[Sheet]:
+def _workbook_sheets(content: bytes, name: str | None) -> Iterator[Sheet]:
     """The sheet of that name, or else each visible one."""
     with _reading():
         _refuse_bomb(content)
@@ -214,136 +346,3 @@ def _refuse_bomb(content: bytes) -> None:
             f"the workbook unpacks to {unpacked >> 20} MB, which is too much. "
             "Save the sheet as CSV."
         )
-
-
-def from_frame(frame: object) -> Sheet:
-    """Take the cells of a DataFrame, or of a dict of columns."""
-    import pandas as pd
-
-    if not isinstance(frame, Iterable):
-        raise InputError(f"give a path, a DataFrame or a dict of columns, not {frame!r}.")
-    try:
-        table = pd.DataFrame(frame)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the columns do not make a table ({error}).") from None
-    if isinstance(table.columns, pd.RangeIndex):
-        table.columns = [f"column {number + 1}" for number in range(table.shape[1])]
-    if not pd.api.types.is_integer_dtype(table.index) or any(table.index.names):
-        table = table.reset_index(allow_duplicates=True)
-    cells = table.astype(object).where(table.notna(), "").to_numpy().tolist()
-    return collect(enumerate(map(clean, [list(map(str, table.columns)), *cells])), "row")
-
-
-def from_file(
-    path: str, sheet: str | None, encoding: str | None, score: Callable[[Sheet], int]
-) -> Iterator[Sheet]:
-    """Read a workbook or delimited text; `score` rates how well a delimiter splits it."""
-    content = _content(path)
-    if content.startswith(b"PK\x03\x04"):
-        return sheets(content, sheet)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("this is an .xls or a password-protected workbook. Save it as .xlsx.")
-    if sheet is not None:
-        raise InputError("only a workbook has sheets, and this is a text file.")
-    text, notes = _guess_text(content) if encoding is None else (_text(content, encoding), [])
-    if "\0" in text:
-        raise InputError("this is neither text (CSV, TSV) nor an .xlsx workbook.")
-    text = re.sub("[\ufeff\u200b]", "", text)
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if text.count("\n") > MAX_ROWS:
-        raise too_many_rows()
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    delimiter = declared[1] if declared else _delimiter(text, score)
-    return iter([collect(_split(text, delimiter, strict=True), "line", delimiter, notes)])
-
-
-def _delimiter(text: str, score: Callable[[Sheet], int]) -> str:
-    heads = {mark: collect(islice(_split(text, mark), HEAD_ROWS)) for mark in ",;\t| "}
-    spaced = heads.pop(" ")
-    best = max(heads, key=lambda mark: score(heads[mark]))
-    # The words of "Time to failure" look like three headers, so spaces are the last resort.
-    last, last_spaced = (sheet.rows[-1] if sheet.rows else [] for sheet in (heads[best], spaced))
-    is_spaced = len(last) == 1 < len(last_spaced) and score(spaced) >= score(heads[best])
-    return (
-        " "
-        if is_spaced or (len(last_spaced) > 1 and score(heads[best]) < 2 <= score(spaced) / 2)
-        else best
-    )
-
-
-def _content(path: str) -> bytes:
-    try:
-        if path == "-":
-            content = sys.stdin.buffer.read(MAX_BYTES + 1)
-        else:
-            with Path(path).open("rb") as file:
-                content = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}.") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"the file is larger than {MAX_BYTES >> 20} MB. {TOO_LARGE}")
-    return content
-
-
-def _text(content: bytes, encoding: str) -> str:
-    try:
-        return content.decode(encoding)
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} is not {encoding}. Try another --encoding.") from None
-    except (LookupError, TypeError, ValueError):
-        raise InputError(
-            f"unknown encoding {encoding!r}. Common ones are utf-8, {', '.join(CODE_PAGES)}."
-        ) from None
-
-
-def _guess_text(content: bytes) -> tuple[str, list[str]]:
-    head = content[:200]
-    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif head.count(0) > len(head) / 4:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    else:
-        encoding = "utf-8"
-    notes = []
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        from charset_normalizer import from_bytes
-
-        # A few letters cannot tell code pages apart, so the commonest one wins a near tie.
-        matches = list(from_bytes(content, cp_isolation=CODE_PAGES, threshold=1.0))
-        least_chaos = min((match.chaos for match in matches), default=0)
-        fitting = {
-            page
-            for match in matches
-            if match.chaos <= least_chaos + 0.1
-            for page in match.could_be_from_charset
-        }
-        encoding = next((page for page in CODE_PAGES if page in fitting), "latin-1")
-        text = content.decode(encoding, errors="replace")
-        notes = [f"text read as {encoding}, a guess that --encoding overrules"]
-    return text, notes
-
-
-def _split(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[int, Row]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    start = 1
-    try:
-        for row in reader:
-            if strict and reader.line_num > start:
-                _refuse_swallowed_rows(row, start, delimiter)
-            yield start, [cell.strip() for cell in row]
-            start = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"line {start}: {error}.") from None
-
-
-def _refuse_swallowed_rows(row: list[str], line: int, delimiter: str) -> None:
-    """A quote left open in a note would silently take the rows below into that note."""
-    a_row = re.compile(rf"\n(.*{re.escape(delimiter)})? *\d[\d.,]* *{re.escape(delimiter)}")
-    if any(a_row.search(cell) for cell in row):
-        raise InputError(f"line {line}: a quotation mark is not closed before the next row.")

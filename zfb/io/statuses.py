@@ -122,7 +122,7 @@ def _column(columns: Columns, role: str) -> Array:
     meaning = {cell: codes.get(_key(cell), WORDS.get(plain(cell))) for cell in distinct}
     for cell in distinct:
         if meaning[cell] is None:
-            raise _unsettled(columns, role, column, cell)
+            raise _unknown_status(columns, role, column, cell)
     return cells.mapped(column, meaning.get)
 
 
@@ -160,7 +160,7 @@ def _program(columns: Columns) -> str | None:
     return "R" if is_surv or (title == "status" and {"stop", "tstop"} & set(titles)) else None
 
 
-def _unsettled(columns: Columns, role: str, column: list[Cell], cell: Cell) -> InputError:
+def _unknown_status(columns: Columns, role: str, column: list[Cell], cell: Cell) -> InputError:
     title, distinct = columns.title(role), set(column)
     if role == "status" and all(cells.as_flag(value) is not None for value in distinct):
         return InputError(

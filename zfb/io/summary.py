@@ -50,9 +50,9 @@ def in_words(reading: Reading, most: int) -> list[str]:
             for name, value in row.items()
             if name not in _LIFE and value == value != "" and (name != "mode" or end == end)
         ]
-        scheme = f", watched from {entry:.10g}{unit}" if entry else ""
+        entered = f", observed from {entry:.10g}{unit}" if entry else ""
         sentences.append(
-            f"{count:,} {what}{unit}{scheme}" + f" ({', '.join(labels)})" * bool(labels)
+            f"{count:,} {what}{unit}{entered}" + f" ({', '.join(labels)})" * bool(labels)
         )
     return sentences
 

@@ -80,8 +80,8 @@ def refuse_hidden_times(columns: Columns, last_seen: Array) -> None:
         elif "entry" not in columns.chosen and _may_be_ages(columns, position, values, last_seen):
             as_start = f"{columns.flag('start', position)} for the second, "
             raise InputError(
-                f"{title!r} may be the age at which watching began, or the start of an interval. "
-                f"Add {columns.flag('entry', position)} for the first, "
+                f"{title!r} may be the age at which observation began, or the start of an "
+                f"interval. Add {columns.flag('entry', position)} for the first, "
                 f"{as_start * ('time' in columns)}{flag('entry')} if it is neither."
             )
 

@@ -109,44 +109,6 @@ class LotPlan:
         return f"{self.decision.capitalize()} the lot: {found}, {self.allowed_defects} allowed."
 
 
-def _procedures(plan: LotPlan) -> tuple[Procedure, Procedure | None]:
-    """The whole procedure; and what it would be without `max_risk`, if that was given."""
-    whole, unguarded = plan._procedure, plan._unguarded  # noqa: SLF001
-    if whole is None:
-        raise InputError(f"The whole procedure was not worked out, since {TOO_LARGE}.")
-    return whole, unguarded
-
-
-def decisions(plan: LotPlan) -> Table:
-    rows: list[tuple[int, ...]] = []
-    for failed, (tested, further, _) in enumerate(_procedures(plan)[0].stages):
-        total = tested + further
-        first = np.flatnonzero(np.diff(total, prepend=-1))
-        last = np.r_[first[1:], len(total)][: len(first)] - 1
-        rows += zip([failed] * len(first), tested[first], tested[last], total[first], strict=True)
-    return from_rows(("defects", "found_from", "found_to", "accept_at"), rows)
-
-
-def characteristic(plan: LotPlan, defects: Iterable[int] | int | None = None) -> Table:
-    whole, unguarded = _procedures(plan)
-    if defects is None:
-        allowed = plan.allowed_defects
-        beyond = allowed + np.geomspace(1, max(allowed, 8), 8).round()
-        chosen = np.unique(np.r_[np.linspace(0, allowed, 7).round(), beyond, allowed + 2])
-        defects = chosen[chosen <= plan.size]
-    listed = defects if isinstance(defects, Iterable) else [defects]
-    counts = [as_count("defects", x, most=plan.size) for x in listed]
-    table = {
-        "defects": np.array(counts),
-        "acceptance": np.array([whole.acceptance(x) for x in counts]),
-        "expected_units": np.array([whole.expected_units(x) for x in counts]),
-    }
-    if unguarded:
-        units = [unguarded.expected_units(x) for x in counts]
-        table["extra_units"] = table["expected_units"] - units
-    return table
-
-
 def lot(
     size: int,
     reliability: float,
@@ -252,6 +214,44 @@ def lot(
         _procedure=actual,
         _unguarded=unguarded,
     )
+
+
+def _procedures(plan: LotPlan) -> tuple[Procedure, Procedure | None]:
+    """The whole procedure; and what it would be without `max_risk`, if that was given."""
+    whole, unguarded = plan._procedure, plan._unguarded  # noqa: SLF001
+    if whole is None:
+        raise InputError(f"The whole procedure was not worked out, since {TOO_LARGE}.")
+    return whole, unguarded
+
+
+def decisions(plan: LotPlan) -> Table:
+    rows: list[tuple[int, ...]] = []
+    for failed, (tested, further, _) in enumerate(_procedures(plan)[0].stages):
+        total = tested + further
+        first = np.flatnonzero(np.diff(total, prepend=-1))
+        last = np.r_[first[1:], len(total)][: len(first)] - 1
+        rows += zip([failed] * len(first), tested[first], tested[last], total[first], strict=True)
+    return from_rows(("defects", "found_from", "found_to", "accept_at"), rows)
+
+
+def characteristic(plan: LotPlan, defects: Iterable[int] | int | None = None) -> Table:
+    whole, unguarded = _procedures(plan)
+    if defects is None:
+        allowed = plan.allowed_defects
+        beyond = allowed + np.geomspace(1, max(allowed, 8), 8).round()
+        chosen = np.unique(np.r_[np.linspace(0, allowed, 7).round(), beyond, allowed + 2])
+        defects = chosen[chosen <= plan.size]
+    listed = defects if isinstance(defects, Iterable) else [defects]
+    counts = [as_count("defects", x, most=plan.size) for x in listed]
+    table = {
+        "defects": np.array(counts),
+        "acceptance": np.array([whole.acceptance(x) for x in counts]),
+        "expected_units": np.array([whole.expected_units(x) for x in counts]),
+    }
+    if unguarded:
+        units = [unguarded.expected_units(x) for x in counts]
+        table["extra_units"] = table["expected_units"] - units
+    return table
 
 
 def _results(

@@ -18,6 +18,35 @@ Given = dict[str, float | None]
 Values = dict[str, float]
 
 
+@dataclass(frozen=True)
+class Request:
+    """`given` holds the quantities of which one is left out; `acceptable` is a hazard."""
+
+    name: str
+    given: Given
+    failures: int | None
+    consumer_risk: float | None
+    producer_risk: float | None
+    acceptable: float | None
+    trial_of: Callable[[Values], Trial]
+    completed: Callable[[Values], Values]  # adds the quantities that only this kind of plan has
+
+
+def make_plan(request: Request, risks: Risks, has_classical: bool = True) -> Plan:
+    request = _checked(request)
+    plan = _plan(request, risks)
+    if risks.text is None or not has_classical:
+        return plan
+    # Classical risks are taken at two points, so with one point only the consumer's can be held.
+    one_risk = replace(request, producer_risk=None)
+    if request.producer_risk and plan.solved_for in SIZES:
+        one_risk = replace(one_risk, failures=plan.failures)
+    for classical in [request] * bool(request.producer_risk and request.acceptable) + [one_risk]:
+        with suppress(InputError):
+            return replace(plan, classical=_plan(classical, Risks()))
+    return plan
+
+
 def solve(
     given: Given,
     failures: int | None,
@@ -82,35 +111,6 @@ def _checked_size(name: str, value: float) -> float:
     if name in ("reliability", "confidence"):
         return as_probability(name, value)
     return as_count(name, value, least=1) if name == "units" else as_number(name, value, above=0)
-
-
-@dataclass(frozen=True)
-class Request:
-    """`given` holds the quantities of which one is left out; `acceptable` is a hazard."""
-
-    name: str
-    given: Given
-    failures: int | None
-    consumer_risk: float | None
-    producer_risk: float | None
-    acceptable: float | None
-    trial_of: Callable[[Values], Trial]
-    completed: Callable[[Values], Values]  # adds the quantities that only this kind of plan has
-
-
-def make_plan(request: Request, risks: Risks, has_classical: bool = True) -> Plan:
-    request = _checked(request)
-    plan = _plan(request, risks)
-    if risks.text is None or not has_classical:
-        return plan
-    # Classical risks are taken at two points, so with one point only the consumer's can be held.
-    one_risk = replace(request, producer_risk=None)
-    if request.producer_risk and plan.solved_for in SIZES:
-        one_risk = replace(one_risk, failures=plan.failures)
-    for classical in [request] * bool(request.producer_risk and request.acceptable) + [one_risk]:
-        with suppress(InputError):
-            return replace(plan, classical=_plan(classical, Risks()))
-    return plan
 
 
 def _checked(request: Request) -> Request:

@@ -1,9 +1,7 @@
 """The rules for how many more units of a lot must pass, and every way that the test can go.
 
-The rules are Jeon and Ahn's equations A8 to A10.
-
-Floats find each size, and exact fractions settle it where a probability is within rounding of
-the confidence level. A probability exactly on the level passes.
+The rules are Jeon and Ahn's equations A8 to A10. Floats find each size, and exact fractions resolve
+it where a probability is within rounding of the confidence level. One exactly on the level passes.
 
 All orders of k defects among the first m units are equally likely, whatever the lot holds. So
 one pass finds, for each (m, k), the share of those orders in which the procedure gets there;
@@ -85,9 +83,8 @@ def _draws_to_find(lot: Array, marked: int, risk: Fraction) -> Array:
     def is_enough(rows: Array, n: Array) -> Array:
         fewer, units = np.minimum(n, marked), lot[rows]
         spare = np.maximum(units - n - marked + 1.0, 1)
-        log_miss = log_rising_factorial(spare, fewer) - log_rising_factorial(
-            units - fewer + 1.0, fewer
-        )
+        log_miss = log_rising_factorial(spare, fewer)
+        log_miss -= log_rising_factorial(units - fewer + 1.0, fewer)
         enough = (log_miss <= log_risk) | (n >= most[rows])
         for i in np.flatnonzero((np.abs(log_miss - log_risk) < _TIE) & (n < most[rows])):
             total, m = int(units[i]), int(fewer[i])

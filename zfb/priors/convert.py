@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from numbers import Real
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -72,7 +72,7 @@ class Mixture(MixedPrior):
     """
 
     def __init__(self, weights: Iterable[float | str], parts: Iterable[PriorLike]) -> None:
-        listed = [
+        listed: list[list[Any]] = [
             list(given) if np.iterable(given) and not isinstance(given, str) else []
             for given in (weights, parts)
         ]

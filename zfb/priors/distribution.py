@@ -14,13 +14,13 @@ from zfb.values import Array
 MAX_SCORE = 37.0  # a tail of 1e-300
 LOG_ROOT_TAU = math.log(2 * math.pi) / 2
 _MAX_KNOTS = 20_000
-Curve = Callable[..., Array]
 TINY = 1e-300
+Curve = Callable[..., Array]
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Takes x in (low, high) to a free value y on the whole line, which rises with it."""
+    """An increasing map from x in (low, high) to an unconstrained, or free, value y."""
 
     low: float
     high: float
@@ -99,7 +99,7 @@ class Distribution:
 
     @cached_property
     def knots(self) -> tuple[Array, Array]:
-        """Rising scores and their free values, so close that straight lines can join them."""
+        """Increasing scores and their free values, so close that straight lines can join them."""
         scale = self.scale
         y = np.unique(scale.free(self.seeds()))
         z = self.score(scale.value(y))
@@ -136,7 +136,7 @@ def score_of_tails(below: Array, above: Array) -> Array:
 
 
 def monotone_curve(x: Array, y: Array, slopes: Array) -> Curve:
-    """Cubic pieces through rising points, with the slopes held to what keeps them rising."""
+    """A cubic spline through increasing points, with its slopes limited to keep it monotone."""
     from scipy.interpolate import CubicHermiteSpline
 
     secants = np.diff(y) / np.diff(x)

@@ -1,4 +1,4 @@
-"""The distributions that a prior can have, under PyMC's names, each with its SciPy twin."""
+"""The distributions that a prior can have, under PyMC's names, with their SciPy equivalents."""
 
 import math
 from collections.abc import Callable
@@ -29,10 +29,6 @@ class Family:
 
 def _same(*values: float) -> tuple[float, ...]:
     return values
-
-
-def _located(loc: float, scale: float) -> tuple[float, ...]:
-    return loc, scale
 
 
 def _from_located(loc: float, scale: float) -> tuple[float, ...]:
@@ -133,7 +129,7 @@ FAMILIES = {
         lambda mu, loc, scale: (mu * scale, scale, loc, 1),
         ("mu", "lam"),
     ),
-    "Normal": _normal_like("norm", _located, _from_located),
+    "Normal": _normal_like("norm", _same, _from_located),
     "LogNormal": _normal_like(
         "lognorm",
         lambda mu, sigma: (sigma, 0, math.exp(mu)),
@@ -154,9 +150,9 @@ FAMILIES = {
         {("tau",): lambda tau: (math.sqrt(1 / tau),)},
     ),
     "HalfCauchy": Family(("beta",), "halfcauchy", _scaled, _from_scaled, ("beta",)),
-    "Cauchy": Family(_BOTH, "cauchy", _located, _from_located, ("beta",)),
-    "Logistic": Family(("mu", "s"), "logistic", _located, _from_located, ("s",), {"mu": 0, "s": 1}),
-    "Laplace": Family(("mu", "b"), "laplace", _located, _from_located, ("b",)),
+    "Cauchy": Family(_BOTH, "cauchy", _same, _from_located, ("beta",)),
+    "Logistic": Family(("mu", "s"), "logistic", _same, _from_located, ("s",), {"mu": 0, "s": 1}),
+    "Laplace": Family(("mu", "b"), "laplace", _same, _from_located, ("b",)),
     "StudentT": Family(
         ("nu", "mu", "sigma"),
         "t",
@@ -166,8 +162,8 @@ FAMILIES = {
         {"mu": 0, "sigma": 1},
         {("nu", "mu", "lam"): lambda nu, mu, lam: (nu, mu, math.sqrt(1 / lam))},
     ),
-    "Gumbel": Family(("mu", "beta"), "gumbel_r", _located, None, ("beta",)),
-    "Moyal": Family(("mu", "sigma"), "moyal", _located, None, ("sigma",), {"mu": 0, "sigma": 1}),
+    "Gumbel": Family(("mu", "beta"), "gumbel_r", _same, None, ("beta",)),
+    "Moyal": Family(("mu", "sigma"), "moyal", _same, None, ("sigma",), {"mu": 0, "sigma": 1}),
     "Kumaraswamy": Family(("a", "b"), "", lambda a, b: (a, b, 0, 1), None, ("a", "b")),
     "Rice": Family(("nu", "sigma"), "rice", lambda nu, sigma: (nu / sigma, 0, sigma), None),
     "SkewNormal": Family(

@@ -29,7 +29,7 @@ _PRELIZ = {
 }
 
 
-def cut(prior: Prior, lower: float, upper: float) -> Prior:
+def truncated(prior: Prior, lower: float, upper: float) -> Prior:
     """The prior, given that the value lies between two bounds."""
     dist = dist_of(prior)
     if lower <= prior.support[0] and prior.support[1] <= upper:
@@ -40,7 +40,9 @@ def cut(prior: Prior, lower: float, upper: float) -> Prior:
     if isinstance(prior, MixedPrior):
         parts = [part for part in prior.parts if isinstance(part, Prior)]
         masses = np.multiply(prior.weights, [_mass(part, low, high) for part in parts])
-        kept = [cut(part, low, high) if m else part for part, m in zip(parts, masses, strict=True)]
+        kept = [
+            truncated(part, low, high) if m else part for part, m in zip(parts, masses, strict=True)
+        ]
         return mixed(masses, kept)
     if not isinstance(dist, ParametricDistribution):
         below = float(dist.cdf(low))
@@ -52,7 +54,7 @@ def cut(prior: Prior, lower: float, upper: float) -> Prior:
     name, values = dist.name, dist.values
     if name == "Triangular":  # its own parameters are called lower and upper
         name, values = "scipy.triang", dist.family.to_scipy(*values)
-    bounds = {"lower": max(lower, dist.cut[0]), "upper": min(upper, dist.cut[1])}
+    bounds = {"lower": max(lower, dist.bounds[0]), "upper": min(upper, dist.bounds[1])}
     return Prior(name, *values, shift=dist.shift, stretch=dist.stretch, **bounds)
 
 
@@ -72,7 +74,7 @@ def from_preliz(distribution: Any) -> Prior:
         raise InputError(f"the PreliZ {name} puts weight on single values: it {DISCRETE}.")
     if name == "Truncated":
         bounds = float(distribution.lower), float(distribution.upper)
-        return cut(from_preliz(distribution.dist), *bounds)
+        return truncated(from_preliz(distribution.dist), *bounds)
     if name == "Mixture":
         return mixed(distribution.weights, map(from_preliz, distribution.dist))
     if any(np.ndim(value) for value in distribution.params):
@@ -137,7 +139,5 @@ def _from_random_variable(given: Any) -> Prior:
 
 def _mass(prior: Prior, low: float, high: float) -> float:
     dist = dist_of(prior)
-    is_high = dist.cdf(low) > 0.5
-    return max(
-        float(dist.sf(low) - dist.sf(high) if is_high else dist.cdf(high) - dist.cdf(low)), 0
-    )
+    mass = dist.sf(low) - dist.sf(high) if dist.cdf(low) > 0.5 else dist.cdf(high) - dist.cdf(low)
+    return max(float(mass), 0)

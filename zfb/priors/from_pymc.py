@@ -17,12 +17,13 @@ from pytensor.tensor.random.op import RandomVariable
 
 from zfb.errors import InputError
 from zfb.priors.families import DISCRETE
-from zfb.priors.foreign import cut, mixed
+from zfb.priors.foreign import mixed, truncated
 from zfb.priors.prior import Prior
 from zfb.priors.quantiles import from_quantile_function
 from zfb.values import Array
 
 _NUMPY = Mode(linker="py", optimizer=None)
+_WITH_POINT_MASSES = ("CensoredRV", "_HurdleRV", "DiracDeltaRV")
 # By the name of the Op, whose inputs are not always the parameters that a user writes.
 _TWINS: dict[str, Callable[..., Prior]] = {
     **{
@@ -59,11 +60,7 @@ def _parts(variable: Any, count: int) -> list[Prior]:
     """The priors along a variable's one axis; a mixture's parts can come as one such variable."""
     op, inputs = variable.owner.op, variable.owner.inputs
     kind = type(op).__name__
-    if not variable.dtype.startswith("float") or kind in (
-        "CensoredRV",
-        "_HurdleRV",
-        "DiracDeltaRV",
-    ):
+    if not variable.dtype.startswith("float") or kind in _WITH_POINT_MASSES:
         raise InputError(f"this PyMC distribution puts weight on single values: it {DISCRETE}.")
     if kind in ("FlatRV", "HalfFlatRV"):
         raise InputError(f"{kind[:-2]} is improper; give a wide prior, such as Between(1, 1e6).")
@@ -73,7 +70,7 @@ def _parts(variable: Any, count: int) -> list[Prior]:
         return [mixed(weights, [prior for part in parts for prior in _parts(part, each)])]
     if kind == "TruncatedRV":
         bases = _parts(op.base_rv_op.make_node(*inputs[:-2]).default_output(), count)
-        return list(map(cut, bases, *_columns(inputs[-2:], count)))
+        return list(map(truncated, bases, *_columns(inputs[-2:], count)))
     if kind == "InterpolatedRV":
         return [_interpolated(*(_constant(x).ravel() for x in op.dist_params(variable.owner)[:2]))]
     if kind == "LogitNormal":
@@ -105,7 +102,7 @@ def _by_quantiles(variable: Any) -> Prior:
 
 
 def _interpolated(x: Array, density: Array) -> Prior:
-    """The density is a broken line, so each quantile is the root of a quadratic."""
+    """The density is piecewise linear, so each quantile is the root of a quadratic."""
     cdf = np.r_[0, np.cumsum((density[1:] + density[:-1]) * np.diff(x) / 2)]
 
     def quantile(probability: Array) -> Array:
@@ -119,10 +116,9 @@ def _interpolated(x: Array, density: Array) -> Prior:
 
 
 def _is_random(variable: Any) -> bool:
-    is_drawn = variable.owner and isinstance(
-        variable.owner.op, RandomVariable | SymbolicRandomVariable
-    )
-    return bool(is_drawn) and isinstance(variable.type, pt.TensorType)
+    op = variable.owner.op if variable.owner else None
+    is_drawn = isinstance(op, RandomVariable | SymbolicRandomVariable)
+    return is_drawn and isinstance(variable.type, pt.TensorType)
 
 
 def _columns(parameters: list[Any], count: int) -> list[list[float]]:

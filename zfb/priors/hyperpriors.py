@@ -22,9 +22,9 @@ def chosen(model: HasPair, a: PriorLike, b: PriorLike) -> Pair:
     """The model's joint density, or its priors on a and b with these as the defaults."""
     if isinstance(model.hyperprior, Joint):
         return model.hyperprior
-    return converted(a if model.a is None else model.a), converted(
-        b if model.b is None else model.b
-    )
+    a = a if model.a is None else model.a
+    b = b if model.b is None else model.b
+    return converted(a), converted(b)
 
 
 def kernel(exponent: PriorLike) -> Pair:

@@ -23,6 +23,40 @@ _VARIABLES = "p", "t", "t_prev"
 End = str | float | Callable[..., object]
 
 
+@dataclass(frozen=True, init=False, repr=False)
+class IntervalRule:
+    """A chain's interval rule of your own. Give it as the setting `bounds`.
+
+    Parameters
+    ----------
+    lower, upper : str, float or callable
+        The ends of the interval of each p after the first, as formulas in `p` (the failure
+        probability at the time before), `t` and `t_prev`, or as functions of those three.
+        They may use what a `Joint` may, and are kept within 0 and 1.
+    first_upper : float, optional
+        The upper end for the first p; by default the model's own.
+
+    Examples
+    --------
+    >>> IntervalRule("p", lambda p, t, t_prev: p * (t / t_prev) ** 2)
+    IntervalRule('p', 'p * (t / t_prev) ** 2.0')
+    """
+
+    lower: str
+    upper: str
+    first_upper: float | None
+
+    def __init__(self, lower: End, upper: End, first_upper: float | None = None) -> None:
+        if first_upper not in (None, 1):
+            first_upper = as_probability("first_upper", first_upper)
+        lower, upper = (Formula.of(end, *_VARIABLES).text for end in (lower, upper))
+        self.__dict__.update(lower=lower, upper=upper, first_upper=first_upper)
+
+    def __repr__(self) -> str:
+        first = "" if self.first_upper is None else f", first_upper={short(self.first_upper)}"
+        return f"IntervalRule({self.lower!r}, {self.upper!r}{first})"
+
+
 @dataclass(frozen=True)
 class Bound:
     """`function(previous, *values, xp)`, where `values` has an array with one entry a row."""
@@ -136,40 +170,6 @@ class Intervals:
 def _probe(top: float) -> Array:
     top = min(top, 30.0)
     return np.linspace(min(top, 0) - 40, top, 1400)
-
-
-@dataclass(frozen=True, init=False, repr=False)
-class IntervalRule:
-    """A chain's interval rule of your own. Give it as the setting `bounds`.
-
-    Parameters
-    ----------
-    lower, upper : str, float or callable
-        The ends of the interval of each p after the first, as formulas in `p` (the failure
-        probability at the time before), `t` and `t_prev`, or as functions of those three.
-        They may use what a `Joint` may, and are kept within 0 and 1.
-    first_upper : float, optional
-        The upper end for the first p; by default the model's own.
-
-    Examples
-    --------
-    >>> IntervalRule("p", lambda p, t, t_prev: p * (t / t_prev) ** 2)
-    IntervalRule('p', 'p * (t / t_prev) ** 2.0')
-    """
-
-    lower: str
-    upper: str
-    first_upper: float | None
-
-    def __init__(self, lower: End, upper: End, first_upper: float | None = None) -> None:
-        if first_upper not in (None, 1):
-            first_upper = as_probability("first_upper", first_upper)
-        lower, upper = (Formula.of(end, *_VARIABLES).text for end in (lower, upper))
-        self.__dict__.update(lower=lower, upper=upper, first_upper=first_upper)
-
-    def __repr__(self) -> str:
-        first = "" if self.first_upper is None else f", first_upper={short(self.first_upper)}"
-        return f"IntervalRule({self.lower!r}, {self.upper!r}{first})"
 
 
 def intervals_of(rule: IntervalRule, data: LifeData, first_upper: float = 1.0) -> Intervals:

@@ -104,8 +104,7 @@ def _fill(
     parts: tuple[Prior | Between, ...],
     is_probability: bool,
 ) -> MixedPrior:
-    dist = MixtureDistribution(
-        weights, tuple(dist_of(distribution_of(p, is_probability)) for p in parts)
-    )
+    dists = tuple(dist_of(distribution_of(part, is_probability)) for part in parts)
+    dist = MixtureDistribution(weights, dists)
     mixture.__dict__.update(distribution="Mixture", weights=weights, parts=parts, _dist=dist)
     return mixture

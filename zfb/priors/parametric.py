@@ -1,4 +1,4 @@
-"""A member of a named family, perhaps moved and cut."""
+"""A member of a named family, perhaps shifted, stretched and truncated."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,11 +19,11 @@ UNTRUNCATED = (-math.inf, math.inf)
 
 @dataclass(frozen=True, repr=False)
 class ParametricDistribution(Distribution):
-    """shift + stretch * x, cut to (lower, upper), where x is of the family `name`."""
+    """shift + stretch * x, truncated to `bounds`, where x is of the family `name`."""
 
     name: str
     values: tuple[float, ...]
-    cut: tuple[float, float] = UNTRUNCATED
+    bounds: tuple[float, float] = UNTRUNCATED
     shift: float = 0.0
     stretch: float = 1.0
 
@@ -37,21 +37,21 @@ class ParametricDistribution(Distribution):
 
     @property
     def is_plain(self) -> bool:
-        return (self.cut, self.shift, self.stretch) == (UNTRUNCATED, 0, 1)
+        return (self.bounds, self.shift, self.stretch) == (UNTRUNCATED, 0, 1)
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        low, high = self._ask("support")
-        return max(float(low), self.cut[0]), min(float(high), self.cut[1])
+        low, high = self._call("support")
+        return max(float(low), self.bounds[0]), min(float(high), self.bounds[1])
 
     @cached_property
     def mass(self) -> float:
-        """The probability that the cut leaves."""
-        if self.cut == UNTRUNCATED:
+        """The probability that lies within the bounds."""
+        if self.bounds == UNTRUNCATED:
             return 1.0
         if self._outside[0] < 0.5:
-            return float(self._ask("cdf", self.cut[1])) - self._outside[0]
-        return float(self._ask("sf", self.cut[0])) - self._outside[1]
+            return float(self._call("cdf", self.bounds[1])) - self._outside[0]
+        return float(self._call("sf", self.bounds[0])) - self._outside[1]
 
     def cdf(self, x: ArrayLike) -> Array:
         return self._share(x, "cdf", "sf", 0)
@@ -61,7 +61,7 @@ class ParametricDistribution(Distribution):
 
     def log_density(self, x: ArrayLike) -> Array:
         x, (low, high) = np.asarray(x, float), self.support
-        density = self._ask("logpdf", inside(x, low, high)) - math.log(self.mass)
+        density = self._call("logpdf", inside(x, low, high)) - math.log(self.mass)
         return np.where((low <= x) & (x <= high), density, -np.inf)
 
     def at_score(self, z: ArrayLike) -> Array:
@@ -97,14 +97,16 @@ class ParametricDistribution(Distribution):
         return max(min(open_ends, default=MAX_SCORE), 6.0)
 
     def shifted(self, by: float) -> "ParametricDistribution":
-        return replace(self, cut=(self.cut[0] + by, self.cut[1] + by), shift=self.shift + by)
+        return replace(
+            self, bounds=(self.bounds[0] + by, self.bounds[1] + by), shift=self.shift + by
+        )
 
     def __repr__(self) -> str:
         extras = [
             ("shift", self.shift, 0),
             ("stretch", self.stretch, 1),
-            ("lower", self.cut[0], -math.inf),
-            ("upper", self.cut[1], math.inf),
+            ("lower", self.bounds[0], -math.inf),
+            ("upper", self.bounds[1], math.inf),
         ]
         shown = self.parameters | {key: value for key, value, usual in extras if value != usual}
         return f"{self.name}({', '.join(f'{k}={short(v)}' for k, v in shown.items())})"
@@ -112,7 +114,7 @@ class ParametricDistribution(Distribution):
     def _by_formula(self, z: Array) -> Array:
         below = self._outside[0] + self.mass * ndtr(z)
         above = self._outside[1] + self.mass * ndtr(-z)
-        x = np.where(below < above, self._ask("ppf", below), self._ask("isf", above))
+        x = np.where(below < above, self._call("ppf", below), self._call("isf", above))
         # Some of SciPy's inverses give up far out in a tail, where the end of the range will do.
         gave_up = np.isnan(x) & (np.minimum(below, above) < 1e-30)
         x = np.where(gave_up, np.where(below < above, *self.support), x)
@@ -122,17 +124,17 @@ class ParametricDistribution(Distribution):
         """The probability between one end and x, from the tail that is the smaller at that end."""
         x = np.clip(x, *self.support)
         if self._outside[end] < 0.5:
-            share = self._ask(tail, x) - self._outside[end]
+            share = self._call(tail, x) - self._outside[end]
         else:
-            share = self._ask(other, self.cut[end]) - self._ask(other, x)
+            share = self._call(other, self.bounds[end]) - self._call(other, x)
         return np.clip(share / self.mass, 0, 1)
 
     @cached_property
     def _outside(self) -> tuple[float, float]:
-        """The probability that the bounds cut off, below and above."""
-        return float(self._ask("cdf", self.cut[0])), float(self._ask("sf", self.cut[1]))
+        """The probabilities below the lower bound and above the upper one."""
+        return float(self._call("cdf", self.bounds[0])), float(self._call("sf", self.bounds[1]))
 
-    def _ask(self, method: str, *x: ArrayLike) -> Array:
+    def _call(self, method: str, *x: ArrayLike) -> Array:
         *shapes, loc, scale = self.family.to_scipy(*self.values)
         loc, scale = self.shift + self.stretch * loc, self.stretch * scale
         function = DIRECT.get(self.name, {}).get(method)

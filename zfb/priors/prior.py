@@ -26,7 +26,7 @@ class Prior:
         of `scipy.stats`, as in "scipy.loguniform".
     *values, **parameters : float
         The distribution's parameters, as PyMC or SciPy names and orders them. Also `lower` and
-        `upper`, which cut the distribution and renormalise it, and `shift` and `stretch`,
+        `upper`, which truncate the distribution, and `shift` and `stretch`,
         which first turn x into ``shift + stretch * x``.
 
     Examples
@@ -70,7 +70,7 @@ def dist_of(prior: Prior) -> Distribution:
 
 
 def is_plain(prior: Prior) -> bool:
-    """Whether it is its family's own distribution: not cut, shifted or stretched."""
+    """Whether it is its family's own distribution: not truncated, shifted or stretched."""
     dist = dist_of(prior)
     return isinstance(dist, ParametricDistribution) and dist.is_plain
 
@@ -97,14 +97,16 @@ def _parametric_distribution(
         for key, value in given.items()
         if value is not None and not (np.isscalar(value) and (key, value) in no_bound)
     }
-    cut = UNTRUNCATED
+    bounds = UNTRUNCATED
     if "lower" not in family.parameters:
-        cut = (numbers.pop("lower", cut[0]), numbers.pop("upper", cut[1]))
+        bounds = (numbers.pop("lower", bounds[0]), numbers.pop("upper", bounds[1]))
     shift = numbers.pop("shift", 0.0)
     stretch = as_number(f"stretch of {name}", numbers.pop("stretch", 1.0), above=0)
-    dist = ParametricDistribution(name, _canonical(name, family, numbers), cut, shift, stretch)
+    dist = ParametricDistribution(name, _canonical(name, family, numbers), bounds, shift, stretch)
     if is_folded:
-        return replace(dist, cut=(max(cut[0], shift + stretch * dist.parameters["mu"]), cut[1]))
+        return replace(
+            dist, bounds=(max(bounds[0], shift + stretch * dist.parameters["mu"]), bounds[1])
+        )
     return dist
 
 

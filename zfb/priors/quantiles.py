@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -29,7 +29,7 @@ _MOST_SHOWN = 9
 
 @dataclass(frozen=True, repr=False)
 class QuantileDistribution(Distribution):
-    """The free value is a broken line in the normal score, with its corners rounded off."""
+    """The free value is piecewise linear in the normal score, with its corners rounded off."""
 
     probabilities: tuple[float, ...]
     values: tuple[float, ...]
@@ -59,9 +59,7 @@ class QuantileDistribution(Distribution):
 
     def shifted(self, by: float) -> "QuantileDistribution":
         values = tuple(value + by for value in self.values)
-        return QuantileDistribution(
-            self.probabilities, values, (self.ends[0] + by, self.ends[1] + by)
-        )
+        return replace(self, values=values, ends=(self.ends[0] + by, self.ends[1] + by))
 
     def __repr__(self) -> str:
         pairs = zip(self.probabilities, self.values, strict=True)
@@ -170,7 +168,7 @@ def from_quantile_function(
 ) -> Quantiles:
     """Tabulate a distribution that cannot be named in text."""
     if not math.isfinite(low):
-        raise InputError(f"{name} has no lower end; cut it to the range of the parameter.")
+        raise InputError(f"{name} has no lower end; truncate it to the range of the parameter.")
     z, scale = np.linspace(-6, 6, 1201), Scale(low, high)
     with np.errstate(all="ignore"):
         x = np.asarray(quantile(ndtr(z)), dtype=float)
@@ -211,10 +209,10 @@ def _rounded(shares: Array, x: Array, scale: Scale) -> dict[float, float]:
 
 
 def _smooth_line(z: Array, y: Array) -> tuple[Callable[[Array], tuple[Array, Array]], float]:
-    """A rising curve through the points, with its slope, and the width of its rounded corners.
+    """An increasing curve through the points, with its slope, and the width of its rounded corners.
 
-    The exact side converges quickly only on a smooth curve, so a broken line is blurred by a
-    normal kernel, and its slopes are solved for so that it still meets the points.
+    The exact side converges quickly only on a smooth curve, so a piecewise linear one is blurred
+    by a normal kernel, and its slopes are solved for so that it still meets the points.
     """
     secants, width = np.diff(y) / np.diff(z), 0.6 * float(np.median(np.diff(z)))
 

@@ -1,4 +1,4 @@
-"""Variables that NUTS need not meet, because they can be drawn directly once it has finished.
+"""Variables that NUTS need not sample, because they can be drawn directly once it has finished.
 
 A graph marks a free variable in one of two ways:
 
@@ -77,7 +77,7 @@ def sampled_part(model: pm.Model, division: Division) -> Iterator[None]:
 
 
 def transforms_for_starting(model: pm.Model, division: Division) -> dict[Any, Any]:
-    """A transform named "guided" puts the posterior near 0, so chains start there.
+    """A non-centering transform (named "guided") puts the posterior near 0, so chains start there.
 
     PyMC would start them at the prior's centre, which can be far enough out to trap one.
     """

@@ -206,10 +206,8 @@ def convolve(tree: Block, parts: Mapping[str, Part], failed: int, tested: int) -
         grid = HazardGrid(low, width * math.ceil(max(top, highest) / width), width, step)
         if len(grid.steps) > _MAX_NODES:
             return None
-        node, log_likelihood = (
-            _node(grid, tree, parts),
-            log_binomial(failed, tested - failed, grid.y),
-        )
+        node = _node(grid, tree, parts)
+        log_likelihood = log_binomial(failed, tested - failed, grid.y)
         likelihood = np.exp(log_likelihood - log_likelihood.max())
         if not (evidence := float(node.mass @ likelihood)) > 1e-200:
             return None
@@ -218,7 +216,7 @@ def convolve(tree: Block, parts: Mapping[str, Part], failed: int, tested: int) -
         log_evidence = math.log(evidence) + float(log_likelihood.max())
         limits = np.minimum([least, upper, top], 2.6)  # past this, R is under 1e-6
         values = np.r_[math.log(max(system.moments()[0], 1e-300)), limits, log_evidence]
-        leeway = np.array([1, 1 + upper - least, 1, 2, 1])  # a hopeful limit needs fewer digits
+        leeway = np.array([1, 1 + upper - least, 1, 2, 1])  # optimistic limits need fewer digits
         if np.all(np.abs(values - previous) <= COARSE_TOLERANCE * leeway):
             return Solution(system, partial(_parts_given, tree, node, likelihood), log_evidence)
         previous = values

@@ -56,9 +56,8 @@ class Assembly:
 
     def untested(self) -> "Assembly":
         """The same priors with no data."""
-        return replace(
-            self, tests=dict.fromkeys(self.tests, (0, 0)), whole=(0, 0), given=self.priors
-        )
+        no_tests = dict.fromkeys(self.tests, (0, 0))
+        return replace(self, tests=no_tests, whole=(0, 0), given=self.priors)
 
     def with_clean_tests(self, name: str, units: int) -> "Assembly":
         failed, tested = self.tests[name]

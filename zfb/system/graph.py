@@ -17,7 +17,7 @@ from zfb.system.priors import PartPrior, Share
 def log_reliabilities(
     given: Mapping[str, PartPrior], counts: Mapping[str, tuple[float, float]]
 ) -> Any:
-    """Add the parts' variables, and return log R for each. `counts` only guide the sampler."""
+    """Add the parts' variables, and return each log R. `counts` affect only the transform."""
     model = pm.modelcontext(None)
     shares = {name: prior for name, prior in given.items() if isinstance(prior, Share)}
     order, pieces = list(shares), []
@@ -26,9 +26,9 @@ def log_reliabilities(
         share = numbers("share", [prior.share for prior in shares.values()], "default_part")
         copies = numbers("copies", [prior.copies for prior in shares.values()], "default_part")
         failed, tested = np.array([counts[name] for name in shares]).T
-        guide = GuidedGamma(failed, tested - failed / 2)
+        transform = GuidedGamma(failed, tested - failed / 2)
         hazard = pm.Gamma(
-            "part_hazard", share, copies, default_transform=guide, dims="default_part"
+            "part_hazard", share, copies, default_transform=transform, dims="default_part"
         )
         pieces.append(-hazard)
 
