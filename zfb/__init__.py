@@ -15,10 +15,9 @@ from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, ZfbWarning
 from zfb.io.reader import read
-from zfb.priors.convert import PriorLike
+from zfb.priors.convert import Mixture, PriorLike
 from zfb.priors.intervals import IntervalRule
 from zfb.priors.joint import Joint
-from zfb.priors.mixture import Mixture
 from zfb.priors.prior import Between, Prior
 from zfb.priors.quantiles import Quantiles
 from zfb.studies.calibration import calibrate

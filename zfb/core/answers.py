@@ -15,7 +15,7 @@ from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, MCMC_DIGITS
 from zfb.integrate.axes import part_weights
-from zfb.priors.mixture import Mixture
+from zfb.priors.convert import Mixture
 from zfb.tables import Json, Table, from_rows, stacked
 
 if TYPE_CHECKING:

@@ -25,7 +25,7 @@ from zfb.errors import InputError, NoExactMethod, Notice, warn
 from zfb.integrate.hazards import BetaMixture, GammaMixture
 from zfb.integrate.life_distributions import LifeOnGrid
 from zfb.io.reader import read_quietly
-from zfb.priors.mixture import Mixture
+from zfb.priors.convert import Mixture
 from zfb.sampling.run import CHAINS, DRAWS, TUNE, Run
 from zfb.tables import Json, Table
 from zfb.values import Times, as_probability, as_times

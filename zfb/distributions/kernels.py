@@ -87,5 +87,6 @@ def _carry_back(gradient: Array, link: Array) -> Array:
 @register_funcify_default_op_cache_key(_Loop)
 def _for_numba(op: _Loop, **options: Any) -> tuple[Any, int]:
     loop = _LOOPS[op.loop_name]
-    # The checksum renews PyTensor's cache on disk whenever the loop's source changes.
-    return loop, zlib.crc32(Path(loop.py_func.__code__.co_filename).read_bytes())
+    # The checksum renews PyTensor's cache on disk whenever the loop changes or moves.
+    source = Path(loop.py_func.__code__.co_filename).read_bytes()
+    return loop, zlib.crc32(source + loop.__module__.encode())

@@ -21,7 +21,7 @@ from zfb.priors.convert import Mixture, resolved
 from zfb.priors.distribution import LOG_ROOT_TAU, MAX_SCORE, Distribution, monotone_curve
 from zfb.priors.hyperpriors import Pair
 from zfb.priors.joint import Joint, Range, joint_distribution
-from zfb.priors.mixed import MixtureDistribution
+from zfb.priors.mixture import MixtureDistribution
 from zfb.priors.parametric import ParametricDistribution
 from zfb.priors.prior import Prior, dist_of
 from zfb.tables import Table

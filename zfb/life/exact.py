@@ -10,7 +10,7 @@ import numpy as np
 from zfb.data.ages import LifeRows, WeightedRows, condensed, joined
 from zfb.data.life import LifeData
 from zfb.integrate.axes import Axis
-from zfb.integrate.grid import SIZES, Derived, Grid, Outer, sum_over_rows
+from zfb.integrate.grid import SIZES, BaseGrid, Derived, Grid, Outer, sum_over_rows
 from zfb.integrate.life_distributions import (
     LifeDistribution,
     LifeOnGrid,
@@ -57,7 +57,7 @@ class FailureProbability(Derived):
 
     loo: Callable[[], Array]  # set by `posterior`: see `_loo`
 
-    def __init__(self, grid: Grid, log_hazard: Callable[..., Array], times: Array) -> None:
+    def __init__(self, grid: BaseGrid, log_hazard: Callable[..., Array], times: Array) -> None:
         super().__init__(grid, partial(log_hazard, times), as_probability=True)
         self.at = partial(FailureProbability, grid, log_hazard)
 
@@ -65,7 +65,7 @@ class FailureProbability(Derived):
 class Reliability:
     """The marginal of a reliability that is the grid's inner parameter."""
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: BaseGrid) -> None:
         self.grid = grid
         self.p = Derived(grid, lambda _, value: np.log(-np.log(value))[None], as_probability=True)
 
@@ -155,7 +155,7 @@ def _loo(grid: Grid, parameters: Parameters, data: LifeData, seen: WeightedRows)
 
 
 def marginals(
-    life: LifeDistribution, grid: Grid, parameters: Parameters, data: LifeData, asked: Questions
+    life: LifeDistribution, grid: BaseGrid, parameters: Parameters, data: LifeData, asked: Questions
 ) -> dict[str, object]:
     """The exact twin of each variable of the graph, on a grid over the shape and the scale."""
 

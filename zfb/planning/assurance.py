@@ -140,11 +140,11 @@ def _plan(request: Request, risks: Risks) -> Plan:
             lambda v: risks.confidence(request.trial_of(v), _hazard(v)),
         )
     trial, hazard = request.trial_of(values), _hazard(values)
-    risks.admit(trial, hazard, on_passing)
+    risks.validate(trial, hazard, on_passing)
     acceptable = _acceptable(request, risks, values)
     consumer = producer = assurance = curve = None
     with suppress(InputError):  # a closed form reaches further than the quadrature of the risks
-        risks.admit(trial, hazard, on_passing=True)
+        risks.validate(trial, hazard, on_passing=True)
         consumer, assurance = risks.consumer(trial, hazard), risks.assurance(trial, hazard)
         producer = None if acceptable is None else risks.producer(trial, acceptable)
         along = "time" if wanted == "test_time" or trial.units is None else "units"
@@ -218,7 +218,7 @@ def _on_passing(request: Request, risks: Risks) -> tuple[str, Values]:
     most_failures = int(min(most_failures, MAX_FAILURES))
     while True:
         trial = request.trial_of(values)
-        risks.admit(trial, _hazard(values), on_passing=True)
+        risks.validate(trial, _hazard(values), on_passing=True)
         failures = _fewest_failures(risks, trial, acceptable, request.producer_risk)
         if failures == trial.failures:
             return size, values

@@ -92,7 +92,7 @@ class Risks:
     def assurance(self, trial: Trial, hazard: float) -> float | None:
         return None
 
-    def admit(self, trial: Trial, hazard: float, on_passing: bool) -> None:
+    def validate(self, trial: Trial, hazard: float, on_passing: bool) -> None:
         """Raise `InputError` if the figures for this test cannot be trusted."""
 
     def warnings(self, trial: Trial, hazard: float) -> list[Notice]:
@@ -134,7 +134,7 @@ class PosteriorRisks(Risks):
         y, (good, bad) = self.nodes(trial, hazard)
         return _share((good + bad) @ trial.passing(y), 1)
 
-    def admit(self, trial: Trial, hazard: float, on_passing: bool) -> None:
+    def validate(self, trial: Trial, hazard: float, on_passing: bool) -> None:
         if trial.failures > MAX_FAILURES:
             raise InputError(f"With this prior, a plan allows at most {MAX_FAILURES:,} failures.")
         y, (good, bad) = self.nodes(trial, hazard)
@@ -181,9 +181,9 @@ class HazardRisks(PosteriorRisks):
             sure = gammainc(dist.a + failed, (dist.b + exposure) * hazard)
         return float(normalised(np.log(dist.weights) + evidence) @ sure)
 
-    def admit(self, trial: Trial, hazard: float, on_passing: bool) -> None:
+    def validate(self, trial: Trial, hazard: float, on_passing: bool) -> None:
         if on_passing or not self._is_conjugate(trial):
-            super().admit(trial, hazard, on_passing)
+            super().validate(trial, hazard, on_passing)
 
     def _is_conjugate(self, trial: Trial) -> bool:
         is_poisson = trial.units is None or not trial.failures

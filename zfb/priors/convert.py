@@ -16,7 +16,7 @@ from zfb.errors import InputError
 from zfb.priors.foreign import from_preliz, from_scipy
 from zfb.priors.formula import syntax_tree
 from zfb.priors.joint import Joint
-from zfb.priors.mixed import MixedPrior, distribution_of
+from zfb.priors.mixture import MixedPrior, distribution_of
 from zfb.priors.prior import Between, Prior
 from zfb.priors.quantiles import Quantiles, from_draws
 from zfb.values import Array, as_number

@@ -8,7 +8,7 @@ import numpy as np
 
 from zfb.errors import InputError
 from zfb.priors.families import BOUNDED_FORMS, DISCRETE, FAMILIES, SCIPY
-from zfb.priors.mixed import MixedPrior
+from zfb.priors.mixture import MixedPrior
 from zfb.priors.parametric import ParametricDistribution
 from zfb.priors.prior import Prior, dist_of
 from zfb.priors.quantiles import from_quantile_function

@@ -27,7 +27,7 @@ from zfb.life.posterior import Lives
 from zfb.life.spec import LifePriors, Questions
 from zfb.life.tables import LifeAnswers, crossed, reliability_columns
 from zfb.logits import log_of
-from zfb.priors.mixture import Mixture
+from zfb.priors.convert import Mixture
 from zfb.priors.prior import Prior
 from zfb.tables import Table, stacked
 from zfb.values import Array
