@@ -8,6 +8,7 @@ import matplotlib
 import pytest
 from hypothesis import settings
 
+from zfb.cli import output
 from zfb.cli.main import main
 
 matplotlib.use("agg")
@@ -20,6 +21,7 @@ class Outcome:
     status: int
     out: str
     err: str
+    warnings: list  # those sent to standard error, as notices with their codes
 
     @property
     def json(self):
@@ -30,11 +32,20 @@ class Outcome:
 def run(monkeypatch, capsys, tmp_path):
     """Run the command line in an empty folder; in this process, to share compiled models."""
     monkeypatch.chdir(tmp_path)
+    notices, show = [], output.warn
+
+    def record(warnings):
+        warnings = list(warnings)
+        notices.extend(warnings)
+        show(warnings)
+
+    monkeypatch.setattr(output, "warn", record)
 
     def run(command, *more):
         monkeypatch.setattr(sys, "argv", ["zfb", *command.split(), *map(str, more)])
+        notices.clear()
         status = main()
-        return Outcome(status, *capsys.readouterr())
+        return Outcome(status, *capsys.readouterr(), list(notices))
 
     return run
 

@@ -1,8 +1,28 @@
 """What several test files share."""
 
+import re
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
+
+import zfb
+
+WARNINGS_PAGE = Path(__file__).parents[1] / "docs" / "warnings.md"
+CODES = re.findall(r"^\| `([a-z-]+)` \|", WARNINGS_PAGE.read_text(), re.M)
+
+
+def warned(source, *codes):
+    """The warnings with any of these codes: of an answer, its JSON, or a record of raised ones."""
+    assert codes and set(codes) <= set(CODES), codes  # or `not warned(...)` could never fail
+    if isinstance(source, dict):
+        pairs = zip(source["warning_codes"], source["warnings"], strict=True)
+    elif hasattr(source, "warnings"):
+        pairs = ((notice.code, notice) for notice in source.warnings)
+    else:
+        ours = (one.message.args[0] for one in source if one.category is zfb.ZfbWarning)
+        pairs = ((notice.code, notice) for notice in ours)
+    return [text for code, text in pairs if code in codes]
 
 
 def printed(text):

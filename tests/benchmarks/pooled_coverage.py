@@ -28,8 +28,14 @@ LAYOUTS = {"small": (10, 10), "large": (200, 200), "lopsided": (2000, 20)}  # fi
 FAILURES = (0.5, 2, 8, 30, 120)  # expected, in all groups together
 # The shape of the groups' Gamma distribution of odds or rates; or one group in five is 10 x worse.
 SPREADS = ("identical", 5, 1.5, 0.5, 0.25, "one in five")
-OF_THE_PRIOR = ("on the prior", "varying smoothly", "on the hyperprior", "fewer than three")
-WARNINGS = (*OF_THE_PRIOR, "conflict", "quadrature")
+OF_THE_PRIOR = ("sensitive-to-prior", "two-populations", "no-failure", "few-groups")
+CONFLICTS = (
+    "too-optimistic",
+    "too-pessimistic",
+    "groups-worse-than-prior",
+    "groups-better-than-prior",
+)
+WARNINGS = (*OF_THE_PRIOR, *CONFLICTS, "inaccurate")
 
 # x is the log of a group's odds of failure, or of its rate. Each cell of x stands at its middle.
 EDGES = np.r_[-np.inf, np.arange(-20, 6, 0.08), np.inf]
@@ -227,22 +233,22 @@ def choose():
 
 
 def fit(design, counts):
-    """The model's own upper limits for the three targets, and its warnings."""
+    """The model's own upper limits for the three targets, and the codes of its warnings."""
     size = {"exposure" if design.is_rate else "units": design.sizes}
     result = MODELS[design.model]().exact(zfb.GroupData(counts, **size))
     table = pd.concat([result.summary().iloc[[0, -1]], result.table("new_group")])
     upper = table.upper if design.is_rate else 1 - table.lower
-    return upper.to_numpy(), " ".join(result.warnings)
+    return upper.to_numpy(), {notice.code for notice in result.warnings}
 
 
 def warned_of_misses(design, runs=60, most=5):
-    """Of the first runs in which a limit misses, the share in which the fit doubts its limits."""
+    """Of the first runs in which a limit misses, the share that warn about the prior."""
     x, counts = simulate(design, runs)
     found = limits(design, counts, [DEFAULT])[0]
     new = np.random.default_rng(0).choice(X, runs, p=population(design))
     missed = counts[(found < [x[:, 0], x[:, -1], new]).any(axis=0)][:most]
     said = (fit(design, k)[1] for k in missed)
-    return np.mean([any(word in text for word in OF_THE_PRIOR) for text in said])
+    return np.mean([not codes.isdisjoint(OF_THE_PRIOR) for codes in said])
 
 
 def report():
@@ -263,7 +269,7 @@ def verify():
         counts = simulate(design, 1)[1]
         x, (upper, said) = limits(design, counts, [DEFAULT])[0, :, 0], fit(design, counts[0])
         gap = np.abs((np.exp(x) if design.is_rate else expit(x)) / upper - 1).max()
-        rows.append(design._asdict() | {"gap": gap} | {word: word in said for word in WARNINGS})
+        rows.append(design._asdict() | {"gap": gap} | {code: code in said for code in WARNINGS})
     table = pd.DataFrame(rows)
     print("\nRelative gap between the grid's limits and the model's")
     print(table.groupby("model").gap.describe(percentiles=[0.5, 0.95]).round(4).to_string())

@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import printed
+from support import printed, warned
 
 import zfb
 
@@ -38,6 +38,7 @@ def test_the_json_keys(run, engine):
     Path("mine.csv").write_text("time,units\n20,4\n10,28\n")
     content = run(f"fit beta-hierarchy mine.csv --json --seed 1 --engine {engine}").json
     assert {"model", "settings", "warnings", "estimates", "curve", "parameters"} <= content.keys()
+    assert len(content["warning_codes"]) == len(content["warnings"])
     first = content["estimates"][0]
     assert {"time", "at_risk", "failure_probability", "lower", "classical_lower"} <= first.keys()
     assert ([first["reliability"]] == printed("0.991199")) == (engine != "mcmc")
@@ -52,7 +53,7 @@ def test_a_failed_check_gives_results_and_status_3(run):
     outcome = run("fit beta-hierarchy engine --seed 1 --draws 20")
     assert outcome.status == 3
     assert "0.991199" in outcome.out
-    assert "Check failed" in outcome.err
+    assert warned(outcome, "check-failed")[0] in outcome.err
 
 
 @pytest.mark.parametrize(
@@ -125,7 +126,7 @@ def test_planning(run):
     assert [content[key] for key in keys] == [5, "test", 37, *printed("0.096645")]
     text = run(f"{LOT} --tested 31 --failed 1 --plot oc.svg")
     assert text.out.startswith("Test 19 more units")
-    assert "above 1 - confidence" in text.err
+    assert warned(text, "risk-too-high")[0] in text.err
     assert Path("oc.svg").exists()
     assert "Test 11 units" in run("plan binomial --reliability 0.8 --confidence 0.9").out
     pooled = run("plan binomial --reliability 0.95 --confidence 0.9 --prior simulated-lots --json")

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import warned
 
 import zfb
 from zfb.data import forms, subsets
@@ -248,7 +249,8 @@ def test_a_column_that_varies_names_the_model_that_uses_it(read, title, values, 
         warnings.simplefilter("always")
         data = read(text)
         zfb.read(data)
-    assert [model in str(warning.message) for warning in raised] == [True] * bool(model)
+    assert len(raised) == bool(model)
+    assert [model in text for text in warned(raised, "pooled-column")] == [True] * bool(model)
     assert data.count.tolist() == [len(values)]
 
 

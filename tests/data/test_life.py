@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import warned
 
 import zfb
 from zfb.data import forms, subsets
@@ -70,4 +71,5 @@ def test_groups_and_stresses_given_in_python_are_not_pooled_in_silence():
         (zfb.datasets.simulated_batches(), "pooled-lifetime"),
         (zfb.datasets.simulated_ovens(), "accelerated"),
     ):
-        assert f"The model {model} uses it" in zfb.models.Lifetime().exact(data).warnings[0]
+        (warning,) = warned(zfb.models.Lifetime().exact(data), "pooled-column")
+        assert f"The model {model} uses it" in warning

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from support import warned
 
 CASES = Path(__file__).parent / "cases"
 _FLAG = r"--inspected-once|--(?:column|codes|decimal|dates|as-of) (?:'[^']*'|[\w=,-]*\w)"
@@ -139,6 +140,7 @@ def test_each_remedy_works(run, text):
     followed = [run("read a.csv --json", *shlex.split(flags)) for flags in REMEDY.findall(message)]
     assert [said(o) if o.status == 0 else o.err for o in followed] == (REFUSALS | WARNINGS)[text]
     left = [warning for outcome in followed for warning in outcome.json["warnings"]]
+    assert left == [text for outcome in followed for text in warned(outcome.json, "pooled-column")]
     assert not left or (
         first.status and all("failure-modes uses it" in warning for warning in left)
     )
@@ -146,7 +148,9 @@ def test_each_remedy_works(run, text):
 
 def test_a_second_group_column_can_be_chosen(run):
     Path("a.csv").write_text("time,status,lot,plant\n5,F,A,X\n6,F,B,Y")
-    chosen = [REMEDY.search(text)[0] for text in run("read a.csv --json").json["warnings"]]
+    chosen = [
+        REMEDY.search(text)[0] for text in warned(run("read a.csv --json").json, "pooled-column")
+    ]
     firsts = [run("read a.csv --json", *shlex.split(flags)).json["rows"][0] for flags in chosen]
     assert [row["group"] for row in firsts] == ["A", "X"]
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
-from support import assert_clean, printed
+from support import assert_clean, printed, warned
 
 import zfb
 from zfb import InputError, LifeData
@@ -31,10 +31,6 @@ VOLTS = np.array([10, 20, 10, 20, 20, 10, 10, 10, 20, 20, 10.0])
 
 def mixed(**stresses):
     return LifeData(**MIXED, stresses=stresses or {"celsius": CELSIUS}, time_unit="h")
-
-
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
 
 
 def log_likelihood(life, shape, scale):
@@ -75,7 +71,7 @@ def test_published_maximum_likelihood(outside, name, options, expected):
     if name == "capacitor":
         assert [np.log(found["scale"]), 1 / found["shape"]] == printed("13.4070 0.36381")
     assert findings(result).is_accurate
-    assert not warned(result, "looks like a stress")
+    assert not warned(result, "pooled-column")
 
 
 def test_motor_insulation(outside):
@@ -96,7 +92,7 @@ def test_the_published_life_test_gives_its_chi_square_limit():
     assert [result.table("acceleration").factor[0]] == printed("49.91")
     assert [rate.classical_fit_upper, rate.fit_upper] == printed("25.5 25.5")
     assert "25.5 FIT" in repr(result)
-    assert warned(result, "as known to be 0.4")
+    assert "as known to be 0.4" in warned(result, "slope-fixed")[0]
     in_cycles = LifeData([2000], [INF], 360, stresses={"celsius": [125]}, time_unit="cycles")
     assert "FIT" not in repr(model.exact(in_cycles))
 
@@ -113,7 +109,9 @@ def test_the_published_life_test_gives_its_chi_square_limit():
         ),
     ],
 )
-def test_a_prior_on_the_energy_gives_the_limit_that_admits_the_doubt(prior, density, ends):
+def test_a_prior_on_the_energy_gives_a_limit_that_allows_for_it(
+    prior, density, ends
+):
     result = Accelerated(**HEAT, activation_energy=prior, distribution="exponential").exact(CLEAN)
     limit = result.table("failure_rate").fit_upper[0] / 1e9
 
@@ -228,9 +226,9 @@ def test_use_may_be_on_another_scale():
 
 def test_a_temperature_with_no_scale_is_queried():
     model = Accelerated(stress="temp:arrhenius", use="temp:25", shape=2)
-    assert warned(model.exact(mixed(temp=CELSIUS)), "read as degrees C")
+    assert "read as degrees C" in warned(model.exact(mixed(temp=CELSIUS)), "temperature-scale")[0]
     assert not warned(
-        model.replace(stress="temp:arrhenius:C").exact(mixed(temp=CELSIUS)), "degrees"
+        model.replace(stress="temp:arrhenius:C").exact(mixed(temp=CELSIUS)), "temperature-scale"
     )
     with pytest.raises(InputError, match="Is 'temp' in C, K or F"):
         model.exact(mixed(temp=CELSIUS + 273))
@@ -302,11 +300,13 @@ def test_levels_that_do_not_bear_out_the_model_are_warned_of():
     model = Accelerated(stress="volts:power", use="volts:5")
     even = -np.log((np.arange(25)[:, None] + 0.5) / 25)
     sound = at_three_volts(even, [2, 2, 2], [1600, 400, 100])
-    assert not [w for w in model.exact(sound).warnings if "lies past" not in w]
-    assert warned(model.exact(at_three_volts(even, [4, 2, 1], [1600, 400, 100])), "share a shape")
-    assert warned(model.exact(at_three_volts(even, 2, [1600, 1000, 100])), "not follow the power")
-    assert warned(model.replace(exponent=3).exact(sound), "law with exponent 3")
-    assert warned(model.replace(exponent="Normal(4, 0.1)").exact(sound), "pulls the answer")
+    assert not [w for w in model.exact(sound).warnings if w.code != "extrapolation"]
+    assert warned(model.exact(at_three_volts(even, [4, 2, 1], [1600, 400, 100])), "shapes-differ")
+    bent = model.exact(at_three_volts(even, 2, [1600, 1000, 100]))
+    assert "the power law" in warned(bent, "stress-law-misfit")[0]
+    too_steep = model.replace(exponent=3).exact(sound)
+    assert "law with exponent 3" in warned(too_steep, "stress-law-misfit")[0]
+    assert warned(model.replace(exponent="Normal(4, 0.1)").exact(sound), "prior-pulls")
 
 
 def test_the_warning_on_shapes_is_seldom_false_with_few_failures():
@@ -319,8 +319,10 @@ def test_the_warning_on_shapes_is_seldom_false_with_few_failures():
 
 def test_a_default_slope_on_few_failures_is_warned_of():
     model = Accelerated(**HEAT, shape=2)
-    assert warned(model.exact(mixed()), "activation_energy rests on 7 failures away from 125 C")
-    assert not warned(model.replace(activation_energy="Between(0.4, 1)").exact(mixed()), "rests on")
+    (warning,) = warned(model.exact(mixed()), "few-failures-for-slope")
+    assert "activation_energy rests on 7 failures away from 125 C" in warning
+    informed = model.replace(activation_energy="Between(0.4, 1)")
+    assert not warned(informed.exact(mixed()), "few-failures-for-slope")
 
 
 def test_too_many_levels_have_no_exact_answer():
@@ -342,8 +344,6 @@ def test_mcmc_agrees_with_the_exact_answer(fit):
 
 
 def test_a_fit_is_saved_and_plotted(fit, tmp_path):
-    import zfb.plots.stresses
-
     fit.save(tmp_path / "fit.nc")
     again = zfb.load(tmp_path / "fit.nc")
     assert again.exact.to_dict()["acceleration"] == fit.exact.to_dict()["acceleration"]
@@ -361,4 +361,4 @@ def test_mcmc_agrees_with_two_stresses_and_a_lognormal_life():
     data = LifeData(timed, end, MIXED["count"], stresses={"celsius": CELSIUS, "volts": VOLTS})
     fit = model.fit(data, seed=1)
     assert_clean(fit)
-    assert not warned(fit, "quadrature")
+    assert not warned(fit, "inaccurate", "not-cross-checked")

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
-from support import assert_clean, failure_probabilities, printed
+from support import assert_clean, failure_probabilities, printed, warned
 
 import zfb
 from zfb.core.result import findings
@@ -109,8 +109,9 @@ def test_the_evidence():
 
 def test_the_quadrature_says_when_it_falls_short():
     kinked = zfb.Joint("abs(a - 3.1) ** -0.7", a=(1, 6), b=(0, 1))
-    with pytest.warns(zfb.ZfbWarning, match="did not reach its tolerance"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         BetaHierarchy(hyperprior=kinked).exact(one_row(4))
+    assert warned(raised, "inaccurate")
 
 
 def test_an_untested_time_takes_the_next_tested_one():
@@ -154,8 +155,9 @@ def test_the_marginal_form(method):
 
 
 def test_the_printed_hierarchy_diverges_and_the_check_says_so():
-    with pytest.warns(zfb.ZfbWarning, match="divergences"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         fit = BetaHierarchy(parameterization="centered").fit(ENGINE, seed=1, draws=500)
+    assert "divergences" in warned(raised, "check-failed")[0]
     assert fit.check().divergences > 0
     assert not fit.check()
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
-from support import assert_clean, failure_probabilities, printed
+from support import assert_clean, failure_probabilities, printed, warned
 
 import zfb
 from zfb import InputError, IntervalRule, LifeData
@@ -106,17 +106,19 @@ def test_a_rule_of_ones_own(chain):
     assert failure_probabilities(own) == pytest.approx(failure_probabilities(paper), rel=1e-6)
 
 
-@pytest.mark.parametrize("rows, last, warned", [(1, "0.011", False), (40, "0.907", True)])
-def test_a_chain_that_climbs_says_so(rows, last, warned):
+@pytest.mark.parametrize("rows, last, conflicts", [(1, "0.011", False), (40, "0.907", True)])
+def test_a_chain_that_climbs_says_so(rows, last, conflicts):
     data = LifeData.from_table(np.linspace(990, 1000, rows), 40 // rows)
     result = TruncatedBeta().exact(data)
     assert failure_probabilities(result)[-1:] == printed(last)
-    assert any("conflict with the data" in warning for warning in result.warnings) == warned
+    assert bool(warned(result, "too-pessimistic")) == conflicts
+    assert not warned(result, "too-optimistic")
 
 
 def test_the_valve_example_conflicts_with_its_own_data():
-    with pytest.warns(zfb.ZfbWarning, match="expect 3.76 failures, but 0 were seen"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         ExponentialChain().exact(VALVE)
+    assert "expect 3.76 failures, but 0 were seen" in warned(raised, "too-pessimistic")[0]
 
 
 @pytest.mark.parametrize(
@@ -143,10 +145,10 @@ def test_a_joint_chain_is_never_e_bayes():
 def test_no_curve_comes_with_its_reason():
     single = TruncatedBeta().exact(LifeData.from_table([5], [3]))
     assert single.curve is None
-    assert "One row gives no curve" in single.warnings[0]
+    assert "One row gives no curve" in warned(single, "no-curve")[0]
     falling = TruncatedBeta(bounds=IntervalRule(0, "p / 2")).exact(VALVE)
     assert falling.curve is None
-    assert "does not rise at row" in falling.warnings[0]
+    assert "does not rise at row" in warned(falling, "no-curve")[0]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
-from support import printed
+from support import printed, warned
 
 import zfb
 from zfb import InputError, LifeData
@@ -148,34 +148,33 @@ def test_published_maximum_likelihood(outside, file, estimates):
     for mode, text in estimates.items():
         assert [peak[f"shape[{mode}]"], peak[f"scale[{mode}]"]] == printed(text)
     assert peak.keys() - {"log_likelihood"} == set(result.parameters.index)
-    assert not any("pooled" in text or "quadrature" in text for text in result.warnings)
+    assert not warned(result, "pooled-column", "inaccurate")
 
 
 def test_a_test_with_no_failure_takes_named_modes():
     result = FailureModes(unseen=["wear", "rust, external"]).exact(zfb.datasets.engine())
     assert set(result.summary()["mode"]) == {"wear", "rust, external", "all"}
     assert result.table("shares").share.values == pytest.approx(0.5, abs=0.01)
-    assert result.warnings[0].startswith("No unit failed")
+    assert result.warnings[0].code == "no-failure"
     assert result.to_dict()["maximum_likelihood"] is None
 
 
 def test_the_warning_for_a_sparse_mode_has_a_remedy_that_works():
     def said(model):
         result = model.exact(PUMPS)
-        warned = [text for text in result.warnings if "too hopeful" in text]
-        return warned, rows_of(result, "rust").lower.values[-1]
+        return warned(result, "shared-prior"), rows_of(result, "rust").lower.values[-1]
 
     (warning,), hopeful = said(FailureModes(unseen="rust"))
     assert "rust, seal" in warning
     name, prior = warning.removesuffix(".").split(" set ")[1].split("=")
-    warned, lower = said(FailureModes(unseen="rust", **{name: prior}))
-    assert not warned
+    left, lower = said(FailureModes(unseen="rust", **{name: prior}))
+    assert not left
     assert lower < stats.beta(60, 1).ppf(0.1) < hopeful
 
 
 def test_a_modes_prior_that_conflicts_with_its_failures_is_named():
     result = FailureModes(modes="seal: b10=Between(1e5, 2e5), shape=1").exact(PUMPS)
-    assert any(text.startswith("Mode seal: The estimates conflict") for text in result.warnings)
+    assert warned(result, "too-optimistic")[0].startswith("Mode seal: ")
     assert not any(text.startswith("Mode bearing") for text in result.warnings)
 
 
@@ -263,5 +262,5 @@ def test_calibration_repeats_each_mode():
 
 
 def test_an_evidence_that_misses_its_tolerance_is_said(monkeypatch):
-    monkeypatch.setattr("zfb.exact.grid.TOLERANCE", -1.0)  # which no rule can meet
-    assert any("quadrature" in text for text in FailureModes().exact(PUMPS).warnings)
+    monkeypatch.setattr("zfb.integrate.grid.TOLERANCE", -1.0)  # which no rule can meet
+    assert warned(FailureModes().exact(PUMPS), "inaccurate")

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from support import assert_clean, printed
+from support import assert_clean, printed, warned
 
 import zfb
 from zfb import GroupData, InputError, datasets
@@ -76,26 +76,31 @@ def test_an_improper_posterior_is_refused_by_both_engines():
             method(clean)
     with pytest.raises(InputError, match="improper"):
         PooledBinomial(hyperprior=zfb.Joint("1")).fit(datasets.simulated_lots(), exact=False)
-    with pytest.warns(zfb.ZfbWarning, match="rests on the hyperprior"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         PooledBinomial(a="Exponential(1)", b="Between(1, 200)").exact(clean)
+    assert warned(raised, "no-failure")
 
 
 LOTS, PLANTS = datasets.simulated_lots(), datasets.simulated_plants()
 ONE_FAILURE = GroupData([1, 0, 0, 0, 0], units=[200] * 5)
 
 
-def said(result, words):
-    return any(words in warning for warning in result.warnings)
+CONFLICTS = (
+    "too-optimistic",
+    "too-pessimistic",
+    "groups-worse-than-prior",
+    "groups-better-than-prior",
+)
 
 
 def test_one_failure_does_not_make_the_clean_lots_perfect():
     result = PooledBinomial().exact(ONE_FAILURE)
     assert result.summary().lower[1] < 0.1 ** (1 / 1000)  # had none of all 1,000 units failed
     assert 0.98 < result.table("new_group").lower[0] < result.summary().lower[1]
-    assert said(result, "hang on the prior: under a ~ Between(0.07, 1.7)")
+    assert "under a ~ Between(0.07, 1.7)" in warned(result, "sensitive-to-prior")[0]
     gelman = PooledBinomial(hyperprior="gelman").exact(ONE_FAILURE)
     assert gelman.summary().lower[1:2].tolist() == printed("0.999989")
-    assert said(gelman, "hang on the prior: under the default prior")
+    assert "under the default prior" in warned(gelman, "sensitive-to-prior")[0]
 
 
 @pytest.mark.parametrize("model, kind", [(PooledBinomial, "units"), (PooledRate, "exposure")])
@@ -107,29 +112,31 @@ def test_the_defaults_answer_from_no_failure_up(model, kind):
     assert np.all(np.diff(limits[:, -1]) > 0)
     assert np.all(limits[0] > 0.5 / 2220)
     assert all(findings(result).is_accurate for result in results)
-    assert [said(result, "No group has failed") for result in results] == [True] + [False] * 3
+    assert [bool(warned(result, "no-failure")) for result in results] == [True] + [False] * 3
 
 
 @pytest.mark.parametrize("model, data", [(PooledBinomial, LOTS), (PooledRate, PLANTS)])
 def test_priors_that_conflict_with_the_data(model, data):
-    assert not said(model().exact(data), "conflict")
-    assert said(model(a=1, b=1e7).exact(data), "probably too hopeful")
-    assert said(model(a=1000, b=5000).exact(data), "probably too gloomy")
+    assert not warned(model().exact(data), *CONFLICTS)
+    assert warned(model(a=1, b=1e7).exact(data), "too-optimistic")
+    assert warned(model(a=1000, b=5000).exact(data), "too-pessimistic")
 
 
 def test_a_prior_that_makes_unlike_groups_alike_conflicts():
     data = GroupData([0, 0, 0, 30, 35, 40], units=[100] * 6)
-    assert said(PooledBinomial(a=175, b=825).exact(data), "3 of the 6 groups had far more")
-    assert not said(PooledBinomial().exact(data), "conflict")
+    (warning,) = warned(PooledBinomial(a=175, b=825).exact(data), "groups-worse-than-prior")
+    assert "3 of the 6 groups had far more" in warning
+    assert not warned(PooledBinomial().exact(data), *CONFLICTS)
 
 
 @pytest.mark.parametrize("model, kind", [(PooledBinomial, "units"), (PooledRate, "exposure")])
 def test_two_kinds_of_group_are_pointed_out(model, kind):
     data = GroupData([1, 2, 1, 0, 11, 1, 2, 1, 1, 10] * 3, **{kind: [200] * 30})
-    assert said(model().exact(data), "one group in five is of a worse kind, with a failure")
+    (warning,) = warned(model().exact(data), "two-populations")
+    assert "one group in five is of a worse kind, with a failure" in warning
 
 
-def test_many_failures_leave_nothing_hanging_on_the_prior():
+def test_many_failures_leave_nothing_sensitive_to_the_prior():
     data = GroupData(stats.betabinom.ppf(np.arange(0.025, 1, 0.05), 100, 2, 25), units=[100] * 20)
     assert PooledBinomial().exact(data).warnings == []
 

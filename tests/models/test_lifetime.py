@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from support import assert_clean, printed
+from support import assert_clean, printed, warned
 
 import zfb
 from zfb import Between, InputError, LifeData
@@ -77,21 +77,24 @@ def test_every_answer_is_conjugate_for_an_exponential_life():
 
 
 def test_no_failure_leads_with_the_limit_beside_weibayes():
-    with pytest.warns(zfb.ZfbWarning, match="the mean and the upper limit are the prior's"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         result = Lifetime(shape=2).exact(LifeData.from_table([100, 200], [4, 6]), at=50)
+    assert "the mean and the upper limit are the prior's" in warned(raised, "no-failure")[0]
     table = result.summary()
     assert list(table.columns[2:4]) == ["lower", "classical_lower"]
     assert table.classical_lower[0] == pytest.approx(0.1 ** (50**2 / (4 * 100**2 + 6 * 200**2)))
 
 
 def test_only_left_censored_rows():
-    with pytest.warns(zfb.ZfbWarning, match="from above only"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         assert_clean(Lifetime().fit(LifeData([0, 0], [100, 200], [2, 1]), seed=1))
+    assert warned(raised, "all-failed")
 
 
 def test_a_prior_that_the_data_contradict_is_reported():
-    with pytest.warns(zfb.ZfbWarning, match="conflict with the data"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         Lifetime(shape=2, b10=Between(5000, 6000)).exact(MIXED)
+    assert warned(raised, "too-optimistic")
 
 
 def test_the_same_prior_in_other_terms_gives_the_same_answer():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 from scipy.special import gammaln
-from support import printed
+from support import printed, warned
 
 import zfb
 from zfb import Between, LifeData
@@ -29,10 +29,6 @@ def lower(model, data, **asked):
     return table.lower[asked["at"]] if "at" in asked else table.lower
 
 
-def warned(result, words):
-    return any(words in warning for warning in result.warnings)
-
-
 def scipy_log_likelihood(life, data):
     start, end = data.start, data.end
     each = np.where(start == end, life.pdf(start), life.sf(start) - life.sf(end))
@@ -52,8 +48,8 @@ def test_the_limit_covers_with_one_very_old_survivor():
     design, truth = LifeData.from_table([1000, 50_000], [100, 1]), "Weibull(shape=1, scale=120000)"
     study = zfb.calibrate(Lifetime(), design, truth, at=1000, seed=1, workers=1)
     assert study.table.coverage[0] >= 0.87
-    assert warned(Lifetime().exact(design), "can cover less than 90%")
-    assert not warned(Lifetime().exact(design, at=1000), "can cover less")
+    assert "less than 90%" in warned(Lifetime().exact(design), "low-coverage")[0]
+    assert not warned(Lifetime().exact(design, at=1000), "low-coverage")
 
 
 @pytest.mark.parametrize("entry", [0, [0, 150, 250]])
@@ -92,16 +88,16 @@ def test_any_shape_lower_is_the_least_weibayes_limit_and_leads_the_headline():
     shares = ENGINE.time**k / (ENGINE.time**k @ ENGINE.units)[:, None]
     assert result.summary().any_shape_lower.values == pytest.approx(0.1 ** shares.max(axis=0))
     assert "for any shape from 0.1 to 5: 0.758" in findings(result).headline
-    assert warned(result, "hangs on the prior of shape")
-    assert not warned(Lifetime(shape=Between(1.8, 2.2)).exact(ENGINE), "hangs")
+    assert any("prior of shape" in text for text in warned(result, "sensitive-to-prior"))
+    assert not warned(Lifetime(shape=Between(1.8, 2.2)).exact(ENGINE), "sensitive-to-prior")
 
 
 def test_a_steep_shape_shows_the_pull_of_the_prior():
     lives = [962, 985, 1001, 1014, 1030]
     result = Lifetime().exact(LifeData(lives, lives))
     assert [result.to_dict()["maximum_likelihood"]["shape"]] == printed("50.0")
-    assert warned(result, "prior pulls")
-    assert not warned(Lifetime(shape=Between(10, 200)).exact(LifeData(lives, lives)), "pulls")
+    assert warned(result, "prior-pulls")
+    assert not warned(Lifetime(shape=Between(10, 200)).exact(LifeData(lives, lives)), "prior-pulls")
 
 
 @pytest.mark.parametrize(
@@ -244,7 +240,7 @@ def test_batches_in_turn_are_the_batches_together(settings):
     second = Lifetime(previous=model.exact(MIXED)).exact(LATER)
     last, whole = Lifetime(previous=second), together(MIXED, LATER, third)
     assert lower(last, third, at=400) == pytest.approx(lower(model, whole, at=400), rel=1e-6)
-    assert not warned(last.exact(third), "No unit failed")
+    assert not warned(last.exact(third), "no-failure")
 
 
 def test_the_weight_of_previous_and_its_evidence():
@@ -261,11 +257,9 @@ def test_the_weight_of_previous_and_its_evidence():
 
 def test_previous_that_repeats_or_conflicts_is_reported():
     model = Lifetime(previous=Lifetime().exact(LATER))
-    assert warned(model.exact(LATER), "counted twice")
-    assert warned(
-        model.exact(LifeData([20, 35, 50, 60], [20, 35, 50, 60])), "conflict with previous"
-    )
-    assert not warned(model.exact(MIXED), "previous")
+    assert warned(model.exact(LATER), "counted-twice")
+    assert warned(model.exact(LifeData([20, 35, 50, 60], [20, 35, 50, 60])), "previous-conflicts")
+    assert not warned(model.exact(MIXED), "counted-twice", "previous-conflicts")
 
 
 def test_calibration_repeats_late_entry():

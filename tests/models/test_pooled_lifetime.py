@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from support import assert_clean, printed
+from support import assert_clean, printed, warned
 
 import zfb
 from zfb import datasets
@@ -122,12 +122,12 @@ def test_public_data_fit_cleanly(outside, file, columns):
 @pytest.mark.slow
 def test_a_shape_for_each_group():
     data = simulated([0.7, 1.5, 3, 1.5], [1, 2, 1, 1.5], 60)
-    assert any("one shape" in text for text in PooledLifetime().exact(data).warnings)
+    assert warned(PooledLifetime().exact(data), "shapes-differ")
     model = PooledLifetime(shape_spread="HalfNormal(0.5)")
     with pytest.raises(zfb.InputError, match="no exact answer"):
         model.exact(data)
     fit = model.fit(data, seed=1)
-    assert any("not cross-checked" in text for text in fit.warnings)
+    assert warned(fit, "not-cross-checked")
     assert fit.check().passed
     shapes = fit.mcmc.table("shapes")
     assert shapes.upper[0] < 1.2 and shapes.lower[2] > 2
@@ -191,7 +191,7 @@ def test_the_unit_of_time_changes_nothing(seed, unit):
 
 def test_a_prior_in_conflict_with_the_data_is_told():
     result = PooledLifetime(a=20, reliability="Beta(3000, 10)").exact(BATCHES)
-    assert any("too hopeful" in text for text in result.warnings)
+    assert warned(result, "too-optimistic")
     assert not PooledLifetime().exact(BATCHES).warnings
 
 

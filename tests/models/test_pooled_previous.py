@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import assert_clean
+from support import assert_clean, warned
 
 import zfb
 from zfb import GroupData
@@ -32,7 +32,7 @@ def test_batches_in_turn_equal_them_together(model):
     together = model().exact(groups(model, [0, 4, 2, 0, 0], [30, 90, 50, 400, 20]))
     assert answers(third) == same(answers(together, slice(3, None)))
     assert "have no names, so none continues" in " ".join(third.to_dict()["hierarchy"])
-    assert not any("No group has failed" in w or "fewer than three" in w for w in third.warnings)
+    assert not warned(third, "no-failure", "few-groups")
 
 
 def test_a_group_of_the_same_name_continues(model):

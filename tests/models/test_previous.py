@@ -3,6 +3,7 @@
 from itertools import permutations
 
 import pytest
+from support import warned
 
 import zfb
 from zfb import datasets
@@ -27,7 +28,7 @@ def earlier():
 
 
 def is_said(answer):
-    return any("counted twice" in warning for warning in answer.warnings)
+    return bool(warned(answer, "counted-twice"))
 
 
 @pytest.mark.parametrize("kind", CASES)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from support import assert_clean, printed
+from support import assert_clean, printed, warned
 
 import zfb
 from zfb.core.result import origin
@@ -66,7 +66,9 @@ def test_uniform_parts_sink_a_series_and_the_default_does_not(parts, limit):
     uniform, default = System(prior=UNIFORM).exact(clean(parts)), System().exact(clean(parts))
     assert [whole(uniform).lower] == printed(limit)
     assert -math.log(whole(uniform).lower) == pytest.approx(stats.gamma.ppf(0.9, parts) / 31, 2e-4)
-    assert ("drive the answer" in "".join(uniform.warnings)) == (parts > 1)
+    assert bool(
+        warned(uniform, "priors-decide", "priors-may-decide", "redundancy-pessimistic")
+    ) == (parts > 1)
     assert uniform.table("prior_of_the_system").reliability[0] == pytest.approx(
         0.5**parts, abs=1e-4
     )
@@ -110,7 +112,7 @@ def test_the_least_tested_part_sets_the_default_limit():
     data = zfb.GroupData([0] * 20, units=[15] + [500] * 19)
     assert whole(System().exact(data)).lower == pytest.approx(0.1 ** (1 / 16), abs=2e-3)
     equal = System(shares="equal").exact(data)
-    assert whole(equal).lower > 0.98 and "drive the answer" in equal.warnings[0]
+    assert whole(equal).lower > 0.98 and equal.warnings[0].code == "priors-decide"
 
 
 def test_a_part_used_twice_has_one_reliability():
@@ -209,9 +211,9 @@ def test_the_default_warns_where_it_drives_the_answer():
         coverage = stats.binom.sf(
             failed, units, stats.beta.ppf(0.9, failed + 1, units - failed + 1)
         )
-        assert f"as seldom as {100 * coverage:.0f}%" in result.warnings[0]
+        assert f"as seldom as {100 * coverage:.0f}%" in warned(result, "low-coverage")[0]
     pairs = ", ".join(f"parallel({i}, {i + 1})" for i in range(1, 17, 2))
-    assert "errs low" in System(structure=f"series({pairs})").exact(clean(16)).warnings[0]
+    assert warned(System(structure=f"series({pairs})").exact(clean(16)), "redundancy-pessimistic")
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
-from support import printed
+from support import printed, warned
 
 import zfb
 from zfb.planning import binomial, exponential, weibull
@@ -146,10 +146,10 @@ def test_a_lifetime_prior_is_the_fit_with_the_new_test_added(life_fit):
     assert 1 - plan.reliability == pytest.approx(1 - refit.summary().lower[0], rel=1e-3)
 
 
-def test_a_test_too_sharp_for_the_grid_of_a_lifetime_fit_is_doubted(life_fit):
+def test_a_test_too_sharp_for_the_grid_of_a_lifetime_fit_gets_a_warning(life_fit):
     asked = {"time": 1000, "reliability": 0.9, "test_time": 1000, "prior": life_fit}
     assert not weibull(units=30, failures=1, **asked).warnings
-    assert "too coarse" in weibull(units=20_000, failures=1990, **asked).warnings[0]
+    assert warned(weibull(units=20_000, failures=1990, **asked), "inaccurate")
 
 
 def test_a_short_test_cannot_make_up_for_an_unknown_shape(life_fit):
@@ -171,8 +171,9 @@ def test_the_prior_alone_may_be_enough():
 
 
 def test_a_whole_test_is_judged_against_the_risks_asked_for():
-    with pytest.warns(zfb.ZfbWarning, match="0.3418, above the 0.05"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         binomial(units=10, consumer_risk=0.05, **BRDT)
+    assert "0.3418, above the 0.05" in warned(raised, "risk-too-high")[0]
     most = binomial(reliability=0.8, units=24, consumer_risk=0.05, prior="Beta(1, 1)")
     assert most.failures == 2
 

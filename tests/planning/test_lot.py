@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from support import printed
+from support import printed, warned
 
 import zfb
 from zfb.planning import lot
@@ -167,8 +167,9 @@ def test_max_risk_is_held_and_has_its_cost(rule, sampling):
 
 def test_a_classical_plan_says_when_its_risk_is_above_its_promise():
     assert lot(100, 0.95, 0.9, rule="classical").warnings == []
-    with pytest.warns(zfb.ZfbWarning, match="0.1723"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         assert lot(100, 0.95, 0.9, rule="classical", sampling="sequential").warnings
+    assert "0.1723" in warned(raised, "risk-too-high")[0]
 
 
 @pytest.mark.parametrize("rule, size", list(zip(RULES, [45, 44, 44], strict=True)))

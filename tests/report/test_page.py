@@ -7,6 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from support import warned
 
 import zfb
 from zfb.formats import floor_digits
@@ -65,8 +66,9 @@ def test_a_mission_is_shown_and_is_no_prior_of_ones_own(run):
     assert (
         floor_digits(lower[0]) in page().partition("over the mission")[2].partition('id="data"')[0]
     )
-    assert "of your own" not in outcome.err
-    assert "of your own" in run("report sun-gear -o page.html --set shape=2").err
+    assert not warned(outcome, "own-priors")
+    own = run("report sun-gear -o page.html --set shape=2")
+    assert warned(own, "own-priors")[0] in own.err
 
 
 @pytest.mark.heavy

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from support import warned
 
 import zfb
 from zfb.errors import NoExactMethod
@@ -26,8 +27,9 @@ class Unsolvable(BetaHierarchy):
 def test_a_fit_goes_on_by_mcmc_and_says_that_it_was_not_cross_checked(tmp_path):
     with pytest.raises(zfb.InputError, match="no exact answer, because this test says so"):
         Unsolvable().exact(zfb.datasets.engine())
-    with pytest.warns(zfb.ZfbWarning, match="not cross-checked, because this test says so"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         fit = Unsolvable().fit(zfb.datasets.engine(), seed=1)
+    assert "because this test says so" in warned(raised, "not-cross-checked")[0]
     assert (fit.exact, fit.check().max_z, fit.to_dict()["engine"]) == (None, None, "mcmc")
     fit.save(tmp_path / "fit.nc")
     assert zfb.load(tmp_path / "fit.nc").warnings == fit.warnings

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from scipy import stats
+from support import warned
 
 import zfb
 from zfb import LifeData, TrueLife, datasets
@@ -56,13 +57,14 @@ def test_simulated_tests_fail_as_the_truth_says(design):
 
 
 def test_refused_runs_are_counted():
-    with pytest.warns(zfb.ZfbWarning, match="refused"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         study = zfb.calibrate(ExponentialChain(), GEAR, TRUTH, replications=500, seed=1, workers=1)
+    assert warned(raised, "refused")
     row = study.table.iloc[0]
     none = study.table.query("outcomes == 'no failure'").chance.iloc[0]
     assert abs(row.refused / 500 - (1 - none)) < 4 * np.sqrt(none * (1 - none) / 500)
     assert study.refusals["exponential-chain"]["runs"] == row.refused
-    assert "has a failure" in study.warnings[0]
+    assert "has a failure" in warned(study, "refused")[0]
     assert "refused" in study.plot().get_yticklabels()[0].get_text()
 
 

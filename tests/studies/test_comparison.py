@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import optimize, stats
+from support import warned
 
 import zfb
 from zfb import datasets
@@ -24,7 +25,7 @@ def test_weights_and_the_averaged_limit_against_conjugate_forms():
         return weights @ [stats.beta.cdf(r, a + 27, b + 3) for a, b in shapes] - 0.1
 
     assert 1 - found.limits.averaged[0] == pytest.approx(1 - optimize.brentq(below, 0, 1), rel=1e-3)
-    assert not any("default priors" in warning for warning in found.warnings)
+    assert not warned(found, "default-priors")
 
 
 @pytest.mark.parametrize(
@@ -35,7 +36,7 @@ def test_many_failures_pick_the_true_distribution(life, name):
     found = zfb.compare(None, zfb.LifeData(times, times))
     assert found.verdict.startswith(f"The data strongly favour {name},")
     assert found.table.set_index("model").elpd_loo.idxmax() == name
-    assert any("rest on the default priors" in warning for warning in found.warnings)
+    assert warned(found, "default-priors")
 
 
 def test_loo_is_what_refitting_without_each_unit_gives():
@@ -62,7 +63,7 @@ def test_with_no_failure_the_data_cannot_tell():
 
 def test_a_flat_default_is_not_weighed_in_silence():
     found = zfb.compare([Lifetime(), Lifetime(distribution="exponential")], GEAR)
-    assert any("sinks its evidence" in warning for warning in found.warnings)
+    assert warned(found, "flat-prior")
 
 
 def test_pooled_models_compare_on_a_new_group():

@@ -1,4 +1,5 @@
 import pytest
+from support import warned
 
 import zfb
 from zfb import Requirement, datasets, models
@@ -60,8 +61,9 @@ def test_every_model_has_a_default_sweep_that_moves_its_limit(model, data, requi
 
 def test_a_refused_variant_is_shown_and_a_mistyped_one_is_an_error():
     model, data = models.WeibullChain(), datasets.weibull_18()
-    with pytest.warns(zfb.ZfbWarning, match="p_con=0.001 was refused"):
+    with pytest.warns(zfb.ZfbWarning) as raised:
         assert list(zfb.sensitivity(model, data, {"p_con": [0.001]}).refusals) == ["p_con=0.001"]
+    assert warned(raised, "refused")[0].startswith("p_con=0.001 ")
     with pytest.raises(zfb.InputError, match="Did you mean 'p_con'"):
         zfb.sensitivity(model, data, {"pcon": [0.1]})
 
@@ -86,19 +88,19 @@ def test_the_size_of_a_lot_can_be_swept():
 
 
 @pytest.mark.parametrize(
-    "model, at, reason",
+    "model, at, code",
     [
-        (models.Lifetime(), 5000, "past the last tested time"),
-        (models.Lifetime(horizon=10), 1000, "past the last tested time"),
-        (models.Lifetime(b10="Between(50000, 60000)", shape=2), 1000, "conflict with the data"),
-        (models.TruncatedBeta(), 5000, "past the last tested time"),
+        (models.Lifetime(), 5000, "extrapolation"),
+        (models.Lifetime(horizon=10), 1000, "extrapolation"),
+        (models.Lifetime(b10="Between(50000, 60000)", shape=2), 1000, "too-optimistic"),
+        (models.TruncatedBeta(), 5000, "extrapolation"),
     ],
 )
-def test_a_sweep_warns_of_what_a_fit_warns_of(model, at, reason):
+def test_a_sweep_warns_of_what_a_fit_warns_of(model, at, code):
     gear = datasets.sun_gear()
-    (alone,) = (warning for warning in model.exact(gear, at=at).warnings if reason in warning)
+    (alone,) = warned(model.exact(gear, at=at), code)
     study = zfb.sensitivity(model, gear, {"shape": [1.5]}, requirement=Requirement(0.2, at))
-    assert any(alone in warning for warning in study.warnings)
+    assert any(alone in warning for warning in warned(study, code))
 
 
 def test_a_numbered_group_can_be_named_by_its_number():
