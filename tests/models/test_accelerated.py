@@ -109,9 +109,7 @@ def test_the_published_life_test_gives_its_chi_square_limit():
         ),
     ],
 )
-def test_a_prior_on_the_energy_gives_a_limit_that_allows_for_it(
-    prior, density, ends
-):
+def test_a_prior_on_the_energy_gives_a_limit_that_allows_for_it(prior, density, ends):
     result = Accelerated(**HEAT, activation_energy=prior, distribution="exponential").exact(CLEAN)
     limit = result.table("failure_rate").fit_upper[0] / 1e9
 

@@ -262,5 +262,5 @@ def test_calibration_repeats_each_mode():
 
 
 def test_an_evidence_that_misses_its_tolerance_is_said(monkeypatch):
-    monkeypatch.setattr("zfb.integrate.grid.TOLERANCE", -1.0)  # which no rule can meet
+    monkeypatch.setattr("zfb.integrate.grid.GRID_TOLERANCE", -1.0)  # which no rule can meet
     assert warned(FailureModes().exact(PUMPS), "inaccurate")

@@ -5,7 +5,7 @@ from support import assert_clean, warned
 import zfb
 from zfb import GroupData
 from zfb.core.model import bind
-from zfb.integrate.grid import TOLERANCE
+from zfb.integrate.grid import GRID_TOLERANCE
 from zfb.models import PooledBinomial, PooledRate
 
 pytestmark = pytest.mark.parametrize("model", [PooledBinomial, PooledRate])
@@ -22,7 +22,7 @@ def answers(result, rows=slice(None)):
 
 
 def same(expected):
-    return pytest.approx(expected, rel=TOLERANCE)
+    return pytest.approx(expected, rel=GRID_TOLERANCE)
 
 
 def test_batches_in_turn_equal_them_together(model):
@@ -55,7 +55,7 @@ def test_the_evidence_is_of_the_new_counts_given_the_earlier(model):
     second = model(previous=first).exact(groups(model, [2], [50]))
     together = model(**priors).exact(groups(model, [0, 4, 2], [30, 90, 50]))
     one, two, both = (r.quantities["log_evidence"] for r in (first, second, together))
-    assert one + two == pytest.approx(both, abs=TOLERANCE)
+    assert one + two == pytest.approx(both, abs=GRID_TOLERANCE)
 
 
 def test_the_weight_discounts_the_earlier_counts(model):
