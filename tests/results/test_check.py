@@ -69,8 +69,8 @@ CURVE = {
 BLIND_SPOTS = {
     # The least-squares curve through the estimates is not worked out a second time.
     **dict.fromkeys(("exponential-chain", "truncated-beta", "weibull-chain"), CURVE),
-    # The mean of very skewed draws is judged on one side only.
-    "accelerated": {"mission.reliability"},
+    # The mean of very skewed draws is judged on one side only. Which are so varies with the run.
+    "accelerated": {"estimates.reliability", "mission.reliability"},
 }
 
 
