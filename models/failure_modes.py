@@ -15,11 +15,10 @@ from zfb.errors import InputError, unknown
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.model import FAILURES_FOR_LONG_STEPS, SHORT_STEPS, SeveralLivesModel
 from zfb.life.modes import exact
-from zfb.life.modes.data import ALL, ModeRows
-from zfb.life.modes.model import HAZARD, as_names, mode_rows, shared_hazard
+from zfb.life.modes.data import ALL, ModeRows, as_names, mode_rows
 from zfb.life.modes.simulate import ModeDesign
 from zfb.life.modes.tables import ModeAnswers
-from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, as_reference_time
+from zfb.life.spec import EFFECTIVE, HAZARD, LifePriors, LifeSpec, as_reference_time, shared_hazard
 from zfb.models.lifetime import PRIOR_SETTINGS, Lifetime
 from zfb.priors.convert import PriorLike, keywords_as_text
 from zfb.priors.prior import Prior

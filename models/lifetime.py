@@ -8,18 +8,12 @@ import numpy as np
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.model import Model, Solved
-from zfb.core.previous import (
-    Updatable,
-    counted_twice,
-    earlier_batches,
-    earlier_lines,
-    refuse_prior_draws,
-)
+from zfb.core.previous import Updatable, earlier_batches, earlier_lines
 from zfb.data.ages import LifeRows, joined
 from zfb.data.forms import emptied
 from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
-from zfb.errors import InputError, Notice
+from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS, LifeOnGrid
 from zfb.life import exact
 from zfb.life.lifetime.tables import LifetimeAnswers
@@ -44,7 +38,7 @@ if TYPE_CHECKING:
 PRIOR_SETTINGS = ("distribution", "shape", *SCALE_PARAMETERS, "b_percent", "reference_time")
 
 
-class Lifetime(OneLifeModel, Updatable):
+class Lifetime(OneLifeModel, Updatable[LifeData]):
     """A life distribution, fitted to exact, right-, left- and interval-censored lives.
 
     Give at most one of `b10`, `b_life`, `scale`, `rate`, `mean_life` and `reliability`. By
@@ -183,10 +177,7 @@ class Lifetime(OneLifeModel, Updatable):
                 f"{self.name} simulates at most {MAX_UNITS_APART:,} distinct rows. Round the "
                 "times to fewer digits."
             )
-        refuse_prior_draws(self)
-
-    def _warnings(self, data: LifeData) -> list[Notice]:
-        return counted_twice(self, data)
+        Updatable._validate_simulation(self, data)  # not the limit on units: it has one on rows
 
     def _target_accept_for(self, data: LifeData) -> float:
         if self._spec.is_at_effective_age or data.failures.sum() >= FAILURES_FOR_LONG_STEPS:

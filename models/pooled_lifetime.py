@@ -8,18 +8,12 @@ import numpy as np
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.model import Solved, SweepValues
-from zfb.core.previous import (
-    Updatable,
-    counted_twice,
-    earlier_batches,
-    earlier_lines,
-    refuse_prior_draws,
-)
+from zfb.core.previous import Updatable, earlier_batches, earlier_lines
 from zfb.counts.model import DEFAULT_A, RIVALS_OF_A
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData, unused
 from zfb.data.subsets import labelled_rows, labels
-from zfb.errors import InputError, NoExactMethod, Notice
+from zfb.errors import InputError, NoExactMethod
 from zfb.integrate.axes import Axis
 from zfb.integrate.life_distributions import WEIBULL
 from zfb.life.model import EACH_LIFE, SeveralLivesModel
@@ -43,7 +37,7 @@ MAX_GROUPS = 2000
 ROWS_INTEGRATED = 5000
 
 
-class PooledLifetime(SeveralLivesModel, Updatable):
+class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
     """Lots or plants whose Weibull lives share a shape, and whose rates share a Gamma(a, rate b).
 
     The data are lives of any censoring, with a `group` column. A group's rate is its cumulative
@@ -232,13 +226,6 @@ class PooledLifetime(SeveralLivesModel, Updatable):
 
     def _rows_sampled(self, data: LifeData) -> int:
         return len(self._lives(data).count)
-
-    def _validate_simulation(self, data: LifeData) -> None:
-        refuse_prior_draws(self)
-        super()._validate_simulation(data)
-
-    def _warnings(self, data: LifeData) -> list[Notice]:
-        return counted_twice(self, data)
 
     def _target_accept_for(self, data: LifeData) -> float:
         # The groups' own shapes make a funnel with their spread, which needs short steps.

@@ -65,7 +65,7 @@ def function_signature(name, function):
 
 
 def class_signature(name, cls):
-    if cls.__name__ in MADE_BY_ZFB or cls in RETURNED or issubclass(cls, Exception):
+    if cls.__name__ in MADE_BY_ZFB or cls in RETURNED or issubclass(cls, Exception | str):
         return name
     if not (dataclasses.is_dataclass(cls) and cls.__dataclass_params__.init):
         return function_signature(name, cls.__init__)
@@ -96,7 +96,7 @@ def entries(name, value):
         return
     yield entry(3, name, class_signature(short, value), value)
     is_shipped_model = name.startswith("zfb.models.") or value is zfb.LifeModel
-    for member in () if is_shipped_model or issubclass(value, Exception) else dir(value):
+    for member in () if is_shipped_model or issubclass(value, Exception | str) else dir(value):
         found, path = getattr(value, member), f"{short}.{member}"
         if member.startswith("_"):
             continue

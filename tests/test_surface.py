@@ -25,7 +25,7 @@ KEYED_BY_THE_USER = ("settings", "refusals")
 def returned():
     """An object of each class that only zfb makes, with a result of each model."""
     hierarchy = models.BetaHierarchy()
-    fit = zfb.load(Path(__file__).parent / "results" / "saved" / "format1-pymc5.nc")
+    fit = zfb.load(Path(__file__).parent / "core" / "saved" / "format1-pymc5.nc")
     required = zfb.Requirement(0.85, 1850)
     return [
         fit,
@@ -92,13 +92,15 @@ def surface():
     for module in zfb, models, planning, datasets:
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
-            is_class = inspect.isclass(value) and not issubclass(value, Exception)
+            is_class = inspect.isclass(value) and not issubclass(value, Exception | str)
             if inspect.isfunction(value) or (is_class and value not in map(type, objects)):
                 yield signature(path, value)
             else:
                 yield path
             if is_class and module is not models:
                 yield from members(value, examples.get(value))
+    added = set(dir(zfb.Notice("code", "text"))) - set(dir(str))
+    yield f"Notice has {' '.join(sorted(name for name in added if name[0] != '_'))}"
     for name in zfb.distributions.__all__:
         value = getattr(zfb.distributions, name)
         yield signature(f"zfb.distributions.{name}", getattr(value, "dist", value))

@@ -12,7 +12,6 @@ from zfb.core.marginals import accuracy_warnings
 from zfb.core.model import bind
 from zfb.integrate.life_distributions import DISTRIBUTIONS, standard_quantile
 from zfb.life.accelerated.checks import thin_slopes
-from zfb.life.accelerated.simulate import StressDesign
 from zfb.models.accelerated import Accelerated
 
 RUNS, SEED, LEVEL, PERCENTS = 300, 1, 0.9, np.array([1, 10])
@@ -127,7 +126,7 @@ OTHERS = {
 
 def study(model, data, text, runs):
     model = model.replace(b_lives=PERCENTS)
-    design, rng = StressDesign(model, data, ()), np.random.default_rng(SEED)
+    design, rng = model._design(data, ()), np.random.default_rng(SEED)
     (truth,) = design.truths(text)
     life = DISTRIBUTIONS[truth.life.distribution]
     w = standard_quantile(life, PERCENTS / 100)

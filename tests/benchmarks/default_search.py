@@ -17,7 +17,7 @@ from zfb.core.model import bind
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.exact import Parameters
 from zfb.life.likelihood import LogLikelihood
-from zfb.models.lifetime import Lifetime, anchor_of
+from zfb.models.lifetime import Lifetime
 
 DISTRIBUTION = sys.argv[1] if len(sys.argv) > 1 else "weibull"
 LIFE, LEVEL = DISTRIBUTIONS[DISTRIBUTION], 0.9
@@ -48,7 +48,7 @@ class Candidates:
         if DISTRIBUTION == "lognormal":  # whose hazard at the effective age moves with the shape
             steps = np.linspace(steps[0] - 6, steps[-1] + 1, 48)
         hazard = np.minimum(failures / (data.count.sum() + 1.5), 1.5) * np.exp(steps)
-        parameterization = anchor_of(MODEL, data)
+        parameterization = MODEL._spec.parameterization(data)
         location, spread = Parameters(LIFE, parameterization)(self.shape, np.exp(-hazard))
         log_likelihood = LogLikelihood(LIFE, data)(location, spread)
         prior = hazard * np.exp(-self.a * hazard) * (-np.expm1(-hazard)) ** (self.b - 1)

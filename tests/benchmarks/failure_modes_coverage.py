@@ -10,8 +10,7 @@ import numpy as np
 import zfb
 from zfb.core.model import bind
 from zfb.life.checks import falling_short
-from zfb.life.modes.simulate import ModeDesign
-from zfb.models.failure_modes import FailureModes, mode_rows
+from zfb.models.failure_modes import FailureModes
 
 AT = (300.0, 1000.0)
 FLEET = np.geomspace(100, 1000, 10)
@@ -34,7 +33,7 @@ def coverage(model, stops, units, lives, runs):
     """Each mode's coverage and the product's, at each time; and the share of runs that warn."""
     names = [f"m{i}" for i in range(len(lives))]
     model, data = model.replace(unseen=names, times=AT), zfb.LifeData(stops, np.inf, units)
-    design, rng = ModeDesign(data, mode_rows(model, data), AT), np.random.default_rng(sum(units))
+    design, rng = model._design(data, AT), np.random.default_rng(sum(units))
     truths = (zfb.TrueLife("weibull", shape, reliability=kept) for shape, kept in lives)
     (truth,) = design.truths(dict(zip(names, truths, strict=True)))
     covered, warned = [], []

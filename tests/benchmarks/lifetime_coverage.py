@@ -14,12 +14,13 @@ from default_search import DISTRIBUTION, LEVEL, Candidates
 from life_designs import REPORTING, cases, true_hazard
 
 from zfb.core.model import bind
+from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.checks import falling_short
+from zfb.life.spec import DEFAULT_RELIABILITY
 from zfb.models import Lifetime
-from zfb.models.lifetime import DEFAULT_RELIABILITY, DEFAULT_SHAPES
 
 MARGIN = 0.015  # of posterior probability; the stand-in's largest error is printed
-MODEL, SHAPES = Lifetime(distribution=DISTRIBUTION), DEFAULT_SHAPES[DISTRIBUTION]
+MODEL, SHAPES = Lifetime(distribution=DISTRIBUTION), DISTRIBUTIONS[DISTRIBUTION].default_shape
 DEFAULT = Candidates(
     [tuple(DEFAULT_RELIABILITY.parameters.values())], [(SHAPES.low, SHAPES.high)], 216
 )

@@ -15,7 +15,6 @@ import zfb
 from zfb.core.model import bind
 from zfb.data.groups import with_counts
 from zfb.models.system import System
-from zfb.system.simulate import SystemDesign
 
 CHOSEN_ON = {
     "3 in series, 30 each": (None, [30] * 3),
@@ -43,7 +42,7 @@ def study(model, units):
     """The least and the mean coverage over truths just past each of the lowest limits."""
     names = [chr(97 + i) if i < 26 else f"z{i}" for i in range(len(units))]
     data = zfb.GroupData([0] * len(units), units=units, group=names)
-    design, units = SystemDesign(data, model), np.array(units)
+    design, units = model._design(data, ()), np.array(units)
 
     @cache
     def upper(failures):

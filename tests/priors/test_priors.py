@@ -8,8 +8,8 @@ import zfb
 from zfb import Between, InputError, Joint, Prior
 from zfb.models import BetaHierarchy
 from zfb.priors.convert import as_prior, parse, resolved
-from zfb.priors.direct import DIRECT
 from zfb.priors.families import FAMILIES
+from zfb.priors.parametric import DIRECT
 
 SHARES = np.array([0.001, 0.3, 0.9])
 FROZEN = [

@@ -12,7 +12,7 @@ from support import warned
 import zfb
 from zfb.formats import floor_digits
 
-SAVED = Path(__file__).parents[1] / "results" / "saved" / "format1-pymc5.nc"
+SAVED = Path(__file__).parents[1] / "core" / "saved" / "format1-pymc5.nc"
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"

@@ -8,6 +8,7 @@ from pathlib import Path
 import typer
 
 from zfb import formats
+from zfb.core import style
 from zfb.data.forms import Data
 from zfb.files import make_folder, write_csv
 from zfb.formats import printable
@@ -66,8 +67,6 @@ def write_plot(
     path: Path | None, draw: Callable[..., object], size: tuple[float, float] | None = None
 ) -> None:
     if path is not None:
-        from zfb.core import style
-
         figure = style.figure(size or style.SIZE)
         draw(figure.add_subplot())
         style.save(figure, path)

@@ -13,6 +13,7 @@ from typer import Argument, Option
 from zfb.cli import inputs, output
 from zfb.cli import options as o
 from zfb.cli.inputs import Reader, reads_data
+from zfb.core import style
 from zfb.core.result import lines_of
 from zfb.data.forms import warnings_for
 from zfb.errors import InputError
@@ -221,8 +222,6 @@ def _finish_sbc(check: ranks.RankCheck, as_json: bool, csv: Path | None, plot: P
         output.say("", check.message, f"Seed {check.seed}.")
     output.write_tables(csv, {"sbc": columns(check.table)})
     if plot:
-        from zfb.core import style
-
         style.save(check.plot(style.figure()), plot)
     output.finish([check.message] * (not check.passed), check.passed)
 

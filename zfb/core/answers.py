@@ -21,8 +21,8 @@ from zfb.tables import Json, Table, from_rows, stacked
 if TYPE_CHECKING:
     import xarray as xr
 
-
 D = TypeVar("D", bound=Data, covariant=True)
+CONFLICT_LEVEL = 0.05
 
 
 @dataclass(frozen=True)
@@ -198,5 +198,22 @@ def _missing_means(parameters: Table) -> list[Notice]:
     return [
         Notice(
             "no-mean", f"No mean is given for {names}: the far tail would set it. Use the median."
+        )
+    ]
+
+
+def conflict(expected: float, seen: int, tail: float) -> list[Notice]:
+    """`tail` is the chance of a count as far from the expected one, on the side where it lies."""
+    if tail >= CONFLICT_LEVEL:
+        return []
+    is_low = seen < expected
+    return [
+        Notice(
+            "too-pessimistic" if is_low else "too-optimistic",
+            f"The estimates conflict with the data: they expect {expected:.3g} failures, but "
+            f"{seen} {'was' if seen == 1 else 'were'} seen (the chance of so "
+            f"{'few' if is_low else 'many'} is {tail:.2g}). The reliabilities are probably too "
+            f"{'low' if is_low else 'high'}, and come from the prior or the method more than from "
+            "the test.",
         )
     ]

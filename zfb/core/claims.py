@@ -31,6 +31,7 @@ class Claim:
     draws: Array  # (chain, draw, value)
     values: Array
     probability: float | None = None
+    is_probability: bool = False  # whether the draws cannot exceed 1
 
 
 class Meaning(NamedTuple):
@@ -70,7 +71,9 @@ def claims_of(
                 rows, names, drawn = _rows(table, draws[meaning.variable], data)
                 values = table[column][rows].astype(float) / meaning.unit
                 values = 1 - values if meaning.is_complement else values
-                yield Claim(f"{name}.{column}", names, drawn, values, meaning.probability)
+                is_probability = meaning.is_complement or column == "failure_probability"
+                source = f"{name}.{column}"
+                yield Claim(source, names, drawn, values, meaning.probability, is_probability)
 
 
 def element_names(variable: "xr.DataArray") -> list[str]:

@@ -197,7 +197,8 @@ def _audit(claim: Claim, compared: dict[tuple[str, str], float]) -> list[Row]:
             continue
         index, own = index[differs], own[differs]
         if claim.probability is None:
-            z, usable = mean_gaps(claim.draws[..., index].astype(float), stated[index])
+            drawn = claim.draws[..., index].astype(float)
+            z, usable = mean_gaps(drawn, stated[index], claim.is_probability)
         else:
             drawn = claim.draws[..., index]
             z = quantile_gaps(drawn, stated[index], claim.probability, rounding[index])
@@ -256,11 +257,12 @@ def check_users_draws(idata: object, exact: Posterior, probabilities: tuple[floa
     return replace(check, message=message)
 
 
-def mean_gaps(values: Array, stated: Array) -> tuple[Array, Array]:
+def mean_gaps(values: Array, stated: Array, is_probability: bool = False) -> tuple[Array, Array]:
     """Gaps of the means, and whether each can be judged.
 
     Draws too skewed for a standard error can still show that a mean is too low, since it is at
-    least the mean of the draws with their tail cut off.
+    least the mean of the draws with their tail capped. The mean of a probability is likewise at
+    most that with the tail raised to 1.
     """
     z, usable = _two_sided(values, stated)
     skewed = np.flatnonzero(~usable & np.isfinite(stated))
@@ -269,6 +271,10 @@ def mean_gaps(values: Array, stated: Array) -> tuple[Array, Array]:
         capped = np.minimum(tailed, np.quantile(tailed, 0.95, axis=(0, 1)))
         z[skewed], usable[skewed] = _two_sided(capped, stated[skewed])
         z[skewed] = np.maximum(z[skewed], 0)
+        if is_probability:
+            above, can_judge = _two_sided(np.where(tailed > capped, 1.0, tailed), stated[skewed])
+            is_high = can_judge & (above < 0)
+            z[skewed[is_high]], usable[skewed[is_high]] = above[is_high], True
     return z, usable
 
 

@@ -1,9 +1,9 @@
 """What the models with a failure probability at each tested time share."""
 
 import numpy as np
+from scipy.special import ndtr, xlog1py, xlogy
 
-from zfb.core.answers import Answers, Findings, Question
-from zfb.core.checks import conflict_with_probabilities
+from zfb.core.answers import Answers, Findings, Question, conflict
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.marginals import Posterior
 from zfb.core.model import Model
@@ -11,11 +11,14 @@ from zfb.core.plots import ReliabilityChart, reliability_band
 from zfb.data.life import LifeData, row_name
 from zfb.errors import InputError, Notice
 from zfb.formats import CLOSED_FORM_DIGITS
+from zfb.integrate.special import log_choose
 from zfb.tables import Table
+from zfb.values import Array
 
 MAX_TIMES = 5000
 MAX_TIMES_SAMPLED = 1000
 USE_LIFETIME = "Use the lifetime model, which takes any life data."
+_MAX_FAILURES_SUMMED = 200
 
 
 class LifeModel(Model[LifeData]):
@@ -55,6 +58,7 @@ class LifeModel(Model[LifeData]):
         self._limit_times(data, MAX_TIMES_SAMPLED, " by MCMC")
 
     def _validate_simulation(self, data: LifeData) -> None:
+        super()._validate_simulation(data)
         if self._is_e_bayes:
             raise InputError("E-Bayes has no likelihood, so it cannot simulate data.")
 
@@ -113,3 +117,22 @@ class TimeAnswers(Answers[LifeData]):
     def chart(self, found: Findings) -> ReliabilityChart:
         band = reliability_band(self.data.time, found.posterior["p"], self.level)
         return ReliabilityChart(band, found.tables["estimates"])
+
+
+def conflict_with_probabilities(data: LifeData, p: Array) -> list[Notice]:
+    """For a failure probability at each tested time."""
+    expected, seen = float(data.units @ p), int(data.failures.sum())
+    return conflict(expected, seen, _count_tail(data.units, p, expected, seen))
+
+
+def _count_tail(units: Array, probability: Array, expected: float, seen: int) -> float:
+    """The chance of a total of failures as far out as `seen`, on the side where it lies."""
+    if seen > _MAX_FAILURES_SUMMED:
+        spread = np.sqrt(units @ (probability * (1 - probability))) + 1e-300
+        return float(ndtr((0.5 - abs(seen - expected)) / spread))
+    total = np.r_[1.0, np.zeros(seen)]
+    for n, p in zip(units, probability, strict=True):
+        k = np.arange(min(n, seen) + 1)
+        log_ways = log_choose(n, k)
+        total = np.convolve(total, np.exp(log_ways + xlogy(k, p) + xlog1py(n - k, -p)))[: seen + 1]
+    return float(total.sum() if seen < expected else max(1 - total[:-1].sum(), 0))

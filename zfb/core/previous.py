@@ -15,9 +15,9 @@ import numpy as np
 from zfb.core import settings
 from zfb.core.fit import Fit
 from zfb.core.load import load
+from zfb.core.model import Model
 from zfb.core.result import Result
-from zfb.core.settings import Immutable
-from zfb.data.forms import Data, has_same_outcome, restored, stored
+from zfb.data.forms import Data, SomeData, has_same_outcome, restored, stored
 from zfb.data.groups import GroupData, group_columns
 from zfb.data.life import LifeData, life_columns
 from zfb.data.subsets import labelled_rows
@@ -78,8 +78,8 @@ def _as_weight(name: str, value: object) -> float:
     return weight
 
 
-class Updatable(Immutable):
-    """Gives a model the settings `previous` and `previous_weight`."""
+class Updatable(Model[SomeData]):
+    """Gives a model the settings `previous` and `previous_weight`, with their checks."""
 
     _prior_settings: ClassVar[tuple[str, ...]]  # those that it takes over from the earlier fit
 
@@ -104,19 +104,35 @@ class Updatable(Immutable):
         if given is None:
             self._refuse_unused("without previous", "previous_weight")
 
-    def _batches_of(self, model: Immutable) -> list[Batch]:
+    def _batches_of(self, model: Model) -> list[Batch]:
         kinds = {tuple(getattr(one, key, None) for key in _KIND) for one in (self, model)}
         if not isinstance(model, Updatable) or len(kinds) > 1:
-            ours, theirs = (getattr(one, "name", "") for one in (self, model))
-            raise InputError(f"previous must be an earlier {ours} fit, not one of {theirs}.")
+            raise InputError(
+                f"previous must be an earlier {self.name} fit, not one of {model.name}."
+            )
         return earlier_batches(model)
 
-    def _take_over(self, model: Immutable) -> None:
+    def _take_over(self, model: Model) -> None:
         for field in (field for field in fields(self) if field.name in self._prior_settings):
             theirs = getattr(model, field.name)
             if self._changed(field.name) and str(getattr(self, field.name)) != str(theirs):
                 raise InputError(f"previous is the prior, and sets {field.name}; leave that out.")
             object.__setattr__(self, field.name, theirs)
+
+    def _validate_simulation(self, data: SomeData) -> None:
+        if earlier_batches(self):
+            raise InputError(
+                "PyMC cannot draw from previous as a prior, so it cannot simulate data."
+            )
+
+    def _warnings(self, data: SomeData) -> list[Notice]:
+        if not any(has_same_outcome(old, data) for old, _ in earlier_batches(self)):
+            return []
+        text = (
+            "These data are the same as a batch in previous. Unless the test was run twice with "
+            "the same outcome, they are counted twice, and the limits are too narrow."
+        )
+        return [Notice("counted-twice", text)]
 
 
 def earlier_batches(model: Updatable, data: Data | None = None) -> list[Batch]:
@@ -139,23 +155,6 @@ def earlier_lines(model: Updatable) -> list[str]:
         f"updated by {old.name or 'earlier data'} ({old.describe()})"
         + f", at weight {weight:g}" * (weight < 1)
         for old, weight in earlier_batches(model)
-    ]
-
-
-def refuse_prior_draws(model: Updatable) -> None:
-    if earlier_batches(model):
-        raise InputError("PyMC cannot draw from previous as a prior, so it cannot simulate data.")
-
-
-def counted_twice(model: Updatable, data: Data) -> list[Notice]:
-    if not any(has_same_outcome(old, data) for old, _ in earlier_batches(model)):
-        return []
-    return [
-        Notice(
-            "counted-twice",
-            "These data are the same as a batch in previous. Unless the test was run twice with "
-            "the same outcome, they are counted twice, and the limits are too narrow.",
-        )
     ]
 
 

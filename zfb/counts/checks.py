@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import bdtrc, betainc, gammainc, xlog1py, xlogy
 
-from zfb.core.checks import CONFLICT_LEVEL, conflict
+from zfb.core.answers import CONFLICT_LEVEL, conflict
 from zfb.core.marginals import Marginals
 from zfb.data.groups import GroupData, sizes
 from zfb.errors import Notice

@@ -10,20 +10,13 @@ from scipy.special import ndtri
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Model, Solved, bind
-from zfb.core.previous import (
-    Batch,
-    Updatable,
-    counted_twice,
-    earlier_batches,
-    earlier_lines,
-    refuse_prior_draws,
-)
+from zfb.core.model import Solved, bind
+from zfb.core.previous import Batch, Updatable, earlier_batches, earlier_lines
 from zfb.core.settings import described
 from zfb.counts.exact import ConjugateFamily, GroupCounts, Pool
 from zfb.counts.tables import PooledAnswers
 from zfb.data.groups import GroupData, sizes
-from zfb.errors import InputError, Notice
+from zfb.errors import InputError
 from zfb.integrate.axes import Hyperprior
 from zfb.integrate.hazards import BetaMixture, GammaMixture
 from zfb.integrate.mixture import Betas, Gammas, MixturePosterior
@@ -59,7 +52,7 @@ def with_other_a(b_scale: float = 1.0) -> list[object]:
     ]
 
 
-class PooledModel(Model[GroupData], Updatable):
+class PooledModel(Updatable[GroupData]):
     """Groups whose failure probabilities or rates come from one distribution, set by (a, b)."""
 
     _family: ClassVar[ConjugateFamily]
@@ -150,14 +143,11 @@ class PooledModel(Model[GroupData], Updatable):
             self.solve(data, ())  # refuses an improper posterior, which MCMC would not notice
 
     def _validate_simulation(self, data: GroupData) -> None:
-        refuse_prior_draws(self)
+        super()._validate_simulation(data)
         if self._is_improper(data):
             raise InputError(
                 "An improper hyperprior cannot simulate data. Give a and b proper priors."
             )
-
-    def _warnings(self, data: GroupData) -> list[Notice]:
-        return counted_twice(self, data)
 
     def _limit_groups(self, data: GroupData, most: int, remedy: str) -> None:
         if len(data.group) > most:

@@ -7,8 +7,8 @@ import numpy as np
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, dates, names, statuses, unused
-from zfb.io.columns import Columns
+from zfb.io import cells, names, statuses, unused
+from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import flag
 from zfb.io.sources import Cell, Row
 from zfb.values import Array
@@ -109,7 +109,7 @@ def _hidden_outcome(columns: Columns, units: Array, assumed: int) -> int | None:
         is_remarked = assumed == statuses.FAILED and any(map(_SURVIVAL.search, said))
         if is_remarked or any(len(word) > 2 for word in others) or position in roles:
             return position
-        if assumed == statuses.FAILED and (unused.is_label(title) or dates.holds_dates(column)):
+        if assumed == statuses.FAILED and (unused.is_label(title) or holds_dates(column)):
             continue
         if _ABOUT_FAILURES.search(title.lower()) or (others and None not in said.values()):
             return position

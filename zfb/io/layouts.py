@@ -11,8 +11,8 @@ from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.formats import plural
-from zfb.io import counted, dates, guards, listed, roles, statuses, unused
-from zfb.io.columns import Columns
+from zfb.io import counted, guards, listed, roles, statuses, unused
+from zfb.io.columns import Columns, holds_dates
 from zfb.io.listed import ReadLives
 from zfb.io.names import flag
 from zfb.values import Array
@@ -91,7 +91,7 @@ def _has_last_inspections(columns: Columns) -> bool:
     if "start" not in columns or "start" in columns.rivals:
         return False
     is_named = plain(columns.title("start")).startswith(("last inspect", "interval"))
-    return "start" in columns.chosen or (is_named and not dates.holds_dates(columns.peek("start")))
+    return "start" in columns.chosen or (is_named and not holds_dates(columns.peek("start")))
 
 
 def _no_outcome(columns: Columns) -> InputError:

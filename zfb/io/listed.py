@@ -7,8 +7,8 @@ import numpy as np
 from zfb.data import rows
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, dates, guards, names, statuses, unused
-from zfb.io.columns import Columns
+from zfb.io import cells, guards, names, statuses, unused
+from zfb.io.columns import Columns, holds_dates, read, written
 from zfb.io.names import flag
 from zfb.io.statuses import EXACT, FAILED, FOUND_FAILED, INTERVAL, SURVIVED
 from zfb.values import Array
@@ -163,14 +163,14 @@ def side_by_side(columns: Columns) -> ReadLives:
 def dated(columns: Columns) -> ReadLives:
     """Ages in days, from installation to failure, removal or the day of `--as-of`."""
     ends = [role for role in ("failure_time", "removed") if role in columns]
-    enters = ["entry"] if "entry" in columns and dates.holds_dates(columns.peek("entry")) else []
-    day, as_of = dates.read(columns, ["installed", *ends, *enters])
+    enters = ["entry"] if "entry" in columns and holds_dates(columns.peek("entry")) else []
+    day, as_of = read(columns, ["installed", *ends, *enters])
     installed, none = day["installed"], np.full(len(columns.body), np.nan)
     rows.require(~np.isnan(installed), lambda _: cells.empty(columns.title("installed")))
     failed_on = day.get("failure_time", none)
     last = np.where(np.isnan(failed_on), day.get("removed", none), failed_on)
     status = _dated_status(columns, ~np.isnan(failed_on), ~np.isnan(last))
-    latest = dates.written(np.ceil(np.nanmax(np.r_[installed, last])))
+    latest = written(np.ceil(np.nanmax(np.r_[installed, last])))
     rows.require(
         ~np.isnan(last) | ~np.isnan(as_of),
         lambda _: (

@@ -14,8 +14,7 @@ from zfb.data.rows import RowError
 from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural, printable
 from zfb.io import guards, headers, layouts, names, sources, statuses
-from zfb.io.columns import Columns, Options
-from zfb.io.dates import ORDERS
+from zfb.io.columns import ORDERS, Columns, Options
 from zfb.io.sources import Sheet, Unreadable
 from zfb.values import as_choice
 

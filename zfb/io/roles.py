@@ -4,8 +4,8 @@ import re
 
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, dates, names, statuses
-from zfb.io.columns import Columns
+from zfb.io import cells, names, statuses
+from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import OUTCOMES, STATUSES
 from zfb.io.sources import Unreadable
 
@@ -41,9 +41,7 @@ def _fits(columns: Columns, role: str) -> bool:
         return True  # to be refused where it is used
     if role in ("installed", "removed", "failure_time"):
         first = found.positions.get("start") or found.positions.get("installed")
-        has_dates = first and (
-            "start" not in first_named or dates.holds_dates(columns.at(first[0]))
-        )
+        has_dates = first and ("start" not in first_named or holds_dates(columns.at(first[0])))
         is_table = "failures" in first_named and not found.positions.keys() & {"removed", "end"}
         return bool(has_dates or "installed" in columns.chosen) and not is_table
     if role == "failed":
@@ -52,7 +50,7 @@ def _fits(columns: Columns, role: str) -> bool:
         )
         is_list = count.startswith(("count", "weight", "freq")) and "at_risk" not in columns
         are_flags = None not in map(cells.as_flag, set(column))
-        return is_list and (are_flags or not ("start" in first_named or dates.holds_dates(column)))
+        return is_list and (are_flags or not ("start" in first_named or holds_dates(column)))
     if role in ("time", "units", "failures", "survivors"):
         is_spare = role == "time" and first_named >= {"start", "end"}
         return not is_spare and any(cells.any_reading(cell) is not None for cell in column[:100])
@@ -108,14 +106,14 @@ def _resolve_dates(columns: Columns) -> None:
             columns.drop(role)
         return
     has_only_start = "start" in columns and "installed" not in columns
-    if has_only_start and dates.holds_dates(columns.peek("start")):
+    if has_only_start and holds_dates(columns.peek("start")):
         columns.recast("start", "installed")
     if "installed" in columns:
         columns.drop("time")
         for role in ("end", "survivor_time"):
             if role in columns and "removed" not in columns:
                 columns.recast(role, "removed")
-        if "failed" in columns and dates.holds_dates(columns.peek("failed")):
+        if "failed" in columns and holds_dates(columns.peek("failed")):
             columns.recast("failed", "failure_time")
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from zfb.data.subsets import bracketed, plain
 from zfb.errors import InputError, Notice
 from zfb.formats import printable
-from zfb.io import cells, dates, names
-from zfb.io.columns import Columns
+from zfb.io import cells, names
+from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import flag
 from zfb.io.sources import Unreadable
 from zfb.tables import Table
@@ -92,7 +92,7 @@ def _may_be_ages(columns: Columns, position: int, values: Array, last_seen: Arra
         return False
     if Unreadable in map(type, columns.at(position)):
         return True
-    if "installed" in columns and dates.holds_dates(columns.at(position)):
+    if "installed" in columns and holds_dates(columns.at(position)):
         return True
     is_named = re.search("entry|trun", plain(title))
     are_earlier = np.sum(values < last_seen) > np.sum(values > last_seen)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
-from zfb.core.checks import conflict
+from zfb.core.answers import conflict
 from zfb.core.marginals import Posterior
 from zfb.data.ages import LifeRows, joined, spans
 from zfb.data.life import LifeData

@@ -1,16 +1,18 @@
-"""The pieces that the PyMC models of lives share: the scale, the data and the answers.
+"""What the PyMC models of lives share: the scale, the data, the answers and the ArviZ groups.
 
 The pieces take the log of the scale, because after no failure a small shape can put the scale
 itself beyond the range of floats. The variable `scale` goes on rising there, slowly, and `log_of`
 gives its true log back.
 """
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 
 from zfb import logits
 from zfb.data.ages import LifeRows, condensed, signed
@@ -18,7 +20,9 @@ from zfb.data.life import LifeData
 from zfb.data.observation import observation_scheme
 from zfb.distributions import inputs
 from zfb.distributions.life_likelihood import SYMBOLIC, log_ratio, summed_logp
+from zfb.integrate.life_distributions import LifeDistribution, hazard_exp
 from zfb.life.spec import LifePriors, Parameterization, Questions
+from zfb.sampling.groups import MAX_POINTWISE
 from zfb.values import Array
 
 time_from_log, log_of = partial(logits.time_from_log, xp=pt), partial(logits.log_of, xp=pt)
@@ -143,3 +147,44 @@ def add_answers_of_one_life(
 
 def _probability(log_cumulative_hazard: Any) -> Any:
     return -pt.expm1(-pt.exp(log_cumulative_hazard))
+
+
+def leave_out_units(groups: dict[str, xr.Dataset], data: LifeRows) -> None:
+    """Where units stayed in their rows, give the log likelihood an entry for each unit, for LOO."""
+    scheme, sizes = observation_scheme(data), groups["posterior"].sizes
+    if scheme.dim == "unit":
+        return
+    by_row, count = groups.pop("log_likelihood", None), scheme.count
+    if by_row and count.sum() * sizes["chain"] * sizes["draw"] <= MAX_POINTWISE:
+        rows = np.repeat(np.arange(len(count)), count)
+        by_unit = (by_row / by_row["row"].copy(data=count)).isel(row=rows).rename(row="unit")
+        groups["log_likelihood"] = by_unit.assign_coords(unit=np.arange(len(rows)))
+
+
+def count_failures(
+    groups: dict[str, xr.Dataset],
+    data: LifeRows,
+    life: LifeDistribution,
+    fixed: Mapping[str, float],
+) -> None:
+    """Put the `failures` of each row of the data beside the lives, observed and predicted.
+
+    They are coordinates, so that ArviZ 1 takes the lives as the only observed variable.
+    """
+    scheme = observation_scheme(data)
+    firsts = np.flatnonzero(np.diff(scheme.row, prepend=-1))
+    for name in groups.keys() & {"observed_data", "prior_predictive", "posterior_predictive"}:
+        lives = groups[name]["lives"]
+        if scheme.dim == "unit" or name == "observed_data":
+            failures = np.add.reduceat((lives.values < scheme.stop) * scheme.count, firsts, -1)
+        else:  # one unit was drawn for each row
+            drawn = groups[name.removesuffix("_predictive")]
+            shape = np.array(fixed.get("shape") or drawn["shape"].values[..., None])
+            with np.errstate(divide="ignore"):
+                ages = np.log([data.entry[scheme.row], scheme.stop])[:, None, None]
+            w = (ages - np.log(drawn["scale"].values[..., None])) / life.spread(shape)
+            before, after = hazard_exp(life.log_cumulative_hazard(np.clip(w, -1e6, 1e6)))
+            rng = np.random.default_rng(drawn["scale"].values.ravel()[:4].view(np.uint64))
+            failures = rng.binomial(scheme.count, -np.expm1(before - after))
+        counts = (*lives.dims[:-1], "row"), failures.astype(np.int64)
+        groups[name] = groups[name].assign_coords(failures=counts, row=range(len(firsts)))

@@ -62,6 +62,7 @@ class ParametricModel(LifeModel):
             )
 
     def _validate_simulation(self, data: LifeData) -> None:
+        super()._validate_simulation(data)
         if data.count.sum() > MAX_UNITS_APART:
             raise InputError(f"{self.name} simulates at most {MAX_UNITS_APART:,} units.")
 

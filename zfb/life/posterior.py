@@ -6,11 +6,7 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 
 from zfb.core.marginals import Posterior
-from zfb.integrate.life_distributions import (
-    LifeDistribution,
-    hazard_exp,
-    standard_quantile,
-)
+from zfb.integrate.life_distributions import LifeDistribution, hazard_exp, standard_quantile
 from zfb.values import Array
 
 

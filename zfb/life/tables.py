@@ -54,7 +54,7 @@ class LifeAnswers(Answers[LifeData]):
         return life_claims(found.tables, draws, self.data, self.level, settings)
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.life.idata import leave_out_units
+        from zfb.life.graph import leave_out_units
 
         leave_out_units(groups, self.observed)
 
@@ -98,7 +98,7 @@ class OneLifeAnswers(LifeAnswers):
         return float(self.asked.times[-1])
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.life.idata import count_failures
+        from zfb.life.graph import count_failures
 
         super().adjust_groups(groups)
         count_failures(groups, self.observed, self.life, self.fixed)

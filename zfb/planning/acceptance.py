@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from zfb.core import style
+from zfb.core.style import EXACT, MARK, MCMC, OTHER, finish
 from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural
 from zfb.integrate.beta_binomial import allowed_defects, fraction
@@ -88,13 +90,10 @@ class LotPlan:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the operating characteristic, on `ax` or on a new figure."""
-        from zfb.core import style
-        from zfb.planning import plots
-
         table, ax = characteristic(self), style.axes(ax)
         title = f"Lot of {self.size:,}: {self.rule} rule, {self.sampling} sampling"
         risk = self.allowed_defects + 1, self.consumer_risk or 0.0
-        plots.operating_characteristic(ax, table, title, self.size, risk, self.confidence)
+        _plot_operating_characteristic(ax, table, title, self.size, risk, self.confidence)
         return ax
 
     def to_dict(self) -> Json:
@@ -335,3 +334,19 @@ def risk_warning(rule: str, risk: float, allowed: int, confidence: float) -> Not
         f"{risk:.4g}, which is above 1 - confidence = {1 - confidence:.4g}: {reason}. "
         "Give max_risk (--max-risk) for a plan that holds it.",
     )
+
+
+def _plot_operating_characteristic(
+    ax: "Axes", table: Table, title: str, size: int, risk: tuple[int, float], confidence: float
+) -> None:
+    """`risk` holds the fewest defects that a lot may not have, and its chance of acceptance."""
+    ax.plot(table["defects"], table["acceptance"], ".-", color=EXACT, label="chance of acceptance")
+    ax.plot(*risk, "o", color=MARK, label=f"consumer's risk {risk[1]:.3g}")
+    ax.axhline(1 - confidence, color=OTHER, ls=":", label="1 - confidence")
+    share = table["expected_units"] / size
+    ax.plot(table["defects"], share, ".--", color=MCMC, label="expected units tested (right)")
+    right = ax.secondary_yaxis(
+        "right", (lambda y: np.multiply(y, size), lambda n: np.divide(n, size))
+    )
+    right.set_ylabel("expected units tested")
+    finish(ax, title, "defects in the lot", "chance of acceptance", "below")

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from zfb.core import style
+from zfb.core.style import EXACT, MARK, MCMC, OTHER, finish
 from zfb.errors import InputError, Notice
 from zfb.formats import cell, plural
 from zfb.planning.risks import MAX_FAILURES, Risks, Trial
@@ -97,9 +99,6 @@ class Plan:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot both risks against the size of the test, on `ax` or on a new figure."""
-        from zfb.core import style
-        from zfb.planning import plots
-
         if (curve := self._curve) is None:
             raise InputError(
                 f"There are no risks to plot for a test that allows over {MAX_FAILURES:,} "
@@ -115,7 +114,7 @@ class Plan:
         table, ax = curve.table(largest or curve.trial.reference), style.axes(ax)
         kind = "Posterior" if self.prior else "Classical"
         title = f"{kind} risks of tests that allow {plural(self.failures, 'failure')}"
-        plots.risks(ax, table, title, name.replace("_", " "), marks, curve.limits)
+        _plot_risks(ax, table, title, name.replace("_", " "), marks, curve.limits)
         return ax
 
     def to_dict(self) -> Json:
@@ -148,3 +147,29 @@ def _up(effort: float) -> str:
 
 def _down(shown: float, digits: int = 6) -> str:
     return cell(shown, digits, ROUND_FLOOR)
+
+
+def _plot_risks(
+    ax: "Axes",
+    table: Table,
+    title: str,
+    size: str,
+    marks: dict[str, float],
+    limits: tuple[float | None, float | None],
+) -> None:
+    """`marks` are sizes to point out, and `limits` the two risks that were asked for."""
+    for who, color, limit in zip(("consumer", "producer"), (EXACT, MCMC), limits, strict=True):
+        if f"{who}_risk" in table:
+            ax.plot(table["size"], table[f"{who}_risk"], color=color, label=f"{who}'s risk")
+        if limit:
+            ax.axhline(limit, color=color, ls=":", label=f"its limit, {limit:g}")
+    if "assurance" in table:
+        ax.plot(table["size"], table["assurance"], color=OTHER, lw=1, label="chance of passing")
+    ax.set_xlim(ax.get_xlim())  # a mark far to the right is left to the legend
+    for (label, at), color, line in zip(marks.items(), (MARK, OTHER), ("-", "--"), strict=False):
+        ax.axvline(at, color=color, ls=line, lw=1, label=f"{label}: {cell(at, side=ROUND_CEILING)}")
+    ax.set_yscale("log")
+    lowest = min([*table["consumer_risk"][:1], *filter(None, limits)], default=1)
+    ax.set_ylim(max(ax.get_ylim()[0], lowest / 300, 1e-12), 1.1)
+    ax.yaxis.set_major_formatter("{x:g}")
+    finish(ax, title, size, "probability", "beside")

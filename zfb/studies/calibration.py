@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zfb import progress
+from zfb.core import style
 from zfb.core.marginals import accuracy_warnings
 from zfb.core.model import Model, bind
 from zfb.core.simulate import Design, TrueLife
@@ -70,7 +71,6 @@ class Calibration:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot each method's coverage, on `ax` or on a new figure."""
-        from zfb.core import style
         from zfb.studies import plots
 
         ax = style.axes(ax)

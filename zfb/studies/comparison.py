@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from zfb import markup
+from zfb.core import style
 from zfb.core.fit import Fit
 from zfb.core.model import Model, bind
 from zfb.core.result import Part, Result, findings, lines_of
@@ -98,7 +99,6 @@ class Weighed:
         ]
 
     def plot(self, ax: "Axes | None") -> "Axes":
-        from zfb.core import style
         from zfb.studies import plots
 
         ax = style.axes(ax)

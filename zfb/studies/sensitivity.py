@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zfb import progress
+from zfb.core import style
 from zfb.core.cross_check import failure_of
 from zfb.core.marginals import accuracy_warnings
 from zfb.core.model import BoundModel, Model, bind
@@ -52,7 +53,6 @@ class Sweep:
         return 7.2, min(1.8 + 0.28 * len(self.variants), 9)
 
     def plot(self, ax: "Axes | None") -> "Axes":
-        from zfb.core import style
         from zfb.studies import plots
 
         ax, focus = style.axes(ax, self.plot_size), self.focus

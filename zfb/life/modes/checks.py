@@ -3,7 +3,7 @@
 from zfb.errors import Notice
 from zfb.formats import some_of
 from zfb.life.modes.data import ModeRows
-from zfb.life.modes.model import HAZARD
+from zfb.life.spec import HAZARD
 from zfb.values import Array
 
 FEW_FAILURES = 10  # with fewer, a mode's own limit suffers from its small share of the prior

@@ -1,14 +1,19 @@
-"""Lives with the mode of each failure."""
+"""Lives with the mode of each failure, and the names of the modes."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from zfb.core.settings import QUOTED, quoted, unquoted
 from zfb.data.ages import WeightedRows
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows, labels
 from zfb.errors import InputError
+from zfb.formats import printable
 from zfb.values import Array
 
 ALL = "all"  # the product, which fails by whichever mode comes first
@@ -64,3 +69,20 @@ def by_mode(data: LifeData, unseen: Collection[str] = ()) -> ModeRows:
     count = np.bincount(row.ravel(), rows.count).astype(np.int64)
     start, end, entry, modes = keys.T
     return ModeRows(start, end, count, entry, modes.astype(np.int64), np.array(names, object))
+
+
+def names_in(text: str | None) -> list[str]:
+    words = re.findall(rf"\s*({QUOTED}|[^,]+)", text or "")
+    return [name for word in words if (name := unquoted(word.strip()))]
+
+
+def as_names(name: str, value: Any) -> str | None:
+    names = names_in(value) if isinstance(value, str) else value
+    if not isinstance(names, list | tuple | set) or ALL in names or "" in names:
+        raise InputError(f"{name} takes names of modes, other than {ALL}, as in 'wear, rust'.")
+    return ", ".join(quoted(mode) for mode in sorted(map(printable, set(names)))) or None
+
+
+@lru_cache(maxsize=2)  # a fit asks for them many times
+def mode_rows(data: LifeData, unseen: str | None) -> ModeRows:
+    return by_mode(data, names_in(unseen))

@@ -10,12 +10,7 @@ from zfb.core.marginals import around_the_median
 from zfb.core.plots import Chart
 from zfb.core.style import MCMC, Caption, finish, line_colors, literal
 from zfb.data.life import LifeData
-from zfb.integrate.life_distributions import (
-    LOGNORMAL,
-    WEIBULL,
-    Weibull,
-    standard_quantile,
-)
+from zfb.integrate.life_distributions import LOGNORMAL, WEIBULL, Weibull, standard_quantile
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.modes.exact import Competing
 from zfb.life.plots import MAX_LEVELS_DRAWN, LevelLine, LevelsChart, estimate_points

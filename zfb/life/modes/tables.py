@@ -21,10 +21,9 @@ from zfb.life.classical import maximum_likelihood, scale_measures, weibayes_lowe
 from zfb.life.modes.checks import sparse_modes, unseen_modes
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.modes.exact import Competing, maximum_of_modes
-from zfb.life.modes.model import HAZARD
 from zfb.life.modes.plots import ModeSample
 from zfb.life.posterior import Lives
-from zfb.life.spec import LifePriors, Questions
+from zfb.life.spec import HAZARD, LifePriors, Questions
 from zfb.life.tables import LifeAnswers, crossed, reliability_columns
 from zfb.logits import log_of
 from zfb.priors.convert import Mixture
@@ -109,7 +108,7 @@ class ModeAnswers(LifeAnswers):
             found.tables["designed_out"] = crossed("mode", rows.names, "time", times) | without
         found.tables["b_lives"] = self._b_lives(life, "mode", self.names)
         found.maximum_likelihood = self._maximum_likelihood()
-        found.warnings += self._warnings(posterior, modes, weights)
+        found.warnings += self._about_priors(posterior, modes, weights)
         found.headline = self._headline(table, found.tables["shares"]["share"])
         sample = ModeSample(modes, weights, rows, level)
         found.charts["main"] = partial(sample.reliability, times, table)
@@ -177,7 +176,7 @@ class ModeAnswers(LifeAnswers):
             estimates |= {f"{key}[{name}]": lengths[key] for key in ("scale", "b10")}
         return estimates | {"log_likelihood": found[1]}
 
-    def _warnings(self, posterior: Posterior, modes: Competing, weights: Array) -> list[Notice]:
+    def _about_priors(self, posterior: Posterior, modes: Competing, weights: Array) -> list[Notice]:
         found, judged = [], np.array(self.at or [self.judged])
         for m, (life, shape) in enumerate(zip(self.lives, self._known_shapes(), strict=True)):
             alone, own = (

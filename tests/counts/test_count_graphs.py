@@ -213,7 +213,7 @@ def test_loo_pit_against_leaving_a_count_out(case):
             data = LifeData.from_table([1], size[:1], failed[:1])
         else:
             data = GroupData(failed, **{case.size_name: size})
-        return np.exp(bind(case.model, data).solve()["log_evidence"]())
+        return np.exp(bind(case.model, data).posterior()["log_evidence"]())
 
     size, failed = np.atleast_1d(case.size), np.atleast_1d(case.failed)
     rest = evidence(size[1:], failed[1:]) if case.model.name.startswith("pooled") else 1

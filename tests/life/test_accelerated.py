@@ -9,10 +9,10 @@ import zfb
 from zfb import InputError, LifeData
 from zfb.core.model import bind
 from zfb.core.result import findings
-from zfb.integrate.life_distributions import Weibull
+from zfb.integrate.life_distributions import WEIBULL
 from zfb.life.accelerated.checks import shapes_differ
 from zfb.models import Lifetime
-from zfb.models.accelerated import Accelerated, levels_of
+from zfb.models.accelerated import Accelerated
 
 pytestmark = pytest.mark.filterwarnings("ignore::zfb.ZfbWarning")
 K, INF = 8.617333262e-5, np.inf
@@ -217,9 +217,7 @@ def test_answers_follow_the_scale_of_temperature_and_the_unit_of_time(scale, use
 
 def test_use_may_be_on_another_scale():
     data = mixed(kelvin=CELSIUS + 273.15)
-    assert (
-        levels_of(Accelerated(stress="kelvin:arrhenius", use="kelvin:77F"), data).use == "298.15 K"
-    )
+    assert Accelerated(stress="kelvin:arrhenius", use="kelvin:77F")._levels(data).use == "298.15 K"
 
 
 def test_a_temperature_with_no_scale_is_queried():
@@ -310,8 +308,8 @@ def test_levels_that_do_not_bear_out_the_model_are_warned_of():
 def test_the_warning_on_shapes_is_seldom_false_with_few_failures():
     model = Accelerated(stress="volts:power", use="volts:5")
     drawn = np.random.default_rng(0).exponential(size=(100, 4, 3))
-    tests = (levels_of(model, at_three_volts(hazards, 2, [9, 3, 1])) for hazards in drawn)
-    alarms = sum(bool(shapes_differ(Weibull, levels)) for levels in tests)
+    tests = (model._levels(at_three_volts(hazards, 2, [9, 3, 1])) for hazards in drawn)
+    alarms = sum(bool(shapes_differ(WEIBULL, levels)) for levels in tests)
     assert alarms <= stats.binom.ppf(0.99, 100, 0.05)
 
 

@@ -13,7 +13,7 @@ from zfb import Between, LifeData
 from zfb.core.result import findings
 from zfb.life import exact
 from zfb.life.classical import turnbull
-from zfb.life.lifetime.forecast import PoissonBinomial
+from zfb.life.lifetime.tables import PoissonBinomial
 from zfb.models import Lifetime
 
 INF = np.inf

@@ -68,22 +68,22 @@ REFUSALS = {
         "1 survived to 5; 1 failed between 5 and 6",
     ],
     "start,time,status|2,5,F": [
-        "1 failed at 5, watched from 2",
+        "1 failed at 5, observed from 2",
         "1 failed between 2 and 5",
         "1 failed at 5",
     ],
     "time,status,truntime|5,F,2": [
-        "1 failed at 5, watched from 2",
+        "1 failed at 5, observed from 2",
         "1 failed between 2 and 5",
         "1 failed at 5",
     ],
     "time,units,failures,age at start|5,1,1,2": [
-        "1 failed between 2 and 5, watched from 2",
+        "1 failed between 2 and 5, observed from 2",
         "1 failed between 2 and 5",
         "1 failed between 0 and 5",
     ],
     "start,end,initial age|3,5,2": [
-        "1 failed between 3 and 5, watched from 2",
+        "1 failed between 3 and 5, observed from 2",
         "1 failed between 3 and 5",
     ],
     "time,upper,status|2,5,F": ["1 failed between 2 and 5", "1 failed at 2"],
@@ -91,7 +91,7 @@ REFUSALS = {
     "time,status,entry|5,F,Bob": ["1 failed at 5"],
     "time,status,entry|5,F,7": ["1 failed at 5"],
     "start,end,event|1,4,1|2,5,0": [
-        "1 failed at 4, watched from 1; 1 survived to 5, watched from 2",
+        "1 failed at 4, observed from 1; 1 survived to 5, observed from 2",
         "1 failed between 1 and 4; 1 survived to 5",
     ],
     "start,end,failures|1,4,2": ["2 failed between 1 and 4"],
@@ -104,7 +104,7 @@ REFUSALS = {
         "1 failed at 5 days; 1 survived to 4 days"
     ],
     "installed,failure date,records from|2024-01-01,2024-01-06,2024-01-03": [
-        "1 failed at 5 days, watched from 2 days",
+        "1 failed at 5 days, observed from 2 days",
         "1 failed at 5 days",
     ],
 }

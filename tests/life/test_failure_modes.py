@@ -11,7 +11,7 @@ import zfb
 from zfb import InputError, LifeData
 from zfb.core.model import bind
 from zfb.data.life import labelled
-from zfb.integrate.life_distributions import LogNormal, Weibull
+from zfb.integrate.life_distributions import LOGNORMAL, WEIBULL
 from zfb.life.modes.exact import Competing
 from zfb.models import FailureModes, Lifetime
 
@@ -39,7 +39,7 @@ def alone(data, mode):
 
 
 def scipy_life(life, location, spread):
-    if life is Weibull:
+    if life is WEIBULL:
         return stats.weibull_min(1 / spread, scale=np.exp(location))
     return stats.lognorm(spread, scale=np.exp(location))
 
@@ -120,7 +120,7 @@ def test_intervals_and_late_entry_against_a_double_integral():
     assert 100 / peak["scale[a]"] == pytest.approx(a.flat[likelihood.argmax()], abs=0.002)
 
 
-lives = st.tuples(st.sampled_from([Weibull, LogNormal]), st.floats(-0.5, 2), st.floats(0.2, 2))
+lives = st.tuples(st.sampled_from([WEIBULL, LOGNORMAL]), st.floats(-0.5, 2), st.floats(0.2, 2))
 
 
 @given(lives, lives, st.sampled_from([0, 0.3, 0.9]))

@@ -61,7 +61,7 @@ NOT_FROM_THE_POSTERIOR = {
     # Quadrature under either engine: of the prior, and of tests that have not been run.
     *("prior_of_the_system.*", "further_tests.*"),
 }
-# These do come from the draws, and the check ought to see a slip in them, but it may not.
+# These do come from the draws. The manual lists them under "What it cannot see".
 CURVE = {
     f"curve_estimates.{column}"
     for column in ("reliability", "failure_probability", "lower", "hazard", "hazard_upper")
@@ -69,8 +69,6 @@ CURVE = {
 BLIND_SPOTS = {
     # The least-squares curve through the estimates is not worked out a second time.
     **dict.fromkeys(("exponential-chain", "truncated-beta", "weibull-chain"), CURVE),
-    # The mean of very skewed draws is judged on one side only. Which are so varies with the run.
-    "accelerated": {"estimates.reliability", "mission.reliability"},
 }
 
 
@@ -114,9 +112,7 @@ def test_a_slip_in_any_printed_column_fails_the_check(fit, monkeypatch):
         check = bound.fit_from(sampled(fit), None).check()
         if check or f"in {table}.{column}" not in check.message:
             missed.add(f"{table}.{column}")
-    assert missed <= BLIND_SPOTS.get(fit.model.name, set())
-    if missed:
-        pytest.xfail(f"the check misses a slip in {', '.join(sorted(missed))}")
+    assert missed == BLIND_SPOTS.get(fit.model.name, set())
 
 
 def test_the_wrong_tail_fails_the_check(fit, monkeypatch):
