@@ -182,10 +182,9 @@ class Accelerated(OneLifeModel):
         return {**self._spec.in_full(data), **self._stresses.in_full(self._levels(data))}
 
     def _answers(self, question: Question[LifeData]) -> AcceleratedAnswers:
-        data, is_vague = question.data, self._spec.has_vague_shape
+        data = question.data
         levels, asked = self._levels(data), self._questions(data, question.at)
-        slopes = self._slopes(levels)
-        return AcceleratedAnswers(question, asked, levels, self._priors(data), is_vague, slopes)
+        return AcceleratedAnswers(question, asked, levels, self._priors(data), self._slopes(levels))
 
     def _default_sweep(self, data: LifeData) -> SweepValues:
         return self._stresses.sweep(self._levels(data)) | super()._default_sweep(data)

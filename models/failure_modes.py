@@ -209,10 +209,7 @@ class FailureModes(SeveralLivesModel):
 
     def _answers(self, question: Question[LifeData]) -> ModeAnswers:
         data, asked = question.data, self._questions(question.data, question.at)
-        is_default = {
-            HAZARD: self._hazard_prior(data) == self._shared_hazard(data),
-            "shape": any(spec.has_vague_shape for spec in self._specs(data)),
-        }
+        is_default = self._hazard_prior(data) == self._shared_hazard(data)
         return ModeAnswers(question, asked, self._rows(data), self._priors(data), is_default)
 
     def _defaults(self, data: LifeData) -> dict[str, object]:

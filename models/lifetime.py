@@ -158,9 +158,8 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
         return replace(super()._questions(data, at), horizon=self.horizon)
 
     def _answers(self, question: Question[LifeData]) -> LifetimeAnswers:
-        data, is_vague = question.data, self._spec.has_vague_shape
-        asked = self._questions(data, question.at)
-        return LifetimeAnswers(question, asked, self._priors(data), is_vague, self._batches(data))
+        data, asked = question.data, self._questions(question.data, question.at)
+        return LifetimeAnswers(question, asked, self._priors(data), self._batches(data))
 
     def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
         asked = self._questions(data, at)  # the units are left out, but their ages place the prior

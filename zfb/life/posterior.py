@@ -37,11 +37,18 @@ def weighted_sample(posterior: Posterior, name: str) -> tuple[Array, Array]:
     return cast(HasWeightedSample, posterior[name]).weighted_sample()
 
 
+def values_of(posterior: Posterior, fixed: Mapping[str, float], name: str) -> Array:
+    """A parameter's value at each of those points, even if it was given a number."""
+    if name in fixed:
+        return np.full(len(weighted_sample(posterior, "scale")[0]), fixed[name])
+    return weighted_sample(posterior, name)[0]
+
+
 def lives_of(
     life: LifeDistribution, posterior: Posterior, fixed: Mapping[str, float], first_time: float
 ) -> Lives:
     scale, weights = weighted_sample(posterior, "scale")
-    shape = np.full(len(scale), fixed["shape"]) if fixed else weighted_sample(posterior, "shape")[0]
+    shape = values_of(posterior, fixed, "shape")
     spread, location = life.spread(shape), np.log(np.maximum(scale, 1e-305))
     # A scale beyond the range of floats goes with a flat curve, so p tells where it lies.
     p = np.clip(weighted_sample(posterior, "p")[0], 1e-300, 1 - 1e-16)

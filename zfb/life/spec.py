@@ -58,6 +58,7 @@ class LifePriors:
     shape: Prior | float
     parameterization: Parameterization
     scale: Prior
+    has_vague_shape: bool  # that is, the default prior on it
     boundary: Boundary | None = None  # of the scale's likelihood; it only guides the sampler
     suffix: str = ""
 
@@ -92,10 +93,6 @@ class LifeSpec:
     @property
     def is_shape_known(self) -> bool:
         return isinstance(self.shape_prior, float)
-
-    @property
-    def has_vague_shape(self) -> bool:
-        return self.shape_prior == self.life.default_shape and not self.is_shape_known
 
     @property
     def has_reference_time(self) -> bool:
@@ -141,8 +138,9 @@ class LifeSpec:
     def priors(self, rows: LifeRows, suffix: str = "") -> LifePriors:
         shape = resolved(self.shape_prior)
         scale = cast(Prior, resolved(self.scale_prior(rows), self.measure == "reliability"))
-        boundary = self._boundary(shape, rows)
-        return LifePriors(self.life, shape, self.parameterization(rows), scale, boundary, suffix)
+        is_vague = self.shape_prior == self.life.default_shape and not self.is_shape_known
+        parameterization, boundary = self.parameterization(rows), self._boundary(shape, rows)
+        return LifePriors(self.life, shape, parameterization, scale, is_vague, boundary, suffix)
 
     def hierarchy(self, rows: LifeRows | None) -> list[str]:
         """A line for the prior of the shape, and one for that of the scale."""

@@ -79,7 +79,7 @@ class LifeAnswers(Answers[LifeData]):
 class OneLifeAnswers(LifeAnswers):
     """The answers about one life, with any `slopes` that lead to it.
 
-    With no failure, the classical limit takes the shape as 1 if its prior `is_vague`.
+    With no failure, the classical limit takes the shape as 1 if its prior is the vague default.
     """
 
     def __init__(
@@ -88,11 +88,10 @@ class OneLifeAnswers(LifeAnswers):
         asked: Questions,
         observed: LifeRows,
         priors: LifePriors,
-        is_vague: bool,
         slopes: Mapping[str, Prior | float] | None = None,
     ) -> None:
         super().__init__(question, asked, observed, priors.variables | dict(slopes or {}))
-        self.life, self.distribution, self.is_vague = priors.life, priors.life.name, is_vague
+        self.life, self.has_vague_shape = priors.life, priors.has_vague_shape
 
     def last_time(self) -> float:
         return float(self.asked.times[-1])

@@ -23,7 +23,7 @@ from zfb.life.accelerated.model import at_default
 from zfb.life.accelerated.plots import Sample
 from zfb.life.classical import maximum_likelihood, scale_measures
 from zfb.life.likelihood import Exposure
-from zfb.life.posterior import Lives, lives_of, weighted_sample
+from zfb.life.posterior import Lives, lives_of, values_of
 from zfb.life.spec import LifePriors, Questions
 from zfb.life.tables import OneLifeAnswers
 from zfb.priors.prior import Prior
@@ -46,10 +46,9 @@ class AcceleratedAnswers(OneLifeAnswers):
         asked: Questions,
         levels: Levels,
         priors: LifePriors,
-        is_vague: bool,
         slopes: Mapping[str, Prior | float],
     ) -> None:
-        super().__init__(question, asked, levels, priors, is_vague, slopes)
+        super().__init__(question, asked, levels, priors, slopes)
         self.levels, self.slopes = levels, list(slopes)
         self.vague_slopes = at_default(levels, slopes)
         self.conditions = f"in use ({levels.use})"
@@ -71,7 +70,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             *levels.notes,
             *stress_checks.one_sided_in_use(levels),
             *stress_checks.on_slopes(levels, slopes, self.fixed),
-            *stress_checks.unobserved_in_use(levels, slopes, furthest, self.distribution),
+            *stress_checks.unobserved_in_use(levels, slopes, furthest, self.life.name),
             *stress_checks.thin_slopes(levels, self.vague_slopes),
             *self._misfits,
         ]
@@ -91,8 +90,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         found.tables["acceleration"] = self._acceleration(posterior)
         found.maximum_likelihood = self._maximum_likelihood()
         found.headline = self._headline(found.tables, known)
-        shape = {name: x for name, x in self.fixed.items() if name == "shape"}
-        lives = lives_of(self.life, posterior, shape, self.asked.times[0])
+        lives = lives_of(self.life, posterior, self.fixed, self.asked.times[0])
         found.warnings += self._about_priors(posterior, lives)
         self._add_charts(found, lives)
 
@@ -128,7 +126,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             lower = classical.clopper_pearson_lower(*classical.known_counts(data, time), level)
             limits = {"classical_lower": lower}
         else:
-            is_blind = self.is_vague and not data.failures.any()
+            is_blind = self.has_vague_shape and not data.failures.any()
             known["shape"] = shape = 1.0 if is_blind else self._middle(posterior, "shape")
             share = shape * np.log(time) - Exposure(*spans(data)).log_total(np.array(shape))
             gathered = classical.poisson_upper(data.failures.sum(), level) * hazard_exp(share)
@@ -190,15 +188,7 @@ class AcceleratedAnswers(OneLifeAnswers):
 
     def _sampled_slopes(self, posterior: Posterior) -> Array:
         """The slopes at each point of the posterior."""
-        count = len(weighted_sample(posterior, "scale")[0])
-        return np.column_stack(
-            [
-                np.full(count, self.fixed[name])
-                if name in self.fixed
-                else weighted_sample(posterior, name)[0]
-                for name in self.slopes
-            ]
-        )
+        return np.column_stack([values_of(posterior, self.fixed, name) for name in self.slopes])
 
     def _add_charts(self, found: Findings, lives: Lives) -> None:
         @cache

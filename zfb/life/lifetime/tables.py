@@ -43,10 +43,9 @@ class LifetimeAnswers(OneLifeAnswers):
         question: Question[LifeData],
         asked: Questions,
         priors: LifePriors,
-        is_vague: bool,
         earlier: Sequence[tuple[LifeData, float]] = (),
     ) -> None:
-        super().__init__(question, asked, question.data, priors, is_vague)
+        super().__init__(question, asked, question.data, priors)
         self.earlier = earlier
         self.seen = joined([(self.data, 1), *earlier])
         self.has_weibayes = isinstance(self.life, Weibull) and len(spans(self.data)[1]) > 0
@@ -60,7 +59,7 @@ class LifetimeAnswers(OneLifeAnswers):
         return [
             *checks.one_sided(self.seen),
             *checks.conflict_with_hazard(self.data, self._median_hazard(posterior)),
-            *checks.unobserved(self.seen, furthest, self.distribution, has_mission=True),
+            *checks.unobserved(self.seen, furthest, self.life.name, has_mission=True),
         ]
 
     def complete(self, found: Findings) -> None:
@@ -80,7 +79,7 @@ class LifetimeAnswers(OneLifeAnswers):
         found.warnings += checks.against_earlier(lives, data, self.earlier)
         judged = np.array(self.at or data.time[-1:])
         found.warnings += checks.prior_sensitivity(lives, posterior, self.priors, judged, level)
-        if self.is_vague and not self.fixed:
+        if self.has_vague_shape:
             found.warnings += checks.falling_short(self.seen, judged, level)
         found.headline = self._headline(found, judged.max())
         found.charts["main"] = partial(self._reliability_chart, posterior["p"], estimates)
@@ -119,7 +118,7 @@ class LifetimeAnswers(OneLifeAnswers):
     def _classical_shape(self, posterior: Posterior) -> float:
         if self._failures or self.fixed:
             return self._median_shape(posterior)
-        return 1.0 if self.is_vague else float(self.priors["shape"].quantile(0.5))
+        return 1.0 if self.has_vague_shape else float(self.priors["shape"].quantile(0.5))
 
     def _classical_lower(self, posterior: Posterior, time: Array) -> Array:
         data, level = self.data, self.level

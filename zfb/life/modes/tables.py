@@ -33,7 +33,7 @@ from zfb.values import Array
 
 
 class ModeAnswers(LifeAnswers):
-    """`is_default` says whether the priors of the hazard and of some shape are the defaults."""
+    """`has_default_hazard` is whether the prior on the cumulative hazard is the shared default."""
 
     main = MainColumns(
         "time",
@@ -55,10 +55,10 @@ class ModeAnswers(LifeAnswers):
         asked: Questions,
         rows: ModeRows,
         modes: Sequence[LifePriors],
-        is_default: dict[str, bool],
+        has_default_hazard: bool,
     ) -> None:
         super().__init__(question, asked, rows, {} if modes[0].suffix else modes[0].variables)
-        self.rows, self.modes, self.is_default = rows, modes, is_default
+        self.rows, self.modes, self.has_default_hazard = rows, modes, has_default_hazard
         self.names, self.lives = np.append(rows.names, ALL), [mode.life for mode in modes]
         self.judged = asked.judged_time(self.data, self.at)  # of the headline and the shares
 
@@ -85,7 +85,7 @@ class ModeAnswers(LifeAnswers):
             *checks.one_sided(rows, "each shape"),
             *checks.unobserved(rows, self.asked.times[-1], "assumed"),
             *unseen_modes(rows),
-            *sparse_modes(rows, np.array(is_shared) & self.is_default[HAZARD]),
+            *sparse_modes(rows, np.array(is_shared) & self.has_default_hazard),
         ]
 
     def complete(self, found: Findings) -> None:
@@ -191,7 +191,7 @@ class ModeAnswers(LifeAnswers):
         found += checks.hazard_sensitivity(
             modes.hazards(judged).sum(axis=1), weights, free, judged, self.level
         )
-        if self.is_default["shape"]:
+        if any(mode.has_vague_shape for mode in self.modes):
             found += checks.falling_short(self.rows, judged, self.level)
         return found
 
