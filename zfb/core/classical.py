@@ -27,6 +27,11 @@ def known_counts(data: LifeData, time: Array) -> tuple[Array, Array]:
     return failed, failed + survived
 
 
+def distribution_free_lower(data: LifeData, time: Array, level: float) -> Array:
+    """The Clopper-Pearson limit of reliability at each time, from the `known_counts`."""
+    return clopper_pearson_lower(*known_counts(data, time), level)
+
+
 def poisson_upper(failures: Array | int, level: float) -> Array:
     """The one-sided upper confidence limit of a Poisson mean."""
     return gammaincinv(failures + 1, level)

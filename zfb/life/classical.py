@@ -5,7 +5,12 @@ import numpy as np
 from zfb.core.classical import poisson_upper
 from zfb.data.ages import LifeRows, signed, spans
 from zfb.data.life import LifeData
-from zfb.integrate.life_distributions import LifeDistribution, hazard_exp, standard_quantile
+from zfb.integrate.life_distributions import (
+    LifeDistribution,
+    Weibull,
+    hazard_exp,
+    standard_quantile,
+)
 from zfb.life.likelihood import Exposure, maximum
 from zfb.values import Array
 
@@ -31,13 +36,23 @@ def scale_measures(life: LifeDistribution, location: float, spread: float) -> di
     return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
 
 
+def has_weibayes(life: LifeDistribution, data: LifeRows) -> bool:
+    """It needs a Weibull or exponential life, and a unit that was seen to work for some time."""
+    return isinstance(life, Weibull) and len(spans(data)[1]) > 0
+
+
 def weibayes_lower(data: LifeRows, shape: float, time: Array, level: float) -> Array:
-    """The lower confidence limit of reliability, for a Weibull life of known shape.
+    """The lower confidence limit of reliability, for a Weibull life of known shape."""
+    return np.exp(-weibayes_hazard(data, shape, time, level))
+
+
+def weibayes_hazard(data: LifeRows, shape: float, time: Array, level: float) -> Array:
+    """The upper confidence limit of the cumulative hazard, likewise.
 
     A unit that failed in an interval counts up to its start, which errs low.
     """
     log_exposure = Exposure(*spans(data)).log_total(np.array(shape))
-    return _from_share(data, shape * np.log(time) - log_exposure, level)
+    return _upper_hazard(data, shape * np.log(time) - log_exposure, level)
 
 
 def any_shape_lower(
@@ -53,13 +68,13 @@ def any_shape_lower(
         log_share = k * (np.log(time) - top)[:, None] - log_exposure
         worst = log_share.argmax(axis=1)
         low, high = k[rows, np.maximum(worst - 1, 0)], k[rows, np.minimum(worst + 1, 16)]
-    return _from_share(data, log_share.max(axis=1), level)
+    return np.exp(-_upper_hazard(data, log_share.max(axis=1), level))
 
 
-def _from_share(data: LifeRows, log_share: Array, level: float) -> Array:
+def _upper_hazard(data: LifeRows, log_share: Array, level: float) -> Array:
     """From one unit's cumulative hazard, as a share of what all units gathered."""
     failures = data.count[np.isfinite(data.end)].sum()
-    return np.exp(-poisson_upper(failures, level) * hazard_exp(log_share))
+    return poisson_upper(failures, level) * hazard_exp(log_share)
 
 
 def turnbull(data: LifeRows) -> tuple[Array, Array, Array]:

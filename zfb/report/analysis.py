@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zfb import progress
-from zfb.core.classical import clopper_pearson_lower, known_counts
+from zfb.core.classical import distribution_free_lower
 from zfb.core.cross_check import failure_of
 from zfb.core.fit import Fit, best
 from zfb.core.model import Model, bind
@@ -171,8 +171,8 @@ class Analysis:
             values = dict(zip(table["time"][whole], table[column][whole], strict=True))
             compared[entry.label] = np.array([values.get(t, np.nan) for t in time])
         if column == "lower" and isinstance(self.data, LifeData):
-            counts = known_counts(self.data, time)
-            compared["classical (Clopper-Pearson)"] = clopper_pearson_lower(*counts, self.level)
+            classical = distribution_free_lower(self.data, time, self.level)
+            compared["classical (Clopper-Pearson)"] = classical
         return compared
 
     @property

@@ -6,23 +6,20 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from zfb.core import classical
 from zfb.core.answers import Findings, Question
+from zfb.core.classical import distribution_free_lower
 from zfb.core.marginals import Posterior
 from zfb.core.plots import ReliabilityChart
-from zfb.data.ages import spans
 from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
-from zfb.integrate.life_distributions import Weibull, hazard_exp
 from zfb.life import checks
 from zfb.life.accelerated import checks as stress_checks
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
 from zfb.life.accelerated.model import at_default
 from zfb.life.accelerated.plots import Sample
-from zfb.life.classical import maximum_likelihood, scale_measures
-from zfb.life.likelihood import Exposure
+from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_hazard
 from zfb.life.posterior import Lives, lives_of, values_of
 from zfb.life.spec import LifePriors, Questions
 from zfb.life.tables import OneLifeAnswers
@@ -117,19 +114,17 @@ class AcceleratedAnswers(OneLifeAnswers):
 
     def _classical(self, posterior: Posterior) -> tuple[Table, str]:
         """Limits that use no prior, and what they rest on."""
-        time, level, slopes = self.asked.times, self.level, self._slopes
+        time, level = self.asked.times, self.level
         if self.has_free_slope and self._peak:
             return {"classical_lower": self._peak.lower(self.life, time, level)}, "by Wald's method"
-        known = dict(zip(self.slopes, slopes(posterior), strict=True))
+        known = dict(zip(self.slopes, self._slopes(posterior), strict=True))
         data = self.levels.in_use(np.array(list(known.values())))
-        if not isinstance(self.life, Weibull) or not len(spans(data)[1]):
-            lower = classical.clopper_pearson_lower(*classical.known_counts(data, time), level)
-            limits = {"classical_lower": lower}
+        if not has_weibayes(self.life, data):
+            limits = {"classical_lower": distribution_free_lower(data, time, level)}
         else:
             is_blind = self.has_vague_shape and not data.failures.any()
             known["shape"] = shape = 1.0 if is_blind else self._middle(posterior, "shape")
-            share = shape * np.log(time) - Exposure(*spans(data)).log_total(np.array(shape))
-            gathered = classical.poisson_upper(data.failures.sum(), level) * hazard_exp(share)
+            gathered = weibayes_hazard(data, shape, time, level)
             limits = {"classical_lower": np.exp(-gathered), "hazard": shape * gathered / time}
         said = " and ".join(f"{name} {value:.3g}" for name, value in known.items())
         return limits, f"with {said} taken as known"

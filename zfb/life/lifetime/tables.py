@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from zfb.core import classical
 from zfb.core.answers import Findings, Question
+from zfb.core.classical import distribution_free_lower
 from zfb.core.marginals import Marginals, Posterior, around_the_median
 from zfb.core.plots import ReliabilityChart, reliability_band
-from zfb.data.ages import condensed, joined, spans
+from zfb.data.ages import condensed, joined
 from zfb.data.life import LifeData, at_next_tested
 from zfb.errors import Notice
 from zfb.formats import floor_digits
 from zfb.integrate.life_distributions import Weibull, hazard_exp, log_gain_after, standard_quantile
 from zfb.integrate.quadrature import smallest_count
 from zfb.life import checks, exact
-from zfb.life.classical import any_shape_lower, maximum_likelihood, weibayes_lower
+from zfb.life.classical import any_shape_lower, has_weibayes, maximum_likelihood, weibayes_lower
 from zfb.life.plots import ProbabilityPaper, estimate_points, repeats_band
 from zfb.life.posterior import Lives, hazard_through, lives_of, quantile
 from zfb.life.spec import LifePriors, Questions
@@ -48,10 +48,10 @@ class LifetimeAnswers(OneLifeAnswers):
         super().__init__(question, asked, question.data, priors)
         self.earlier = earlier
         self.seen = joined([(self.data, 1), *earlier])
-        self.has_weibayes = isinstance(self.life, Weibull) and len(spans(self.data)[1]) > 0
+        self.has_weibayes = has_weibayes(self.life, self.data)
 
     def estimates(self, posterior: Posterior) -> Table:
-        classical_lower = self._classical_lower(posterior, self.asked.times)
+        classical_lower = self._classical_lower(posterior)
         return self._estimates(posterior["p"], classical_lower, at_risk=self._at_risk())
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
@@ -120,10 +120,10 @@ class LifetimeAnswers(OneLifeAnswers):
             return self._median_shape(posterior)
         return 1.0 if self.has_vague_shape else float(self.priors["shape"].quantile(0.5))
 
-    def _classical_lower(self, posterior: Posterior, time: Array) -> Array:
-        data, level = self.data, self.level
+    def _classical_lower(self, posterior: Posterior) -> Array:
+        data, time, level = self.data, self.asked.times, self.level
         if not self.has_weibayes:
-            return classical.clopper_pearson_lower(*classical.known_counts(data, time), level)
+            return distribution_free_lower(data, time, level)
         return weibayes_lower(data, self._classical_shape(posterior), time, level)
 
     def _any_shape_lower(self, classical_lower: Array) -> Array:

@@ -6,18 +6,16 @@ from typing import cast
 
 import numpy as np
 
-from zfb.core import classical
 from zfb.core.answers import Findings, MainColumns, Question
+from zfb.core.classical import distribution_free_lower
 from zfb.core.marginals import Draws, Posterior
-from zfb.data.ages import spans
 from zfb.data.life import LifeData
 from zfb.errors import Notice, attributed
 from zfb.integrate.axes import part_weights
-from zfb.integrate.life_distributions import Weibull
 from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks
-from zfb.life.classical import maximum_likelihood, scale_measures, weibayes_lower
+from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_lower
 from zfb.life.modes.checks import sparse_modes, unseen_modes
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.modes.exact import Competing, maximum_of_modes
@@ -153,12 +151,11 @@ class ModeAnswers(LifeAnswers):
         )
         for m, (life, shape) in enumerate(zip(self.lives, shapes, strict=True)):
             alone = self.rows.alone(m)
-            has_one = isinstance(life, Weibull) and len(spans(alone)[1]) > 0
-            limits.append(
-                weibayes_lower(alone, shape, times, self.level) if has_one else np.nan * times
-            )
-        counts = classical.known_counts(self.data, times)
-        return np.concatenate([*limits, classical.clopper_pearson_lower(*counts, self.level)])
+            if has_weibayes(life, alone):
+                limits.append(weibayes_lower(alone, shape, times, self.level))
+            else:
+                limits.append(np.nan * times)
+        return np.concatenate([*limits, distribution_free_lower(self.data, times, self.level)])
 
     def _known_shapes(self) -> list[float | None]:
         return [p.shape if isinstance(p.shape, float) else None for p in self.modes]
