@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self, cast
 
-import numpy as np
-
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.model import Solved, SweepValues, bind
@@ -22,7 +20,6 @@ from zfb.life.spec import EFFECTIVE, HAZARD, LifePriors, LifeSpec, as_reference_
 from zfb.models.lifetime import PRIOR_SETTINGS, Lifetime
 from zfb.priors.convert import PriorLike, keywords_as_text
 from zfb.priors.prior import Prior
-from zfb.tables import Table
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -248,9 +245,6 @@ class FailureModes(SeveralLivesModel):
                 own[name] = life.replace(reference_time=self._own[name].fixed_age(design))
         age, times = self._spec.fixed_age(design), self.times or design.time[-1:]
         return self.replace(reference_time=age, modes=own or None, times=times), design
-
-    def _replicate(self, design: LifeData, draw: Table, rng: np.random.Generator) -> LifeData:
-        return self._design(design, ()).drawn(draw["lives"])
 
     @classmethod
     def _suits(cls, data: LifeData, settings: Set[str]) -> bool:

@@ -3,8 +3,6 @@
 from collections.abc import Set
 from typing import TYPE_CHECKING, Self, cast
 
-import numpy as np
-
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.model import Solved, SweepValues
@@ -26,7 +24,6 @@ from zfb.life.spec import EFFECTIVE, LifeSpec, as_reference_time, given_scale
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
-from zfb.tables import Table
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -246,9 +243,6 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
     def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
         age, times = self._spec.fixed_age(self._lives(design)), self.times or design.time[-1:]
         return self.replace(reference_time=age, times=times), design
-
-    def _replicate(self, design: LifeData, draw: Table, rng: np.random.Generator) -> LifeData:
-        return self._design(design, ()).drawn(draw["lives"])
 
     def _likelihood_of(self, form: str = "") -> str:
         return EACH_LIFE

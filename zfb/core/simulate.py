@@ -107,13 +107,13 @@ class TrueLife:
 
 
 class TrueHazard:
-    """A true life on the time axis of a test, which ends at `last`."""
+    """A true life on the time axis of a test, which ends at exp(`log_last`)."""
 
-    def __init__(self, truth: TrueLife, last: float) -> None:
+    def __init__(self, truth: TrueLife, log_last: float) -> None:
         self.life = DISTRIBUTIONS[truth.distribution]
         self.spread = self.life.spread(truth.shape)
         w = self.life.from_hazard(-math.log(truth.reliability or 0.5))
-        self.location = math.log(truth.scale) if truth.scale else math.log(last) - self.spread * w
+        self.location = math.log(truth.scale) if truth.scale else log_last - self.spread * w
 
     def hazard(self, time: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -193,19 +193,20 @@ class LifeDesign(Design):
         ] or [TrueLife("weibull", 1.5, reliability=1 - 3 / units)]
 
     def chance_of_no_failure(self, truth: TrueLife) -> float:
-        hazard = self._hazard(truth, self.stop) - self._hazard(truth, self.entry)
-        return math.exp(-self.planned @ hazard)
+        life = self._on_axis(truth)
+        return math.exp(-self.planned @ (life.hazard(self.stop) - life.hazard(self.entry)))
 
     def run(self, truth: TrueLife, rng: np.random.Generator, survive: bool) -> tuple[tuple, Array]:
-        true, before = np.exp(-self._hazard(truth, self.labels)), self._hazard(truth, self.entry)
-        failed_by = -np.expm1(before - self._hazard(truth, self.stop)) * (not survive)
+        life = self._on_axis(truth)
+        true, before = np.exp(-life.hazard(self.labels)), life.hazard(self.entry)
+        failed_by = -np.expm1(before - life.hazard(self.stop)) * (not survive)
         if not self.is_timed:
             return tuple(map(bytes, inspected(self.planned, failed_by, rng))), true
         failures = rng.binomial(self.planned, failed_by)
         share = np.repeat(failed_by, failures) * (1 - rng.random(failures.sum()))
         hazard = np.repeat(before, failures) - np.log1p(-share)
         earliest = np.nextafter(np.repeat(self.entry, failures), np.inf)
-        lives = np.maximum(TrueHazard(truth, self.data.time[-1]).time_at(hazard), earliest)
+        lives = np.maximum(life.time_at(hazard), earliest)
         return (bytes(self.planned - failures), bytes(lives)), true
 
     def data_of(self, outcome: tuple) -> LifeData:
@@ -221,8 +222,8 @@ class LifeDesign(Design):
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         return share_and_limit(*known_counts(data, self.labels), level)
 
-    def _hazard(self, truth: TrueLife, time: Array) -> Array:
-        return TrueHazard(truth, self.data.time[-1]).hazard(time)
+    def _on_axis(self, truth: TrueLife) -> TrueHazard:
+        return TrueHazard(truth, math.log(self.data.time[-1]))
 
 
 class GroupDesign(Design):

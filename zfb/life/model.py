@@ -1,7 +1,7 @@
 """The settings and the size limits that the models with a life distribution share."""
 
 import math
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -12,8 +12,10 @@ from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
 from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.simulate import UnitDesign
 from zfb.life.spec import SCALE_PARAMETERS, LifeSpec, Questions
 from zfb.priors.convert import PriorLike
+from zfb.tables import Table
 from zfb.values import as_times
 
 MAX_TIMES_LISTED = 30
@@ -132,3 +134,6 @@ class SeveralLivesModel(ParametricModel):
         shares = np.arange(1, TIMES_SUMMARISED + 1) / TIMES_SUMMARISED
         listed = self.times or data.time[np.ceil(len(data.time) * shares).astype(int) - 1]
         return Questions(np.union1d(listed, at), np.array(self.b_lives))
+
+    def _replicate(self, design: LifeData, draw: Table, rng: np.random.Generator) -> LifeData:
+        return cast(UnitDesign, self._design(design, ())).drawn(draw["lives"])

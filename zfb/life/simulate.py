@@ -1,8 +1,11 @@
 """A life test in groups or with modes, whose units are put through it again one by one."""
 
+import math
+from abc import abstractmethod
+
 import numpy as np
 
-from zfb.core.simulate import Design, TrueHazard
+from zfb.core.simulate import Design, TrueHazard, TrueLife
 from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART, last_working, next_seen, observation_scheme
@@ -21,7 +24,7 @@ class UnitDesign(Design):
         if rows.count.sum() > MAX_UNITS_APART:
             kind = self.columns_used[0]
             raise InputError(f"A design with {kind}s may have {MAX_UNITS_APART:,} units.")
-        self.data, self.last, self.names, self.whole = data, data.time[-1], names, whole
+        self.last, self.names, self.whole = data.time[-1], names, whole
         self.scheme = observation_scheme(rows)
         self.entry = rows.entry[self.scheme.row]
         self.labels = np.array(at or data.time[-1:])
@@ -30,6 +33,13 @@ class UnitDesign(Design):
     @property
     def rows(self) -> Table:
         return crossed(self.columns_used[0], np.append(self.names, self.whole), "time", self.labels)
+
+    @abstractmethod
+    def drawn(self, lives: Array) -> LifeData:
+        """The data that go with a draw of the graph's `lives`."""
+
+    def on_axis(self, life: TrueLife) -> TrueHazard:
+        return TrueHazard(life, math.log(self.last))
 
     def exposure(self, life: TrueHazard) -> Array:
         """The hazard that each unit gathers if it survives."""

@@ -8,12 +8,11 @@ from typing import cast
 
 import numpy as np
 
-from zfb.core import classical
-from zfb.core.classical import share_and_limit
-from zfb.core.simulate import Design, LifeDesign, TrueLife, true_lives
+from zfb.core.classical import known_counts, share_and_limit
+from zfb.core.simulate import Design, LifeDesign, TrueHazard, TrueLife, true_lives
 from zfb.data.life import LifeData
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import DISTRIBUTIONS, LifeDistribution, hazard_exp
+from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.model import StressSpec
 from zfb.life.spec import LifeSpec
@@ -72,9 +71,7 @@ class StressDesign(Design):
         self, truth: TrueAcceleration, rng: np.random.Generator, survive: bool
     ) -> tuple[tuple, Array]:
         pairs = zip(self.plans, self._lives(truth), strict=True)
-        life = DISTRIBUTIONS[truth.life.distribution]
-        w = (np.log(self.labels) - self._location(truth)) / life.spread(truth.life.shape)
-        true = np.exp(-hazard_exp(life.log_cumulative_hazard(w)))
+        true = np.exp(-self._in_use(truth).hazard(self.labels))
         return tuple(plan.run(own, rng, survive)[0] for plan, own in pairs), true
 
     def data_of(self, outcome: tuple) -> LifeData:
@@ -83,7 +80,7 @@ class StressDesign(Design):
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
         """The share that survived and its Clopper-Pearson limit, at the model's own slopes."""
         as_used = self.stresses.levels(data).in_use(self._own_slopes)
-        return share_and_limit(*classical.known_counts(as_used, self.labels), level)
+        return share_and_limit(*known_counts(as_used, self.labels), level)
 
     @property
     def _keywords(self) -> list[str]:
@@ -107,15 +104,11 @@ class StressDesign(Design):
         """The log of what each level's test is worth in use."""
         return self._log_acceleration(truth) + np.log([part.time[-1] for part in self.levels.parts])
 
-    def _location(self, truth: TrueAcceleration) -> float:
-        true, life = truth.life, DISTRIBUTIONS[truth.life.distribution]
-        if true.scale:
-            return math.log(true.scale)
-        w = life.from_hazard(-math.log(true.reliability or 1))
-        return float(self._reach(truth).max() - life.spread(true.shape) * w)
+    def _in_use(self, truth: TrueAcceleration) -> TrueHazard:
+        return TrueHazard(truth.life, self._reach(truth).max())
 
     def _lives(self, truth: TrueAcceleration) -> list[TrueLife]:
-        locations = self._location(truth) - self._log_acceleration(truth)
+        locations = self._in_use(truth).location - self._log_acceleration(truth)
         return _lives(truth.life.distribution, truth.life.shape, locations)
 
 

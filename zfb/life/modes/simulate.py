@@ -8,7 +8,7 @@ import numpy as np
 
 from zfb.core.classical import known_counts, share_and_limit
 from zfb.core.settings import by_name, quoted
-from zfb.core.simulate import TrueHazard, TrueLife, true_lives
+from zfb.core.simulate import TrueLife, true_lives
 from zfb.data.life import LifeData
 from zfb.errors import InputError, unknown
 from zfb.life.modes.data import ALL, ModeRows
@@ -63,12 +63,13 @@ class ModeDesign(UnitDesign):
         return truths
 
     def chance_of_no_failure(self, truth: TrueModes) -> float:
-        return math.exp(-sum(self.exposure(x).sum() for x in self._hazards(truth)) / truth.parts)
+        hazard = sum(self.exposure(self.on_axis(life)).sum() for life in truth.lives)
+        return math.exp(-hazard / truth.parts)
 
     def run(
         self, truth: TrueModes, rng: np.random.Generator, survive: bool
     ) -> tuple[tuple[bytes, ...], Array]:
-        lives, size = self._hazards(truth), len(self.entry)
+        lives, size = [self.on_axis(life) for life in truth.lives], len(self.entry)
         times = [self.ends(x, truth.parts * rng.exponential(size=size)) for x in lives]
         working, stop = self.seen(np.min(times, axis=0), survive)
         mode = np.where(working < stop, np.argmin(times, axis=0), -1.0)
@@ -80,7 +81,6 @@ class ModeDesign(UnitDesign):
         return self._recorded(*map(np.frombuffer, outcome))
 
     def drawn(self, lives: Array) -> LifeData:
-        """The data that go with a draw of the graph's `lives`."""
         return self._recorded(lives[:, 0], lives[:, 1], self.scheme.stop)
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
@@ -90,7 +90,7 @@ class ModeDesign(UnitDesign):
 
     def _recorded(self, working: Array, mode: Array, stop: Array) -> LifeData:
         # A row with no units for each mode keeps those that did not occur in the model.
-        none, last = np.zeros(len(self.names)), np.full(len(self.names), self.data.time[-1])
+        none, last = np.zeros(len(self.names)), np.full(len(self.names), self.last)
         return LifeData(
             np.r_[working, last],
             np.r_[self.failed_by(working, stop), last],
@@ -98,9 +98,6 @@ class ModeDesign(UnitDesign):
             entry=np.r_[self.entry, none],
             mode=np.r_[np.append(self.names, "")[mode.astype(int)], self.names],
         )
-
-    def _hazards(self, truth: TrueModes) -> list[TrueHazard]:
-        return [TrueHazard(life, self.data.time[-1]) for life in truth.lives]
 
 
 def _lives(given: object) -> list[TrueLife]:

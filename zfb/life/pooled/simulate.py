@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from zfb.core.classical import known_counts, share_and_limit
-from zfb.core.simulate import TrueHazard, TrueLife, true_lives
+from zfb.core.simulate import TrueLife, true_lives
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
 from zfb.data.subsets import split
@@ -63,7 +63,7 @@ class GroupedLifeDesign(UnitDesign):
         if truth.a:  # given no failure, the population is its conjugate update
             factors = rng.gamma(truth.a, 1 / (truth.a + np.r_[self._exposure(life), 0] * survive))
         gathered = rng.exponential(size=len(self.group)) / np.maximum(factors[self.group], 1e-200)
-        true_hazard = TrueHazard(life, self.data.time[-1])
+        true_hazard = self.on_axis(life)
         outcome = self.seen(self.ends(true_hazard, gathered), survive)
         true = np.exp(-np.outer(factors, true_hazard.hazard(self.labels)))
         return tuple(map(bytes, outcome)), true.ravel()
@@ -72,7 +72,6 @@ class GroupedLifeDesign(UnitDesign):
         return self._recorded(*map(np.frombuffer, outcome))
 
     def drawn(self, lives: Array) -> LifeData:
-        """The data that go with a draw of the graph's `lives`."""
         return self._recorded(lives, self.scheme.stop)
 
     def classical(self, data: LifeData, level: float) -> tuple[Array, Array]:
@@ -86,4 +85,4 @@ class GroupedLifeDesign(UnitDesign):
         return LifeData(working, end, entry=self.entry, group=self.names[self.group])
 
     def _exposure(self, life: TrueLife) -> Array:
-        return np.bincount(self.group, self.exposure(TrueHazard(life, self.data.time[-1])))
+        return np.bincount(self.group, self.exposure(self.on_axis(life)))
