@@ -189,10 +189,8 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
     def _pool(self, data: LifeData, observed: GroupedLives, basis: GroupedLives) -> LifePool:
         if self.shape_spread is not None:
             raise NoExactMethod("each group has a shape of its own")
-        time, (shape, a, third) = (
-            self._spec.reference_age(basis),
-            map(Axis, self._priors(data).values()),
-        )
+        shape, a, third = map(Axis, self._priors(data).values())
+        time = self._spec.reference_age(basis)
         age = None if time == EFFECTIVE else cast(float, time)
         return LifePool(Priors(shape, a, third, self.b is not None, age), observed, basis)
 

@@ -78,10 +78,7 @@ class Analysis:
         default = first._with_default_priors() if self.is_life else first
         self.has_own_priors = self.is_life and first.hierarchy(data) != default.hierarchy(data)
         with progress.status("Sweeping the priors"):
-            sweep = first._default_sweep(answers.data)
-            self.sensitivity = run_sweep(
-                first, data, sweep, requirement=requirement, level=level, at=at, is_default=True
-            )
+            self.sensitivity = run_sweep(first, data, requirement=requirement, level=level, at=at)
 
         self.distributions = None
         if first.settings.get("previous") is None and (alternatives := first._alternatives()):

@@ -20,7 +20,7 @@ from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, warn
 from zfb.io.reader import read_quietly
 from zfb.priors.convert import PriorLike
-from zfb.studies.comparison import labelled
+from zfb.studies.comparison import with_labels
 from zfb.studies.workers import Mapper, mapper
 from zfb.tables import Json, Table, frame, public_values, records, stacked
 from zfb.values import Array, Times, as_count, as_probability, as_seed, as_times
@@ -124,7 +124,7 @@ def calibrate(
     -------
     Calibration
     """
-    named = labelled(models)
+    named = dict(with_labels(models))
     if CLASSICAL in named:
         raise InputError("Give models such as Lifetime(), none of them under the name 'classical'.")
     kinds = {model.data_kind for model in named.values()}

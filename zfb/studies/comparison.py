@@ -185,10 +185,6 @@ def _counts_alike(model: Model, one: Data, other: Data) -> bool:
     return has_same_outcome(one, other) and labels(one) == labels(other)
 
 
-def labelled(models: Model | Iterable[Model] | Mapping[str, Model]) -> dict[str, Model]:
-    return dict(with_labels(models))
-
-
 def with_labels(models: Model | Iterable[Model] | Mapping[str, Model]) -> list[tuple[str, Model]]:
     """Each under its key, its name or, where names repeat, its settings."""
     listed = list(models) if isinstance(models, Iterable) else [models]

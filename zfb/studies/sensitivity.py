@@ -181,15 +181,15 @@ def run_sweep(
     at: Times = (),
     engine: str = "exact",
     seed: object = None,
-    is_default: bool = False,
 ) -> Sweep:
     """`sensitivity`, for callers that report its warnings themselves."""
     bound = bind(model, data, level, with_time_of(requirement, model, at))
     run = None
     if as_choice("engine", engine, ("exact", "mcmc")) == "mcmc":
         run = Run(seed, exact=False)
-    if not sweep and not alternatives:
-        sweep, is_default = model._default_sweep(bound.data), True
+    is_default = not sweep and not alternatives
+    if is_default:
+        sweep = model._default_sweep(bound.data)
     variants = variants_of(sweep or {}, grid)
     variants |= {str(label): dict(changes) for label, changes in (alternatives or {}).items()}
     for name in {name for changes in variants.values() for name in changes} - set(model.settings):

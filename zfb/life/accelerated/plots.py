@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from zfb.core.marginals import around_the_median
-from zfb.core.plots import Chart
+from zfb.core.marginals import Draws, around_the_median
+from zfb.core.plots import Chart, ReliabilityChart, reliability_band
 from zfb.core.style import MARK, MCMC, OTHER, Caption, finish
 from zfb.integrate.life_distributions import standard_quantile
 from zfb.life.accelerated.data import Levels, Term
@@ -115,27 +115,25 @@ class Sample:
             part, factor = levels.parts[i], -self.slopes @ levels.distances[i, :, None]
             time = np.geomspace(part.time[0] / 3, part.time[-1] * 2, 20)
             youngest = part.entry.min(keepdims=True)
-            unseen = self._share(youngest, 0.5, factor).item() if youngest else 0.0
-            points = estimate_points(part, unseen)
-            lines.append(LevelLine(levels.labels[i], time, self._share(time, 0.5, factor), points))
+            unseen = self._failed_by(youngest, factor).quantile(0.5).item() if youngest else 0.0
+            median = self._failed_by(time, factor).quantile(0.5)
+            lines.append(LevelLine(levels.labels[i], time, median, estimate_points(part, unseen)))
         # In use, go on until a good share have failed even at the lower limit of life.
         far = np.quantile(self.location, 1 - level)
         last = max(asked[-1], np.exp(np.clip(far, -600, 600)))
         time = np.geomspace(min(levels.data.time[0], asked[0]) / 3, last, 60)
-        shares = around_the_median(level)
-        band = {name: self._share(time, share, np.zeros(1)) for name, share in shares.items()}
+        p = self._failed_by(time)
+        band = {name: p.quantile(share) for name, share in around_the_median(level).items()}
         straighten = partial(standard_quantile, self.life)
         return LevelsChart(lines, f"use: {levels.use}", band | {"time": time}, straighten)
 
-    def reliability_band(self, last: float, level: float) -> Table:
+    def reliability(self, level: float, estimates: Table) -> ReliabilityChart:
+        last = estimates["time"][-1]
         time = np.linspace(last / 40, last, 40)
-        reliability = 1 - self._shares(time, np.zeros(1))
-        lower, upper = np.quantile(reliability, [1 - level, level], axis=0)
-        return {"time": time, "mean": reliability.mean(axis=0), "lower": lower, "upper": upper}
+        band = reliability_band(time, self._failed_by(time), level)
+        return ReliabilityChart(band, estimates, is_smooth=True)
 
-    def _shares(self, time: Array, log_acceleration: Array) -> Array:
+    def _failed_by(self, time: Array, log_acceleration: Array | float = 0.0) -> Draws:
+        """The share failed by each time; by default in use."""
         w = (np.log(time) + log_acceleration - self.location) / self.spread
-        return -np.expm1(-np.exp(np.minimum(self.life.log_cumulative_hazard(w), 600)))
-
-    def _share(self, time: Array, probability: float, log_acceleration: Array) -> Array:
-        return np.quantile(self._shares(time, log_acceleration), probability, axis=0)
+        return Draws(-np.expm1(-np.exp(np.minimum(self.life.log_cumulative_hazard(w), 600)))[None])

@@ -9,7 +9,6 @@ import numpy as np
 from zfb.core.answers import Findings, Question
 from zfb.core.classical import distribution_free_lower
 from zfb.core.marginals import Posterior
-from zfb.core.plots import ReliabilityChart
 from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
@@ -190,10 +189,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         def sample() -> Sample:
             return Sample(lives, self._sampled_slopes(found.posterior), self.levels)
 
-        def reliability() -> ReliabilityChart:
-            band = sample().reliability_band(self.asked.times[-1], self.level)
-            return ReliabilityChart(band, found.tables["estimates"], is_smooth=True)
-
+        estimates = found.tables["estimates"]
         found.charts["main"] = lambda: sample().life_against_stress(self.level)
         found.charts["probability"] = lambda: sample().by_level(self.level, self.asked.times)
-        found.charts["reliability"] = reliability
+        found.charts["reliability"] = lambda: sample().reliability(self.level, estimates)

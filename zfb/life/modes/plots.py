@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from zfb.core.marginals import around_the_median
-from zfb.core.plots import Chart
+from zfb.core.marginals import Draws, around_the_median
+from zfb.core.plots import Chart, reliability_band
 from zfb.core.style import MCMC, Caption, finish, line_colors, literal
 from zfb.data.life import LifeData
 from zfb.integrate.life_distributions import LOGNORMAL, WEIBULL, Weibull, standard_quantile
@@ -61,9 +61,8 @@ class ModeSample:
     def reliability(self, listed: Array, estimates: Table) -> ModesChart:
         time = np.linspace(listed[-1] / 60, listed[-1], 60)
         hazards = self._hazards(time)
-        whole = np.exp(-hazards.sum(axis=1))
-        lower, upper = np.quantile(whole, [1 - self.level, self.level], axis=0)
-        band = {"time": time, "mean": whole.mean(axis=0), "lower": lower, "upper": upper}
+        whole = -np.expm1(-hazards.sum(axis=1))
+        band = reliability_band(time, Draws(whole[None]), self.level)
         means = {self.rows.names[m]: np.exp(-hazards[:, m]).mean(axis=0) for m in self._drawn()}
         return ModesChart(
             band, means, {k: v[estimates["mode"] == ALL] for k, v in estimates.items()}
