@@ -109,11 +109,12 @@ def number(default: float | None, above: float = 0, most: float = math.inf) -> A
     return setting(default, lambda name, value: as_number(name, value, above, most))
 
 
-def numbers(*default: float) -> Any:
-    def check(name: str, value: Any) -> tuple[float, ...]:
-        return as_times(name, value.split(",") if isinstance(value, str) else value)
+def as_numbers(name: str, value: Any) -> tuple[float, ...]:
+    return as_times(name, value.split(",") if isinstance(value, str) else value)
 
-    return setting(default, check)
+
+def numbers(*default: float) -> Any:
+    return setting(default, as_numbers)
 
 
 def count(default: int | None, least: int = 0) -> Any:

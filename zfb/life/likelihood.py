@@ -33,6 +33,12 @@ def log_failing_at(
     return life.log_hazard((log_time - location) / spread) - np.log(spread) - log_time
 
 
+def log_ratio_of(start: Array, end: Array) -> Array:
+    """log(end / start), which keeps its digits in a short span and is infinite from birth."""
+    with np.errstate(divide="ignore"):
+        return np.log1p((end - start) / start)
+
+
 def weibull_gain(w: Array, rise: Array | None) -> Array:
     """The hazard that a Weibull life gathers from w - rise to w. With no `rise`, from birth."""
     return np.exp(w) * (1 if rise is None else -np.expm1(-rise))
@@ -44,8 +50,7 @@ class Exposure:
     def __init__(self, entry: Array, age: Array, weight: Array) -> None:
         self.log_age, self.weight = np.log(age), weight
         self.top = self.log_age.max(initial=-np.inf)
-        with np.errstate(divide="ignore"):
-            self.log_ratio = np.log1p((age - entry) / entry) if entry.any() else None
+        self.log_ratio = log_ratio_of(entry, age) if entry.any() else None
         self._known: dict[bytes, Array] = {}  # a grid asks for the same powers over and over
 
     def log_total(self, power: Array) -> Array:
@@ -90,8 +95,7 @@ class LogLikelihood:
             self._survived, self._timed = signed(entry, age, worked), condensed(*self._timed)
 
         within = np.isfinite(end) & (start < end) & (count > 0)
-        with np.errstate(divide="ignore"):
-            ratio = np.log1p((end - start)[within] / start[within])
+        ratio = log_ratio_of(start[within], end[within])
         self._intervals: tuple[Array, Array, Array] = np.log(end[within]), ratio, count[within]
         is_crowded = not in_full and within.sum() > MAX_INTERVALS_IN_FULL
         if is_crowded:

@@ -16,7 +16,6 @@ from zfb.life.simulate import UnitDesign
 from zfb.life.spec import SCALE_PARAMETERS, LifeSpec, Questions
 from zfb.priors.convert import PriorLike
 from zfb.tables import Table
-from zfb.values import as_times
 
 MAX_TIMES_LISTED = 30
 TIMES_LISTED_OF_MANY = 12
@@ -119,7 +118,7 @@ class OneLifeModel(ParametricModel):
 
 
 def _as_times(name: str, value: Any) -> tuple[float, ...] | None:
-    return as_times(name, value.split(",") if isinstance(value, str) else value) or None
+    return settings.as_numbers(name, value) or None
 
 
 class SeveralLivesModel(ParametricModel):

@@ -8,7 +8,7 @@ import numpy as np
 
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows, labels
-from zfb.life.likelihood import weibull_gain
+from zfb.life.likelihood import log_ratio_of, weibull_gain
 from zfb.values import Array
 
 _COLUMNS = ("group", "start", "end", "entry", "count")
@@ -58,7 +58,7 @@ class GroupedLives:
     def widths(self, shape: float, log_age: float) -> Array:
         """The same within the interval of one unit of each row of `found`."""
         start, end = self.found.start, self.found.end
-        return _gathered(shape, np.log(end) - log_age, _log_ratio(start, end))
+        return _gathered(shape, np.log(end) - log_age, log_ratio_of(start, end))
 
     def as_counts(self, shape: float, log_age: float) -> tuple[Array, Array]:
         """Poisson failures and exposures whose likelihood of each group's rate is like the lives'.
@@ -81,13 +81,8 @@ class GroupedLives:
     @cached_property
     def _worked(self) -> tuple["GroupedLives", Array, Array | None]:
         worked = self.only(self.start > self.entry)
-        log_ratio = _log_ratio(worked.entry, worked.start) if worked.entry.any() else None
+        log_ratio = log_ratio_of(worked.entry, worked.start) if worked.entry.any() else None
         return worked, np.log(worked.start), log_ratio
-
-
-def _log_ratio(start: Array, end: Array) -> Array:
-    with np.errstate(divide="ignore"):
-        return np.log1p((end - start) / start)
 
 
 def _gathered(shape: float, log_end: Array, log_ratio: Array | None) -> Array:
