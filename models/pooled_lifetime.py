@@ -69,7 +69,6 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
     name = "pooled-lifetime"
     _prior_settings = ("shape", "a", "reliability", "b", "reference_time", "shape_spread")
     _target_accept = 0.9
-    _conditions = {}
     _max_rows_sampled = 200_000
 
     shape: PriorLike | None = settings.prior()
@@ -230,7 +229,7 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
         if self.previous:
             return {"previous_weight": [0, 0.5]}
         sweep: SweepValues = {"a": [f"Between({a.low:g}, {a.high:g})" for a in RIVALS_OF_A]}
-        sweep |= self._shape_sweep()
+        sweep["shape"] = list(WEIBULL.swept_shapes)
         if self.b is None:
             sweep["reliability"] = ["Beta(1, 2)", "Beta(4, 1)"]
         return sweep

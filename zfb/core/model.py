@@ -58,7 +58,7 @@ class Model(Immutable, Generic[SomeData]):
     data_kind: ClassVar[str] = "life"
     _target_accept: ClassVar[float] = 0.9
     # The settings that state a condition and not a prior, each with its name in a sentence.
-    _conditions: ClassVar[Mapping[str, str]] = {}
+    _conditions: ClassVar[Mapping[str, str]] = {"distribution": "the distribution"}
     _outcome_labels: ClassVar[tuple[str, ...]] = ()  # of the rows, which the likelihood explains
     _shown_beside: ClassVar[tuple[str, ...]] = ()  # the models that a report compares it with
 
@@ -257,7 +257,8 @@ class Model(Immutable, Generic[SomeData]):
 
     def _with_default_priors(self) -> Self:
         """The model under the same conditions, with no prior of the user's."""
-        return type(self)(**{name: getattr(self, name) for name in self._conditions})
+        kept = self._conditions.keys() & self.settings.keys()
+        return type(self)(**{name: getattr(self, name) for name in kept})
 
     # For a fit that serves as the prior of a test plan or of a system's part.
 

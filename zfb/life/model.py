@@ -32,7 +32,6 @@ class ParametricModel(LifeModel):
     """A model with a life distribution. A subclass states it, with its priors, in `_spec`."""
 
     _target_accept = 0.95
-    _conditions = {"distribution": "the distribution"}
     _max_rows_sampled: ClassVar[int] = 100_000
 
     @property
@@ -71,7 +70,7 @@ class ParametricModel(LifeModel):
         """Other shapes and, unless the shape is the user's own, the other distributions."""
         spec = self._spec
         sweep: SweepValues = {"shape": list(spec.life.swept_shapes)}
-        if spec.shape is None and hasattr(self, "distribution"):
+        if spec.shape is None:
             sweep["distribution"] = list(DISTRIBUTIONS)
         return {name: values for name, values in sweep.items() if values}
 
