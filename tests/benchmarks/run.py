@@ -365,8 +365,7 @@ def chain_rows():
 @benchmark
 def lot_plans():
     from zfb.integrate.beta_binomial import allowed_defects, fraction
-    from zfb.planning.beliefs import as_belief
-    from zfb.planning.procedure import RULES, make_rule
+    from zfb.planning.procedure import RULES, as_belief, make_rule
 
     def next_size(size):
         allowed, belief = allowed_defects(size, 0.95), as_belief("Beta(1, 1)")

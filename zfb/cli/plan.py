@@ -15,7 +15,7 @@ from zfb.core.load import load
 from zfb.core.store import is_saved_fit
 from zfb.models import GENERAL
 from zfb.planning.acceptance import characteristic, decisions
-from zfb.planning.beliefs import PlanPrior
+from zfb.planning.risks import PlanPrior
 from zfb.tables import Table, records
 
 MAX_DECISIONS_SHOWN = 1000

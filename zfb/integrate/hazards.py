@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import betainc, betaincc, gammainc, gammaincc, gammaln
 
 from zfb.integrate.quadrature import gauss_legendre
-from zfb.integrate.special import log_beta, log_sum, normalised
+from zfb.integrate.special import log_beta, log_beta_ratio, log_sum, normalised
 from zfb.logits import log_p_from_log_hazard
 from zfb.priors.distribution import score_of_tails
 from zfb.priors.prior import Prior, dist_of, is_plain
@@ -52,6 +52,13 @@ class BetaMixture(Conjugate):
         log_p, hazard = log_p_from_log_hazard(y)[:, None], np.exp(np.minimum(y, 100))[:, None]
         constant = np.log(self.weights) - log_beta(self.a, self.b)
         return y + log_sum(constant + (self.a - 1) * log_p - self.b * hazard)
+
+    def after(self, failed: float, survived: float) -> "BetaMixture":
+        """The posterior, given the results of pass-or-fail tests."""
+        weights = self.weights
+        if len(weights) > 1:
+            weights = normalised(np.log(weights) + log_beta_ratio(self.a, self.b, failed, survived))
+        return BetaMixture(weights, self.a + failed, self.b + survived)
 
 
 class GammaMixture(Conjugate):

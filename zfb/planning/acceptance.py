@@ -14,8 +14,8 @@ from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural
 from zfb.integrate.beta_binomial import allowed_defects, fraction
 from zfb.planning import procedure
-from zfb.planning.beliefs import Belief, PlanPrior, as_belief
-from zfb.planning.procedure import RULES, TOO_LARGE, Procedure, Rule, make_rule
+from zfb.planning.procedure import RULES, TOO_LARGE, Procedure, Rule, as_belief, make_rule
+from zfb.planning.risks import PlanPrior
 from zfb.tables import Json, Table, frame, from_rows, public_values
 from zfb.values import as_choice, as_count, as_probability
 
@@ -91,9 +91,19 @@ class LotPlan:
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the operating characteristic, on `ax` or on a new figure."""
         table, ax = characteristic(self), style.axes(ax)
-        title = f"Lot of {self.size:,}: {self.rule} rule, {self.sampling} sampling"
-        risk = self.allowed_defects + 1, self.consumer_risk or 0.0
-        _plot_operating_characteristic(ax, table, title, self.size, risk, self.confidence)
+        defects, risk, size = table["defects"], self.consumer_risk or 0.0, self.size
+        ax.plot(defects, table["acceptance"], ".-", color=EXACT, label="chance of acceptance")
+        too_many = self.allowed_defects + 1
+        ax.plot(too_many, risk, "o", color=MARK, label=f"consumer's risk {risk:.3g}")
+        ax.axhline(1 - self.confidence, color=OTHER, ls=":", label="1 - confidence")
+        share = table["expected_units"] / size
+        ax.plot(defects, share, ".--", color=MCMC, label="expected units tested (right)")
+        right = ax.secondary_yaxis(
+            "right", (lambda y: np.multiply(y, size), lambda n: np.divide(n, size))
+        )
+        right.set_ylabel("expected units tested")
+        title = f"Lot of {size:,}: {self.rule} rule, {self.sampling} sampling"
+        finish(ax, title, "defects in the lot", "chance of acceptance", "below")
         return ax
 
     def to_dict(self) -> Json:
@@ -153,7 +163,8 @@ def lot(
     sequential = as_choice("sampling", sampling, ("lot", "sequential")) == "sequential"
     tested, failed, last_defect = _results(size, tested, failed, last_defect)
     belief = as_belief("Beta(1, 1)" if prior is None else prior)
-    if rule != "beta-binomial" and prior is not None and not _is_uniform(belief):
+    is_uniform = list(belief.a) == list(belief.b) == [1]
+    if rule != "beta-binomial" and not is_uniform:
         raise InputError(f"The {rule} rule takes no prior; use the beta-binomial rule.")
     allowed = allowed_defects(size, reliability)
 
@@ -268,10 +279,6 @@ def _results(
     return tested, failed, last_defect
 
 
-def _is_uniform(belief: Belief) -> bool:
-    return list(belief.a) == list(belief.b) == [1]
-
-
 def _further(
     rule: Rule, whole: Procedure | None, tested: int, failed: int, last: int | None
 ) -> int:
@@ -334,19 +341,3 @@ def risk_warning(rule: str, risk: float, allowed: int, confidence: float) -> Not
         f"{risk:.4g}, which is above 1 - confidence = {1 - confidence:.4g}: {reason}. "
         "Give max_risk (--max-risk) for a plan that holds it.",
     )
-
-
-def _plot_operating_characteristic(
-    ax: "Axes", table: Table, title: str, size: int, risk: tuple[int, float], confidence: float
-) -> None:
-    """`risk` holds the fewest defects that a lot may not have, and its chance of acceptance."""
-    ax.plot(table["defects"], table["acceptance"], ".-", color=EXACT, label="chance of acceptance")
-    ax.plot(*risk, "o", color=MARK, label=f"consumer's risk {risk[1]:.3g}")
-    ax.axhline(1 - confidence, color=OTHER, ls=":", label="1 - confidence")
-    share = table["expected_units"] / size
-    ax.plot(table["defects"], share, ".--", color=MCMC, label="expected units tested (right)")
-    right = ax.secondary_yaxis(
-        "right", (lambda y: np.multiply(y, size), lambda n: np.divide(n, size))
-    )
-    right.set_ylabel("expected units tested")
-    finish(ax, title, "defects in the lot", "chance of acceptance", "below")

@@ -20,16 +20,17 @@ Values = dict[str, float]
 
 @dataclass(frozen=True)
 class Request:
-    """`given` holds the quantities of which one is left out; `acceptable` is a hazard."""
+    """`given` holds the quantities of which one is left out."""
 
     name: str
     given: Given
     failures: int | None
     consumer_risk: float | None
     producer_risk: float | None
-    acceptable: float | None
+    acceptable: float | None  # as a hazard
+    truth: float | None  # the hazard at which to give the chance of passing
     trial_of: Callable[[Values], Trial]
-    completed: Callable[[Values], Values]  # adds the quantities that only this kind of plan has
+    completed: Callable[[Values], Values] = dict  # adds the quantities that only this kind has
 
 
 def make_plan(request: Request, risks: Risks, has_classical: bool = True) -> Plan:
@@ -176,6 +177,7 @@ def _plan(request: Request, risks: Risks) -> Plan:
         request.name,
         wanted,
         prior=risks.text,
+        pass_probability=None if request.truth is None else Risks().consumer(trial, request.truth),
         criterion="passing" if on_passing else "failures",
         consumer_risk=consumer,
         producer_risk=producer,
@@ -183,7 +185,7 @@ def _plan(request: Request, risks: Risks) -> Plan:
         warnings=warnings,
         notes=notes,
         _curve=curve,
-        **{"reliability": None, "pass_probability": None} | request.completed(values),  # type: ignore[arg-type]
+        **{"reliability": None} | request.completed(values),  # type: ignore[arg-type]
     )
 
 

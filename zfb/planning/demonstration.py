@@ -2,15 +2,12 @@
 
 import math
 
-import numpy as np
-
 from zfb.core.fit import Fit
 from zfb.core.result import Result
 from zfb.errors import InputError, warn
 from zfb.planning.assurance import Request, Values, make_plan
-from zfb.planning.beliefs import PlanPrior, hazard_risks, life_risks
 from zfb.planning.plan import Plan
-from zfb.planning.risks import Trial
+from zfb.planning.risks import PlanPrior, Trial, hazard_risks, life_risks
 from zfb.values import as_number, as_probability
 
 
@@ -58,12 +55,10 @@ def binomial(
     def trial_of(values: Values) -> Trial:
         return Trial(int(values["failures"]), int(values["units"]))
 
-    def completed(values: Values) -> Values:
-        return values | _passing(trial_of(values), _hazard("true_reliability", true_reliability))
-
     given = {"reliability": reliability, "confidence": confidence, "units": units}
     limits = consumer_risk, producer_risk, _hazard("acceptable", acceptable)
-    plan = make_plan(Request("binomial", given, failures, *limits, trial_of, completed), risks)
+    truth = _hazard("true_reliability", true_reliability)
+    plan = make_plan(Request("binomial", given, failures, *limits, truth, trial_of), risks)
     warn(plan.warnings)
     return plan
 
@@ -128,13 +123,13 @@ def weibull(
                 "shape": shape,
                 "scale": time * math.exp(min(-math.log(hazard) / shape, 400)),
             }
-        truth = _hazard("true_reliability", true_reliability)
-        return values | {"time": time} | _passing(trial_of(values), truth)
+        return values | {"time": time}
 
     given = {"reliability": reliability, "confidence": confidence, "units": units}
     given["test_time"] = test_time
     limits = consumer_risk, producer_risk, _hazard("acceptable", acceptable)
-    request = Request("weibull", given, failures, *limits, trial_of, completed)
+    truth = _hazard("true_reliability", true_reliability)
+    request = Request("weibull", given, failures, *limits, truth, trial_of, completed)
     plan = make_plan(request, risks, has_classical=shape is not None)
     warn(plan.warnings)
     return plan
@@ -182,7 +177,8 @@ def exponential(
     time = None if time is None else as_number("time", time, above=0)
     given = {"mtbf": _mtbf("", mtbf, reliability, time), "confidence": confidence}
     given["total_time"] = total_time
-    truth, good = _mtbf("true_", true_mtbf, true_reliability, time), None
+    true_mtbf = _mtbf("true_", true_mtbf, true_reliability, time)
+    truth, good = None if true_mtbf is None else 1 / true_mtbf, None
     if acceptable is not None and reliability is None:
         good = 1 / as_number("acceptable", acceptable, above=0)
     elif acceptable is not None and time:
@@ -196,10 +192,11 @@ def exponential(
             values |= {"time": time, "reliability": math.exp(-time / values["mtbf"])}
         if reliability is not None:
             values["reliability"] = as_probability("reliability", reliability)
-        return values | _passing(trial_of(values), truth and 1 / truth)
+        return values
 
     limits = consumer_risk, producer_risk, good
-    plan = make_plan(Request("exponential", given, failures, *limits, trial_of, completed), risks)
+    request = Request("exponential", given, failures, *limits, truth, trial_of, completed)
+    plan = make_plan(request, risks)
     warn(plan.warnings)
     return plan
 
@@ -216,10 +213,3 @@ def _mtbf(
 
 def _hazard(name: str, reliability: float | None) -> float | None:
     return None if reliability is None else -math.log(as_probability(name, reliability))
-
-
-def _passing(trial: Trial, hazard: float | None) -> Values:
-    if hazard is None:
-        return {}
-    y = np.array([math.log(hazard) + trial.log_stretch])
-    return {"pass_probability": float(trial.passing(y)[0])}

@@ -44,6 +44,27 @@ class RiskCurve:
             table["assurance"] = chances
         return {name: values[~(chances < 1e-6)] for name, values in table.items()}
 
+    def draw(self, ax: "Axes", marks: dict[str, float]) -> None:
+        """`marks` are the sizes to point out: that of "this plan", and perhaps another."""
+        largest = 1.3 * min(max(marks.values()), 3 * marks["this plan"] or np.inf)
+        table = self.table(largest or self.trial.reference)
+        sides = zip(("consumer", "producer"), (EXACT, MCMC), self.limits, strict=True)
+        for who, color, limit in sides:
+            if f"{who}_risk" in table:
+                ax.plot(table["size"], table[f"{who}_risk"], color=color, label=f"{who}'s risk")
+            if limit:
+                ax.axhline(limit, color=color, ls=":", label=f"its limit, {limit:g}")
+        if "assurance" in table:
+            ax.plot(table["size"], table["assurance"], color=OTHER, lw=1, label="chance of passing")
+        ax.set_xlim(ax.get_xlim())  # a mark far to the right is left to the legend
+        styles = (MARK, "-"), (OTHER, "--")
+        for (label, at), (color, line) in zip(marks.items(), styles, strict=False):
+            ax.axvline(at, color=color, ls=line, lw=1, label=f"{label}: {_up(at)}")
+        ax.set_yscale("log")
+        lowest = min([*table["consumer_risk"][:1], *filter(None, self.limits)], default=1)
+        ax.set_ylim(max(ax.get_ylim()[0], lowest / 300, 1e-12), 1.1)
+        ax.yaxis.set_major_formatter("{x:g}")
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -110,11 +131,11 @@ class Plan:
         if self.classical and self.solved_for == name:
             label = f"classical plan, {plural(self.classical.failures, 'failure')}"
             marks[label] = getattr(self.classical, name)
-        largest = 1.3 * min(max(marks.values()), 3 * marks["this plan"] or np.inf)
-        table, ax = curve.table(largest or curve.trial.reference), style.axes(ax)
+        ax = style.axes(ax)
+        curve.draw(ax, marks)
         kind = "Posterior" if self.prior else "Classical"
         title = f"{kind} risks of tests that allow {plural(self.failures, 'failure')}"
-        _plot_risks(ax, table, title, name.replace("_", " "), marks, curve.limits)
+        finish(ax, title, name.replace("_", " "), "probability", "beside")
         return ax
 
     def to_dict(self) -> Json:
@@ -147,29 +168,3 @@ def _up(effort: float) -> str:
 
 def _down(shown: float, digits: int = 6) -> str:
     return cell(shown, digits, ROUND_FLOOR)
-
-
-def _plot_risks(
-    ax: "Axes",
-    table: Table,
-    title: str,
-    size: str,
-    marks: dict[str, float],
-    limits: tuple[float | None, float | None],
-) -> None:
-    """`marks` are sizes to point out, and `limits` the two risks that were asked for."""
-    for who, color, limit in zip(("consumer", "producer"), (EXACT, MCMC), limits, strict=True):
-        if f"{who}_risk" in table:
-            ax.plot(table["size"], table[f"{who}_risk"], color=color, label=f"{who}'s risk")
-        if limit:
-            ax.axhline(limit, color=color, ls=":", label=f"its limit, {limit:g}")
-    if "assurance" in table:
-        ax.plot(table["size"], table["assurance"], color=OTHER, lw=1, label="chance of passing")
-    ax.set_xlim(ax.get_xlim())  # a mark far to the right is left to the legend
-    for (label, at), color, line in zip(marks.items(), (MARK, OTHER), ("-", "--"), strict=False):
-        ax.axvline(at, color=color, ls=line, lw=1, label=f"{label}: {cell(at, side=ROUND_CEILING)}")
-    ax.set_yscale("log")
-    lowest = min([*table["consumer_risk"][:1], *filter(None, limits)], default=1)
-    ax.set_ylim(max(ax.get_ylim()[0], lowest / 300, 1e-12), 1.1)
-    ax.yaxis.set_major_formatter("{x:g}")
-    finish(ax, title, size, "probability", "beside")

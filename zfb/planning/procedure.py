@@ -10,17 +10,20 @@ its chance for any lot is that share times a hypergeometric probability.
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 
 import numpy as np
 from scipy.special import gammaln
 
+from zfb.errors import InputError
 from zfb.integrate import beta_binomial
 from zfb.integrate.beta_binomial import fraction
+from zfb.integrate.hazards import BetaMixture
 from zfb.integrate.quadrature import smallest_count
 from zfb.integrate.special import log_rising_factorial
-from zfb.planning.beliefs import Belief
+from zfb.planning.risks import PlanPrior, hazard_prior
 from zfb.values import Array
 
 RULES = ("beta-binomial", "classical", "uniform")
@@ -34,6 +37,23 @@ TOO_LARGE = (
     f"the lot size times (allowed defects + 1) is over {MAX_STATES:,}, or more than "
     f"{MAX_ALLOWED} defects are allowed"
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Belief(BetaMixture):
+    """The prior of a lot's defect rate, with its description."""
+
+    text: str
+
+
+def as_belief(prior: PlanPrior) -> Belief:
+    dist, text = hazard_prior(prior, "the defect rate", "units")
+    if not isinstance(dist, BetaMixture):
+        raise InputError(
+            "The prior of this plan must be a Beta with no bounds, on the defect rate, or a "
+            f"pooled-binomial fit; not {prior}."
+        )
+    return Belief(dist.weights, dist.a, dist.b, text)
 
 
 def make_rule(name: str, size: int, allowed: int, risk: Fraction, belief: Belief) -> Rule:
@@ -56,7 +76,7 @@ def make_rule(name: str, size: int, allowed: int, risk: Fraction, belief: Belief
         spare = allowed - failed
 
         def is_enough(tested: int) -> bool:
-            after = belief.after_units(failed, tested - failed)
+            after = belief.after(failed, tested - failed)
             left = size - tested
             margin = after.weights @ beta_binomial.cdf(spare, left, after.a, after.b) - (1 - risk)
             terms = spare + (after.a[0] if after.a[0] % 1 == 0 else left)

@@ -2,18 +2,24 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import TypeAlias
 
 import numpy as np
 from scipy.special import betainc, gammainc, gammaincc
 
+from zfb.core.fit import Fit
+from zfb.core.previous import new_group
+from zfb.core.result import Result
 from zfb.errors import InputError, Notice
 from zfb.integrate import hazards
 from zfb.integrate.hazards import BetaMixture, GammaMixture, HazardPrior, log_binomial
 from zfb.integrate.life_distributions import LifeDistribution
-from zfb.integrate.special import log_beta_ratio, log_choose, log_gamma_ratio, log_sum, normalised
+from zfb.integrate.special import log_choose, log_gamma_ratio, log_sum, normalised
+from zfb.priors.convert import PriorLike, as_prior, resolved
 from zfb.values import Array
 
+PlanPrior: TypeAlias = PriorLike | str | Fit | Result
+Nodes = tuple[Array, Array, Array]
 MAX_FAILURES = 2000  # with more, the chance of passing is too steep a step for the panels
 # Panel edges, as distances from the log hazard of the requirement.
 _OFFSETS = np.r_[0.1 * 0.6 ** np.arange(1, 10), np.arange(0.1, 8, 0.1), 8 * 1.07 ** np.arange(68)]
@@ -99,45 +105,38 @@ class Risks:
         return []
 
 
-class Split(NamedTuple):
-    """A prior's nodes, each with its weight on either side of a hazard."""
-
-    good: Array
-    bad: Array
-
-
 class PosteriorRisks(Risks):
     """The chance that a product that passed is bad, and that one that failed is good."""
 
     least_chance = 1e-200  # of an outcome whose posterior the nodes still cover
 
-    def nodes(self, trial: Trial, hazard: float) -> tuple[Array, Split]:
-        """The log hazard that the test meets at each node, and the nodes' weights."""
+    def nodes(self, trial: Trial, hazard: float) -> Nodes:
+        """At each node: the test's log hazard, and the weights below and above `hazard`."""
         raise NotImplementedError
 
     def confidence(self, trial: Trial, hazard: float) -> float:
-        y, (good, bad) = self.nodes(trial, hazard)
+        y, good, bad = self.nodes(trial, hazard)
         posterior = normalised(np.log(good + bad) + trial.log_exactly(y))
         return _share(posterior @ (good / (good + bad)), 1)
 
     def consumer(self, trial: Trial, hazard: float) -> float:
-        y, (good, bad) = self.nodes(trial, hazard)
+        y, good, bad = self.nodes(trial, hazard)
         passing = trial.passing(y)
         return _share(bad @ passing, (good + bad) @ passing)
 
     def producer(self, trial: Trial, hazard: float) -> float:
-        y, (good, bad) = self.nodes(trial, hazard)
+        y, good, bad = self.nodes(trial, hazard)
         failing = trial.failing(y)
         return _share(good @ failing, (good + bad) @ failing)
 
     def assurance(self, trial: Trial, hazard: float) -> float:
-        y, (good, bad) = self.nodes(trial, hazard)
+        y, good, bad = self.nodes(trial, hazard)
         return _share((good + bad) @ trial.passing(y), 1)
 
     def validate(self, trial: Trial, hazard: float, on_passing: bool) -> None:
         if trial.failures > MAX_FAILURES:
             raise InputError(f"With this prior, a plan allows at most {MAX_FAILURES:,} failures.")
-        y, (good, bad) = self.nodes(trial, hazard)
+        y, good, bad = self.nodes(trial, hazard)
         chance = self.assurance(trial, hazard)
         if not on_passing:
             chance = math.exp(log_sum(np.log(good + bad) + trial.log_exactly(y)))
@@ -154,31 +153,29 @@ class HazardRisks(PosteriorRisks):
 
     dist: HazardPrior
     text: str
-    _made: dict[float, tuple[Array, Split]] = field(default_factory=dict)
+    _made: dict[float, Nodes] = field(default_factory=dict)
 
-    def nodes(self, trial: Trial, hazard: float) -> tuple[Array, Split]:
+    def nodes(self, trial: Trial, hazard: float) -> Nodes:
         if hazard not in self._made:
             centre = _log(hazard)
             edges = np.unique(np.clip(centre + np.r_[-_OFFSETS, 0, _OFFSETS], -700, 700))
             y, weights = hazards.panel_nodes(self.dist, hazards.refined(self.dist, edges))
             y, weights = y[weights > 0], weights[weights > 0]
-            self._made[hazard] = y, Split(weights * (y <= centre), weights * (y > centre))
-        y, split = self._made[hazard]
-        return y + trial.log_stretch, split
+            self._made[hazard] = y, weights * (y <= centre), weights * (y > centre)
+        y, good, bad = self._made[hazard]
+        return y + trial.log_stretch, good, bad
 
     def confidence(self, trial: Trial, hazard: float) -> float:
         dist, failed = self.dist, trial.failures
         if not self._is_conjugate(trial):
             return super().confidence(trial, hazard)
         if isinstance(dist, BetaMixture):
-            survived = (trial.units or 0) - failed
-            evidence = log_beta_ratio(dist.a, dist.b, failed, survived)
-            sure = betainc(dist.a + failed, dist.b + survived, -math.expm1(-hazard))
-        else:
-            assert isinstance(dist, GammaMixture)
-            exposure = (1 if trial.units is None else trial.units) * math.exp(trial.log_stretch)
-            evidence = log_gamma_ratio(dist.a, dist.b, failed, exposure)
-            sure = gammainc(dist.a + failed, (dist.b + exposure) * hazard)
+            after = dist.after(failed, (trial.units or 0) - failed)
+            return float(after.weights @ betainc(after.a, after.b, -math.expm1(-hazard)))
+        assert isinstance(dist, GammaMixture)
+        exposure = (1 if trial.units is None else trial.units) * math.exp(trial.log_stretch)
+        evidence = log_gamma_ratio(dist.a, dist.b, failed, exposure)
+        sure = gammainc(dist.a + failed, (dist.b + exposure) * hazard)
         return float(normalised(np.log(dist.weights) + evidence) @ sure)
 
     def validate(self, trial: Trial, hazard: float, on_passing: bool) -> None:
@@ -203,12 +200,12 @@ class LifeRisks(PosteriorRisks):
     text: str
     least_chance = 1e-6
 
-    def nodes(self, trial: Trial, hazard: float) -> tuple[Array, Split]:
+    def nodes(self, trial: Trial, hazard: float) -> Nodes:
         past = self._log_hazard(trial.reference) - _log(hazard)
         bad = _smooth_step(past / np.maximum(np.abs(np.gradient(past, axis=1)), 1e-300))
         kept = self.weights > 1e-16
         weights, bad = self.weights[kept], bad[kept]
-        return self._log_hazard(trial.time)[kept], Split(weights * (1 - bad), weights * bad)
+        return self._log_hazard(trial.time)[kept], weights * (1 - bad), weights * bad
 
     def warnings(self, trial: Trial, hazard: float) -> list[Notice]:
         location, weights = self.location[::2, ::2], self.weights[::2, ::2]
@@ -226,6 +223,40 @@ class LifeRisks(PosteriorRisks):
 
     def _log_hazard(self, time: float) -> Array:
         return self.life.log_cumulative_hazard((_log(time) - self.location) / self.spread)
+
+
+def hazard_risks(prior: PlanPrior | None, quantity: str, kind: str = "") -> Risks:
+    """The risks under a prior on `quantity`, or under a pooled fit to data of this `kind`."""
+    return Risks() if prior is None else HazardRisks(*hazard_prior(prior, quantity, kind))
+
+
+def life_risks(fit: Fit | Result) -> Risks:
+    if (grid := fit.model._life_on_grid(fit.data)) is None:
+        raise InputError(f"This plan takes a lifetime fit as its prior, not {fit.model.name}.")
+    text = f"a {grid.life.name} life like that of {_source(fit)}"
+    return LifeRisks(grid.life, grid.location, grid.spread, grid.weights, text)
+
+
+def hazard_prior(prior: PlanPrior, quantity: str, kind: str) -> tuple[HazardPrior, str]:
+    """A distribution or a pooled fit as the prior of a plan, and its description."""
+    if isinstance(prior, Fit | Result):
+        return new_group(prior, kind, "This plan"), f"a new group like those of {_source(prior)}"
+    is_probability = kind == "units"
+    checked = as_prior(quantity, prior, high=1 if is_probability else np.inf)
+    distribution = resolved(checked, is_probability)
+    if isinstance(distribution, float):
+        raise InputError(f"The test measures {quantity}, so give it a prior, not a number.")
+    dist = hazards.as_hazard_prior(distribution, on_reliability=is_probability)
+    if not isinstance(dist, hazards.Conjugate):
+        return dist, f"{quantity} ~ {checked}, with median {float(distribution.quantile(0.5)):.8g}"
+    mean = dist.b / (dist.a + dist.b) if is_probability else dist.a / dist.b
+    if quantity == "the defect rate":
+        dist = BetaMixture(dist.weights, dist.b, dist.a)
+    return dist, f"{quantity} ~ {checked}, with mean {dist.weights @ mean:.4g}"
+
+
+def _source(fit: Fit | Result) -> str:
+    return f"{fit.data.name or 'the fit'} ({fit.data.describe()})"
 
 
 def _smooth_step(cells: Array) -> Array:
