@@ -11,14 +11,18 @@ from zfb import datasets
 from zfb.cli import inputs, output
 from zfb.cli import options as o
 from zfb.cli.inputs import Reader, check_outputs, reads_data
-from zfb.data.forms import warnings_for
+from zfb.data.forms import Data, warnings_for
+from zfb.data.groups import GroupData, group_columns, sizes
+from zfb.data.life import life_columns
+from zfb.data.subsets import labelled_rows
 from zfb.errors import warnings_as_json
 from zfb.formats import plural
-from zfb.io import summary
+from zfb.io.layouts import Reading
 from zfb.models import BY_NAME
-from zfb.tables import records
+from zfb.tables import Table, records
 
 _SHOWN = 10
+_LIFE = ("start", "end", "count", "entry")
 
 
 def models(
@@ -55,8 +59,8 @@ def read(
     """Show how a file is understood, without fitting anything."""
     check_outputs(source, csv=csv)
     reading = reader.interpret(source, None)
-    data, table = reading.data, summary.clean_table(reading)
-    sentences, totals = summary.in_words(reading, _SHOWN), summary.totals(data)
+    data, table = reading.data, _clean_table(reading)
+    sentences, totals = _in_words(data, table), _totals(data)
     output.announce(data, as_json)
     if as_json:
         output.as_json(
@@ -82,5 +86,68 @@ def read(
         output.say("", *sentences, *[f"and {plural(more, 'more row')}"] * (more > 0), "")
         counts = (f"{name.replace('_', ' ')} {n:,.12g}" for name, n in totals.items())
         output.say(f"Totals: {', '.join(counts)}.")
-    output.write_tables(csv, {"data": summary.with_unit(table, data.time_unit)})
+    output.write_tables(csv, {"data": _with_unit(table, data.time_unit)})
     output.warn(warnings_for(data))
+
+
+def _clean_table(reading: Reading) -> Table:
+    """The rows in the order of their source, with NaN for a survivor's end."""
+    if isinstance(reading.data, GroupData):
+        return group_columns(reading.data)
+    rows = reading.rows or labelled_rows(reading.data)
+    end = np.where(np.isinf(rows.end), np.nan, rows.end)
+    ignored = {title for title, role in reading.roles if role == "ignored"}
+    stresses = {title: values for title, values in rows.stresses.items() if title not in ignored}
+    return life_columns(rows) | {"end": end} | rows.labels | stresses
+
+
+def _with_unit(table: Table, unit: str) -> Table:
+    times = ("start", "end", "entry", "exposure") if unit else ()
+    return {f"{name} ({unit})" if name in times else name: x for name, x in table.items()}
+
+
+def _in_words(data: Data, table: Table) -> list[str]:
+    """The first rows of the clean table, as sentences."""
+    columns = (values[:_SHOWN].tolist() for values in table.values())
+    rows = [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+    unit = f" {data.time_unit}".rstrip()
+    if isinstance(data, GroupData):
+        return [
+            f"{row['group']}: {plural(row['failures'], 'failure')} in "
+            + (plural(row["units"], "unit") if "units" in row else f"{row['exposure']:.10g}{unit}")
+            for row in rows
+        ]
+    sentences = []
+    for row in rows:
+        start, end, count, entry = (row.get(name, 0) for name in _LIFE)
+        what = f"failed between {start:.10g} and {end:.10g}"
+        if not start < end:
+            what = f"{'failed at' if start == end else 'survived to'} {start:.10g}"
+        labels = [
+            f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
+            for name, value in row.items()
+            if name not in _LIFE and value == value != "" and (name != "mode" or end == end)
+        ]
+        entered = f", observed from {entry:.10g}{unit}" if entry else ""
+        sentences.append(
+            f"{count:,} {what}{unit}{entered}" + f" ({', '.join(labels)})" * bool(labels)
+        )
+    return sentences
+
+
+def _totals(data: Data) -> dict[str, float]:
+    if isinstance(data, GroupData):
+        size, failures = sizes(data).sum().item(), int(data.failures.sum())
+        return {"groups": len(data.group), data.kind: size, "failures": failures}
+    is_exact = data.start == data.end
+    is_found = data.failed & (data.start == data.entry)
+    kinds = {
+        "units": data.count > 0,
+        "failures": data.failed,
+        "exact": is_exact,
+        "found_failed": is_found,
+        "in_an_interval": data.failed & ~is_exact & ~is_found,
+        "survivors": ~data.failed,
+        "entered_late": data.entry > 0,
+    }
+    return {name: int(data.count[rows].sum()) for name, rows in kinds.items()}

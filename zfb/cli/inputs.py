@@ -20,7 +20,8 @@ from zfb.core.model import Model
 from zfb.data.forms import Data
 from zfb.errors import InputError, unknown
 from zfb.files import check_writable
-from zfb.io.reader import Reading, interpret, resolve_options
+from zfb.io.layouts import Reading
+from zfb.io.reader import interpret, resolve_options
 from zfb.models import BY_NAME
 from zfb.studies.requirement import Requirement
 from zfb.values import as_choice

@@ -11,6 +11,7 @@ from zfb import markup
 from zfb.data import rows
 from zfb.errors import InputError, Notice
 from zfb.formats import Section, plural, printable
+from zfb.tables import frame
 from zfb.values import Array
 
 if TYPE_CHECKING:
@@ -99,9 +100,7 @@ class GroupData:
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the rows as a table that `zfb.read` reads back."""
-        import pandas as pd
-
-        return pd.DataFrame(group_columns(self))
+        return frame(group_columns(self))
 
     def _size_as(self, kind: str) -> Array:
         if kind != self.kind:

@@ -14,7 +14,7 @@ from zfb.data import rows
 from zfb.data.rows import add_by
 from zfb.errors import InputError, Notice
 from zfb.formats import Section, plural, printable, short
-from zfb.tables import Table
+from zfb.tables import Table, frame
 from zfb.values import MAX_COUNT, Array
 
 if TYPE_CHECKING:
@@ -175,9 +175,7 @@ class LifeData:
 
     def to_frame(self) -> "pd.DataFrame":
         """Return the rows as `start`, `end`, `count` and any late `entry`, for `zfb.read`."""
-        import pandas as pd
-
-        return pd.DataFrame(life_columns(self))
+        return frame(life_columns(self))
 
     def _repr_html_(self) -> str:
         title = f"{self.name}: {self.describe()}".removeprefix(": ")
@@ -267,7 +265,7 @@ def by_time(data: LifeData) -> dict[str, Array]:
     return table | ({"entered": entered(data)} if data.entry.any() else {})
 
 
-def life_columns(data: LifeData) -> dict[str, Array]:
+def life_columns(data: LifeData | LabelledRows) -> Table:
     late = {"entry": data.entry} if data.entry.any() else {}
     return {"start": data.start, "end": data.end, "count": data.count, **late}
 

@@ -86,6 +86,10 @@ def any_reading(cell: Cell) -> float | None:
     return reading(cell, ",") if value is None else value
 
 
+def is_number(cell: Cell) -> bool:
+    return any_reading(cell) is not None
+
+
 def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and cell.lower() in MISSING
 

@@ -123,7 +123,7 @@ class Columns:
     def loose_numbers(self, position: int) -> Array:
         """A column with no role, with NaN for a cell that is no number or could be two."""
         column = self.at(position)
-        if any(cells.any_reading(cell) is not None for cell in column[:100]):
+        if any(map(cells.is_number, column[:100])):
             with suppress(InputError):
                 own = [(self.title_at(position), column, False)]
                 mark = self._decimal or cells.decimal_mark(own, self.header.sheet.delimiter)
@@ -205,7 +205,7 @@ def _day(words: str, order: str) -> int | None:
 
 def holds_dates(column: list[Cell]) -> bool:
     first = next((cell for cell in column if not cells.is_missing(cell)), "")
-    return cells.any_reading(first) is None and any(days(first, o) is not None for o in ORDERS)
+    return not cells.is_number(first) and any(days(first, o) is not None for o in ORDERS)
 
 
 def read(columns: Columns, roles: list[str]) -> tuple[dict[str, Array], float]:

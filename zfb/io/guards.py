@@ -89,7 +89,7 @@ def refuse_hidden_status(columns: Columns) -> None:
 
 
 def _likely_role(columns: Columns, position: int) -> str:
-    are_numbers = all(cells.any_reading(cell or 0) is not None for cell in columns.at(position))
+    are_numbers = all(cells.is_number(cell or 0) for cell in columns.at(position))
     return "failures" if are_numbers else "status"
 
 
@@ -115,7 +115,7 @@ def _hidden_outcome(columns: Columns, units: Array, assumed: int) -> int | None:
             return position
         flags = set(map(cells.as_flag, distinct))
         if flags == {True, False} or (
-            None not in map(cells.any_reading, distinct) and _like_counts(column, units)
+            all(map(cells.is_number, distinct)) and _like_counts(column, units)
         ):
             return position
     return None

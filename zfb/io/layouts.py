@@ -1,10 +1,11 @@
 """Turn named columns into data, by the layout that they have."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from zfb.data import rows
+from zfb.data.forms import Data
 from zfb.data.groups import GroupData
 from zfb.data.life import LabelledRows, LifeData, label
 from zfb.data.rows import RowError
@@ -19,17 +20,20 @@ from zfb.values import Array
 
 
 @dataclass(frozen=True)
-class Built:
-    data: LifeData | GroupData
-    layout: str
+class Reading:
+    """The data, and how they were found."""
+
+    data: Data
+    layout: str = "data set"
+    roles: list[tuple[str, str]] = field(default_factory=list)  # of each header
     rows: LabelledRows | None = None  # of life data, in the order of the table
 
 
-def build(columns: Columns, kind: str | None, name: str) -> Built:
+def build(columns: Columns, kind: str | None, name: str) -> Reading:
     """Choose the layout from the columns that are there, and from what the model takes."""
     kind = roles.kind_of(columns, kind)
     if kind != "life":
-        return Built(_groups(columns, kind, name), "groups" if kind == "units" else kind)
+        return Reading(_groups(columns, kind, name), "groups" if kind == "units" else kind)
     roles.resolve(columns)
     return _life(columns, _lives(columns), name)
 
@@ -108,7 +112,7 @@ def _no_outcome(columns: Columns) -> InputError:
     )
 
 
-def _life(columns: Columns, lives: ReadLives, name: str) -> Built:
+def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
     entry = (_entry(columns) if lives.entry is None else lives.entry)[lives.row]
     last_seen = np.where(np.isinf(lives.end), lives.start, lives.end)
     by_row, has_failed = np.zeros(len(columns.body)), np.zeros(len(columns.body), dtype=bool)
@@ -152,7 +156,7 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Built:
         {title: values[row] for title, values in stresses.items()},
     )
     label(data, given if labels or stresses else None, pooled)
-    return Built(data, lives.layout, given)
+    return Reading(data, lives.layout, rows=given)
 
 
 def _entry(columns: Columns) -> Array:

@@ -154,6 +154,11 @@ def role_of(cell: object, is_second: bool = False) -> str | None:
     return None if is_share else role
 
 
+def any_role_of(title: str) -> str | None:
+    """By a first name, or else by a second."""
+    return role_of(title) or role_of(title, is_second=True)
+
+
 def says_failed(title: str) -> bool:
     """Whether the header of a time says that its units failed then."""
     return bool(_FAILURE_TIME.search(plain(re.sub(r"[()\[\]]", " ", title))))

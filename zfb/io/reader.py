@@ -4,17 +4,16 @@ import gc
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
 from zfb.data.forms import AMBIGUOUS, Data, Source, warnings_for
-from zfb.data.life import LabelledRows
 from zfb.data.rows import RowError
 from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural, printable
 from zfb.io import guards, headers, layouts, names, sources, statuses
 from zfb.io.columns import ORDERS, Columns, Options
+from zfb.io.layouts import Reading
 from zfb.io.sources import Sheet, Unreadable
 from zfb.values import as_choice
 
@@ -30,16 +29,6 @@ _NEEDS = {
     "dates": "these rows have no dates of installation to count from.",
     "inspected_once": "it is for time,units,failures and time,status.",
 }
-
-
-@dataclass(frozen=True)
-class Reading:
-    """The data, and how they were found."""
-
-    data: Data
-    layout: str = "data set"
-    roles: list[tuple[str, str]] = field(default_factory=list)  # of each header
-    rows: LabelledRows | None = None
 
 
 def read(

@@ -53,7 +53,7 @@ def _fits(columns: Columns, role: str) -> bool:
         return is_list and (are_flags or not ("start" in first_named or holds_dates(column)))
     if role in ("time", "units", "failures", "survivors"):
         is_spare = role == "time" and first_named >= {"start", "end"}
-        return not is_spare and any(cells.any_reading(cell) is not None for cell in column[:100])
+        return not is_spare and any(map(cells.is_number, column[:100]))
     return True
 
 
@@ -203,7 +203,7 @@ def _resolve_counts(columns: Columns) -> None:
     if "failed" in columns and not is_resolved and _counts_failures(columns):
         columns.recast("failed", "failures")
     has_both = "failures" in columns and "censored" in columns and "survivors" not in columns
-    if has_both and None not in map(cells.any_reading, set(columns.peek("censored"))):
+    if has_both and all(map(cells.is_number, set(columns.peek("censored")))):
         columns.recast("censored", "survivors")
 
 

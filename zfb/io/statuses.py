@@ -155,7 +155,7 @@ def _program(columns: Columns) -> str | None:
     if plain(title) in ("censor", "censor code") and "frequency" not in map(plain, titles):
         return "JMP"
     spare = set(range(len(titles))) - set(columns.position.values())
-    has_covariate = any(cells.any_reading(columns.at(p)[0]) is not None for p in spare)
+    has_covariate = any(cells.is_number(columns.at(p)[0]) for p in spare)
     is_surv = {"time", "status"} <= set(titles) and has_covariate
     return "R" if is_surv or (title == "status" and {"stop", "tstop"} & set(titles)) else None
 

@@ -51,7 +51,7 @@ def refuse_hidden_times(columns: Columns, last_seen: Array) -> None:
     for position in columns.ignored():
         title = columns.title_at(position)
         role = next((r for r, p in columns.position.items() if p == position), None)
-        role = role or names.role_of(title) or names.role_of(title, is_second=True)
+        role = role or names.any_role_of(title)
         is_lifelines = title == "W" and "T" in columns.header.cells
         is_like_entry = role == "start" or is_lifelines or _ABOUT_ENTRY.search(plain(title))
         if role in columns.chosen or not (is_like_entry or role in ("end", "truncation")):
@@ -145,7 +145,7 @@ def keep(columns: Columns, has_failed: Array) -> tuple[Table, Table, dict[str, N
 
 def _may_be_an_outcome(columns: Columns, position: int, is_varied: bool) -> bool:
     title = columns.title_at(position)
-    role = names.role_of(title) or names.role_of(title, is_second=True) or ""
+    role = names.any_role_of(title) or ""
     if columns.is_left_out("censored") or columns.is_left_out(role):
         return False
     is_counted = any(columns.position.get(r) == position for r in (*names.OUTCOMES, "survivors"))
@@ -169,12 +169,12 @@ def _kind(columns: Columns, position: int) -> str | None:
     title, column = columns.title_at(position), columns.at(position)
     if look := _look(title):
         return look
-    if _NO_LABEL.search(plain(title)) or names.role_of(title) or names.role_of(title, True):
+    if _NO_LABEL.search(plain(title)) or names.any_role_of(title):
         return None
     levels = set(column[:1000])
     if "" in levels or not 1 < len(levels) <= min(_FEW_LEVELS, len(column) / 3):
         return None
-    return "stress" if all(cells.any_reading(level) is not None for level in levels) else "group"
+    return "stress" if all(map(cells.is_number, levels)) else "group"
 
 
 def _warning(columns: Columns, position: int, kind: str, levels: int) -> Notice:
