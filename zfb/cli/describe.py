@@ -8,9 +8,9 @@ import numpy as np
 from typer import Argument
 
 from zfb import datasets
-from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.inputs import Reader, check_outputs, reads_data
+from zfb.cli import output
+from zfb.cli.options import Reader, check_outputs, model_class, reads_data
 from zfb.data.forms import Data, warnings_for
 from zfb.data.groups import GroupData, group_columns, sizes
 from zfb.data.life import life_columns
@@ -30,7 +30,7 @@ def models(
     as_json: o.Json = False,
 ) -> None:
     """List the models and the shipped data sets."""
-    chosen = [inputs.model_class(name)] if name else list(BY_NAME.values())
+    chosen = [model_class(name)] if name else list(BY_NAME.values())
     if as_json:
         listed = {model.name: model().settings for model in chosen}
         return output.as_json({"models": listed, "datasets": list(datasets.SHIPPED)})

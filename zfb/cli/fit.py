@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.inputs import Reader, reads_data
+from zfb.cli import output
+from zfb.cli.options import Reader, check_outputs, make_model, reads_data
 from zfb.core.fit import Fit, all_tables, best
 from zfb.core.result import Result, findings, lines_of, shown
 from zfb.errors import InputError
@@ -39,12 +39,12 @@ def fit(
     reader: Reader,
 ) -> None:
     """Fit a model by MCMC and exactly, and say whether the two agree."""
-    model = inputs.make_model(model_name, settings)
+    model = make_model(model_name, settings)
     as_choice("engine", engine, ("exact", "mcmc", "both"))
     asked: Any = {"level": as_probability("level", level), "at": as_times("at", at)}
     if save and engine == "exact":
         raise InputError("--save stores MCMC draws; use --engine both, or --json or --csv.")
-    inputs.check_outputs(source, save, csv=csv, plot=plot)
+    check_outputs(source, save, csv=csv, plot=plot)
     data = reader.load(source, model.data_kind)
     output.announce(data, as_json)
 

@@ -3,14 +3,14 @@
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from zfb import datasets, planning
-from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.inputs import Reader
+from zfb.cli import output
+from zfb.cli.options import Reader, check_outputs
 from zfb.core.load import load
 from zfb.core.store import is_saved_fit
 from zfb.models import GENERAL
@@ -43,10 +43,6 @@ def _prior(text: o.Text, kind: str) -> PlanPrior | None:
     return fit
 
 
-def _given(arguments: dict[str, Any]) -> dict[str, Any]:
-    return {k: v for k, v in arguments.items() if k not in ("as_json", "prior", "csv", "plot")}
-
-
 @app.command()
 def lot(
     size: Annotated[str, o.text("N", "Units in the lot.")],
@@ -66,8 +62,8 @@ def lot(
     plot: o.Plot = None,
 ) -> None:
     """Accept, reject or go on testing a finite lot, with the real risk of the procedure."""
-    given = _given(locals())
-    inputs.check_outputs(prior, csv=csv, plot=plot)
+    given = {k: v for k, v in locals().items() if k not in ("prior", "as_json", "csv", "plot")}
+    check_outputs(prior, csv=csv, plot=plot)
     plan = planning.lot(prior=_prior(prior, "units"), **given)
     tables = {}
     if plan.consumer_risk is not None or csv or plot:
@@ -125,7 +121,7 @@ def binomial(
     plot: o.Plot = None,
 ) -> None:
     """A pass-or-fail test. Leave out the one quantity that you want."""
-    _run(planning.binomial, _given(locals()), prior, "units", as_json, plot)
+    _run(planning.binomial, "units", **locals())
 
 
 @app.command()
@@ -149,7 +145,7 @@ def weibull(
     plot: o.Plot = None,
 ) -> None:
     """Units against test time. Leave out the one that you want."""
-    _run(planning.weibull, _given(locals()), prior, "life", as_json, plot)
+    _run(planning.weibull, "life", **locals())
 
 
 @app.command()
@@ -172,18 +168,18 @@ def exponential(
     plot: o.Plot = None,
 ) -> None:
     """Total time for a constant failure rate. Leave out the one quantity that you want."""
-    _run(planning.exponential, _given(locals()), prior, "exposure", as_json, plot)
+    _run(planning.exponential, "exposure", **locals())
 
 
 def _run(
     make: Callable[..., planning.Plan],
-    given: dict[str, o.Text],
-    prior: o.Text,
     kind: str,
+    prior: o.Text,
     as_json: bool,
     plot: Path | None,
+    **given: o.Text,
 ) -> None:
-    inputs.check_outputs(prior, plot=plot)
+    check_outputs(prior, plot=plot)
     plan = make(prior=_prior(prior, kind), **given)
     if as_json:
         output.as_json(plan.to_dict())

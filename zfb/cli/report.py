@@ -7,9 +7,9 @@ from typing import Annotated
 
 import typer
 
-from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.inputs import Reader, reads_data
+from zfb.cli import output
+from zfb.cli.options import Reader, check_outputs, make_models, reads_data
 from zfb.core.load import load
 from zfb.core.store import is_saved_fit
 from zfb.errors import InputError
@@ -45,8 +45,8 @@ def report(
     from zfb.report.page import render
 
     sampled = as_choice("engine", engine, ("exact", "both")) == "both"
-    requirement = inputs.requirement(require, at, group)
-    inputs.check_outputs(source, page, csv=csv)
+    requirement = o.requirement(require, at, group)
+    check_outputs(source, page, csv=csv)
     saved = load(source) if is_saved_fit(source) else None
     data = saved.data if saved else reader.load(source, None)
     limit_level = as_probability("level", level or (saved.level if saved else 0.9))
@@ -62,9 +62,9 @@ def report(
     if saved and (saved.model.name == names[0] or saved.model.data_kind != "life" and not model):
         if any(setting.startswith(f"{names[0]}.") for setting in qualified):
             raise InputError("A saved fit keeps its settings; fit again to change them.")
-        models = [saved.model, *inputs.make_models(names[1:], qualified)]
+        models = [saved.model, *make_models(names[1:], qualified)]
     else:
-        models = inputs.make_models(names, qualified)
+        models = make_models(names, qualified)
     used_seed = as_seed(seed) if sampled else None
     analysis = Analysis(models, data, limit_level, times, requirement, used_seed, saved)
     command = ["zfb", *sys.argv[1:]] + ["--seed", str(used_seed)] * (sampled and seed is None)

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import numpy as np
 import typer
 
-from zfb.cli import inputs, output
 from zfb.cli import options as o
+from zfb.cli import output
+from zfb.cli.options import check_outputs
 from zfb.files import make_folder
 from zfb.tables import records
 from zfb.values import as_choice, as_seed
@@ -30,7 +31,7 @@ def reproduce(
         [as_choice("paper", paper, reproduction.PAPERS)] if paper else list(reproduction.PAPERS)
     )
     sampled = as_choice("engine", engine, ("exact", "both")) == "both"
-    inputs.check_outputs(None, csv=csv)
+    check_outputs(None, csv=csv)
     if folder:
         make_folder(folder)
     used_seed = as_seed(seed) if sampled else None

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Option
 
-from zfb.cli import inputs, output
 from zfb.cli import options as o
-from zfb.cli.inputs import Reader, reads_data
+from zfb.cli import output
+from zfb.cli.options import Reader, check_outputs, make_model, make_models, reads_data
 from zfb.core import style
 from zfb.core.result import lines_of
 from zfb.data.forms import warnings_for
@@ -54,12 +54,12 @@ def sensitivity(
     reader: Reader,
 ) -> None:
     """Show how sensitive the answer is to the prior."""
-    model = inputs.make_model(model_name, settings)
+    model = make_model(model_name, settings)
     swept = {name: _values(name, text) for name, text in o.pairs("--sweep", sweep).items()}
     named = o.alternatives(alternative)
-    requirement = inputs.requirement(require, at, group)
+    requirement = o.requirement(require, at, group)
     limit_level, times = as_probability("level", level), as_times("at", at)
-    inputs.check_outputs(source, csv=csv, plot=plot)
+    check_outputs(source, csv=csv, plot=plot)
     data = reader.load(source, model.data_kind)
     output.announce(data, as_json)
     study = run_sweep(
@@ -112,7 +112,7 @@ def compare(
     reader: Reader,
 ) -> None:
     """Weigh a Weibull, a lognormal and an exponential life, or models of your choice."""
-    model = inputs.make_model(model_name, settings)
+    model = make_model(model_name, settings)
     models = {
         label: model.replace(**changes) for label, changes in o.alternatives(alternative).items()
     }
@@ -120,7 +120,7 @@ def compare(
     if len(models) < 2:
         raise InputError("Give two or more models, each as --alternative 'LABEL: NAME=VALUE; ...'.")
     limit_level, times = as_probability("level", level), as_times("at", at)
-    inputs.check_outputs(source, csv=csv, plot=plot)
+    check_outputs(source, csv=csv, plot=plot)
     data = reader.load(source, model.data_kind)
     output.announce(data, as_json)
     found = weighed(models, data, limit_level, times)
@@ -165,13 +165,13 @@ def calibrate(
 ) -> None:
     """Repeat the test under a known truth, and measure each limit's real coverage."""
     names = [x.name for x in SIDE_BY_SIDE] if model_names == "all" else model_names.split(",")
-    models = inputs.make_models(names, settings)
+    models = make_models(names, settings)
     if sbc and (len(models) > 1 or truth or at):
         raise InputError("--sbc takes one model, and no --truth or --at: the prior is the truth.")
     if engine != "exact" and not sbc:
         raise InputError("Coverage is measured with the exact engine; --engine is for --sbc.")
     limit_level = as_probability("level", level)
-    inputs.check_outputs(source, csv=csv, plot=plot)
+    check_outputs(source, csv=csv, plot=plot)
     data = reader.load(source, models[0].data_kind)
     output.announce(data, as_json)
     how: Any = {"seed": seed, "workers": workers}
