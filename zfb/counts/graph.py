@@ -12,9 +12,8 @@ import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
-from pytensor.tensor.random.op import RandomVariable
 
-from zfb.distributions.inputs import numbers
+from zfb.distributions.inputs import NamedRV, numbers
 from zfb.distributions.rising_factorial import log_beta_binomial, log_rising_factorial
 from zfb.values import Array
 
@@ -64,9 +63,8 @@ def log_gamma_evidence(a: Any, b: Any, k: Any, t: Any) -> Any:
     return log_rising_factorial(a, k) - a * pt.log1p(t / b) - k * pt.log(b + t)
 
 
-class BetaBinomialRV(RandomVariable):
-    name, signature, dtype = "stable_beta_binomial", "(),(),()->()", "int64"
-    _print_name = ("BetaBinomial", r"\operatorname{BetaBinomial}")
+class BetaBinomialRV(NamedRV):
+    name, signature, dtype = "BetaBinomial", "(),(),()->()", "int64"
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, n: Array, a: Array, b: Array, size: Size) -> Array:
@@ -99,9 +97,8 @@ class BetaBinomial(pm.Discrete):
         return check_parameters(density, n >= 0, alpha > 0, beta > 0, msg="n >= 0, alpha, beta > 0")
 
 
-class GammaPoissonRV(RandomVariable):
-    name, signature, dtype = "gamma_poisson", "(),(),()->()", "int64"
-    _print_name = ("GammaPoisson", r"\operatorname{GammaPoisson}")
+class GammaPoissonRV(NamedRV):
+    name, signature, dtype = "GammaPoisson", "(),(),()->()", "int64"
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, t: Array, a: Array, b: Array, size: Size) -> Array:
@@ -138,9 +135,8 @@ class GammaPoisson(pm.Discrete):
         )
 
 
-class StartedBinomialRV(RandomVariable):
-    name, signature, dtype = "binomial", "(),(),()->()", "int64"
-    _print_name = ("Binomial", r"\operatorname{Binomial}")
+class StartedBinomialRV(NamedRV):
+    name, signature, dtype = "Binomial", "(),(),()->()", "int64"
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, n: Array, p: Array, _: Array, size: Size) -> Array:
@@ -163,9 +159,8 @@ class StartedBinomial(pm.Discrete):
         return pm.logp(pm.Binomial.dist(n, p), value)
 
 
-class LomaxRV(RandomVariable):
-    name, signature, dtype = "lomax", "()->()", "float64"
-    _print_name = ("Lomax", r"\operatorname{Lomax}")
+class LomaxRV(NamedRV):
+    name, signature, dtype = "Lomax", "()->()", "float64"
 
     @classmethod
     def rng_fn(cls, rng: np.random.Generator, scale: Array, size: Size) -> Array:

@@ -134,7 +134,6 @@ def _before(x: Any) -> Any:
 
 class TruncatedBetaChainRV(IntervalRV):
     name, signature = "TruncatedBetaChain", "(n),(n),(n)->(n)"
-    _print_name = ("TruncatedBetaChain", "\\operatorname{TruncatedBetaChain}")
     transform: _ChainTransform
 
     def rng_fn(

@@ -23,7 +23,7 @@ from zfb.values import Array
 
 
 class NamedRV(RandomVariable):
-    """Instances differ in `name`, so that one class serves a whole kind of prior."""
+    """Prints as its `name`. Instances may differ in that, so one class serves a kind of prior."""
 
     dtype = "floatX"
 

@@ -103,7 +103,7 @@ class IntervalTransform(Transform):
         return terms
 
 
-class IntervalRV(RandomVariable):
+class IntervalRV(inputs.NamedRV):
     """A random variable that carries its own transform."""
 
     __props__ = (*RandomVariable.__props__, "transform")
@@ -133,7 +133,6 @@ def _centre(op: IntervalRV, rv: Any, *inputs: Any) -> Any:
 
 class TruncatedBetaRV(IntervalRV):
     name, signature = "TruncatedBeta", "(),(),(),()->()"
-    _print_name = ("TruncatedBeta", "\\operatorname{TruncatedBeta}")
 
     def rng_fn(
         self, rng: np.random.Generator, a: Array, b: Array, lower: Array, upper: Array, size: Any
