@@ -61,14 +61,11 @@ NOT_FROM_THE_POSTERIOR = {
     # Quadrature under either engine: of the prior, and of tests that have not been run.
     *("prior_of_the_system.*", "further_tests.*"),
 }
-# These do come from the draws. The manual lists them under "What it cannot see".
+# The chains' least-squares curve does come from the draws, but is not worked out a second time.
+# The manual lists it under "What it cannot see".
 CURVE = {
     f"curve_estimates.{column}"
     for column in ("reliability", "failure_probability", "lower", "hazard", "hazard_upper")
-}
-BLIND_SPOTS = {
-    # The least-squares curve through the estimates is not worked out a second time.
-    **dict.fromkeys(("exponential-chain", "truncated-beta", "weibull-chain"), CURVE),
 }
 
 
@@ -112,7 +109,7 @@ def test_a_slip_in_any_printed_column_fails_the_check(fit, monkeypatch):
         check = bound.fit_from(sampled(fit), None).check()
         if check or f"in {table}.{column}" not in check.message:
             missed.add(f"{table}.{column}")
-    assert missed == BLIND_SPOTS.get(fit.model.name, set())
+    assert missed == CURVE & {f"{table}.{column}" for table, column in columns}
 
 
 def test_the_wrong_tail_fails_the_check(fit, monkeypatch):

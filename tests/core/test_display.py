@@ -92,7 +92,7 @@ def test_each_kind_of_result_draws_prior_over_posterior(model, data):
 def test_a_sweep_of_a_lots_size_blames_the_size():
     model, required = models.FiniteLot(size=55), zfb.Requirement(0.95)
     study = zfb.sensitivity(model, datasets.lot_stages(), {"size": [1000]}, requirement=required)
-    assert "hangs on the size of the lot." in study.verdict
+    assert "is sensitive to the size of the lot." in study.verdict
     assert study.ranges["size"].tolist() == ["any"]
 
 
