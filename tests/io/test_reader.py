@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import zfb
-from zfb.io import sources as sheets
+from zfb.io.sheet import MAX_ROWS
 
 TABLE = {"time": [250.5, 850, 1850], "units": [3, 1200, 4], "failures": [0, 1, 0]}
 
@@ -163,7 +163,7 @@ def test_a_workbook_that_unpacks_to_too_much_is_refused_unread(tmp_path):
 
 def test_too_many_rows_are_refused_with_a_way_forward(read):
     with pytest.raises(zfb.InputError, match="count column"):
-        read("time,status\n" + "1,F\n" * (sheets.MAX_ROWS + 1))
+        read("time,status\n" + "1,F\n" * (MAX_ROWS + 1))
 
 
 WORDS = (

@@ -11,7 +11,7 @@ import numpy as np
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io.sources import Cell
+from zfb.io.sheet import Cell
 from zfb.values import Array
 
 _Key = TypeVar("_Key")

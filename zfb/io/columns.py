@@ -13,7 +13,7 @@ from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.io import cells, headers, names
-from zfb.io.sources import Cell, Row, Unreadable
+from zfb.io.sheet import Cell, Row, Unreadable
 from zfb.values import Array
 
 _COUNTS = ("units", "at_risk", "failures", "failed_by", "survivors")

@@ -10,7 +10,7 @@ from zfb.errors import InputError
 from zfb.io import cells, names, statuses, unused
 from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import flag
-from zfb.io.sources import Cell, Row
+from zfb.io.sheet import Cell, Row
 from zfb.values import Array
 
 _MANY_CODES = 1000

@@ -8,7 +8,7 @@ from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.io import names
 from zfb.io.names import NO_COLUMN, OUTCOMES, Dialect, flag
-from zfb.io.sources import HEAD_ROWS, Row, Sheet
+from zfb.io.sheet import HEAD_ROWS, Row, Sheet
 
 Chosen = Mapping[str, str]  # the user's header for each role
 _TIMES = {"time", "failure_time", "survivor_time"}

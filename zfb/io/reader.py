@@ -14,7 +14,7 @@ from zfb.formats import plural, printable
 from zfb.io import guards, headers, layouts, names, sources, statuses
 from zfb.io.columns import ORDERS, Columns, Options
 from zfb.io.layouts import Reading
-from zfb.io.sources import Sheet, Unreadable
+from zfb.io.sheet import Sheet, Unreadable
 from zfb.values import as_choice
 
 KINDS = {

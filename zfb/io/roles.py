@@ -7,7 +7,7 @@ from zfb.errors import InputError
 from zfb.io import cells, names, statuses
 from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import OUTCOMES, STATUSES
-from zfb.io.sources import Unreadable
+from zfb.io.sheet import Unreadable
 
 _LIVES = ("time", "start", "failure_time", "survivor_time", "installed")
 _SIZES = ("units", "at_risk")

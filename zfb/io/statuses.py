@@ -15,7 +15,7 @@ from zfb.formats import printable, short
 from zfb.io import cells, names
 from zfb.io.columns import Columns
 from zfb.io.names import flag
-from zfb.io.sources import Cell
+from zfb.io.sheet import Cell
 from zfb.values import Array
 
 # From FAILED on, each says more than that the unit failed.

@@ -10,7 +10,7 @@ from zfb.formats import printable
 from zfb.io import cells, names
 from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import flag
-from zfb.io.sources import Unreadable
+from zfb.io.sheet import Unreadable
 from zfb.tables import Table
 from zfb.values import Array
 

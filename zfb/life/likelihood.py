@@ -79,7 +79,8 @@ class LogLikelihood:
         start, end, count = data.start, data.end, data.count.astype(float)
         is_complete = (start == end) & (data.entry == 0) & isinstance(life, LogNormal)
         self._complete = _moments(np.log(end[is_complete]), count[is_complete])
-        rest = WeightedRows(*(x[~is_complete] for x in (start, end, count, data.entry)))
+        kept = ~is_complete if is_complete.any() else slice(None)  # a slice makes no copy
+        rest = WeightedRows(*(x[kept] for x in (start, end, count, data.entry)))
 
         entry, age, worked = spans(rest)
         self.exposure, timed = Exposure(entry, age, worked), rest.start == rest.end
