@@ -44,6 +44,17 @@ def joined(batches: Iterable[tuple[LifeRows, float]]) -> WeightedRows:
     return WeightedRows(*map(np.concatenate, zip(*columns, strict=True)))
 
 
+def last_seen(rows: LifeRows) -> Array:
+    """The age by which each row's units had failed, or at which they were last known to work."""
+    return np.where(np.isinf(rows.end), rows.start, rows.end)
+
+
+def mean_log_failure_time(rows: LifeRows) -> float:
+    """A failure within an interval counts at its end."""
+    failed = np.isfinite(rows.end) & (rows.count > 0)
+    return rows.count[failed] @ np.log(rows.end[failed]) / rows.count[failed].sum()
+
+
 def condensed(x: Array, weight: Array) -> tuple[Array, Array]:
     """A few hundred points at most, whose weighted sum of a smooth function is the same.
 

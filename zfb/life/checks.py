@@ -7,7 +7,7 @@ from scipy.special import gammainc, gammaincc
 
 from zfb.core.answers import conflict
 from zfb.core.marginals import Posterior
-from zfb.data.ages import LifeRows, joined, spans
+from zfb.data.ages import LifeRows, joined, last_seen, mean_log_failure_time, spans
 from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import floor_digits
@@ -50,7 +50,7 @@ def unobserved(
     rows: LifeRows, furthest: float, form: str, has_mission: bool = False
 ) -> list[Notice]:
     """For ages before the first entry, and for a `furthest` time asked about past the last."""
-    found, last = [], np.where(np.isinf(rows.end), rows.start, rows.end).max()
+    found, last = [], last_seen(rows).max()
     if (youngest := rows.entry[rows.count > 0].min()) > 0:
         found.append(
             Notice(
@@ -89,7 +89,7 @@ def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list
     if peak is None:
         return []
     life, failures = lives.life, data.count[np.isfinite(data.end)]
-    centre = failures @ np.log(data.end[np.isfinite(data.end)]) / failures.sum()
+    centre = mean_log_failure_time(data)
     spread = quantile(lives.spread, lives.weights, 0.5)
     location = centre - spread * quantile(
         (centre - lives.location) / lives.spread, lives.weights, 0.5
@@ -105,8 +105,8 @@ def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list
             "prior-pulls",
             "The prior pulls the answer away from the data: maximum likelihood has shape "
             f"{peak['shape']:.3g} and B10 {peak['b10']:.4g}, and the middle of the posterior has "
-            f"{shape:.3g} and {np.exp(min(b10, 700)):.4g}. Check that the priors say what you "
-            "know.",
+            f"{shape:.3g} and {np.exp(np.minimum(b10, 700)):.4g}. Check that the priors say "
+            "what you know.",
         )
     ]
 
@@ -114,7 +114,7 @@ def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list
 def middle(lives: Lives, data: LifeRows) -> Callable[[Array], Array]:
     """The cumulative hazard of the median spread, through its best-known median."""
     spread = quantile(lives.spread, lives.weights, 0.5)
-    log_age = np.log(np.where(np.isinf(data.end), data.start, data.end))
+    log_age = np.log(last_seen(data))
     pivot = normalised(log_age / spread + np.log(data.count + 1e-300)) @ log_age
     height = quantile((pivot - lives.location) / lives.spread, lives.weights, 0.5)
     return hazard_through(lives.life, spread, float(pivot), height)
@@ -145,7 +145,7 @@ def falling_short(data: LifeRows, times: Array, level: float) -> list[Notice]:
     """Warn on the designs where the default shape prior is known to cover too little."""
     failed = np.isfinite(data.end)
     failures, units = data.count[failed].sum(), data.count.sum()
-    ages = np.where(failed, data.end, data.start)
+    ages = last_seen(data)
     typical = np.quantile(ages, 0.5, weights=data.count, method="inverted_cdf")
     if failures > FAILURES_FOR_COVERAGE:
         return []

@@ -9,7 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zfb.data.ages import FEW, LifeRows, WeightedRows, condensed, condensed_pairs, signed, spans
+from zfb.data.ages import (
+    FEW,
+    LifeRows,
+    WeightedRows,
+    condensed,
+    condensed_pairs,
+    mean_log_failure_time,
+    signed,
+    spans,
+)
 from zfb.integrate.grid import sum_over_rows
 from zfb.integrate.life_distributions import (
     LifeDistribution,
@@ -193,7 +202,7 @@ def maximum(
     if spread is None and data.start[rows].max() <= data.end[failed].min():
         return None  # one instant of failure fits every unit
     likelihood, failures = LogLikelihood(life, data), data.count[failed]
-    centre = failures @ np.log(data.end[failed]) / failures.sum()
+    centre = mean_log_failure_time(data)
 
     def parameters(x: Array) -> tuple[Array, Array]:
         """From W at the centre of the failures, and the log spread: these two hardly interact."""

@@ -10,7 +10,7 @@ from zfb.core.answers import Findings, Question
 from zfb.core.classical import distribution_free_lower
 from zfb.core.marginals import Marginals, Posterior, around_the_median
 from zfb.core.plots import ReliabilityChart, reliability_band
-from zfb.data.ages import condensed, joined
+from zfb.data.ages import condensed, joined, last_seen
 from zfb.data.life import LifeData, at_next_tested
 from zfb.errors import Notice
 from zfb.formats import floor_digits
@@ -108,8 +108,8 @@ class LifetimeAnswers(OneLifeAnswers):
         data, time = self.data, self.asked.times
         if not data.entry.any():
             return at_next_tested(data, data.at_risk, time)
-        last_seen = np.where(data.failed, data.end, data.start)
-        return np.array([data.count @ ((data.entry < t) & (last_seen >= t)) for t in time])
+        ages = last_seen(data)
+        return np.array([data.count @ ((data.entry < t) & (ages >= t)) for t in time])
 
     def _shape_range(self) -> tuple[float, float]:
         low, high = self.priors["shape"].quantile(np.array([0.025, 0.975]))
