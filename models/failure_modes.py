@@ -16,7 +16,7 @@ from zfb.life.modes import exact
 from zfb.life.modes.data import ALL, ModeRows, as_names, mode_rows
 from zfb.life.modes.simulate import ModeDesign
 from zfb.life.modes.tables import ModeAnswers
-from zfb.life.spec import EFFECTIVE, HAZARD, LifePriors, LifeSpec, as_reference_time, shared_hazard
+from zfb.life.spec import EFFECTIVE, HAZARD, LifePriors, LifeSpec, as_reference_time
 from zfb.models.lifetime import PRIOR_SETTINGS, Lifetime
 from zfb.priors.convert import PriorLike, keywords_as_text
 from zfb.priors.prior import Prior
@@ -186,8 +186,14 @@ class FailureModes(SeveralLivesModel):
         return self.cumulative_hazard or self._shared_hazard(data)
 
     def _shared_hazard(self, data: LifeData) -> Prior:
+        """Each mode's part of the lifetime model's default, which is worth one failure or two.
+
+        Hazards add, and so do the first parameters of Gammas. So the product's prior is the same
+        however many modes there are. Near zero hazard, Gamma(2, 1.5) is Beta(1, 2) on reliability.
+        """
         specs = [replace(self._spec, life=x.life, shape=x.shape) for x in self._specs(data)]
-        return shared_hazard(len(specs), all(spec.can_be_flat(data) for spec in specs))
+        failures, rate = (1, 0.02) if all(spec.can_be_flat(data) for spec in specs) else (2, 1.5)
+        return Prior("Gamma", float(f"{failures / len(specs):.6g}"), rate)
 
     def _priors(self, data: LifeData) -> list[LifePriors]:
         hazard = self._hazard_prior(data)

@@ -212,13 +212,3 @@ class Questions:
         """The last time asked for, or else the last listed by which at most half had failed."""
         is_early = [rows.count @ (rows.end <= t) <= rows.count.sum() / 2 for t in self.times]
         return float(max(at or self.times[is_early], default=self.times[0]))
-
-
-def shared_hazard(modes: int, is_shape_known: bool) -> Prior:
-    """Each mode's part of the lifetime model's default, which is worth one failure or two.
-
-    Hazards add, and so do the first parameters of Gammas. So the product's prior is the same
-    however many modes there are. Near zero hazard, Gamma(2, 1.5) is the Beta(1, 2) on reliability.
-    """
-    failures, rate = (1, 0.02) if is_shape_known else (2, 1.5)
-    return Prior("Gamma", float(f"{failures / modes:.6g}"), rate)
