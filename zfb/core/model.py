@@ -236,9 +236,8 @@ class Model(Immutable, Generic[SomeData]):
         """What the likelihood is of. `compare` takes only models for which this is the same."""
         # A subclass that changes only defaults counts the data as its parent does.
         author = next(kind for kind in type(self).__mro__ if {"graph", "solve"} & set(vars(kind)))
-        return f"the data as {form} {getattr(author, 'name', self.name)} counts them".replace(
-            "  ", " "
-        )
+        counter = f"{form} {getattr(author, 'name', self.name)}".lstrip()
+        return f"the data as {counter} counts them"
 
     def _alternatives(self) -> dict[str, "Model"]:
         """The models that `compare` weighs when the user names none."""
