@@ -44,6 +44,7 @@ class BetaHierarchy(LifeModel):
     """
 
     name = "beta-hierarchy"
+    _life_priors = ("c", "hyperprior", "a", "b")
 
     c: float = settings.number(6.0, above=1, most=1e12)
     hyperprior: str | Joint = settings.joint(*HYPERPRIORS)

@@ -44,6 +44,7 @@ class ExponentialChain(ChainModel):
     """
 
     name = "exponential-chain"
+    _life_priors = ("bounds", "prior", "exponent")
     _curve_kind = ExponentialCurve
 
     bounds: str | IntervalRule = bounds_setting(*_FACTORS)

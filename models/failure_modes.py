@@ -220,6 +220,9 @@ class FailureModes(SeveralLivesModel):
         usual = {"shape": self._spec.shape_prior, HAZARD: self._hazard_prior(data)}
         return usual | {"modes": own or None}
 
+    def _has_life_prior(self) -> bool:
+        return any(spec.scale is not None for spec in (self._spec, *self._own.values()))
+
     def _validate_data(self, data: LifeData) -> None:
         self._specs(data)
 

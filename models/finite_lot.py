@@ -42,6 +42,7 @@ class FiniteLot(Model[GroupData]):
     name = "finite-lot"
     data_kind = "units"
     _conditions = {"size": "the size of the lot"}
+    _life_priors = ("a", "b", "hyperprior")
 
     size: int = settings.count(None, least=1)
     reliability: float | None = settings.probability(None)

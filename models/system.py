@@ -48,6 +48,7 @@ class System(Model[GroupData]):
     data_kind = "units"
     _target_accept = 0.95
     _conditions = {"structure": "the structure"}
+    _life_priors = ("parts", "prior")
 
     structure: Block | None = settings.setting(None, as_structure)
     parts: PartPriors | None = settings.setting(None, part_priors)

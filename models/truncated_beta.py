@@ -52,6 +52,7 @@ class TruncatedBeta(ChainModel):
     """
 
     name = "truncated-beta"
+    _life_priors = ("c", "a", "b", "hyperprior", "p_lim", "p_upp", "bounds")
     _takes_failures = True
 
     method: str | None = settings.setting(None, lambda name, value: as_choice(name, value, METHODS))

@@ -44,6 +44,7 @@ class WeibullChain(ChainModel):
     """
 
     name = "weibull-chain"
+    _life_priors = ("p_upper", "p_con", "first_bound", "exponent", "bounds")
     _answer_kind = AnswersWithBaseline
 
     shape: float = settings.number(2.0)

@@ -1,7 +1,7 @@
 """Numbers and text as people read them, the same in the terminal and on the page."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from itertools import islice
 from typing import NamedTuple
@@ -27,6 +27,7 @@ class Section(NamedTuple):
     table: Table
     digits: int = CLOSED_FORM_DIGITS
     kind: str = ""  # where the headings are labels: the column that all but the first are like
+    footnotes: Sequence[str] = ()
 
     def column(self, name: str, most: int | None = None) -> list[str]:
         is_first = name == next(iter(self.table))
@@ -85,9 +86,18 @@ def cell(value: object, digits: int = CLOSED_FORM_DIGITS, side: str | None = Non
     return f"{number:,.0f}" if 10**digits <= abs(number) < 1e7 else f"{number:.{digits}g}"
 
 
-def floor_digits(reliability: float) -> str:
-    """Write a lower limit without rounding it up, with digits enough to tell it from 1."""
-    return f"{_rounded(reliability, _places(reliability, GRID_DIGITS), ROUND_FLOOR):f}"
+def floor_digits(reliability: float, beside: float | None = None) -> str:
+    """Write a lower limit without rounding it up.
+
+    It has digits enough to tell it from 1, and from a smaller number that it stands `beside`.
+    """
+    places = _places(reliability, GRID_DIGITS)
+    if beside is not None and beside < reliability:
+        while places < 15 and _rounded(reliability, places, ROUND_FLOOR) < Decimal(short(beside)):
+            places += 1
+    if 0 < reliability < 1e-3:
+        return cell(float(reliability), GRID_DIGITS, ROUND_FLOOR)
+    return f"{_rounded(reliability, places, ROUND_FLOOR):f}"
 
 
 def _places(reliability: float, digits: int) -> int:
@@ -125,7 +135,8 @@ def table_lines(section: Section, time_unit: str = "") -> list[str]:
         padded = [a + b if is_text else b + a for a, b in zip(lines, gaps, strict=True)]
         columns.append([*padded[:2], "-" * width, *padded[2:]])
     rows = ("  ".join(row).rstrip() for row in zip(*columns, strict=True))
-    return list(filter(None, (printable(section.title), *rows)))
+    notes = (f"Note: {printable(note)}" for note in section.footnotes)
+    return list(filter(None, (printable(section.title), *rows, *notes)))
 
 
 def short(number: float) -> str:

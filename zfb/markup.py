@@ -16,9 +16,10 @@ def table(section: Section, time_unit: str = "", most: int = MAX_ROWS_IN_A_NOTEB
     rows, left_out = zip(*columns, strict=True), len(next(iter(section.table.values()))) - most
     body = "\n".join(f"<tr>{''.join(map(_cell, row))}</tr>" for row in rows)
     more = f'<p class="note">{left_out:,} more rows are left out here.</p>' * (left_out > 0)
+    notes = "".join(f'<p class="note">{escape(note)}</p>' for note in section.footnotes)
     return (
         f'<div class="scroll" style="overflow-x: auto"><table>\n<thead><tr>{head}</tr></thead>\n'
-        f"<tbody>\n{body}\n</tbody></table></div>{more}"
+        f"<tbody>\n{body}\n</tbody></table></div>{more}{notes}"
     )
 
 

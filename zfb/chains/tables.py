@@ -12,6 +12,7 @@ from zfb.core.plots import ReliabilityChart
 from zfb.data.life import LifeData, at_next_tested, row_name
 from zfb.errors import InputError, Notice
 from zfb.tables import Table
+from zfb.values import Array
 
 
 class ChainAnswers(TimeAnswers):
@@ -29,12 +30,10 @@ class ChainAnswers(TimeAnswers):
         if "scale" not in posterior or (p.quantile(0.01).min() > 0 and p.quantile(0.99).max() < 1):
             return super().findings(posterior)
         found = super().findings({k: v for k, v in posterior.items() if k not in self.parameters})
-        found.warnings.append(
-            Notice(
-                "no-curve-posterior",
-                "The curve's parameters are given no posterior, because p cannot be told from 0 "
-                "or 1 in over 1% of the draws.",
-            )
+        found.note(
+            "estimates",
+            "The curve's parameters are given no posterior, because p cannot be told from 0 or 1 "
+            "in over 1% of the draws.",
         )
         return found
 
@@ -45,7 +44,7 @@ class ChainAnswers(TimeAnswers):
         time = np.setdiff1d(self.at, data.time)
         if not len(time):
             return tested
-        if isinstance(curve := self._curve(tested), Notice):
+        if isinstance(curve := self._curve(tested), str):
             raise InputError(f"Time {time[0]:g} was not tested. {curve}")
         untested = curve.at(time, data.time, tested["lower"]) | {
             "time": time,
@@ -73,13 +72,18 @@ class ChainAnswers(TimeAnswers):
     def complete(self, found: Findings) -> None:
         super().complete(found)
         tested = self.tested(found.posterior)
-        if isinstance(curve := self._curve(tested), Notice):
-            found.warnings.append(curve)
+        if isinstance(curve := self._curve(tested), str):
+            found.note("estimates", curve)
             return
         found.curve = asdict(curve)
         time = np.array(self.at) if self.at else self.data.time
         values = curve.at(time, self.data.time, tested["lower"])
         found.tables["curve_estimates"] = {"time": time} | values
+
+    def probability_above(self, posterior: Posterior, reliability: float, time: float) -> Array:
+        """The curve has no posterior."""
+        is_tested = np.isin(np.union1d(self.data.time, self.at), self.data.time)
+        return np.where(is_tested, super().probability_above(posterior, reliability, time), np.nan)
 
     def chart(self, found: Findings) -> ReliabilityChart:
         if not found.curve:
@@ -89,33 +93,27 @@ class ChainAnswers(TimeAnswers):
         curve = self.kind(**found.curve).at(time, tested, np.ones(len(tested)))
         return replace(super().chart(found), curve={"time": time} | curve)
 
-    def _curve(self, tested: Table) -> Curve | Notice:
+    def _curve(self, tested: Table) -> Curve | str:
         """The curve through the estimates, or a sentence on why there is none."""
         data, line = self.data, self.line
         if line is None:
-            return Notice(
-                "no-curve", "One row gives no curve: a line needs estimates at two times.", "rows"
-            )
+            return "One row gives no curve: a line needs estimates at two times."
         p, reliability = tested["failure_probability"], tested["reliability"]
         smallest = np.minimum.reduce([p, reliability, tested["lower"]])
         for lost in np.flatnonzero(smallest < 1e-300):
-            return Notice(
-                "no-curve",
+            return (
                 f"No curve is given, because at {row_name(data, lost).lower()} the estimate or its "
-                f"limit cannot be told from 0 or 1. {USE_LIFETIME}",
-                "rounding",
+                f"limit cannot be told from 0 or 1. {USE_LIFETIME}"
             )
         hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), -np.log(reliability))
         heights = self.kind.straightened(hazard)
         rise = line.slope(heights) * np.ptp(self.kind.straightened(data.time))
         if not rise > 1e-9 * abs(heights).max():  # a flat line rises by rounding alone
             row = int(np.argmin(np.diff(hazard))) + 1
-            return Notice(
-                "no-curve",
+            return (
                 "No curve is given, because the least-squares slope is not positive: the failure "
                 f"probability does not rise at {row_name(data, row).lower()}. Choose bounds that "
-                "make it rise, or use the lifetime model.",
-                "slope",
+                "make it rise, or use the lifetime model."
             )
         return self.kind.through(line, hazard, np.maximum(-np.log(tested["lower"]), 1e-16))
 

@@ -9,9 +9,11 @@ from zfb.cli import options as o
 from zfb.cli import output
 from zfb.cli.options import Reader, check_outputs, make_model, reads_data
 from zfb.core.fit import Fit, all_tables, best
+from zfb.core.model import bind
 from zfb.core.result import Result, findings, lines_of, shown
 from zfb.errors import InputError
-from zfb.sampling.run import CHAINS, DRAWS, TUNE
+from zfb.sampling.run import CHAINS, DRAWS, TUNE, Run
+from zfb.studies.verdict import Judge
 from zfb.tables import Table
 from zfb.values import as_choice, as_probability, as_times
 
@@ -24,6 +26,9 @@ def fit(
     engine: Annotated[str, o.text("exact|mcmc|both", "How to answer.")] = "both",
     level: o.Level = "0.9",
     at: o.At = None,
+    require: o.Require = None,
+    group: o.Group = None,
+    confidence_limits: o.ConfidenceLimits = False,
     seed: o.Seed = None,
     save: Annotated[Path | None, o.text("FIT.nc", "Save the fit, for zfb.load or ArviZ.")] = None,
     as_json: o.Json = False,
@@ -41,24 +46,24 @@ def fit(
     """Fit a model by MCMC and exactly, and say whether the two agree."""
     model = make_model(model_name, settings)
     as_choice("engine", engine, ("exact", "mcmc", "both"))
-    asked: Any = {"level": as_probability("level", level), "at": as_times("at", at)}
+    asked = as_probability("level", level), as_times("at", at)
+    requirement = o.requirement(require, at, group)
     if save and engine == "exact":
         raise InputError("--save stores MCMC draws; use --engine both, or --json or --csv.")
     check_outputs(source, save, csv=csv, plot=plot)
     data = reader.load(source, model.data_kind)
     output.announce(data, as_json)
 
-    answer: Fit | Result
-    if engine == "exact":
-        answer = model.exact(data, **asked)
-    else:
-        asked |= {"seed": seed, "draws": draws, "tune": tune, "chains": chains, "sampler": sampler}
-        asked |= {"target_accept": target_accept, "predictive": predictive}
-        answer = model.fit(data, exact=engine == "both", **asked)
-    tables = all_tables(answer)
+    judge = requirement and Judge(requirement, model, data, *asked, confidence_limits)
+    bound = judge.bound if judge else bind(model, data, *asked, confidence_limits)
+    sampling: Any = seed, draws, tune, chains, target_accept, sampler, engine == "both"
+    answer = bound.exact() if engine == "exact" else bound.fit(Run(*sampling), predictive)
+    tables, verdict = all_tables(answer), judge.verdict(best(answer)) if judge else None
     if as_json:
-        output.as_json(answer.to_dict())
+        output.as_json(answer.to_dict() | {"requirement": verdict and verdict.to_dict()})
     else:
+        if verdict:
+            output.say("", verdict.outcome, verdict.reasons)
         _show(answer, best(answer), tables)
     if save and isinstance(answer, Fit):
         answer.save(save)

@@ -48,8 +48,11 @@ Alternatives = Annotated[Texts, text("'LABEL: NAME=VALUE; ...'", "Named settings
 Level = Annotated[str, text("P", "Probability for the one-sided limits.")]
 At = Annotated[Texts, text("TIME", "A time to report at; may be repeated.")]
 Seed = Annotated[Text, text("N", "Repeats a run.")]
-Require = Annotated[Text, text("R[@TIME]", "A reliability for the lower limit to reach.")]
+Require = Annotated[Text, text("R[@TIME]", "A reliability that the test must show.")]
 Group = Annotated[Text, text("NAME", "The group that the requirement is on; by default a new one.")]
+ConfidenceLimits = Annotated[
+    bool, Option("--confidence-limits", help="Add frequentist limits, calibrated on this test.")
+]
 ExactOrBoth = Annotated[str, text("exact|both", "both adds MCMC and its cross-check.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 Csv = Annotated[Path | None, text("PATH", "A .csv file for the main table, or a folder for all.")]

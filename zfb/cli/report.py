@@ -10,6 +10,7 @@ import typer
 from zfb.cli import options as o
 from zfb.cli import output
 from zfb.cli.options import Reader, check_outputs, make_models, reads_data
+from zfb.core.answers import Question
 from zfb.core.load import load
 from zfb.core.store import is_saved_fit
 from zfb.errors import InputError
@@ -29,6 +30,7 @@ def report(
     at: o.At = None,
     require: o.Require = None,
     group: o.Group = None,
+    confidence_limits: o.ConfidenceLimits = False,
     level: Annotated[o.Text, o.text("P", "Probability for the limits.  [default: 0.9]")] = None,
     engine: o.ExactOrBoth = "exact",
     seed: o.Seed = None,
@@ -66,11 +68,14 @@ def report(
     else:
         models = make_models(names, qualified)
     used_seed = as_seed(seed) if sampled else None
-    analysis = Analysis(models, data, limit_level, times, requirement, used_seed, saved)
+    asked = Question(data, limit_level, times, confidence_limits)
+    analysis = Analysis(models, asked, requirement, used_seed, saved)
     command = ["zfb", *sys.argv[1:]] + ["--seed", str(used_seed)] * (sampled and seed is None)
     text = render(analysis, title or f"Reliability report: {data.name}", shlex.join(command))
     with atomic(page) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
     output.write_tables(csv, analysis.tables())
-    output.say(*filter(None, (analysis.verdict, analysis.found.headline, f"Wrote {page}.")))
+    if verdict := analysis.verdict:
+        output.say(verdict.outcome, verdict.reasons)
+    output.say(*filter(None, (analysis.found.headline, f"Wrote {page}.")))
     output.finish(analysis.warnings, analysis.is_sound)

@@ -1,13 +1,15 @@
 """What is asked of a model, and what every kind of answer has in common."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from zfb import progress
 from zfb.core.claims import Claim, claims_of, of_estimates
-from zfb.core.marginals import LOG_EVIDENCE, Draws, Posterior, accuracy_warnings
+from zfb.core.confidence import Confidence, footnotes, subjects, with_column
+from zfb.core.marginals import LOG_EVIDENCE, Draws, Posterior, accuracy_warnings, at_most
 from zfb.core.plots import Chart
 from zfb.data.forms import Data, warnings_for
 from zfb.data.groups import NEW_GROUP
@@ -17,6 +19,7 @@ from zfb.formats import GRID_DIGITS, MCMC_DIGITS
 from zfb.integrate.axes import part_weights
 from zfb.priors.convert import Mixture
 from zfb.tables import Json, Table, from_rows, stacked
+from zfb.values import Array
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +33,7 @@ class Question(Generic[D]):
     data: D
     level: float = 0.9
     at: tuple[float, ...] = ()
+    confidence_limits: bool | str = False  # or the one group or mode for which they are needed
 
 
 class MainColumns(NamedTuple):
@@ -45,6 +49,11 @@ class MainColumns(NamedTuple):
     @property
     def labels(self) -> list[str]:
         return [*filter(None, (self.within, self.label))]
+
+    @property
+    def subject(self) -> str:
+        """The column that names the groups, parts or modes, if there are any."""
+        return next((name for name in self.labels if name in ("group", "mode")), "")
 
     @property
     def values(self) -> tuple[str, str]:
@@ -70,6 +79,14 @@ class Findings:
     quantities: dict[str, float] = field(default_factory=dict)
     charts: dict[str, Callable[[], Chart]] = field(default_factory=dict)
     is_accurate: bool = True
+    footnotes: dict[str, list[str]] = field(default_factory=dict)  # by table
+    confidence: Mapping[str, Confidence] = field(default_factory=dict)  # by group, mode or part
+    outlying: Collection[str] = ()  # the groups that stand out from the others
+
+    def note(self, table: str, *sentences: str) -> None:
+        """Add footnotes: facts about a table that are no reason to distrust it."""
+        if sentences:
+            self.footnotes.setdefault(table, []).extend(sentences)
 
 
 class Answers(Generic[D]):
@@ -89,6 +106,7 @@ class Answers(Generic[D]):
         self.data, self.level, self.at = question.data, question.level, question.at
         self.mixtures: dict[str, Mixture] = {}  # the priors that are, by their variable
         self.model_warnings: list[Notice] = []  # those that follow from the settings and the data
+        self._confidence: dict[str, Confidence] = {}  # a fit asks once for each engine
 
     def findings(self, posterior: Posterior) -> Findings:
         tables = {"estimates": self.estimates(posterior), "parameters": self._parameters(posterior)}
@@ -108,12 +126,15 @@ class Answers(Generic[D]):
             self.claims,
         )
         self.complete(found)
+        if self.question.confidence_limits:
+            self._add_confidence_limits(found)
         self._weigh_parts(found)
         if callable(evidence := posterior.get(LOG_EVIDENCE)):
             found.quantities[LOG_EVIDENCE] = float(evidence())
         misses = accuracy_warnings(posterior)
         found.is_accurate = not misses
-        found.warnings += _missing_means(tables["parameters"]) + misses
+        found.warnings += misses
+        found.note("parameters", *_missing_means(tables["parameters"]))
         return found
 
     def estimates(self, posterior: Posterior) -> Table:
@@ -132,6 +153,18 @@ class Answers(Generic[D]):
 
     def complete(self, found: Findings) -> None:
         """Add this kind's own columns, tables, quantities and charts."""
+
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        """The confidence limits of these rows of the estimates, which are one group's or mode's."""
+        return Confidence(lack="zfb has no method for this model")
+
+    def probability_above(self, posterior: Posterior, reliability: float, time: float) -> Array:
+        """For each row of `estimates`, the probability that reliability is at least this.
+
+        `time` is that of the requirement, which a model of rates needs.
+        """
+        variables = (posterior[name] for name in ("p", "p_new") if name in posterior)
+        return np.concatenate([at_most(p, 1 - reliability) for p in variables])
 
     def columns_used(self) -> list[str]:
         """Those of "group", "mode" and the stresses' titles that the model makes use of."""
@@ -156,17 +189,28 @@ class Answers(Generic[D]):
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         """Change the ArviZ groups of a new fit, in place."""
 
+    def _add_confidence_limits(self, found: Findings) -> None:
+        column, asked, known = self.main.subject, self.question.confidence_limits, self._confidence
+        for name in filter(found.tables.__contains__, ("estimates", "new_group")):
+            table = found.tables[name]
+            rows_of = dict(subjects(table, column))
+            with progress.bar("Finding confidence limits", len(rows_of)) as advance:
+                for subject, rows in rows_of.items():
+                    if asked not in (True, subject) and subject != NEW_GROUP:
+                        known[subject] = Confidence(lack="--confidence-limits was not given")
+                    elif subject not in known:
+                        own = {key: values[rows] for key, values in table.items()}
+                        known[subject] = self.confidence(subject, own)
+                    advance(1)
+            found.tables[name] = with_column(table, self.main.limit, column, known)
+            found.note(name, *footnotes({subject: known[subject] for subject in rows_of}))
+        found.confidence = known
+
     def _weigh_parts(self, found: Findings) -> None:
         tables = []
         for name, mixture in self.mixtures.items():
             if name not in found.posterior:
-                found.warnings.append(
-                    Notice(
-                        "no-mixture-weights",
-                        f"Only MCMC gives the weights of the parts of {name}.",
-                        name,
-                    )
-                )
+                found.note("estimates", f"Only MCMC gives the weights of the parts of {name}.")
                 continue
             marginals = found.posterior[name]
             labels = self.parameter_labels() or list(map(str, range(1, len(marginals.mean) + 1)))
@@ -190,16 +234,11 @@ class Answers(Generic[D]):
         return table
 
 
-def _missing_means(parameters: Table) -> list[Notice]:
+def _missing_means(parameters: Table) -> list[str]:
     missing = parameters["parameter"][np.isnan(parameters["mean"].astype(float))]
     names = ", ".join(dict.fromkeys(name.partition("[")[0] for name in missing))
-    if not names:
-        return []
-    return [
-        Notice(
-            "no-mean", f"No mean is given for {names}: the far tail would set it. Use the median."
-        )
-    ]
+    sentence = f"No mean is given for {names}, because the far tail would set it. Use the median."
+    return [sentence] * bool(names)
 
 
 def conflict(expected: float, seen: int, tail: float) -> list[Notice]:

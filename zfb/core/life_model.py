@@ -4,11 +4,12 @@ import numpy as np
 from scipy.special import ndtr, xlog1py, xlogy
 
 from zfb.core.answers import Answers, Findings, Question, conflict
-from zfb.core.classical import clopper_pearson_lower
-from zfb.core.marginals import Posterior
+from zfb.core.classical import clopper_pearson_lower, distribution_free_lower
+from zfb.core.confidence import ANY_LIFE, Confidence
+from zfb.core.marginals import Posterior, at_most
 from zfb.core.model import Model
 from zfb.core.plots import ReliabilityChart, reliability_band
-from zfb.data.life import LifeData, row_name
+from zfb.data.life import LifeData, at_next_tested, row_name
 from zfb.errors import InputError, Notice
 from zfb.formats import CLOSED_FORM_DIGITS
 from zfb.integrate.special import log_choose
@@ -110,6 +111,13 @@ class TimeAnswers(Answers[LifeData]):
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         return conflict_with_probabilities(self.data, posterior["p"].mean)
+
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        return Confidence(distribution_free_lower(self.data, rows["time"], self.level), ANY_LIFE)
+
+    def probability_above(self, posterior: Posterior, reliability: float, time: float) -> Array:
+        tested = at_most(posterior["p"], 1 - reliability)
+        return at_next_tested(self.data, tested, np.union1d(self.data.time, self.at))
 
     def complete(self, found: Findings) -> None:
         found.charts["main"] = lambda: self.chart(found)

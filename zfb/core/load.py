@@ -40,7 +40,8 @@ def load(path: PathLike) -> Fit:
 
 def _bound_as_saved(kind: type[Model], saved: store.Saved) -> BoundModel:
     def bound_with(settings: Json) -> BoundModel:
-        return bind(kind(**settings), saved.question.data, saved.question.level, saved.question.at)
+        asked = saved.question
+        return bind(kind(**settings), asked.data, asked.level, asked.at, asked.confidence_limits)
 
     in_full = saved.settings_in_full
     if saved.version == 1:

@@ -84,6 +84,11 @@ def around_the_median(level: float) -> dict[str, float]:
     return {"lower": 1 - level, "median": 0.5, "upper": level}
 
 
+def at_most(marginals: Marginals, value: float) -> Array:
+    """For each element, the probability that it is at most this value."""
+    return marginals.cdf(np.full(len(marginals.mean), value))
+
+
 def as_posterior(solved: Mapping[str, Any]) -> Posterior:
     return {name: Frozen(m) if hasattr(m, "ppf") else m for name, m in solved.items()}
 

@@ -61,6 +61,8 @@ class Model(Immutable, Generic[SomeData]):
     _conditions: ClassVar[Mapping[str, str]] = {"distribution": "the distribution"}
     _outcome_labels: ClassVar[tuple[str, ...]] = ()  # of the rows, which the likelihood explains
     _shown_beside: ClassVar[tuple[str, ...]] = ()  # the models that a report compares it with
+    # The settings that put a prior on the length of life; None if the model's own code does.
+    _life_priors: ClassVar[tuple[str, ...] | None] = None
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -68,7 +70,9 @@ class Model(Immutable, Generic[SomeData]):
             cls.name = cls.__name__
         DEFINED[cls.name] = cls
 
-    def exact(self, data: Source, *, level: float = 0.9, at: Times = ()) -> Result:
+    def exact(
+        self, data: Source, *, level: float = 0.9, at: Times = (), confidence_limits: bool = False
+    ) -> Result:
         """Answer by closed form or quadrature, without PyMC.
 
         Parameters
@@ -78,12 +82,15 @@ class Model(Immutable, Generic[SomeData]):
             Probability for one-sided limits, and for the parameters' central intervals.
         at : float or list of float, optional
             Further times at which to give reliability.
+        confidence_limits : bool, default False
+            Add the column `confidence_lower`, a frequentist limit that is calibrated on this
+            test's own design. It is NaN where zfb has no method, and a footnote says why.
 
         Returns
         -------
         Result
         """
-        result = bind(self, data, level, at).exact()
+        result = bind(self, data, level, at, bool(confidence_limits)).exact()
         warn(result.warnings)
         return result
 
@@ -111,12 +118,13 @@ class Model(Immutable, Generic[SomeData]):
         sampler: str = "nutpie",
         predictive: bool = False,
         exact: bool = True,
+        confidence_limits: bool = False,
     ) -> Fit:
         """Sample the PyMC model, and check the draws against the exact answer.
 
         Parameters
         ----------
-        data, level, at
+        data, level, at, confidence_limits
             As for `exact`.
         seed : int, optional
             Repeats a run. If there is none, one is drawn and kept as `fit.seed`.
@@ -134,9 +142,8 @@ class Model(Immutable, Generic[SomeData]):
         -------
         Fit
         """
-        bound = bind(self, data, level, at)
-        has_exact = exact and type(self).solve is not Model.solve
-        run = Run(seed, draws, tune, chains, target_accept, sampler, has_exact)
+        bound = bind(self, data, level, at, bool(confidence_limits))
+        run = Run(seed, draws, tune, chains, target_accept, sampler, exact)
         fit = bound.fit(run, predictive)
         warn(fit.warnings)
         return fit
@@ -247,7 +254,7 @@ class Model(Immutable, Generic[SomeData]):
         """Whether the prior is so wide that the evidence is low whatever the data."""
         return False
 
-    # For the report.
+    # For reports and verdicts.
 
     @classmethod
     def _suits(cls, data: SomeData, settings: Set[str]) -> bool:
@@ -258,6 +265,13 @@ class Model(Immutable, Generic[SomeData]):
         """The model under the same conditions, with no prior of the user's."""
         kept = self._conditions.keys() & self.settings.keys()
         return type(self)(**{name: getattr(self, name) for name in kept})
+
+    def _has_life_prior(self) -> bool:
+        """Whether the user gave a prior on the length of life, which a verdict then uses."""
+        if self._life_priors is None:
+            return True
+        default = self._with_default_priors()
+        return any(self.settings[name] != default.settings[name] for name in self._life_priors)
 
     # For a fit that serves as the prior of a test plan or of a system's part.
 
@@ -311,6 +325,7 @@ class BoundModel:
         if predictive:
             self.model._validate_simulation(self.data)
         self.model._validate_sampling(self.data)
+        run = replace(run, exact=run.exact and type(self.model).solve is not Model.solve)
         # The exact side goes first, so that what it refuses is refused before any waiting.
         exact = self.exact_if_possible() if run.exact else None
         from zfb.sampling.sample import sample
@@ -362,10 +377,16 @@ class BoundModel:
         return {k: v[rows] for k, v in zip(("label", "mean", "near", "far"), band, strict=True)}
 
 
-def bind(model: Model, source: Source, level: float = 0.9, at: Times = ()) -> BoundModel:
+def bind(
+    model: Model,
+    source: Source,
+    level: float = 0.9,
+    at: Times = (),
+    confidence_limits: bool | str = False,
+) -> BoundModel:
     """Read and check the data and the question that a user passed."""
     data, times = read_quietly(source, kind=model.data_kind), as_times("at", at)
-    question = Question(data, as_probability("level", level), times)
+    question = Question(data, as_probability("level", level), times, confidence_limits)
     if times and model.data_kind != "life":
         raise InputError(f"{model.name} has no time axis, so it takes no times to report at.")
     return BoundModel(model, question)

@@ -118,6 +118,7 @@ class Result:
             "curve": self.curve,
             "maximum_likelihood": self._found.maximum_likelihood,
             "quantities": self.quantities,
+            "footnotes": [note for notes in self._found.footnotes.values() for note in notes],
             "check": None,
             **warnings_as_json(self.warnings),
         }
@@ -189,7 +190,8 @@ def _parts(found: Findings, tables: dict[str, Table], level: float, at: bool) ->
             digits = min(digits, GRID_DIGITS)
         if len(next(iter(table.values()))) and not is_detail:
             title = titles.get(name, name.replace("_", " ").capitalize())
-            shown.append(Section(title, readable(table), digits))
+            notes = found.footnotes.get(name, ())
+            shown.append(Section(title, readable(table), digits, footnotes=notes))
     for title, values, digits in (
         ("Least-squares curve", found.curve, found.digits),
         ("Maximum likelihood", found.maximum_likelihood, 5),

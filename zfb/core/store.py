@@ -54,6 +54,7 @@ def write(path: PathLike, origin: Origin, sampled: Sampled) -> None:
         "notes": data.notes,
         "level": origin.question.level,
         "at": origin.question.at,
+        "confidence_limits": origin.question.confidence_limits,
         "run": asdict(sampled.run),
         "versions": sampled.made_with,
     }
@@ -101,7 +102,8 @@ def read(path: PathLike) -> Saved:
     columns = {name.removeprefix(_DATA_PREFIX): constant[name].values for name in names}
     data = restored(columns, **record["data"])
     data.notes = tuple(record["notes"])
-    question = Question(data, record["level"], tuple(record["at"]))
+    asked = record["level"], tuple(record["at"]), record.get("confidence_limits", False)
+    question = Question(data, *asked)
     sampled = Sampled(Run(**record["run"]), groups, record["versions"])
     version, settings = int(attributes["zfb_format"]), record["settings"]
     in_full = record["settings_in_full"] if version > 1 else settings

@@ -104,3 +104,15 @@ def two_kinds(data: GroupData, new_limit: float, level: float, quantity: str) ->
             "beyond that limit. Look for what sets the worst groups apart.",
         )
     ]
+
+
+def group_differs(name: str, seen: str, chance: float, own: str, pooled: str) -> Notice:
+    """`seen` says what happened in the group, and `own` and `pooled` are its two limits."""
+    odds = f"{chance:.2g}" if chance > 1e-6 else "under 1e-06"
+    return Notice(
+        "group-differs",
+        f"Group {name} stands out: it had {seen}, and the other groups give so many a chance of "
+        f"{odds}. Do not rely on its pooled limit of {pooled}. Use the limit from its own data, "
+        f"which is {own}, and look for what sets it apart.",
+        name,
+    )

@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 from functools import cache, cached_property, lru_cache, partial
 
 import numpy as np
-from scipy.special import betaincinv, gammaln, xlogy
+from scipy.special import betainc, betaincinv, gammaln, xlogy
 
 from zfb.errors import Notice
 from zfb.integrate.axes import GAUSS_SIZES, HyperMarginals, Hyperprior, Rule
@@ -20,6 +20,7 @@ from zfb.values import Array
 
 _MIXING_SIZES = tuple((n, n) for n in (17, 25, 37, 55, 83, 125))
 _MARGINAL_SIZES = tuple((outer, 17 + 6 * level) for level, (outer, _) in enumerate(SIZES))
+_OUTLYING_LEVEL, _MOST_SUSPECTS = 0.1, 50
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class ConjugateFamily:
     updated: Callable[[Array, Array, Array, Array], Components]
     log_evidence: Callable[[Array, Array, Array, Array], Array]
     log_constant: Callable[[Array, Array], Array]  # the factor that `log_evidence` leaves out
+    at_least: Callable[[Array, Array, int, float], Array]  # the chance of so many failures, or more
 
 
 BINOMIAL = ConjugateFamily(
@@ -37,12 +39,14 @@ BINOMIAL = ConjugateFamily(
     lambda a, b, k, n: Betas(a + k, b + (n - k)),
     lambda a, b, k, n: log_beta_ratio(a, b, k, n - k),
     lambda k, n: log_choose(n, k),
+    lambda a, b, k, n: 1 - cdf(k - 1, round(n), a, b),
 )
 RATE = ConjugateFamily(
     "rate",
     lambda a, b, k, t: Gammas(a + k, b + t),
     log_gamma_ratio,
     lambda k, t: xlogy(k, t) - gammaln(k + 1),
+    lambda a, b, k, t: betainc(k, a, t / (b + t)),
 )
 
 
@@ -98,6 +102,32 @@ class Pool:
             prior.accuracy = self._grid.accuracy
             total -= prior.log_evidence()
         return float(total)
+
+    def outlying(self) -> dict[int, float]:
+        """The groups with too many failures for what the others predict, each with that chance.
+
+        The tests of all groups share one level. Half of it goes mainly to the small groups, whose
+        limits depend the most on the others.
+        """
+        failed, size = self.counts.total[:, : len(self.counts.new.T)]
+        if np.count_nonzero(self.counts.total[1]) < 2:
+            return {}
+        smallness = np.where(size > 0, 1 / np.maximum(size, 1e-200), 0)
+        allowed = _OUTLYING_LEVEL * (1 / len(size) + smallness / (smallness.sum() or 1)) / 2
+        nodes = self._grid.nodes(_MIXING_SIZES[1])
+        kept = nodes.weights > 1e-200
+        weights, b = nodes.weights[kept], nodes.inner[kept]
+        a = np.broadcast_to(nodes.outer, kept.shape)[kept]
+        counts, likeliest, found = failed.round().astype(int), weights.argmax(), {}
+        roughly = betainc(np.maximum(counts, 1), a[likeliest], size / (b[likeliest] + size))
+        suspects = np.argsort(np.where(counts > 0, roughly / allowed, np.inf), kind="stable")
+        for i in suspects[:_MOST_SUSPECTS]:
+            if counts[i]:
+                own = self.family.log_evidence(a, b, failed[i], size[i])
+                tails = self.family.at_least(a, b, counts[i], size[i])
+                if (chance := normalised(np.log(weights) - own) @ tails) < allowed[i]:
+                    found[int(i)] = float(chance)
+        return found
 
     def _given(self, counts: Array) -> Callable[[Array, Array], Array]:
         """The log density of (a, b) after these counts, over the axes' own priors."""

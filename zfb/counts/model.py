@@ -58,6 +58,7 @@ class PooledModel(Updatable[GroupData]):
     _family: ClassVar[ConjugateFamily]
     _answer_kind: ClassVar[type[PooledAnswers]]
     _prior_settings = ("a", "b", "hyperprior")
+    _life_priors = (*_prior_settings, "previous")
 
     a: PriorLike | None = settings.prior()
     b: PriorLike | None = settings.prior()
@@ -65,7 +66,7 @@ class PooledModel(Updatable[GroupData]):
     parameterization: str = settings.choice("generative", "marginal", "centered")
 
     def solve(self, data: GroupData, at: tuple[float, ...]) -> Solved:
-        return Pool(self._family, Hyperprior(self._pair(data)), self._counts(data)).posterior()
+        return self._pool(data).posterior()
 
     def validate(self) -> None:
         if self.hyperprior is not None:
@@ -95,6 +96,9 @@ class PooledModel(Updatable[GroupData]):
         counts = self._counts(data)
         before = GroupCounts(0 * counts.new, counts.earlier)
         return Pool(self._family, Hyperprior(self._pair(data)), before).posterior()
+
+    def _pool(self, data: GroupData) -> Pool:
+        return Pool(self._family, Hyperprior(self._pair(data)), self._counts(data))
 
     def _counts(self, data: GroupData) -> GroupCounts:
         return gathered(data, earlier_batches(self, data))
@@ -155,8 +159,9 @@ class PooledModel(Updatable[GroupData]):
 
     def _answers(self, question: Question[GroupData]) -> PooledAnswers:
         fixed = {name: value for name in "ab" if isinstance(value := getattr(self, name), float)}
-        rivals = partial(self._rival_limits, question)
-        return self._answer_kind(question, fixed, self._counts(question.data).total[0], rivals)
+        data, rivals = question.data, partial(self._rival_limits, question)
+        failed = self._counts(data).total[0]
+        return self._answer_kind(question, fixed, failed, rivals, partial(self._pool, data))
 
     def _new_group(self, data: GroupData) -> BetaMixture | GammaMixture:
         """The mixture as it is: one Beta or Gamma with its moments would have a thinner tail."""

@@ -9,17 +9,18 @@ import numpy as np
 from zfb.core.answers import Answers, Findings, MainColumns, Question
 from zfb.core.claims import Claim, claims_of
 from zfb.core.classical import clopper_pearson_lower, poisson_upper
+from zfb.core.confidence import NEW_GROUP_UNTESTED, Confidence
 from zfb.core.life_model import TimeAnswers
-from zfb.core.marginals import Counts, Marginals, Posterior
+from zfb.core.marginals import Counts, Marginals, Posterior, at_most
 from zfb.counts import checks
 from zfb.counts.claims import lot_claims, rate_meanings
-from zfb.counts.exact import m_bayes_lower
+from zfb.counts.exact import Pool, m_bayes_lower
 from zfb.counts.plots import DefectsChart, ShrinkageChart
 from zfb.data.groups import NEW_GROUP, GroupData, sizes
 from zfb.data.life import LifeData, at_next_tested
 from zfb.errors import Notice, attributed
-from zfb.formats import CLOSED_FORM_DIGITS, cell, floor_digits, safe_side, short
-from zfb.integrate.beta_binomial import allowed_defects
+from zfb.formats import CLOSED_FORM_DIGITS, cell, floor_digits, plural, safe_side, short, with_unit
+from zfb.integrate.beta_binomial import allowed_defects, most_defects
 from zfb.priors.hyperpriors import Pair
 from zfb.tables import Json, Table
 from zfb.values import Array
@@ -44,10 +45,12 @@ class PooledAnswers(Answers[GroupData]):
         fixed: dict[str, float],
         failed: Array,
         rival_limits: Callable[[], Iterable[tuple[str, Array]]],
+        pool: Callable[[], Pool],
     ) -> None:
         super().__init__(question, fixed)
         self.failed = failed
         self._rival_limits = cache(lambda: list(rival_limits()))  # a fit asks for each engine
+        self._outlying = cache(lambda: pool().outlying())
 
     def columns(self, failures: Array, size: Array, posterior: Marginals) -> Table:
         raise NotImplementedError
@@ -83,33 +86,51 @@ class PooledAnswers(Answers[GroupData]):
         found.tables["estimates"] = {name: values[:-1] for name, values in table.items()}
         found.tables["new_group"] = {name: values[-1:] for name, values in table.items()}
         if np.isnan(table[self.main.estimate]).any():
-            found.warnings.append(
-                Notice(
-                    "no-mean",
-                    "A mean that its far tail would set is left out; use the limit.",
-                    "estimates",
-                )
-            )
+            found.note("new_group", "A mean that its far tail would set is left out.")
         if self.failed.any():
+            found.outlying = {self.data.group[i] for i in self._outlying()}
+            found.warnings += [self._differs(table, *group) for group in self._outlying().items()]
             found.warnings += self._prior_sensitivity(found.posterior)
-        found.headline = self._headline(table[self.main.limit])
+        found.headline = self._headline(table)
         found.charts["main"] = lambda: self._chart(found.posterior[self.variable])
 
-    def _headline(self, limits: Array) -> str:
-        """The last limit is a new group's."""
-        side, is_rate = self.main.limit, self.main.estimate == "rate"
-        worst = int((np.argmax if is_rate else np.argmin)(limits[:-1]))
-        new, tested = (
-            cell(x, self.digits, safe_side(side)) if is_rate else floor_digits(x)
-            for x in limits[[-1, worst]].tolist()
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        if subject == NEW_GROUP:
+            return NEW_GROUP_UNTESTED
+        own = rows[f"classical_{self.main.limit}"]
+        if np.isnan(own).any():
+            return Confidence(lack="the group has no exposure")
+        return Confidence(own, "from the group's own counts", is_unpooled=len(self.failed) > 1)
+
+    def _said(self, limit: float) -> str:
+        is_rate = self.main.estimate == "rate"
+        return (
+            cell(float(limit), self.digits, safe_side("upper")) if is_rate else floor_digits(limit)
         )
+
+    def _differs(self, table: Table, row: int, chance: float) -> Notice:
+        data, side = self.data, self.main.limit
+        size = plural(sizes(data)[row], "unit")
+        if data.kind == "exposure":
+            size = f"an exposure of {with_unit(sizes(data)[row], data.time_unit)}"
+        seen = f"{plural(data.failures[row], 'failure')} in {size}"
+        own, pooled = (self._said(table[name][row]) for name in (f"classical_{side}", side))
+        return checks.group_differs(data.group[row], seen, chance, own, pooled)
+
+    def _headline(self, table: Table) -> str:
+        """The last row is a new group's. A group that stands out has the limit of its own data."""
+        side, is_rate = self.main.limit, self.main.estimate == "rate"
+        limits, apart = table[side].copy(), list(self._outlying() if self.failed.any() else ())
+        limits[apart] = table[f"classical_{side}"][apart]
+        worst = int((np.argmax if is_rate else np.argmin)(limits[:-1]))
+        new, tested = map(self._said, limits[[-1, worst]])
         claim = f"Reliability is at least {new}"
         if is_rate:
             claim = f"The rate is at most {new} per {self.data.time_unit or 'unit of exposure'}"
         return (
             f"{claim} for a new group, with {100 * self.level:g}% probability. The "
             f"{'highest' if is_rate else 'lowest'} limit of a tested group is {tested} "
-            f"({self.data.group[worst]})."
+            f"({self.data.group[worst]}{', from its own data' * (worst in apart)})."
         )
 
     def _marginals(self, posterior: Posterior) -> tuple[Marginals, Marginals]:
@@ -168,6 +189,10 @@ class RateAnswers(PooledAnswers):
             "classical_upper": most_failures / np.where(size > 0, size, np.nan),
         }
 
+    def probability_above(self, posterior: Posterior, reliability: float, time: float) -> Array:
+        rate = -np.log(reliability) / time
+        return np.concatenate([at_most(rates, rate) for rates in self._marginals(posterior)])
+
     def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
         return claims_of(found.tables, rate_meanings(self.level), draws, self.data, self.level)
 
@@ -212,6 +237,15 @@ class LotAnswers(Answers[GroupData]):
 
     def prior_estimates(self, prior: Posterior) -> Table:
         return self._row(prior, 0, 0)
+
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        tested, failed = int(self.data.units.sum()), int(self.data.failures.sum())
+        most = most_defects(self.size, tested, failed, self.level)
+        return Confidence((self.size - most) / self.size, "for a sample whose size was fixed")
+
+    def probability_above(self, posterior: Posterior, reliability: float, time: float) -> Array:
+        spare = allowed_defects(self.size, reliability) - self.data.failures.sum()
+        return posterior["defects_left"].cdf(np.array([spare]))
 
     def checked_probabilities(self) -> tuple[float, ...]:
         return 0.01, *np.arange(1, 10) / 10, 0.99  # the whole distribution

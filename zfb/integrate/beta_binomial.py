@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc, betaincinv, ndtr
 
 from zfb.integrate.axes import Hyperprior, Rule
-from zfb.integrate.quadrature import Accuracy
+from zfb.integrate.quadrature import Accuracy, smallest_count
 from zfb.integrate.special import log_beta_ratio, log_sum, normalised
 from zfb.values import Array
 
@@ -43,6 +43,16 @@ def cdf(x: int, n: int, a: Array, b: Array) -> Array:
     q = betaincinv(a[narrow, None], b[narrow, None], ndtr(_SCORES))
     result[narrow] = 1 - betainc(*order, q) @ _WEIGHTS
     return result
+
+
+def most_defects(size: int, tested: int, failed: int, level: float) -> int:
+    """The exact upper confidence limit of the defects in a lot, from a sample of it."""
+    left = size - tested
+    if failed == tested:
+        return failed + left
+    # The hypergeometric tail in the sample is this beta-binomial's tail in the rest of the lot.
+    a, b = np.array([[failed + 1.0], [tested - failed]])
+    return failed + smallest_count(lambda x: cdf(x, left, a, b)[0] >= level - 1e-12, 0, left)
 
 
 def beta_variance(a: Array | float, b: Array | float) -> Array | float:

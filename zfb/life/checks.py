@@ -22,7 +22,8 @@ MAX_SWING = 2.0  # of the failure probability at the limit
 MAX_SHAPE_RATIO, FAILURES_FOR_A_SHAPE = 1.5, 3
 MAX_LIKELIHOOD_GAP = 2.3  # the edge of a 90 % likelihood region in two parameters
 MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
-FAILURES_FOR_COVERAGE, OLD = 20, 3  # where the study found the defaults short
+FAILURES_FOR_COVERAGE, OLD, FEW_REACHED = 20, 3, 0.05  # where the study found the defaults short
+_LEAST_TOLD_FROM_ZERO = 1e-7  # a smaller failure probability is lost among a reliability's nines
 
 
 def one_sided(rows: LifeRows, also: str = "the shape") -> list[Notice]:
@@ -142,17 +143,15 @@ def against_earlier(
 
 
 def falling_short(data: LifeRows, times: Array, level: float) -> list[Notice]:
-    """Warn on the designs where the default shape prior is known to cover too little."""
-    failed = np.isfinite(data.end)
-    failures, units = data.count[failed].sum(), data.count.sum()
-    ages = last_seen(data)
-    typical = np.quantile(ages, 0.5, weights=data.count, method="inverted_cdf")
-    if failures > FAILURES_FOR_COVERAGE:
+    """Warn on the uneven designs where the default shape prior is known to cover too little."""
+    failures, units = data.count[np.isfinite(data.end)].sum(), data.count.sum()
+    if failures > min(FAILURES_FOR_COVERAGE, units / 2):
         return []
-    if failures > units / 2:
-        where = "when few units were tested and most failed"
-    elif times.max() > OLD * typical:
-        where = f"at an age, such as {times.max():g}, over {OLD} times the typical unit's"
+    ages, last = last_seen(data), times.max()
+    typical = np.quantile(ages, 0.5, weights=data.count, method="inverted_cdf")
+    is_rare = 0 < data.count @ (ages >= last) < FEW_REACHED * units
+    if last > (OLD / 2 if is_rare else OLD) * typical:
+        where = f"at an age, such as {last:g}, that few units reached"
     elif times.min() < typical and ages.max() > OLD * typical:
         where = "early in life when a few units are far older than the rest"
     else:
@@ -160,9 +159,9 @@ def falling_short(data: LifeRows, times: Array, level: float) -> list[Notice]:
     return [
         Notice(
             "low-coverage",
-            f"With the default shape prior, the limit can cover less than {100 * level:g}% "
-            f"{where}: in simulations a 90% limit covered only 70 to 85%. Give a shape prior of "
-            "your own.",
+            f"With the default shape prior, the posterior limit can cover less than "
+            f"{100 * level:g}% {where}. For a decision, ask for the confidence limit with "
+            "--confidence-limits, or confidence_limits=True in Python.",
         )
     ]
 
@@ -191,16 +190,19 @@ def hazard_sensitivity(
         for time, hazard in zip(times, hazards.T, strict=True):
             moved = (quantile(hazard, weights * np.exp(s * z), level) for s in (1, -1))
             least, most = sorted(-np.expm1(-h) for h in moved)
-            swings.append((most / max(least, 1e-300), name, time, 1 - most, 1 - least))
-    swing, name, time, low, high = max(swings)
+            swings.append((most / max(least, 1e-300), name, time, least, most))
+    swing, name, time, least, most = max(swings)
     if swing < MAX_SWING:
         return []
+    moves = f"it runs from about {floor_digits(1 - most)} to {floor_digits(1 - least)}"
+    if least < _LEAST_TOLD_FROM_ZERO:
+        moves = f"its failure probability runs from about {least:.2g} to {most:.2g}"
     return [
         Notice(
             "sensitive-to-prior",
             f"The limit at {time:g} is sensitive to the prior of {name}: with that prior one "
-            f"standard deviation lower or higher, it runs from about {floor_digits(low)} to "
-            f"{floor_digits(high)}. Set the prior from what you know, and run a sensitivity study.",
+            f"standard deviation lower or higher, {moves}. Set the prior from what you know, and "
+            "run a sensitivity study.",
             name,
         )
     ]

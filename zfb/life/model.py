@@ -51,6 +51,9 @@ class ParametricModel(LifeModel):
         if not spec.has_reference_time:
             self._refuse_unused(f"with a prior on {spec.measure}", "reference_time")
 
+    def _has_life_prior(self) -> bool:
+        return self._spec.scale is not None or getattr(self, "previous", None) is not None
+
     def _rows_sampled(self, data: LifeData) -> int:
         return len(data.count)
 

@@ -1,5 +1,6 @@
 """The tables and sentences that the answers of the life models share."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,8 @@ from zfb.core.claims import Claim
 from zfb.core.marginals import Marginals, Posterior, around_the_median
 from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData
-from zfb.formats import floor_digits, with_unit
+from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side, with_unit
+from zfb.integrate.life_distributions import EXPONENTIAL
 from zfb.life.claims import life_claims
 from zfb.life.spec import LifePriors, Questions
 from zfb.priors.prior import Prior
@@ -19,6 +21,20 @@ from zfb.values import Array
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+FIT_HOURS = 1e9
+_HOURS = re.compile(r"h|hrs?|hours?", re.IGNORECASE)
+_QUOTED_DIGITS = 5  # of a classical MTBF or FIT, which reports copy
+
+
+def ignores_uncertainty(known: Mapping[str, float]) -> str:
+    """The footnote to a classical limit that takes these estimates as known."""
+    said = " and ".join(f"{name} {value:.3g}" for name, value in known.items())
+    return (
+        f"The classical limit takes {said} as known. It ignores the uncertainty in the "
+        f"{' and the '.join(known)}, so it may be too high."
+    )
 
 
 def reliability_columns(p: Marginals, level: float) -> Table:
@@ -92,6 +108,8 @@ class OneLifeAnswers(LifeAnswers):
     ) -> None:
         super().__init__(question, asked, observed, priors.variables | dict(slopes or {}))
         self.life, self.has_vague_shape = priors.life, priors.has_vague_shape
+        self.shape = priors.shape
+        self.is_in_hours = bool(_HOURS.fullmatch(self.data.time_unit))
 
     def last_time(self) -> float:
         return float(self.asked.times[-1])
@@ -106,6 +124,21 @@ class OneLifeAnswers(LifeAnswers):
         columns = reliability_columns(p, self.level)
         limits = {"lower": columns.pop("lower"), "classical_lower": classical_lower}
         return {"time": self.asked.times} | counts | limits | columns
+
+    def _add_mtbf(self, found: Findings, classical_hazard: float | None) -> None:
+        """An exponential life's one-sided limits, from those of its constant hazard."""
+        if self.life is not EXPONENTIAL:
+            return
+        hazard, unit = float(found.tables["estimates"]["hazard_upper"][0]), self.data.time_unit
+        found.quantities["mtbf_lower"] = mtbf = 1 / max(hazard, 1e-300)
+        said = f"{cell(mtbf, GRID_DIGITS, safe_side('lower'))} {unit}".rstrip()
+        found.headline += f" The MTBF is at least {said}."
+        if classical_hazard:
+            found.quantities["classical_mtbf_lower"] = mtbf = 1 / classical_hazard
+            said = f"{_quoted(mtbf, 'lower')} {unit}".rstrip()
+            found.headline += f" Its classical {100 * self.level:g}% lower limit is {said}"
+            fit = f", or at most {_quoted(FIT_HOURS * classical_hazard, 'upper')} FIT"
+            found.headline += f"{fit * self.is_in_hours}."
 
     def _further_columns(self, posterior: Posterior) -> Table:
         return {
@@ -124,3 +157,8 @@ class OneLifeAnswers(LifeAnswers):
                 "reliability": 1 - posterior["mission_p"].mean,
             }
         return tables
+
+
+def _quoted(limit: float, side: str) -> str:
+    text = cell(limit, _QUOTED_DIGITS, safe_side(side))
+    return f"{int(text):,}" if text.isdigit() else text

@@ -7,20 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from zfb import progress
+from zfb.core.answers import Question
 from zfb.core.classical import distribution_free_lower
 from zfb.core.cross_check import failure_of
 from zfb.core.fit import Fit, best
-from zfb.core.model import Model, bind
+from zfb.core.model import BoundModel, Model, bind
 from zfb.core.result import Result, findings
 from zfb.data.forms import Data, shown
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, attributed, topic_of
-from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
 from zfb.models import BY_NAME, GENERAL, SIDE_BY_SIDE, SPECIALISED
 from zfb.sampling.run import Run
 from zfb.studies.comparison import weighed
-from zfb.studies.requirement import Requirement, with_time_of
+from zfb.studies.requirement import Requirement
 from zfb.studies.sensitivity import run_sweep
+from zfb.studies.verdict import Judge
 from zfb.tables import Table, from_rows
 
 MAX_TIMES_COMPARED = 200
@@ -61,20 +62,24 @@ class Analysis:
     def __init__(
         self,
         models: list[Model],
-        data: Data,
-        level: float,
-        at: tuple[float, ...],
+        asked: Question[Data],
         requirement: Requirement | None,
         seed: int | None,
         saved: Fit | None,
     ) -> None:
-        first = models[0]
-        at = with_time_of(requirement, first, at)
+        first, data, level, limits = (
+            models[0],
+            asked.data,
+            asked.level,
+            bool(asked.confidence_limits),
+        )
+        judge = requirement and Judge(requirement, first, data, level, asked.at, limits)
+        bound = judge.bound if judge else bind(first, data, level, asked.at, limits)
+        at, answers, requirement = bound.at, bound.answers, judge.requirement if judge else None
         self.data, self.level, self.at = data, level, at
         self.requirement, self.seed = requirement, seed
         self.is_life = first.data_kind == "life"
-        answers = bind(first, data, level, at).answers
-        self.columns_used, self.conditions = answers.columns_used(), answers.conditions
+        self.columns_used = answers.columns_used()
         default = first._with_default_priors() if self.is_life else first
         self.has_own_priors = self.is_life and first.hierarchy(data) != default.hierarchy(data)
         with progress.status("Sweeping the priors"):
@@ -86,8 +91,9 @@ class Analysis:
                 self.distributions = weighed(alternatives, data, level, at)
 
         self.saved = Entry(f"{saved.model.name} (saved fit)", best(saved), saved) if saved else None
-        self.lead = self._entry(first.name, first, at, sample=not (saved and saved.model == first))
+        self.lead = self._entry(first.name, bound, sample=not (saved and saved.model == first))
         self.found = findings(self.lead.result)
+        self.verdict = judge.verdict(self.lead.result) if judge else None
         self.entries, self.refusals = [self.lead], {}
         others = {model.name: model for model in models[1:]}
         if self.has_own_priors:
@@ -106,32 +112,10 @@ class Analysis:
         return all(checks) and self.found.is_accurate
 
     @property
-    def passes(self) -> bool | None:
-        if self.requirement is None:
-            return None
-        return self.sensitivity.focus.is_met(self.answer())
-
-    @property
-    def verdict(self) -> str | None:
-        if self.requirement is None:
-            return None
-        focus = self.sensitivity.focus
-        value = focus.limit(self.answer())
-        found = f"lower limit is {floor_digits(value)}"
-        if focus.columns.limit == "upper":
-            rate = cell(value, GRID_DIGITS, safe_side("upper"))
-            found = f"upper limit of the rate is {rate}, and {focus.threshold:.4g} is allowed"
-        subject = f" for {focus.subject}" * bool(focus.subject) + f" {self.conditions}".rstrip()
-        return (
-            f"{'PASS' if self.passes else 'FAIL'}: a {self.requirement} is "
-            f"{'' if self.passes else 'not '}shown{subject}. The {100 * self.level:g}% {found}."
-        )
-
-    @property
     def warnings(self) -> list[Notice]:
         """What bears on the answer; the other models' own warnings stand beside them."""
         warnings = list(self.lead.warnings)
-        if self.sensitivity.holds is False:
+        if self.sensitivity.holds is False and self.verdict and self.verdict.basis == "posterior":
             warnings.append(Notice("verdict-changes", str(self.sensitivity.verdict)))
         if self.has_own_priors:
             warnings.append(
@@ -212,14 +196,14 @@ class Analysis:
                 f"A report runs it on at most {MAX_TIMES_COMPARED} distinct times; use zfb fit."
             )
         try:
-            return self._entry(label, model, self.at)
+            return self._entry(label, bind(model, self.data, self.level, self.at))
         except InputError as error:
-            entry = self._entry(label, model, ())  # it may still answer at the tested times
+            # It may still answer at the tested times.
+            entry = self._entry(label, bind(model, self.data, self.level))
             entry.remark = Notice("refused", str(error), str(error))
             return entry
 
-    def _entry(self, label: str, model: Model, at: tuple[float, ...], sample: bool = True) -> Entry:
-        bound = bind(model, self.data, self.level, at)
+    def _entry(self, label: str, bound: BoundModel, sample: bool = True) -> Entry:
         entry = Entry(label, bound.exact())
         if self.seed is not None and sample:
             try:

@@ -75,7 +75,8 @@ def _section(result: Result, name: str) -> formats.Section | None:
 
 def _limit_first(main: MainColumns, table: Table) -> Table:
     """A narrow screen shows only the first few columns, and a decision rests on the limit."""
-    return {name: table[name] for name in (*main.labels, main.limit, *table)}
+    first = *main.labels, f"confidence_{main.limit}", main.limit
+    return {name: table[name] for name in (*first, *table) if name in table}
 
 
 def _laid_out(table: Table, digits: int, kind: str, unit: str) -> Markup:

@@ -9,7 +9,7 @@ from zfb.core.model import Model
 from zfb.core.result import Result, findings, origin
 from zfb.data.forms import Data
 from zfb.data.life import LifeData
-from zfb.errors import InputError, Notice, attributed, topic_of
+from zfb.errors import InputError, Notice, attributed
 from zfb.integrate.special import normalised
 from zfb.tables import Table
 from zfb.values import Array
@@ -86,8 +86,7 @@ def warnings_of(results: dict[str, Result]) -> list[Notice]:
     said: dict[Notice, list[str]] = {}
     for label, result in results.items():
         for warning in result.warnings:
-            if topic_of(warning) != ("no-mean", ""):  # no mean is shown here
-                said.setdefault(warning, []).append(label)
+            said.setdefault(warning, []).append(label)
     warnings = [
         warning if len(labels) == len(results) else attributed(", ".join(labels), warning)
         for warning, labels in said.items()

@@ -62,7 +62,7 @@ class Focus:
     ) -> None:
         self.columns, data, at = answers.main, answers.data, answers.at
         self.threshold = _threshold(requirement, model) if requirement else None
-        self.kind = next((name for name in self.columns.labels if name in ("group", "mode")), None)
+        self.kind = self.columns.subject
         group = requirement.group if requirement else None
         if group and not self.kind:
             raise InputError(f"{model.name} has no groups, so a requirement on it names none.")
@@ -72,7 +72,7 @@ class Focus:
             self.time = requirement.time if requirement else max(at, default=None)
 
     def group_rows(self, table: Table) -> Array:
-        if self.kind is None or self.kind not in table:
+        if self.kind not in table:
             return np.full(len(table[self.columns.limit]), True)
         return table[self.kind] == as_choice(self.kind, self.group, table[self.kind])
 

@@ -164,7 +164,8 @@ class Sweep:
         # Draws are too noisy to bisect.
         self.flips = find_flips(self.model, self.variants, met, None if self.run else is_met)
         self.verdict = (
-            f"The requirement ({self.requirement}, at {100 * self.asked.level:g}%) "
+            f"The requirement ({self.requirement}, at {100 * self.asked.level:g}% posterior "
+            "probability) "
             + sentence(self.model, met, self.flips, self.variants)
             + f" {len(self.refusals)} more were refused." * bool(self.refusals)
         )

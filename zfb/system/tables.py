@@ -4,11 +4,12 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betainc, betaincinv
 
 from zfb.core.answers import Answers, Findings, MainColumns, Question
 from zfb.core.classical import clopper_pearson_lower
-from zfb.core.marginals import Counts, Posterior
+from zfb.core.confidence import Confidence
+from zfb.core.marginals import Counts, Posterior, at_most
 from zfb.data.groups import GroupData
 from zfb.errors import Notice
 from zfb.formats import cell, floor_digits, plural
@@ -20,6 +21,7 @@ from zfb.system.plots import BlockChart
 from zfb.system.priors import Share
 from zfb.system.structure import SYSTEM
 from zfb.tables import Table, from_rows
+from zfb.values import Array
 
 _FEWEST_FURTHER = 10  # units
 _ALL_TRIED_UP_TO, _SHORTLIST = 8, 3
@@ -59,15 +61,31 @@ class SystemAnswers(Answers[GroupData]):
             found.headline += f" {self._advice(self._further)}"
         found.charts["main"] = lambda: BlockChart(self.assembly.structure, table)
 
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        if subject != SYSTEM:
+            return Confidence(rows["classical_lower"], "from the part's own tests")
+        failed, tested = np.array(list(self.assembly.tests.values())).T
+        if not tested.any() and self.assembly.whole[1]:
+            return Confidence(rows["classical_lower"], "from the tests of the whole")
+        # Only then is the limit of Lindstrom and Madden exact.
+        is_single = sum(self.assembly.structure.places.values()) == 1
+        if self.assembly.structure.has_redundancy or (failed.any() and not is_single):
+            return Confidence(lack="zfb has an exact one only for a series in which no part failed")
+        if np.isnan(rows["classical_lower"]).any():
+            return Confidence(lack="neither the whole nor every part was tested")
+        return Confidence(rows["classical_lower"], "even if one part causes every failure")
+
+    def probability_above(self, posterior: Posterior, reliability: float, time: float) -> Array:
+        shares = np.concatenate([at_most(posterior[p], 1 - reliability) for p in ("p", "p_part")])
+        alone, a, b = _judged_alone(self.assembly)
+        return np.where(alone, betainc(a, b, 1 - reliability), shares)
+
     def _table(self, posterior: Posterior, assembly: Assembly) -> Table:
         failed, tested = np.array([assembly.whole, *assembly.tests.values()]).T
         whole, parts = posterior["p"], posterior["p_part"]
         p = np.r_[whole.mean, parts.mean]
         upper = np.r_[whole.quantile(self.level), parts.quantile(self.level)]
-        # A share of a prior serves the system. For the part itself it would be far too hopeful,
-        # so the part is judged as the system is: under a whole uniform prior.
-        is_shared = [isinstance(x, Share) and x != Share(1) for x in assembly.priors.values()]
-        alone, a, b = np.array([False, *is_shared]), failed + 1.0, tested - failed + 1.0
+        alone, a, b = _judged_alone(assembly)
         p, upper = np.where(alone, [a / (a + b), betaincinv(a, b, self.level)], [p, upper])
         classical = clopper_pearson_lower(failed, tested, self.level)
         return {
@@ -127,3 +145,14 @@ class SystemAnswers(Answers[GroupData]):
             f"More tests of {name} would raise it most: to {floor_digits(lower)} with "
             f"{plural(units, 'more clean unit')}."
         )
+
+
+def _judged_alone(assembly: Assembly) -> tuple[Array, Array, Array]:
+    """For the system and each part: whether its row is from a Beta(a, b) of its own, and a and b.
+
+    A share of a prior serves the system. For the part itself it would be far too hopeful, so the
+    part is judged as the system is: under a whole uniform prior.
+    """
+    failed, tested = np.array([assembly.whole, *assembly.tests.values()]).T
+    is_shared = [isinstance(x, Share) and x != Share(1) for x in assembly.priors.values()]
+    return np.array([False, *is_shared]), failed + 1.0, tested - failed + 1.0

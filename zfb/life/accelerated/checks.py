@@ -1,5 +1,6 @@
 """Warnings for an accelerated test: its slopes, its reach, and whether the levels fit the model."""
 
+import copy
 from collections.abc import Collection, Mapping
 
 import numpy as np
@@ -16,8 +17,9 @@ from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.values import Array
 
 TEST_LEVEL = 0.05
-MAX_LEVELS_TESTED = 40
+MAX_LEVELS_TESTED, MAX_LEVELS_CURVED = 40, 300
 FAILURES_FOR_A_SHAPE = 3
+FAILURES_FOR_A_SCALE = 3  # at each level, on average
 FAILURES_FOR_A_SLOPE = 10
 _LOST_FAILURES = 1.4  # a ratio from r failures runs large by about r / (r - this)
 _MAX_GAP = 1.92  # the edge of a 95 % likelihood interval
@@ -93,24 +95,19 @@ def unobserved_in_use(levels: Levels, slopes: Array, furthest: float, form: str)
     return notices
 
 
-def thin_slopes(levels: Levels, stresses: list[int]) -> list[Notice]:
-    """A slope is identified by the failures away from the value of its stress that has the most."""
-    warnings = []
+def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
+    """Footnotes. A slope is identified by the failures away from the stress that has the most."""
+    notes = []
     for i in stresses:
         values, index = np.unique(levels.values[:, i], return_inverse=True)
         failures, term = np.bincount(index, levels.failures), levels.terms[i]
         if (telling := failures.sum() - failures.max()) < FAILURES_FOR_A_SLOPE:
-            warnings.append(
-                Notice(
-                    "few-failures-for-slope",
-                    f"{term.parameter} rests on {plural(telling, 'failure')} away from "
-                    f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use "
-                    "held in as few as 84% of simulated tests. Give it a prior if you can, or "
-                    "ask for a higher level.",
-                    term.parameter,
-                )
+            notes.append(
+                f"{term.parameter} rests on {plural(telling, 'failure')} away from "
+                f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use held "
+                "in as few as 84% of simulated tests."
             )
-    return warnings
+    return notes
 
 
 def shapes_differ(life: LifeDistribution, levels: Levels) -> list[Notice]:
@@ -142,18 +139,19 @@ def shapes_differ(life: LifeDistribution, levels: Levels) -> list[Notice]:
 def law_misfits(
     life: LifeDistribution, levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
 ) -> list[Notice]:
-    """A scale for each level, against the law."""
-    free = sum(term.parameter not in fixed for term in levels.terms)
-    spare, failures = len(levels.parts) - 1 - free, levels.failures.sum()
-    if peak is None or spare < 1 or len(levels.parts) > MAX_LEVELS_TESTED:
+    """Test the law against a scale for each level or, where levels have few failures, a curve."""
+    if peak is None or len(levels.parts) > MAX_LEVELS_CURVED:
         return []
-    # Where none failed, or all were found failed, a free scale makes the likelihood 1.
-    parts = [part for part, ok in zip(levels.parts, levels.is_located, strict=True) if ok]
-    least, share = peak.spread, 1.0
+    is_sparse = levels.failures.sum() < FAILURES_FOR_A_SCALE * len(levels.parts)
+    is_curved = is_sparse or len(levels.parts) > MAX_LEVELS_TESTED
+    alternative = (_with_curves if is_curved else _with_own_scales)(life, levels, peak, fixed)
+    free = sum(term.parameter not in fixed for term in levels.terms)
+    if alternative is None or (spare := alternative[1] - 1 - free) < 1:
+        return []
+    share = 1.0
     if "shape" not in fixed:  # which is then estimated from the same few failures
-        least, share = peak.spread / 8, max(1 - (len(parts) + free + 2) / (2 * failures), 0)
-    apart = _profiles(life, parts, least, peak.spread * (1 if "shape" in fixed else 1.2))
-    chance = chdtrc(spare, 2 * share * max(apart.sum(axis=1).max() - peak.log_likelihood, 0))
+        share = max(1 - (alternative[1] + free + 2) / (2 * levels.failures.sum()), 0)
+    chance = chdtrc(spare, 2 * share * max(alternative[0] - peak.log_likelihood, 0))
     if chance >= TEST_LEVEL:
         return []
     held = [f"{t.parameter} {fixed[t.parameter]:g}" for t in levels.terms if t.parameter in fixed]
@@ -168,20 +166,62 @@ def law_misfits(
     ]
 
 
+def _with_own_scales(
+    life: LifeDistribution, levels: Levels, peak: Peak, fixed: Mapping[str, float]
+) -> tuple[float, int]:
+    """The highest log likelihood, and the number of parameters besides the shape."""
+    # Where none failed, or all were found failed, a free scale makes the likelihood 1.
+    parts = [part for part, ok in zip(levels.parts, levels.is_located, strict=True) if ok]
+    least, most = (1, 1) if "shape" in fixed else (1 / 8, 1.2)
+    apart = _profiles(life, parts, least * peak.spread, most * peak.spread)
+    return apart.sum(axis=1).max(), len(levels.parts)
+
+
+def _with_curves(
+    life: LifeDistribution, levels: Levels, peak: Peak, fixed: Mapping[str, float]
+) -> tuple[float, int] | None:
+    """The same with a free slope and a square for each stress, as far as the data identify them."""
+    curved, known = copy.copy(levels), [t.parameter in fixed for t in levels.terms]
+    squares = (levels.distances - levels.distances.mean(axis=0)) ** 2
+    curved.distances, curved.terms = np.c_[levels.distances, squares], [*levels.terms] * 2
+    free = [i for i, is_known in enumerate(known) if not is_known]
+    for i in range(len(curved.terms)):
+        if i not in free and curved.identifies([*free, i]):
+            free.append(i)
+    held = {i: x for i, x in enumerate([*peak.slopes, *0 * peak.slopes]) if i not in free}
+    found = stress_maximum(life, curved, peak.spread if "shape" in fixed else None, held)
+    return found and (found.log_likelihood, 1 + len(free))
+
+
 def slopes_pulled(
-    life: LifeDistribution, levels: Levels, peak: Peak | None, spread: float | None, medians: Array
+    life: LifeDistribution,
+    levels: Levels,
+    peak: Peak | None,
+    spread: float | None,
+    medians: Array,
+    intervals: Mapping[int, Array],
 ) -> list[Notice]:
-    """Warn if the posterior's middle slopes are ones that the data speak against."""
-    held = stress_maximum(life, levels, spread, dict(enumerate(medians))) if peak else None
-    if not peak or not held or peak.log_likelihood - held.log_likelihood < _MAX_GAP:
+    """Warn if the data speak against the posterior's middle slopes, or a default overrules them.
+
+    `intervals` are the posterior ones of the slopes with a default prior. Where two stresses
+    change together, the likelihood is too flat to object to any slope, and only these show it.
+    """
+    if peak is None:
         return []
+    if all(low <= peak.slopes[i] <= high for i, (low, high) in intervals.items()):
+        held = stress_maximum(life, levels, spread, dict(enumerate(medians)))
+        if not held or peak.log_likelihood - held.log_likelihood < _MAX_GAP:
+            return []
     moved = zip(levels.terms, peak.slopes, medians, strict=True)
     said = (f"{term.parameter} {a:.3g} against {b:.3g}" for term, a, b in moved if a != b)
+    advice = "Check that the priors say what you know."
+    if intervals:
+        advice = "The data say too little to overrule the default, so give each slope a prior."
     return [
         Notice(
             "prior-pulls",
             "The prior pulls the answer away from the data: maximum likelihood and the posterior "
-            f"median have {', and '.join(said)}. Check that the priors say what you know.",
+            f"median have {', and '.join(said)}. {advice}",
             "slopes",
         )
     ]

@@ -1,13 +1,15 @@
 """What an accelerated test says of life in use."""
 
-import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 
 from zfb.core.answers import Findings, Question
 from zfb.core.classical import distribution_free_lower
+from zfb.core.confidence import Confidence
 from zfb.core.marginals import Posterior
 from zfb.data.life import LifeData
 from zfb.errors import Notice
@@ -19,15 +21,19 @@ from zfb.life.accelerated.exact import Peak, stress_maximum
 from zfb.life.accelerated.model import at_default
 from zfb.life.accelerated.plots import Sample
 from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_hazard
+from zfb.life.confidence import ConfidenceLimit, central_range, in_words
 from zfb.life.posterior import Lives, lives_of, values_of
 from zfb.life.spec import LifePriors, Questions
-from zfb.life.tables import OneLifeAnswers
+from zfb.life.tables import FIT_HOURS, OneLifeAnswers, ignores_uncertainty
 from zfb.priors.prior import Prior
 from zfb.tables import Table
 from zfb.values import Array
 
-FIT_HOURS = 1e9
-_HOURS = re.compile(r"h|hrs?|hours?", re.IGNORECASE)
+_BY_WALD = (
+    "The classical limit is Wald's approximation from maximum likelihood. With few failures it "
+    "may be too high."
+)
+_SLOPES_TRIED = 5  # over the range of each slope's prior
 
 
 class AcceleratedAnswers(OneLifeAnswers):
@@ -51,7 +57,6 @@ class AcceleratedAnswers(OneLifeAnswers):
         self.has_free_slope = not self.priors.keys().isdisjoint(self.slopes)
         self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")  # type: ignore[misc]
         self.spread = self.life.spread(self.fixed["shape"]) if "shape" in self.fixed else None
-        self.is_in_hours = bool(_HOURS.fullmatch(self.data.time_unit))
 
     def columns_used(self) -> list[str]:
         return [term.title for term in self.levels.terms]
@@ -67,7 +72,6 @@ class AcceleratedAnswers(OneLifeAnswers):
             *stress_checks.one_sided_in_use(levels),
             *stress_checks.on_slopes(levels, slopes, self.fixed),
             *stress_checks.unobserved_in_use(levels, slopes, furthest, self.life.name),
-            *stress_checks.thin_slopes(levels, self.vague_slopes),
             *self._misfits,
         ]
 
@@ -85,10 +89,26 @@ class AcceleratedAnswers(OneLifeAnswers):
         found.tables |= self._further_tables(posterior)
         found.tables["acceleration"] = self._acceleration(posterior)
         found.maximum_likelihood = self._maximum_likelihood()
-        found.headline = self._headline(found.tables, known)
+        self._add_headline(found, limits, known)
+        found.note("estimates", *stress_checks.thin_slopes(self.levels, self.vague_slopes))
         lives = lives_of(self.life, posterior, self.fixed, self.asked.times[0])
         found.warnings += self._about_priors(posterior, lives)
         self._add_charts(found, lives)
+
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        """The limit of the test as it would have run in use, at the worst of the slopes."""
+        if self.has_free_slope and self.levels.failures.any():
+            return Confidence(lack="zfb has no method for a slope that failures help to estimate")
+        ranges = {name: central_range((self.fixed | self.priors)[name]) for name in self.slopes}
+        tried = (np.unique(np.linspace(*ends, _SLOPES_TRIED)) for ends in ranges.values())
+        limits = [
+            ConfidenceLimit(self.life, self.shape, self.levels.in_use(np.array(slopes)), self.level)
+            for slopes in product(*tried)
+        ]
+        scope = limits[0].scope + "".join(f", and {in_words(*item)}" for item in ranges.items())
+        if len(limits) == 1:
+            return replace(limits[0].at(rows["time"]), scope=scope)
+        return Confidence(np.min([limit.lower(rows["time"]) for limit in limits], axis=0), scope)
 
     @cached_property
     def _peak(self) -> Peak | None:
@@ -111,22 +131,19 @@ class AcceleratedAnswers(OneLifeAnswers):
     def _slopes(self, posterior: Posterior) -> Array:
         return np.array([self._middle(posterior, name) for name in self.slopes])
 
-    def _classical(self, posterior: Posterior) -> tuple[Table, str]:
-        """Limits that use no prior, and what they rest on."""
+    def _classical(self, posterior: Posterior) -> tuple[Table, dict[str, float]]:
+        """Limits that use no prior, and the values that they take as known."""
         time, level = self.asked.times, self.level
         if self.has_free_slope and self._peak:
-            return {"classical_lower": self._peak.lower(self.life, time, level)}, "by Wald's method"
+            return {"classical_lower": self._peak.lower(self.life, time, level)}, {}
         known = dict(zip(self.slopes, self._slopes(posterior), strict=True))
         data = self.levels.in_use(np.array(list(known.values())))
         if not has_weibayes(self.life, data):
-            limits = {"classical_lower": distribution_free_lower(data, time, level)}
-        else:
-            is_blind = self.has_vague_shape and not data.failures.any()
-            known["shape"] = shape = 1.0 if is_blind else self._middle(posterior, "shape")
-            gathered = weibayes_hazard(data, shape, time, level)
-            limits = {"classical_lower": np.exp(-gathered), "hazard": shape * gathered / time}
-        said = " and ".join(f"{name} {value:.3g}" for name, value in known.items())
-        return limits, f"with {said} taken as known"
+            return {"classical_lower": distribution_free_lower(data, time, level)}, known
+        is_blind = self.has_vague_shape and not data.failures.any()
+        known["shape"] = shape = 1.0 if is_blind else self._middle(posterior, "shape")
+        gathered = weibayes_hazard(data, shape, time, level)
+        return {"classical_lower": np.exp(-gathered), "hazard": shape * gathered / time}, known
 
     def _acceleration(self, posterior: Posterior) -> Table:
         levels, labels = self.levels, np.array(self.levels.labels, dtype=object)
@@ -145,19 +162,24 @@ class AcceleratedAnswers(OneLifeAnswers):
         found |= scale_measures(self.life, peak.location, peak.spread)
         return found | {"log_likelihood": peak.log_likelihood}
 
-    def _headline(self, tables: dict[str, Table], known: str) -> str:
-        row = -1 if self.at else 0
-        estimates, rates = tables["estimates"], tables.get("failure_rate", {})
+    def _add_headline(self, found: Findings, limits: Table, known: dict[str, float]) -> None:
+        """The classical limit is quoted only if the user gave all that it takes as known."""
+        row, estimated = -1 if self.at else 0, {k: v for k, v in known.items() if k in self.priors}
+        estimates, rates = found.tables["estimates"], found.tables.get("failure_rate", {})
         claim = self._at_least(estimates["time"][row], estimates["lower"][row])
-        beside = floor_digits(estimates["classical_lower"][row])
-        headline = (
-            f"In use ({self.levels.use}), reliability {claim} (classical limit {known}: {beside})."
-        )
+        if is_quoted := bool(known) and not estimated:
+            said = " and ".join(f"{name} {value:.3g}" for name, value in known.items())
+            beside = floor_digits(estimates["classical_lower"][row])
+            claim += f" (classical limit with {said} taken as known: {beside})"
+        else:
+            found.note("estimates", ignores_uncertainty(estimated) if known else _BY_WALD)
+        found.headline = f"In use ({self.levels.use}), reliability {claim}."
         fits = {k: cell(float(v[row]), GRID_DIGITS, safe_side(k)) for k, v in rates.items()}
         if fits:
-            beside = f" (classical: {x})" if (x := fits.get("classical_fit_upper")) else ""
-            headline += f" The failure rate then is at most {fits['fit_upper']} FIT{beside}."
-        return headline
+            classical = fits.get("classical_fit_upper") if is_quoted else None
+            beside = f" (classical: {classical})" if classical else ""
+            found.headline += f" The failure rate then is at most {fits['fit_upper']} FIT{beside}."
+        self._add_mtbf(found, limits["hazard"][0] if is_quoted and "hazard" in limits else None)
 
     def _about_priors(self, posterior: Posterior, lives: Lives) -> list[Notice]:
         life, slopes = self.life, self._slopes(posterior)
@@ -173,8 +195,12 @@ class AcceleratedAnswers(OneLifeAnswers):
             warnings += checks.pulling(tested, data, own)
         warnings += checks.conflict_with_hazard(data, checks.middle(tested, data))
         if self.has_free_slope:
+            intervals = {
+                i: np.concatenate([posterior[self.slopes[i]].quantile(q) for q in (0.05, 0.95)])
+                for i in self.vague_slopes
+            }
             warnings += stress_checks.slopes_pulled(
-                life, self.levels, self._peak, self.spread, slopes
+                life, self.levels, self._peak, self.spread, slopes, intervals
             )
         judged = self.asked.times if self.at else self.asked.times[:1]
         priors = {name: prior for name, prior in self.priors.items() if name in posterior}

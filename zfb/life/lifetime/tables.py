@@ -1,13 +1,14 @@
 """The answers about one life distribution, with the forecast of the survivors' failures."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.special import ndtr
 
 from zfb.core.answers import Findings, Question
 from zfb.core.classical import distribution_free_lower
+from zfb.core.confidence import Confidence
 from zfb.core.marginals import Marginals, Posterior, around_the_median
 from zfb.core.plots import ReliabilityChart, reliability_band
 from zfb.data.ages import condensed, joined, last_seen
@@ -17,15 +18,22 @@ from zfb.formats import floor_digits
 from zfb.integrate.life_distributions import Weibull, hazard_exp, log_gain_after, standard_quantile
 from zfb.integrate.quadrature import smallest_count
 from zfb.life import checks, exact
-from zfb.life.classical import any_shape_lower, has_weibayes, maximum_likelihood, weibayes_lower
+from zfb.life.classical import (
+    any_shape_lower,
+    has_weibayes,
+    maximum_likelihood,
+    weibayes_hazard,
+    weibayes_lower,
+)
+from zfb.life.confidence import ConfidenceLimit, central_range
 from zfb.life.plots import ProbabilityPaper, estimate_points, repeats_band
 from zfb.life.posterior import Lives, hazard_through, lives_of, quantile
 from zfb.life.spec import LifePriors, Questions
-from zfb.life.tables import OneLifeAnswers
+from zfb.life.tables import OneLifeAnswers, ignores_uncertainty
 from zfb.tables import Table, from_rows
 from zfb.values import Array
 
-FEW_FAILURES = 10  # fewer leave the shape too loose to take as known
+FEW_FAILURES = 10  # with more, the worst of all shapes is too cautious to quote
 _WINDOW = 64  # counts around the mean that are worked out
 _MAX_VARIANCE = 25  # of a count that fits in the window
 
@@ -71,7 +79,9 @@ class LifetimeAnswers(OneLifeAnswers):
         if self.asked.horizon:
             found.tables["forecast"] = forecast(lives, data, self.asked.horizon, level)
         if isinstance(self.life, Weibull):
-            found.quantities["classical_shape"] = self._classical_shape(posterior)
+            found.quantities["classical_shape"] = shape = self._classical_shape(posterior)
+            if self.has_weibayes and not self.fixed:
+                found.note("estimates", ignores_uncertainty({"shape": shape}))
         peak_of = partial(maximum_likelihood, self.life, shape=self.fixed.get("shape"))
         found.maximum_likelihood = peak_of(data)
         peak = peak_of(self.seen) if self.earlier else found.maximum_likelihood
@@ -79,26 +89,42 @@ class LifetimeAnswers(OneLifeAnswers):
         found.warnings += checks.against_earlier(lives, data, self.earlier)
         judged = np.array(self.at or data.time[-1:])
         found.warnings += checks.prior_sensitivity(lives, posterior, self.priors, judged, level)
-        if self.has_vague_shape:
+        if self.has_vague_shape and not self.question.confidence_limits:
             found.warnings += checks.falling_short(self.seen, judged, level)
         found.headline = self._headline(found, judged.max())
+        time = self.asked.times[:1]
+        classical = weibayes_hazard(data, 1.0, time, level) / time if self.has_weibayes else None
+        self._add_mtbf(found, None if classical is None else float(classical[0]))
         found.charts["main"] = partial(self._reliability_chart, posterior["p"], estimates)
         found.charts["probability"] = partial(self._probability_chart, posterior["p"], lives)
 
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        return self._confidence_limits
+
+    @cached_property
+    def _confidence_limits(self) -> Confidence:
+        return ConfidenceLimit(self.life, self.shape, self.data, self.level).at(self.asked.times)
+
     def _headline(self, found: Findings, time: float) -> str:
-        estimates = found.tables["estimates"]
+        """A limit that takes an estimated shape as known is never quoted here."""
+        estimates, (low, high) = found.tables["estimates"], self._shape_range
         shown = np.searchsorted(estimates["time"], time)
-        column, kind = "classical_lower", "that assumes no life distribution"
-        if self.has_weibayes:
-            shape = found.quantities["classical_shape"]
-            kind = f"if the shape is known to be {shape:.3g}"
-            if not self.fixed and self._failures < FEW_FAILURES:
-                low, high = self._shape_range()
-                if low <= shape <= high:  # else the data have ruled that range out
-                    column, kind = "any_shape_lower", f"for any shape from {low:.3g} to {high:.3g}"
-        claim = self._at_least(time, estimates["lower"][shown])
-        beside = floor_digits(estimates[column][shown])
-        return f"Reliability {claim} (classical limit {kind}: {beside})."
+        claim = f"Reliability {self._at_least(time, estimates['lower'][shown])}"
+        if self.question.confidence_limits:
+            confidence = self._confidence_limits
+            kind, limits = f"confidence limit {confidence.scope}", np.asarray(confidence.values)
+        elif not self.has_weibayes:
+            kind = "classical limit that assumes no life distribution"
+            limits = estimates["classical_lower"]
+        elif self.fixed:
+            kind = f"classical limit if the shape is known to be {self.fixed['shape']:.3g}"
+            limits = estimates["classical_lower"]
+        elif self._failures < FEW_FAILURES and low <= found.quantities["classical_shape"] <= high:
+            kind = f"classical limit for any shape from {low:.3g} to {high:.3g}"
+            limits = estimates["any_shape_lower"]
+        else:
+            return f"{claim}."
+        return f"{claim} ({kind}: {floor_digits(limits[shown])})."
 
     @property
     def _failures(self) -> int:
@@ -111,9 +137,9 @@ class LifetimeAnswers(OneLifeAnswers):
         ages = last_seen(data)
         return np.array([data.count @ ((data.entry < t) & (ages >= t)) for t in time])
 
+    @property
     def _shape_range(self) -> tuple[float, float]:
-        low, high = self.priors["shape"].quantile(np.array([0.025, 0.975]))
-        return float(low), float(high)
+        return central_range(self.shape)
 
     def _classical_shape(self, posterior: Posterior) -> float:
         if self._failures or self.fixed:
@@ -129,7 +155,7 @@ class LifetimeAnswers(OneLifeAnswers):
     def _any_shape_lower(self, classical_lower: Array) -> Array:
         if self.fixed or not self.has_weibayes:
             return classical_lower
-        return any_shape_lower(self.data, self._shape_range(), self.asked.times, self.level)
+        return any_shape_lower(self.data, self._shape_range, self.asked.times, self.level)
 
     def _forecast_age(self) -> float:
         """The age that the oldest survivor reaches at the horizon."""

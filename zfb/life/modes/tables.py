@@ -8,14 +8,17 @@ import numpy as np
 
 from zfb.core.answers import Findings, MainColumns, Question
 from zfb.core.classical import distribution_free_lower
+from zfb.core.confidence import ANY_LIFE, Confidence
 from zfb.core.marginals import Draws, Posterior
 from zfb.data.life import LifeData
 from zfb.errors import Notice, attributed
 from zfb.integrate.axes import part_weights
+from zfb.integrate.life_distributions import Weibull
 from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks
 from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_lower
+from zfb.life.confidence import ConfidenceLimit
 from zfb.life.modes.checks import sparse_modes, unseen_modes
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.modes.exact import Competing, maximum_of_modes
@@ -92,6 +95,12 @@ class ModeAnswers(LifeAnswers):
         table, life, share = found.tables["estimates"], posterior["life"], posterior["share"]
         table["upper"] = 1 - posterior["p"].quantile(1 - level)
         table["classical_lower"] = self._classical_lower(posterior)
+        if any(isinstance(x.life, Weibull) and isinstance(x.shape, Prior) for x in self.modes):
+            found.note(
+                "estimates",
+                "The classical limit of a mode takes its estimated shape as known. It ignores the "
+                "uncertainty in the shape, so it may be too high.",
+            )
         found.tables["shares"] = {
             "mode": rows.names,
             "time": np.full(len(rows.names), self.judged),
@@ -111,6 +120,19 @@ class ModeAnswers(LifeAnswers):
         sample = ModeSample(modes, weights, rows, level)
         found.charts["main"] = partial(sample.reliability, times, table)
         found.charts["probability"] = partial(sample.probability, self.data)
+
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        time, data = rows["time"], self.data
+        if subject == ALL and len(self.modes) > 1:
+            stops = data.start[~data.failed & (data.count > 0)]
+            if not len(stops) or stops.min() < time.max() or data.entry.any():
+                return Confidence(lack="some units were not observed from new until the last time")
+            return Confidence(distribution_free_lower(data, time, self.level), ANY_LIFE)
+        if len(self.modes) > 1 and (data.failed & (data.start < data.end)).any():
+            return Confidence(lack="inspections do not show how long a unit survived other modes")
+        m = 0 if subject == ALL else self.rows.names.tolist().index(subject)
+        mode = self.modes[m]
+        return ConfidenceLimit(mode.life, mode.shape, self.rows.alone(m), self.level).at(time)
 
     def _sample(self, posterior: Posterior) -> tuple[Competing, Array]:
         scale = cast(QuasiMonteCarlo | Draws, posterior["scale"])

@@ -7,16 +7,21 @@ from scipy.special import chdtrc
 
 from zfb.core.marginals import Marginals, Posterior
 from zfb.counts import checks as count_checks
+from zfb.counts.exact import RATE, GroupCounts, Pool
+from zfb.data.ages import last_seen
 from zfb.data.groups import GroupData
 from zfb.errors import Notice
+from zfb.integrate.axes import Hyperprior
 from zfb.integrate.life_distributions import WEIBULL
 from zfb.life.likelihood import maximum
 from zfb.life.pooled.data import GroupedLives
+from zfb.priors.prior import Between, Prior
 from zfb.values import Array
 
 _LEAST_FAILURES = 4  # for a group to have a say on its shape
 _MOST_TESTED = 50
 _SHAPE_LEVEL = 0.01
+_VAGUE = 1000
 
 
 def shapes(lives: GroupedLives, shape: float) -> list[Notice]:
@@ -77,3 +82,16 @@ def rates(
         *count_checks.conflicts(data, groups, new),
         *count_checks.two_kinds(data, new.quantile(level)[0], level, quantity),
     ]
+
+
+def outlying(lives: GroupedLives, shape: float, a: Prior | float) -> dict[int, float]:
+    """As `pooled-rate` would find them, from each group's exposure under this shape."""
+    log_age = np.log(last_seen(lives).max())
+    counts, exposure = lives.as_counts(shape, log_age)
+    exposure = exposure * (lives.failures + 1e-9) / (counts + 1e-9)
+    exposure = (exposure * lives.failures.sum() / exposure.sum()).clip(1e-100, 1e100)
+    # The mean rate is now near 1, so this prior of b is vague, whatever a is.
+    middle = a if isinstance(a, float) else float(a.quantile(0.5))
+    b = Between(middle / _VAGUE, middle * _VAGUE)
+    both = np.array([lives.failures, exposure])
+    return Pool(RATE, Hyperprior((a, b)), GroupCounts(both, 0 * both)).outlying()

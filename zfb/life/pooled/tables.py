@@ -1,23 +1,28 @@
 """The answers of lives in groups: each group's reliability and B-lives, and a new group's."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from zfb.core.answers import Findings, MainColumns, Question
 from zfb.core.classical import poisson_upper
+from zfb.core.confidence import NEW_GROUP_UNTESTED, Confidence
 from zfb.core.marginals import Posterior
+from zfb.counts.checks import group_differs
 from zfb.counts.plots import ShrinkageChart
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
 from zfb.errors import Notice
-from zfb.formats import floor_digits, with_unit
+from zfb.formats import floor_digits, plural, with_unit
+from zfb.integrate.life_distributions import WEIBULL
 from zfb.life import checks
+from zfb.life.confidence import ConfidenceLimit
 from zfb.life.pooled import checks as group_checks
 from zfb.life.pooled.data import GroupedLives
 from zfb.life.spec import Questions
-from zfb.life.tables import LifeAnswers, crossed, reliability_columns
+from zfb.life.tables import LifeAnswers, crossed, ignores_uncertainty, reliability_columns
 from zfb.priors.prior import Prior
 from zfb.tables import Table, stacked
 from zfb.values import Array
@@ -41,6 +46,8 @@ class PooledLifetimeAnswers(LifeAnswers):
     ) -> None:
         super().__init__(question, asked, observed, priors)
         self.lives = lives  # the observed rows, and those of earlier fits
+        self.observed_groups, self.given = observed, priors
+        self.index_of = {name: i for i, name in enumerate(lives.names)}
         self.names, self.judged = (
             np.append(lives.names, NEW_GROUP),
             asked.judged_time(lives, self.at),
@@ -85,6 +92,8 @@ class PooledLifetimeAnswers(LifeAnswers):
             "new_group_b_lives": self._b_lives(posterior["life_new"], "group", self.names[-1:]),
         }
         found.quantities["classical_shape"] = shape
+        if "shape" in self.priors:
+            found.note("estimates", ignores_uncertainty({"shape": shape}))
         if "group_shape" in posterior:
             ends = {"median": 0.5, "lower": (1 - level) / 2, "upper": (1 + level) / 2}
             columns = {name: posterior["group_shape"].quantile(q) for name, q in ends.items()}
@@ -95,8 +104,38 @@ class PooledLifetimeAnswers(LifeAnswers):
                 self.lives, posterior, self.asked.times, shape, level
             )
         judged = {column: values[table["time"] == self.judged] for column, values in table.items()}
-        found.headline = self._headline(judged["lower"])
+        own = self._add_outlying(found, shape, judged["lower"])
+        found.headline = self._headline(judged["lower"], own)
         found.charts["main"] = partial(self._chart, judged, shape)
+
+    def confidence(self, subject: str, rows: Table) -> Confidence:
+        if subject == NEW_GROUP:
+            return NEW_GROUP_UNTESTED
+        own = self.observed_groups.only(self.observed_groups.group == self.index_of[subject])
+        if not own.count.any():
+            return Confidence(lack="these data have no units of that group")
+        found = ConfidenceLimit(WEIBULL, self.given["shape"], own, self.level).at(rows["time"])
+        scope = f"from the group's own lives, {found.scope}"
+        return replace(found, scope=scope, is_unpooled=len(self.lives.names) > 1)
+
+    def _add_outlying(self, found: Findings, shape: float, pooled: Array) -> dict[int, float]:
+        """Warn of the groups that stand out, and return their own limits."""
+        lives, limits = self.lives, {}
+        chances = (
+            group_checks.outlying(lives, shape, self.given["a"]) if lives.failures.any() else {}
+        )
+        for i, chance in chances.items():
+            own = self.confidence(lives.names[i], {"time": np.array([self.judged])})
+            if not own.lack:
+                limits[i] = float(np.max(own.values))
+                seen = (
+                    f"{plural(lives.failures[i], 'failure')} in {plural(lives.total()[i], 'unit')}"
+                )
+                when = f" at {with_unit(self.judged, self.data.time_unit)}"
+                said = floor_digits(limits[i]), floor_digits(pooled[i]) + when
+                found.warnings.append(group_differs(lives.names[i], seen, chance, *said))
+        found.outlying = {lives.names[i] for i in limits}
+        return limits
 
     def _classical_lower(self, shape: float) -> Array:
         """Weibayes for each group alone. An interval counts up to its start, which errs low."""
@@ -104,11 +143,13 @@ class PooledLifetimeAnswers(LifeAnswers):
         hazard = poisson_upper(self.lives.failures, self.level)[:, None] / (exposure + 1e-290)
         return np.r_[np.exp(-hazard).ravel(), np.zeros(len(self.asked.times))]
 
-    def _headline(self, lower: Array) -> str:
+    def _headline(self, pooled: Array, own: dict[int, float]) -> str:
+        lower = [own.get(i, limit) for i, limit in enumerate(pooled)]
         worst = int(np.argmin(lower[:-1]))
+        whose = self.names[worst] + ", from its own data" * (worst in own)
         return (
             f"Reliability {self._at_least(self.judged, lower[-1], ' for a new group')}. The lowest "
-            f"limit of a tested group is {floor_digits(lower[worst])} ({self.names[worst]})."
+            f"limit of a tested group is {floor_digits(lower[worst])} ({whose})."
         )
 
     def _chart(self, rows: Table, shape: float) -> ShrinkageChart:

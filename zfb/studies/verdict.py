@@ -1,0 +1,166 @@
+"""Whether a test shows that a requirement is met, and by which limit."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from zfb.core.confidence import Confidence
+from zfb.core.model import BoundModel, Model, bind
+from zfb.core.result import Result, findings
+from zfb.data.forms import Data
+from zfb.data.groups import NEW_GROUP, GroupData
+from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
+from zfb.studies.requirement import Focus, Requirement, with_time_of
+from zfb.tables import Json, json_value
+from zfb.values import Times
+
+_ROUNDING = 1e-9  # of the hazard: data that meet a plan exactly must pass
+
+
+class Judge:
+    """Binds a model to the question that a requirement asks, and gives the verdict on its result.
+
+    With `all_limits`, every group or mode gets its confidence limits, however long that takes.
+    """
+
+    def __init__(
+        self,
+        requirement: Requirement,
+        model: Model,
+        data: Data,
+        level: float,
+        at: Times,
+        all_limits: bool = False,
+    ) -> None:
+        self.has_life_prior = model._has_life_prior()
+        at = with_time_of(requirement, model, at)
+        answers = bind(model, data, level, at).answers
+        main = answers.main
+        is_open = main.subject and main.whole == NEW_GROUP and not requirement.group
+        groups = data.group if isinstance(data, GroupData) else ()
+        if is_open and len(groups) == 1 and not self.has_life_prior:
+            requirement = replace(requirement, group=groups[0])  # one row is the product's own test
+        self.requirement, self.focus = requirement, Focus(model, answers, requirement)
+        is_slow = main.within and not all_limits
+        self.bound: BoundModel = bind(model, data, level, at, self.focus.group if is_slow else True)
+
+    def verdict(self, result: Result) -> "Verdict":
+        return Verdict(self, result)
+
+
+class Verdict:
+    """Both limits are held as reliabilities, also for a model of rates."""
+
+    def __init__(self, judge: Judge, result: Result) -> None:
+        found, answers = findings(result), judge.bound.answers
+        self.requirement, self.focus, self.level = judge.requirement, judge.focus, result.level
+        required, focus, time = self.requirement.reliability, self.focus, self.requirement.time
+        self._conditions, self._side = answers.conditions, found.main.limit
+
+        tables = [found.tables[name] for name in ("estimates", "new_group") if name in found.tables]
+        columns = *found.main.labels, self._side, f"confidence_{self._side}"
+        table = {name: np.concatenate([x[name] for x in tables]) for name in columns}
+        row = int(np.flatnonzero(focus.rows(table))[0])
+        self._limits = {
+            "posterior": float(table[self._side][row]),
+            "confidence": float(table[f"confidence_{self._side}"][row]),
+        }
+        self.probability = answers.probability_above(found.posterior, required, time or 0)[row]
+        self._confidence = found.confidence[focus.group if focus.kind else ""]
+        is_outlying = bool(focus.kind) and focus.group in found.outlying
+        self.basis, self._why = _basis(self._confidence, is_outlying, judge.has_life_prior)
+        self.limit = self._reliability(self.basis)
+        self.met = self.limit >= required ** (1 + _ROUNDING)
+        self.shapes = None
+        search = self._confidence.shapes_that_pass
+        if search and time and self.basis == "confidence" and not self.met:
+            self.shapes = search(time, required)
+
+    def to_dict(self) -> Json:
+        requirement = self.requirement
+        return {
+            "reliability": requirement.reliability,
+            "time": requirement.time,
+            "group": self.focus.group if self.focus.kind else None,
+            "level": self.level,
+            "limit": self.limit,
+            "basis": self.basis,
+            "met": self.met,
+            "probability": json_value(self.probability),
+            "confidence_limit": json_value(self._reliability("confidence")),
+            "posterior_limit": self._reliability("posterior"),
+            "passing_shapes": self.shapes and list(self.shapes),
+            "verdict": str(self),
+        }
+
+    @property
+    def outcome(self) -> str:
+        subject = f" for {self.focus.subject}" * bool(self.focus.subject)
+        return (
+            f"{'PASS' if self.met else 'FAIL'}: a {self.requirement} is "
+            f"{'' if self.met else 'not '}shown{subject}{f' {self._conditions}'.rstrip()}."
+        )
+
+    @property
+    def reasons(self) -> str:
+        confidence, level = self._confidence, f"{100 * self.level:g}%"
+        limits = {basis: self._said(basis) for basis in self._limits}
+        if self.basis == "confidence":
+            sentences = [
+                f"The verdict uses the {level} confidence limit{self._why}. It is "
+                f"{limits['confidence']}, and holds {confidence.scope}.",
+                f"The posterior limit is {limits['posterior']}.",
+            ]
+        else:
+            sentences = [
+                f"The verdict uses the {level} posterior limit{self._why}. It is "
+                f"{limits['posterior']}.",
+                f"There is no confidence limit, because {confidence.lack}."
+                if confidence.lack
+                else f"The confidence limit is {limits['confidence']}, {confidence.scope}.",
+            ]
+        if self.probability == self.probability:
+            chance = f"{np.floor(1000 * self.probability + 1e-9) / 1000:g}"
+            chance = {"0": "under 0.001", "1": "over 0.999"}.get(chance, chance)
+            sentences.append(f"The posterior probability that the requirement is met is {chance}.")
+        if self.shapes:
+            low, high = self.shapes
+            setting = f"{low:g}" if low == high else f"Between({low:g}, {high:g})"
+            sentences.append(
+                f"It fails only because the shape is unknown: it would pass with shape={setting}. "
+                "Set that only if you know it from outside this test."
+            )
+        return " ".join(sentences)
+
+    def __str__(self) -> str:
+        return f"{self.outcome} {self.reasons}"
+
+    def _reliability(self, basis: str) -> float:
+        limit = self._limits[basis]
+        return limit if self._side == "lower" else math.exp(-limit * (self.requirement.time or 0))
+
+    def _said(self, basis: str) -> str:
+        if math.isnan(limit := self._limits[basis]):
+            return ""
+        required = self.requirement.reliability
+        reliability = self._reliability(basis)
+        if required ** (1 + _ROUNDING) <= reliability < required:
+            reliability = required
+        said = floor_digits(reliability, beside=required)
+        if self._side == "upper":
+            said += f" (a rate of at most {cell(limit, GRID_DIGITS, safe_side('upper'))})"
+        return said
+
+
+def _basis(confidence: Confidence, is_outlying: bool, has_life_prior: bool) -> tuple[str, str]:
+    """Which limit decides, and the clause that says why."""
+    if is_outlying and not confidence.lack:
+        return "confidence", ", because this group stands out from the others"
+    if has_life_prior:
+        return "posterior", ", because you gave a prior"
+    if confidence.lack:
+        return "posterior", ""
+    if confidence.is_unpooled:
+        return "posterior", ", which pools the groups"
+    return "confidence", ""
