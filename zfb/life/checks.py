@@ -19,7 +19,8 @@ from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array
 
 MAX_SWING = 2.0  # of the failure probability at the limit
-MAX_SHAPE_RATIO, FAILURES_FOR_A_SHAPE = 1.5, 3
+MAX_SWING_SHARE = 0.75  # of the way from its median to the limit, on a log scale
+MAX_SHAPE_RATIO, MAX_SHAPE_ERRORS, FAILURES_FOR_A_SHAPE = 1.5, 1.3, 3
 MAX_LIKELIHOOD_GAP = 2.3  # the edge of a 90 % likelihood region in two parameters
 MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
 FAILURES_FOR_COVERAGE, OLD, FEW_REACHED = 20, 3, 0.05  # where the study found the defaults short
@@ -98,7 +99,9 @@ def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list
     here = LogLikelihood(life, data, in_full=True)(np.array([[location]]), np.array([[spread]]))
     shape, b10 = life.spread(spread), location + spread * standard_quantile(life, 0.1)
     ratio = max(shape / peak["shape"], peak["shape"] / shape)
-    is_bent = ratio > MAX_SHAPE_RATIO and failures.sum() >= FAILURES_FOR_A_SHAPE
+    # Maximum likelihood's own error in the log shape is about 1 / sqrt(failures).
+    allowed = max(MAX_SHAPE_RATIO, np.exp(MAX_SHAPE_ERRORS / np.sqrt(failures.sum())))
+    is_bent = ratio > allowed and failures.sum() >= FAILURES_FOR_A_SHAPE
     if not is_bent and peak["log_likelihood"] - here.item() < MAX_LIKELIHOOD_GAP:
         return []
     return [
@@ -182,6 +185,7 @@ def hazard_sensitivity(
 ) -> list[Notice]:
     """Warn if moving one prior by its own standard deviation moves a limit far.
 
+    Far means twofold, and also not small beside the uncertainty that the limit allows for.
     In normal scores, that move multiplies the posterior by exp(z) or exp(-z).
     """
     swings = []
@@ -190,9 +194,11 @@ def hazard_sensitivity(
         for time, hazard in zip(times, hazards.T, strict=True):
             moved = (quantile(hazard, weights * np.exp(s * z), level) for s in (1, -1))
             least, most = sorted(-np.expm1(-h) for h in moved)
-            swings.append((most / max(least, 1e-300), name, time, least, most))
+            middle, limit = (-np.expm1(-quantile(hazard, weights, q)) for q in (0.5, level))
+            allowed = max(MAX_SWING, (limit / max(middle, 1e-300)) ** MAX_SWING_SHARE)
+            swings.append((most / max(least, 1e-300) / allowed, name, time, least, most))
     swing, name, time, least, most = max(swings)
-    if swing < MAX_SWING:
+    if swing < 1:
         return []
     moves = f"it runs from about {floor_digits(1 - most)} to {floor_digits(1 - least)}"
     if least < _LEAST_TOLD_FROM_ZERO:

@@ -8,12 +8,14 @@ import numpy as np
 from zfb.core.claims import Claim, Meaning, claims_of, of_reliability
 from zfb.data.life import LifeData
 from zfb.tables import Json, Table
+from zfb.values import Array
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 _MAX_SIMULATED = 5_000_000  # draws times rows of survivors
+_LARGEST_POWER = 240  # of ten; a scale beyond it has been capped, and no longer gives the life
 
 
 def life_claims(
@@ -43,25 +45,39 @@ def life_claims(
         },
     }
     yield from claims_of(tables, meanings, draws, data, level)
+    if "mission" in tables:
+        yield from _mission(tables["mission"], draws, level, settings)
     if "forecast" in tables:
         yield from _forecast(tables["forecast"], draws, data, level, settings)
+
+
+def _failing(age: Array | float, further: float, draws: "xr.Dataset", settings: Json) -> Array:
+    """Under each draw, by SciPy: the chance that a unit of this age fails in a further time."""
+    from scipy import stats
+
+    scale = draws["scale"].values[..., None]
+    shape = draws["shape"].values[..., None] if "shape" in draws else settings["shape"] or 1
+    life = stats.lognorm if settings["distribution"] == "lognormal" else stats.weibull_min
+    with np.errstate(over="ignore", invalid="ignore"):  # none lives to an age of infinite hazard
+        now, then = (life.logsf(t, shape, scale=scale) for t in (age, age + further))
+        return np.nan_to_num(-np.expm1(then - now), nan=1.0).clip(0, 1)
+
+
+def _mission(table: Table, draws: "xr.Dataset", level: float, settings: Json) -> Iterator[Claim]:
+    """From the settings, since both engines are handed the same age and mission."""
+    if (np.abs(np.log10(draws["scale"].values + 1e-300)) > _LARGEST_POWER).mean() < 0.001:
+        chance = _failing(settings["age"], settings["mission"], draws, settings)
+        yield Claim("mission.lower", ["the mission"], chance, 1 - table["lower"], level, True)
 
 
 def _forecast(
     table: Table, draws: "xr.Dataset", data: LifeData, level: float, settings: Json
 ) -> Iterator[Claim]:
     """Live out each survivor's future under each draw of the life."""
-    from scipy import stats
-
     age, count = data.start[~data.failed], data.count[~data.failed]
     total = draws.sizes["chain"] * draws.sizes["draw"]
     step = min(total * len(age) // _MAX_SIMULATED + 1, max(draws.sizes["draw"] // 25, 1))
-    scale = draws["scale"].values[:, ::step, None]
-    shape = draws["shape"].values[:, ::step, None] if "shape" in draws else settings["shape"] or 1
-    life = stats.lognorm if settings["distribution"] == "lognormal" else stats.weibull_min
-    with np.errstate(over="ignore", invalid="ignore"):  # none lives to an age of infinite hazard
-        now, then = (life.logsf(t, shape, scale=scale) for t in (age, age + table["horizon"][0]))
-        chance = np.nan_to_num(-np.expm1(then - now), nan=1.0).clip(0, 1)
+    chance = _failing(age, settings["horizon"], draws.isel(draw=slice(None, None, step)), settings)
     failures = np.random.default_rng(0).binomial(count, chance).sum(axis=-1, keepdims=True)
     expected = (chance @ count)[..., None]
     yield Claim("forecast.expected_failures", ["forecast"], expected, table["expected_failures"])

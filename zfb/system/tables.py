@@ -1,12 +1,14 @@
 """The answers about a system: its limit, its parts', and what to test next."""
 
+from collections.abc import Iterable
 from functools import cached_property
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from scipy.special import betainc, betaincinv
 
 from zfb.core.answers import Answers, Findings, MainColumns, Question
+from zfb.core.claims import Claim
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.confidence import Confidence
 from zfb.core.marginals import Counts, Posterior, at_most
@@ -14,14 +16,18 @@ from zfb.data.groups import GroupData
 from zfb.errors import Notice
 from zfb.formats import cell, floor_digits, plural
 from zfb.system import checks
+from zfb.system.claims import system_claims
 from zfb.system.convolution import system_log_hazard
 from zfb.system.exact import Assembly, lindstrom_madden
 from zfb.system.parts import Probabilities, log_hazard
 from zfb.system.plots import BlockChart
 from zfb.system.priors import Share
 from zfb.system.structure import SYSTEM
-from zfb.tables import Table, from_rows
+from zfb.tables import Json, Table, from_rows
 from zfb.values import Array
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _FEWEST_FURTHER = 10  # units
 _ALL_TRIED_UP_TO, _SHORTLIST = 8, 3
@@ -79,6 +85,11 @@ class SystemAnswers(Answers[GroupData]):
         shares = np.concatenate([at_most(posterior[p], 1 - reliability) for p in ("p", "p_part")])
         alone, a, b = _judged_alone(self.assembly)
         return np.where(alone, betainc(a, b, 1 - reliability), shares)
+
+    def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
+        table, structure = found.tables["estimates"], self.assembly.structure
+        alone = table["group"][_judged_alone(self.assembly)[0]]
+        return system_claims(table, draws, self.data, structure, alone, self.level)
 
     def _table(self, posterior: Posterior, assembly: Assembly) -> Table:
         failed, tested = np.array([assembly.whole, *assembly.tests.values()]).T

@@ -22,16 +22,14 @@ def unseen_modes(rows: ModeRows) -> list[Notice]:
     ]
 
 
-def sparse_modes(rows: ModeRows, is_shared: Array) -> list[Notice]:
-    """`is_shared` marks the modes that have a share of the default prior."""
+def sparse_modes(rows: ModeRows, is_shared: Array) -> list[str]:
+    """A footnote. `is_shared` marks the modes that have a share of the default prior."""
     sparse = rows.names[is_shared & (rows.failures < FEW_FAILURES)]
     if not len(sparse) or len(rows.names) == 1:
         return []
     return [
-        Notice(
-            "shared-prior",
-            "The modes share one prior, so that the product's limit does not fall with their "
-            "number. A single mode's limit is then too hopeful where its failures are few: "
-            f"{some_of(sparse)}. To judge one mode, set {HAZARD}=Gamma(2, 1.5).",
-        )
+        "The modes share one prior, so that the product's limit does not fall with their number. "
+        "A single mode's posterior limit is then too hopeful where its failures are few: "
+        f"{some_of(sparse)}. To judge one mode, use its confidence limit, or set "
+        f"{HAZARD}=Gamma(2, 1.5)."
     ]

@@ -81,12 +81,10 @@ class ModeAnswers(LifeAnswers):
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         rows = self.rows
-        is_shared = [mode.parameterization.name == HAZARD for mode in self.modes]
         return [
             *checks.one_sided(rows, "each shape"),
             *checks.unobserved(rows, self.asked.times[-1], "assumed"),
             *unseen_modes(rows),
-            *sparse_modes(rows, np.array(is_shared) & self.has_default_hazard),
         ]
 
     def complete(self, found: Findings) -> None:
@@ -101,6 +99,8 @@ class ModeAnswers(LifeAnswers):
                 "The classical limit of a mode takes its estimated shape as known. It ignores the "
                 "uncertainty in the shape, so it may be too high.",
             )
+        is_shared = np.array([mode.parameterization.name == HAZARD for mode in self.modes])
+        found.note("estimates", *sparse_modes(rows, is_shared & self.has_default_hazard))
         found.tables["shares"] = {
             "mode": rows.names,
             "time": np.full(len(rows.names), self.judged),
