@@ -100,6 +100,7 @@ def calibrated_upper(
         (np.sqrt(2 * most_drop) - np.sqrt(2 * drop))[:, None],
     )
     highest = _highest(w.reshape(*shape, -1), margin.reshape(*shape, -1))
+    highest = np.maximum(highest, w[drop.argmin()])  # data that fit no life would rule out all
     return np.interp(np.log(times), log_ages, np.maximum.accumulate(highest))
 
 

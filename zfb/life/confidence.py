@@ -1,9 +1,10 @@
 """The lower confidence limit of reliability, for any shape in a range. It uses no prior."""
 
 import math
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.optimize import brentq
 
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.confidence import Confidence
@@ -21,7 +22,7 @@ _MAX_UNTIMED = 0.05  # the share of the exposure that Weibayes may lose within i
 _FAILURES_TO_WIDEN, _WIDEST = 5, (1e-4, 1e3)  # of the spreads
 # Drops of the log likelihood: a one-sided test at 5 %, a 95 % interval, and a 99.9 % interval.
 _AGAINST, _SUPPORTED, _POSSIBLE = 1.35, 1.92, 5.4
-_DIGITS = 3  # of a shape that is suggested
+_DIGITS, _PRECISION = 3, 1e-3  # of a shape that is suggested
 
 
 def central_range(prior: Prior | float) -> Range:
@@ -96,19 +97,14 @@ class ConfidenceLimit:
     def shapes_that_pass(self, time: float, reliability: float) -> Range | None:
         """A range of shapes with a high enough limit. The data must support some of them."""
 
+        @cache
         def excess(low: float, high: float) -> float:
             lower = self.lower(np.array([time]), (low, high))[0]
             return math.log(-math.log(reliability)) - math.log(-math.log(_inside(lower)))
 
-        def boundary(passing: float, failing: float, above: float, below: float) -> float:
-            """By the method of false position, in the log of the shape."""
-            for _ in range(4):
-                shape = passing * (failing / passing) ** (above / (above - below))
-                if (found := excess(shape, shape)) >= 0:
-                    passing, above, below = shape, found, below / 2
-                else:
-                    failing, below, above = shape, found, above / 2
-            return passing
+        def boundary(passing: float, failing: float) -> float:
+            root = brentq(lambda shape: excess(shape, shape), passing, failing, rtol=_PRECISION)
+            return root * (1 + _PRECISION * np.sign(passing - failing))
 
         if self.shapes[0] == self.shapes[1] or not self._has_worked:
             return None
@@ -123,8 +119,8 @@ class ConfidenceLimit:
             i = best
             while 0 <= i + step < len(shapes) and found[i + step] >= 0:
                 i += step
-            is_last, pair = not 0 <= i + step < len(shapes), [i, i + step]
-            ends.append(shapes[i] if is_last else boundary(*shapes[pair], *found[pair]))
+            is_last = not 0 <= i + step < len(shapes)
+            ends.append(shapes[i] if is_last else boundary(shapes[i], shapes[i + step]))
         # With failures, a range can ask for a little more than each of its shapes does.
         for share in 1, 0.9, 0.7, 0.4, 0:
             low, high = shapes[best] * (np.array(ends) / shapes[best]) ** share
