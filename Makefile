@@ -35,6 +35,9 @@ coverage-study: $(VENV)/.with-run
 	$(BIN)/python tests/benchmarks/lifetime_coverage.py lognormal 80
 	$(BIN)/python tests/benchmarks/coverage_study.py
 	$(BIN)/python tests/benchmarks/failure_modes_coverage.py
+	$(BIN)/python tests/benchmarks/confidence_coverage.py weibull 200
+	$(BIN)/python tests/benchmarks/confidence_coverage.py lognormal 200
+	$(BIN)/python tests/benchmarks/false_alarms.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -131,7 +131,7 @@ def study(model, data, text, runs):
     life = DISTRIBUTIONS[truth.life.distribution]
     w = standard_quantile(life, PERCENTS / 100)
     true = truth.life.scale * np.exp(life.spread(truth.life.shape) * w)
-    covered, failures, warned, inaccurate = [], [], [], 0
+    covered, failures, noted, inaccurate = [], [], [], 0
     for _ in range(runs):
         data = design.data_of(design.run(truth, rng, False)[0])
         failures.append(data.failures.sum())
@@ -140,17 +140,17 @@ def study(model, data, text, runs):
         except zfb.InputError:  # the failures are at too few levels
             continue
         posterior, answers = bound.posterior(), bound.answers
-        warned.append(bool(thin_slopes(answers.levels, answers.vague_slopes)))
+        noted.append(bool(thin_slopes(answers.levels, answers.vague_slopes)))
         covered.append(posterior["life"].cdf(true) >= 1 - LEVEL)
         inaccurate += bool(accuracy_warnings(posterior))
     shares = " | ".join(f"{share:.3f}" for share in np.mean(covered, axis=0))
     counts = f"{np.mean(failures):.1f} | {len(covered)}"
-    return f"{counts} | {shares} | {np.mean(warned):.2f} | {inaccurate}"
+    return f"{counts} | {shares} | {np.mean(noted):.2f} | {inaccurate}"
 
 
 if __name__ == "__main__":
     print(
-        "| design and truth | failures | answered | B1 | B10 | warned | inaccurate |\n"
+        "| design and truth | failures | answered | B1 | B10 | noted | inaccurate |\n"
         + "| --- " * 7
         + "|"
     )

@@ -1,10 +1,11 @@
 """How often the pooled models' 90 % limits hold. Prints the tables of docs/coverage-pooled.md.
 
-    python tests/benchmarks/pooled_coverage.py [choose] [report] [verify]
+    python tests/benchmarks/pooled_coverage.py [choose] [report] [verify] [outlier]
 
 `choose` compares candidate defaults on one half of the designs, and `report` judges the default
 on the other. Both integrate on one fixed grid, for all runs of a design at once. `verify` holds
-that grid to the models' own exact engine, and counts their warnings.
+that grid to the models' own exact engine, and counts their warnings. `outlier` fits the models
+themselves to designs in which one group is far worse than the rest.
 """
 
 import sys
@@ -19,7 +20,7 @@ from scipy import stats
 from scipy.special import betainc, betaln, expit, gammainc, gammaln, log_expit
 
 import zfb
-from zfb.models import PooledBinomial, PooledRate
+from zfb.models import PooledBinomial, PooledLifetime, PooledRate
 
 LEVEL, RUNS = 0.9, (100, 400)  # runs of each design in the first half, and in the second
 MODELS = {"pooled-binomial": PooledBinomial, "pooled-rate": PooledRate}
@@ -35,7 +36,10 @@ CONFLICTS = (
     "groups-worse-than-prior",
     "groups-better-than-prior",
 )
-WARNINGS = (*OF_THE_PRIOR, *CONFLICTS, "inaccurate")
+WARNINGS = (*OF_THE_PRIOR, *CONFLICTS, "group-differs", "inaccurate")
+# The good groups, the size of each, their failure probability, and the size of the bad group.
+ONE_BAD = (16, 1000, 0.001, 25), (8, 200, 0.005, 20), (4, 2000, 0.002, 100), (10, 100, 0.01, 100)
+BAD_FAILURES = np.array([0.5, 1, 2, 4, 8])  # expected
 
 # x is the log of a group's odds of failure, or of its rate. Each cell of x stands at its middle.
 EDGES = np.r_[-np.inf, np.arange(-20, 6, 0.08), np.inf]
@@ -277,7 +281,53 @@ def verify():
     print(table.groupby("failures")[list(WARNINGS)].mean().round(2).to_string())
 
 
+def limits_of_the_last(model, failures, sizes, rng):
+    """The last group's upper limit: the pooled one, and the one that a verdict on it uses."""
+    if model == "pooled-lifetime":  # lives of shape 2, in a test that stops at 1
+        groups = np.arange(len(sizes))
+        times = np.r_[np.sqrt(rng.random(failures.sum())), np.ones(len(sizes))]
+        data = zfb.LifeData(
+            times,
+            np.where(times < 1, times, np.inf),
+            np.r_[np.ones(failures.sum()), sizes - failures],
+            group=np.char.zfill(np.r_[groups.repeat(failures), groups].astype(str), 2),
+        )
+        result = PooledLifetime(times=1).exact(data, confidence_limits=True)
+    else:
+        size = {"exposure" if model == "pooled-rate" else "units": sizes}
+        result = MODELS[model]().exact(zfb.GroupData(failures, **size), confidence_limits=True)
+    row = result.summary().iloc[-1]
+    if model == "pooled-rate":
+        pooled, own = row.upper, row.confidence_upper
+    else:
+        pooled, own = 1 - row.lower, 1 - row.confidence_lower
+    is_named = any(x.code == "group-differs" and f" {row.group} " in x for x in result.warnings)
+    return pooled, own if is_named else pooled
+
+
+def outlier(runs=8):
+    """Every count of the bad group is tried, beside simulated counts of the good ones."""
+    print(f"\nThe bad group's coverage, pooled / in a verdict, when it expects {BAD_FAILURES} failures")
+    for model, (groups, size, p, bad) in product([*MODELS, "pooled-lifetime"], ONE_BAD):
+        rng, sizes = np.random.default_rng(groups), np.array([size] * groups + [bad])
+        counts, truths = np.arange(13), BAD_FAILURES / bad
+        found = np.array(
+            [
+                [limits_of_the_last(model, np.r_[good, k], sizes, rng) for k in counts]
+                for good in rng.binomial(size, p, (runs, groups))
+            ]
+        )
+        cells = []
+        for truth in truths:
+            law = stats.poisson(bad * truth) if model == "pooled-rate" else stats.binom(bad, truth)
+            chances = np.r_[law.pmf(counts[:-1]), law.sf(counts[-2])]
+            pooled, used = chances @ (found >= truth).mean(axis=0)
+            cells.append(f"{pooled:.2f} / {used:.2f}" if truth > p else "")
+        print(f"| {model} | {groups} of {size} at {p}, one of {bad} | {' | '.join(cells)} |", flush=True)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", zfb.ZfbWarning)
-    for step in sys.argv[1:] or ("choose", "report", "verify"):
-        {"choose": choose, "report": report, "verify": verify}[step]()
+    steps = {step.__name__: step for step in (choose, report, verify, outlier)}
+    for name in sys.argv[1:] or steps:
+        steps[name]()

@@ -458,6 +458,34 @@ def sweep():
 
 
 @benchmark
+def verdict():
+    """A whole command in a fresh process. A FAIL also searches for the shapes that would pass."""
+    folder = tempfile.TemporaryDirectory()
+    for units, failures in (100, 4), (100_000, 4), (100_000, 2000):
+        rng = np.random.default_rng(units)
+        stops = rng.uniform(200, 1000, units)
+        failed = rng.choice(units, failures, replace=False, p=stops**2 / (stops @ stops))
+        stops[failed] *= np.sqrt(rng.random(failures))
+        status = np.where(np.isin(np.arange(units), failed), "failed", "suspended")
+        lines = (f"{time:.3f},{state}\n" for time, state in zip(stops, status, strict=True))
+        (path := Path(folder.name) / "test.csv").write_text("hours,status\n" + "".join(lines))
+        for distribution in "weibull", "lognormal":
+            model = Lifetime(distribution=distribution)
+            table = model.exact(path, at=1500, confidence_limits=True).summary()
+            limit = table.confidence_lower.iloc[-1]
+            for outcome, required in ("PASS", limit**1.1), ("FAIL", limit**0.95):
+                arguments = ["fit", "lifetime", str(path), "--engine", "exact", "--require"]
+                arguments += [f"{required:.12f}@1500", "--set", f"distribution={distribution}"]
+                code = f"from zfb.cli.main import main; main({arguments})"
+                memory, start = peak_megabytes(code), time.perf_counter()
+                assert outcome in python("-c", code).stdout
+                elapsed = time.perf_counter() - start
+                what = f"{outcome}, {distribution}, {failures:,} of {units:,} failed"
+                report(f"{what}, over 5 s", elapsed, 5, most=1)
+                report(f"{what}, over 500 MB", memory, 500, most=1, unit="MB")
+
+
+@benchmark
 def calibration():
     models = [
         Lifetime(),

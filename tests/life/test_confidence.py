@@ -133,6 +133,12 @@ def test_the_default_range_of_shapes_yields_to_the_data_and_a_users_own_does_not
     assert "any shape from 1 to 4" in own.to_dict()["footnotes"][1]
 
 
+def test_data_that_contradict_every_shape_in_the_range_do_not_get_a_perfect_limit():
+    # Inspected once: young units had failed and older ones had not.
+    data = LifeData([0, 0, 0, 0.2, 3, 8, 20], [0.3, 1, 2, *[np.inf] * 4])
+    assert limit(data, 100, distribution="lognormal", shape=zfb.Between(0.01, 0.02)) < 0.01
+
+
 @st.composite
 def life_tests(draw):
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
