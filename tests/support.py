@@ -25,6 +25,11 @@ def warned(source, *codes):
     return [text for code, text in pairs if code in codes]
 
 
+def noted(result, words):
+    """The footnotes that hold these words."""
+    return [note for note in result.to_dict()["footnotes"] if words in note]
+
+
 def printed(text):
     """The numbers in `text`, each good to half a unit in its last digit."""
     return [

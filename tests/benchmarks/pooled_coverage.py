@@ -307,7 +307,7 @@ def limits_of_the_last(model, failures, sizes, rng):
 
 def outlier(runs=8):
     """Every count of the bad group is tried, beside simulated counts of the good ones."""
-    print(f"\nThe bad group's coverage, pooled / in a verdict, when it expects {BAD_FAILURES} failures")
+    print(f"\nCoverage, pooled / in a verdict, if the bad group expects {BAD_FAILURES} failures")
     for model, (groups, size, p, bad) in product([*MODELS, "pooled-lifetime"], ONE_BAD):
         rng, sizes = np.random.default_rng(groups), np.array([size] * groups + [bad])
         counts, truths = np.arange(13), BAD_FAILURES / bad
@@ -323,7 +323,10 @@ def outlier(runs=8):
             chances = np.r_[law.pmf(counts[:-1]), law.sf(counts[-2])]
             pooled, used = chances @ (found >= truth).mean(axis=0)
             cells.append(f"{pooled:.2f} / {used:.2f}" if truth > p else "")
-        print(f"| {model} | {groups} of {size} at {p}, one of {bad} | {' | '.join(cells)} |", flush=True)
+        print(
+            f"| {model} | {groups} of {size} at {p}, one of {bad} | {' | '.join(cells)} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -476,7 +476,7 @@ def verdict():
             for outcome, required in ("PASS", limit**1.1), ("FAIL", limit**0.95):
                 arguments = ["fit", "lifetime", str(path), "--engine", "exact", "--require"]
                 arguments += [f"{required:.12f}@1500", "--set", f"distribution={distribution}"]
-                code = f"from zfb.cli.main import main; main({arguments})"
+                code = f"import sys, zfb.cli.main as c; sys.argv[1:] = {arguments}; c.main()"
                 memory, start = peak_megabytes(code), time.perf_counter()
                 assert outcome in python("-c", code).stdout
                 elapsed = time.perf_counter() - start

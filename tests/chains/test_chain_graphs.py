@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import integrate, special, stats
-from support import assert_clean, warned
+from support import assert_clean, noted
 
 from zfb import LifeData
 from zfb import datasets as shipped
@@ -206,7 +206,7 @@ def test_p_underflows_without_bias(case):
     assert_mean(is_zero, bind(fit.model, DATA).posterior()["p"].cdf(np.full(3, 1e-300))[:1])
     assert is_zero.mean() > 0.1
     if case.model.chain == "joint":
-        assert warned(fit.mcmc, "no-curve-posterior")
+        assert noted(fit.mcmc, "parameters are given no posterior")
         assert "shape" not in fit.parameters.index
 
 

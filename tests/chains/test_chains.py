@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
-from support import assert_clean, failure_probabilities, printed, warned
+from support import assert_clean, failure_probabilities, noted, printed, warned
 
 import zfb
 from zfb import InputError, IntervalRule, LifeData
@@ -145,10 +145,10 @@ def test_a_joint_chain_is_never_e_bayes():
 def test_no_curve_comes_with_its_reason():
     single = TruncatedBeta().exact(LifeData.from_table([5], [3]))
     assert single.curve is None
-    assert "One row gives no curve" in warned(single, "no-curve")[0]
+    assert noted(single, "One row gives no curve")
     falling = TruncatedBeta(bounds=IntervalRule(0, "p / 2")).exact(VALVE)
     assert falling.curve is None
-    assert "does not rise at row" in warned(falling, "no-curve")[0]
+    assert noted(falling, "does not rise at row")
 
 
 @pytest.mark.parametrize(

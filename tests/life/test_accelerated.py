@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
-from support import assert_clean, printed, warned
+from support import assert_clean, noted, printed, warned
 
 import zfb
 from zfb import InputError, LifeData
@@ -313,12 +313,11 @@ def test_the_warning_on_shapes_is_seldom_false_with_few_failures():
     assert alarms <= stats.binom.ppf(0.99, 100, 0.05)
 
 
-def test_a_default_slope_on_few_failures_is_warned_of():
+def test_a_default_slope_on_few_failures_has_a_footnote():
     model = Accelerated(**HEAT, shape=2)
-    (warning,) = warned(model.exact(mixed()), "few-failures-for-slope")
-    assert "activation_energy rests on 7 failures away from 125 C" in warning
+    assert noted(model.exact(mixed()), "activation_energy rests on 7 failures away from 125 C")
     informed = model.replace(activation_energy="Between(0.4, 1)")
-    assert not warned(informed.exact(mixed()), "few-failures-for-slope")
+    assert not noted(informed.exact(mixed()), "activation_energy rests on")
 
 
 def test_too_many_levels_have_no_exact_answer():

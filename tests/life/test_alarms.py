@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 import pytest
-
 from support import warned
+
 from zfb import LifeData
 from zfb.models import Accelerated, Lifetime
 
@@ -55,7 +55,9 @@ def test_a_complete_sample_has_no_warning(distribution):
 
 
 def test_a_few_old_units_are_warned_of_until_the_confidence_limit_is_given():
-    data = LifeData([637, 717, 731, 1000, 3000], [637, 717, 731, np.inf, np.inf], [1, 1, 1, 4997, 20])
+    data = LifeData(
+        [637, 717, 731, 1000, 3000], [637, 717, 731, np.inf, np.inf], [1, 1, 1, 4997, 20]
+    )
     assert "--confidence-limits" in warned(Lifetime().exact(data, at=3000), "low-coverage")[0]
     assert not warned(Lifetime().exact(data, at=3000, confidence_limits=True), "low-coverage")
 
@@ -63,6 +65,8 @@ def test_a_few_old_units_are_warned_of_until_the_confidence_limit_is_given():
 @pytest.mark.parametrize("units", [10**4, 10**6, 10**9])
 def test_the_two_ends_of_a_swing_are_printed_apart(units):
     model = Lifetime(shape="Between(1, 4)")
-    (warning,) = warned(model.exact(LifeData([1000], [np.inf], [units]), at=100), "sensitive-to-prior")
+    (warning,) = warned(
+        model.exact(LifeData([1000], [np.inf], [units]), at=100), "sensitive-to-prior"
+    )
     low, high = map(float, re.search(r"from about (\S+) to (\S+)\. ", warning).groups())
     assert 0 < low < high < 1

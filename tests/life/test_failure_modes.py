@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
-from support import printed, warned
+from support import noted, printed, warned
 
 import zfb
 from zfb import InputError, LifeData
@@ -159,14 +159,14 @@ def test_a_test_with_no_failure_takes_named_modes():
     assert result.to_dict()["maximum_likelihood"] is None
 
 
-def test_the_warning_for_a_sparse_mode_has_a_remedy_that_works():
+def test_the_footnote_for_a_sparse_mode_has_a_remedy_that_works():
     def said(model):
         result = model.exact(PUMPS)
-        return warned(result, "shared-prior"), rows_of(result, "rust").lower.values[-1]
+        return noted(result, "share one prior"), rows_of(result, "rust").lower.values[-1]
 
-    (warning,), hopeful = said(FailureModes(unseen="rust"))
-    assert "rust, seal" in warning
-    name, prior = warning.removesuffix(".").split(" set ")[1].split("=")
+    (note,), hopeful = said(FailureModes(unseen="rust"))
+    assert "rust, seal" in note
+    name, prior = note.removesuffix(".").split(" set ")[1].split("=")
     left, lower = said(FailureModes(unseen="rust", **{name: prior}))
     assert not left
     assert lower < stats.beta(60, 1).ppf(0.1) < hopeful
