@@ -44,8 +44,9 @@ def page():
 
 
 def test_the_answer_comes_first_and_from_the_calibrated_model(run):
-    lower = zfb.models.Lifetime().exact(zfb.datasets.sun_gear(), at=1200).summary().lower[1]
-    for required, verdict in (lower - 1e-4, "PASS"), (lower + 1e-4, "FAIL"):
+    result = zfb.models.Lifetime().exact(zfb.datasets.sun_gear(), at=1200, confidence_limits=True)
+    lower, limit = result.summary().loc[1, ["lower", "confidence_lower"]]
+    for required, verdict in (limit - 1e-4, "PASS"), (limit + 1e-4, "FAIL"):
         assert (
             run(f"report sun-gear -o page.html --require {required}@1200 --csv tables").status == 0
         )

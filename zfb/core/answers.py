@@ -253,6 +253,6 @@ def conflict(expected: float, seen: int, tail: float) -> list[Notice]:
             f"{seen} {'was' if seen == 1 else 'were'} seen (the chance of so "
             f"{'few' if is_low else 'many'} is {tail:.2g}). The reliabilities are probably too "
             f"{'low' if is_low else 'high'}, and come from the prior or the method more than from "
-            "the test.",
+            "the test. Check the priors and the choice of model.",
         )
     ]

@@ -69,7 +69,7 @@ def prior_sensitivity(
             "sensitive-to-prior",
             f"The limits are sensitive to the prior: under {prior}, the upper limit on the "
             f"{quantity} of {names[worst]} is {f'{ratio:.1f}' if ratio < 100 else 'over 100'} "
-            f"times as high{others}.",
+            f"times as high{others}. Set the prior of a from what you know of how groups differ.",
         )
     ]
 

@@ -69,14 +69,16 @@ class PooledAnswers(Answers[GroupData]):
             found.append(
                 Notice(
                     "no-failure",
-                    "No group has failed, so every estimate and limit rests on the hyperprior.",
+                    "No group has failed, so every estimate and limit rests on the hyperprior. "
+                    "Set it from what you know, or use each group's classical limit.",
                 )
             )
         elif len(self.failed) < 3 and len(self.fixed) < 2:
             found.append(
                 Notice(
                     "few-groups",
-                    "With fewer than three groups, only the hyperprior says how groups differ.",
+                    "With fewer than three groups, only the hyperprior says how groups differ. "
+                    "Set it from what you know, or add groups.",
                 )
             )
         return found

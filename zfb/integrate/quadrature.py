@@ -63,7 +63,8 @@ class Accuracy:
         return Notice(
             "inaccurate",
             f"The quadrature did not reach its tolerance of {tolerance:.0e}: its relative error "
-            f"is about {error:.0e}. A prior with a kink, a spike or a very long tail does this.",
+            f"is about {error:.0e}. A prior with a kink, a spike or a very long tail does this. "
+            "Leave a margin for the error, or compare with MCMC.",
         )
 
 

@@ -24,6 +24,7 @@ MAX_SHAPE_RATIO, MAX_SHAPE_ERRORS, FAILURES_FOR_A_SHAPE = 1.5, 1.3, 3
 MAX_LIKELIHOOD_GAP = 2.3  # the edge of a 90 % likelihood region in two parameters
 MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
 FAILURES_FOR_COVERAGE, OLD, FEW_REACHED = 20, 3, 0.05  # where the study found the defaults short
+PAST_THE_TEST = "Check that both suit the failure mechanism, or test for longer."
 _LEAST_TOLD_FROM_ZERO = 1e-7  # a smaller failure probability is lost among a reliability's nines
 
 
@@ -42,7 +43,8 @@ def one_sided(rows: LifeRows, also: str = "the shape") -> list[Notice]:
             Notice(
                 "all-failed",
                 "Every unit was found failed, so the data bound life from above only. The mean "
-                f"and the lower limit are the prior's, and so is {also}.",
+                f"and the lower limit are the prior's, and so is {also}. Inspect earlier in the "
+                "next test.",
             )
         ]
     return []
@@ -59,7 +61,8 @@ def unobserved(
                 "late-entry",
                 f"No unit was observed before age {youngest:g}. Reliability from new counts the "
                 f"failures before then by the {form} form alone"
-                + ("; a mission from that age on does not need them." if has_mission else "."),
+                + ("; a mission from that age on does not need them." if has_mission else ".")
+                + " Add data on new units if you can.",
             )
         )
     if furthest > last:
@@ -67,7 +70,8 @@ def unobserved(
             Notice(
                 "extrapolation",
                 f"Time {furthest:g} lies past the last tested time ({last:g}). There "
-                f"the values rest on the {form} form and the shape, not on the test.",
+                f"the values rest on the {form} form and the shape, not on the test. "
+                f"{PAST_THE_TEST}",
             )
         )
     return found

@@ -161,7 +161,8 @@ def _plan(request: Request, risks: Risks) -> Plan:
             warnings.append(
                 Notice(
                     "risk-too-high",
-                    f"The {name}'s risk is {risk:.4g}, above the {most:g} asked for.",
+                    f"The {name}'s risk is {risk:.4g}, above the {most:g} asked for. A test with "
+                    "more units can hold it.",
                     name,
                 )
             )

@@ -122,7 +122,7 @@ class Analysis:
                 Notice(
                     "own-priors",
                     "The leading model has priors of your own. The calibration study covers only "
-                    "its defaults, which are among the models compared.",
+                    "its defaults, which are among the models compared. Compare the two answers.",
                 )
             )
         for entry in self.entries[1:]:

@@ -98,7 +98,7 @@ def warnings_of(results: dict[str, Result]) -> list[Notice]:
                 "default-priors",
                 f"The Bayes factors rest on the default priors of {', '.join(left)}. Those are "
                 "made for safe limits, and a wider prior lowers the evidence whatever the data "
-                "say.",
+                "say. Give the models priors of your own.",
             )
         )
     flat = [label for label, result in results.items() if result.model._has_flat_prior()]

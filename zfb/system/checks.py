@@ -44,7 +44,7 @@ def on_priors(assembly: Assembly, prior_mean: float, level: float) -> list[Notic
                     "priors-decide",
                     f"The parts' priors drive the answer: {implied}. The limit is "
                     f"{floor_digits(1 - own)} with them, and {floor_digits(1 - usual)} with "
-                    "the defaults.",
+                    "the defaults. Check that they say what you know.",
                 )
             )
     notices += _too_few_tests(assembly, shared, level)
@@ -55,7 +55,8 @@ def on_priors(assembly: Assembly, prior_mean: float, level: float) -> list[Notic
             Notice(
                 "redundancy-pessimistic",
                 f"The default priors drive the answer: {implied}, since each redundant branch "
-                f"is charged one failure ({assumed:.0f} in all). The limit errs low.",
+                f"is charged one failure ({assumed:.0f} in all). The limit errs low. If it is "
+                "too low to be of use, give the parts priors of your own.",
             )
         )
     return notices

@@ -12,7 +12,7 @@ from zfb.formats import plural
 from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
-from zfb.life.checks import one_sided
+from zfb.life.checks import PAST_THE_TEST, one_sided
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.values import Array
 
@@ -45,8 +45,7 @@ def on_slopes(levels: Levels, slopes: Array, fixed: Collection[str]) -> list[Not
                 Notice(
                     "slope-fixed",
                     f"The limits take {term.parameter} as known to be {slope:g}, and hold "
-                    "only if it is. A prior in its place gives limits that allow for its "
-                    "uncertainty.",
+                    "only if it is. Give a prior instead, so that they allow for its uncertainty.",
                     term.parameter,
                 )
             )
@@ -80,7 +79,7 @@ def unobserved_in_use(levels: Levels, slopes: Array, furthest: float, form: str)
                 "extrapolation",
                 f"Time {furthest:g} lies past the longest test, which is worth about "
                 f"{as_used.time[-1]:.3g} in use. There the values rest on the "
-                f"{form} form and the shape.",
+                f"{form} form and the shape. {PAST_THE_TEST}",
             )
         )
     if (youngest := as_used.entry.min()) > 0:
@@ -89,7 +88,7 @@ def unobserved_in_use(levels: Levels, slopes: Array, furthest: float, form: str)
                 "late-entry",
                 f"No unit was observed before an age worth about {youngest:.3g} in use. "
                 f"Reliability from new counts the failures before then by the "
-                f"{form} form alone.",
+                f"{form} form alone. Add data on new units if you can.",
             )
         )
     return notices

@@ -17,7 +17,8 @@ def unseen_modes(rows: ModeRows) -> list[Notice]:
         Notice(
             "unseen-mode",
             f"No unit failed of {some_of(unseen)}. The data bound such a mode from below only: "
-            "its mean, its upper limit, its shape and its share are the prior's.",
+            "its mean, its upper limit, its shape and its share are the prior's. Use only its "
+            "lower limit.",
         )
     ]
 

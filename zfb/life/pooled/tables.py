@@ -73,7 +73,8 @@ class PooledLifetimeAnswers(LifeAnswers):
             found.append(
                 Notice(
                     "few-groups",
-                    "With fewer than three groups, only the prior of a says how groups differ.",
+                    "With fewer than three groups, only the prior of a says how groups differ. "
+                    "Set it from what you know, or add groups.",
                 )
             )
         return found + checks.unobserved(lives, self.asked.times[-1], "Weibull")
