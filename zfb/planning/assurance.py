@@ -153,16 +153,15 @@ def _plan(request: Request, risks: Risks) -> Plan:
         curve = RiskCurve(risks, trial, along, hazard, acceptable, limits)
 
     warnings, notes = risks.warnings(trial, hazard), []
-    for name, risk, most in [
-        ("consumer", consumer, request.consumer_risk),
-        ("producer", producer, request.producer_risk),
+    for name, risk, most, remedy in [
+        ("consumer", consumer, request.consumer_risk, "Plan a larger test."),
+        ("producer", producer, request.producer_risk, "Allow more failures in a larger test."),
     ]:
         if risk and most and risk > most + 1e-12:
             warnings.append(
                 Notice(
                     "risk-too-high",
-                    f"The {name}'s risk is {risk:.4g}, above the {most:g} asked for. A test with "
-                    "more units can hold it.",
+                    f"The {name}'s risk is {risk:.4g}, above the {most:g} asked for. {remedy}",
                     name,
                 )
             )

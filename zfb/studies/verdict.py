@@ -38,7 +38,7 @@ class Judge:
         answers = bind(model, data, level, at).answers
         main = answers.main
         is_open = main.subject and main.whole == NEW_GROUP and not requirement.group
-        groups = data.group if isinstance(data, GroupData) else ()
+        groups = list(data.group) if isinstance(data, GroupData) else []
         if is_open and len(groups) == 1 and not self.has_life_prior:
             requirement = replace(requirement, group=groups[0])  # one row is the product's own test
         self.requirement, self.focus = requirement, Focus(model, answers, requirement)
