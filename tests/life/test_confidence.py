@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 from scipy import optimize, stats
 
 import zfb
@@ -240,3 +241,11 @@ def test_a_classical_limit_with_an_estimated_shape_has_a_footnote_and_no_headlin
     text = str(model.exact(data))
     assert "ignores the uncertainty in the shape" in text
     assert "classical" not in text.split("\n\n")[1]
+
+
+@pytest.mark.parametrize("shape", [2, "Between(1, 4)"])
+def test_the_plot_has_the_confidence_limit_and_says_what_the_classical_one_ignores(shape):
+    result = Lifetime(shape=shape).exact(datasets.sun_gear(), confidence_limits=True)
+    lines = {line.get_label(): line for line in result.plot(Figure().subplots()).lines}
+    assert list(lines["confidence limit"].get_ydata()) == list(result.summary().confidence_lower)
+    assert any("ignoring the uncertainty in shape" in label for label in lines) == (shape != 2)

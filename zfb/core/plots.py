@@ -1,5 +1,6 @@
 """The plots that every kind of result can have."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -32,6 +33,7 @@ class ReliabilityChart(Chart):
     estimates: Table
     is_smooth: bool = False
     curve: Table | None = None  # time, reliability
+    ignored: Collection[str] = ()  # estimates that the classical limit takes as known
 
     def draw(self, ax: "Axes", caption: Caption, mcmc: "Self | None") -> None:
         if mcmc is not None:
@@ -52,7 +54,10 @@ class ReliabilityChart(Chart):
             ax.plot(*curve, "--", color="#2e7d32", label="least-squares curve")
         known = self.estimates["classical_lower"] > 0
         classical = self.estimates["time"][known], self.estimates["classical_lower"][known]
-        ax.plot(*classical, ":x", color=OTHER, ms=4, label="classical lower limit")
+        caveat = f",\nignoring the uncertainty in {' and '.join(self.ignored)}" * bool(self.ignored)
+        ax.plot(*classical, ":x", color=OTHER, ms=4, label=f"classical lower limit{caveat}")
+        if np.isfinite(confidence := self.estimates.get("confidence_lower", np.nan)).any():
+            ax.plot(self.estimates["time"], confidence, "^", color="k", label="confidence limit")
         ax.ticklabel_format(axis="y", useOffset=False)
         finish(ax, caption.title, caption.time, "reliability", "lower left")
 

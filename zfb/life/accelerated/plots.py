@@ -127,11 +127,11 @@ class Sample:
         straighten = partial(standard_quantile, self.life)
         return LevelsChart(lines, f"use: {levels.use}", band | {"time": time}, straighten)
 
-    def reliability(self, level: float, estimates: Table) -> ReliabilityChart:
+    def reliability(self, level: float, estimates: Table, ignored: list[str]) -> ReliabilityChart:
         last = estimates["time"][-1]
         time = np.linspace(last / 40, last, 40)
         band = reliability_band(time, self._failed_by(time), level)
-        return ReliabilityChart(band, estimates, is_smooth=True)
+        return ReliabilityChart(band, estimates, is_smooth=True, ignored=ignored)
 
     def _failed_by(self, time: Array, log_acceleration: Array | float = 0.0) -> Draws:
         """The share failed by each time; by default in use."""

@@ -93,7 +93,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         found.note("estimates", *stress_checks.thin_slopes(self.levels, self.vague_slopes))
         lives = lives_of(self.life, posterior, self.fixed, self.asked.times[0])
         found.warnings += self._about_priors(posterior, lives)
-        self._add_charts(found, lives)
+        self._add_charts(found, lives, [name for name in known if name in self.priors])
 
     def confidence(self, subject: str, rows: Table) -> Confidence:
         """The limit of the test as it would have run in use, at the worst of the slopes."""
@@ -210,12 +210,13 @@ class AcceleratedAnswers(OneLifeAnswers):
         """The slopes at each point of the posterior."""
         return np.column_stack([values_of(posterior, self.fixed, name) for name in self.slopes])
 
-    def _add_charts(self, found: Findings, lives: Lives) -> None:
+    def _add_charts(self, found: Findings, lives: Lives, ignored: list[str]) -> None:
         @cache
         def sample() -> Sample:
             return Sample(lives, self._sampled_slopes(found.posterior), self.levels)
 
-        estimates = found.tables["estimates"]
         found.charts["main"] = lambda: sample().life_against_stress(self.level)
         found.charts["probability"] = lambda: sample().by_level(self.level, self.asked.times)
-        found.charts["reliability"] = lambda: sample().reliability(self.level, estimates)
+        found.charts["reliability"] = lambda: sample().reliability(
+            self.level, found.tables["estimates"], ignored
+        )

@@ -95,7 +95,7 @@ class LifetimeAnswers(OneLifeAnswers):
         time = self.asked.times[:1]
         classical = weibayes_hazard(data, 1.0, time, level) / time if self.has_weibayes else None
         self._add_mtbf(found, None if classical is None else float(classical[0]))
-        found.charts["main"] = partial(self._reliability_chart, posterior["p"], estimates)
+        found.charts["main"] = partial(self._reliability_chart, found)
         found.charts["probability"] = partial(self._probability_chart, posterior["p"], lives)
 
     def confidence(self, subject: str, rows: Table) -> Confidence:
@@ -177,10 +177,11 @@ class LifetimeAnswers(OneLifeAnswers):
         time = np.union1d(self.asked.times, time)
         return time, p.at(time)
 
-    def _reliability_chart(self, p: Marginals, estimates: Table) -> ReliabilityChart:
-        last = self.asked.times[-1]
+    def _reliability_chart(self, found: Findings) -> ReliabilityChart:
+        p, estimates, last = found.posterior["p"], found.tables["estimates"], self.asked.times[-1]
         band = reliability_band(*self._over_time(p, np.linspace(last / 40, last, 40)), self.level)
-        return ReliabilityChart(band, estimates, is_smooth=True)
+        ignored = ["shape"] * (self.has_weibayes and not self.fixed)
+        return ReliabilityChart(band, estimates, is_smooth=True, ignored=ignored)
 
     def _probability_chart(self, p: Marginals, lives: Lives) -> ProbabilityPaper:
         data, listed = self.data, self.asked.times
