@@ -10,7 +10,7 @@ from scipy import optimize, stats
 import zfb
 from zfb import LifeData, datasets
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life import calibrated
+from zfb.life.calibrated import BATCH, RUNS
 from zfb.life.confidence import ConfidenceLimit
 from zfb.models import Accelerated, FailureModes, Lifetime, PooledLifetime
 from zfb.priors.convert import resolved
@@ -21,10 +21,10 @@ def timed(failures, stops, units, **more):
     return LifeData(start, end, [*[1] * len(failures), *units], **more)
 
 
-def limit(data, at, level=0.9, distribution="weibull", shape=None):
+def limit(data, at, level=0.9, distribution="weibull", shape=None, runs=RUNS):
     life = DISTRIBUTIONS[distribution]
     prior = resolved(life.default_shape if shape is None else shape)
-    return ConfidenceLimit(life, prior, data, level).lower(np.atleast_1d(at).astype(float))
+    return ConfidenceLimit(life, prior, data, level).lower(np.atleast_1d(at) * 1.0, runs=runs)
 
 
 FEW_OLD = timed([637, 717, 731], [1000, 3000], [4997, 20])
@@ -110,15 +110,14 @@ def test_with_many_failures_it_is_the_likelihood_ratio_limit():
         ("lognormal", stats.lognorm(0.4, scale=3.6), True),
     ],
 )
-def test_it_covers_on_an_uneven_design(distribution, life, inspected, monkeypatch):
+def test_it_covers_on_an_uneven_design(distribution, life, inspected):
     """The posterior limit covers about 0.4 on the first. The benchmark has the whole study."""
-    monkeypatch.setattr(calibrated, "RUNS", 2048)
     rng, stops, runs, held = np.random.default_rng(2), np.repeat([1, 3], [5000, 20]), 100, 0
     for _ in range(runs):
         lives = life.rvs(len(stops), random_state=rng)
         start, end = (np.floor(2 * lives) / 2, np.ceil(2 * lives) / 2) if inspected else [lives] * 2
         data = LifeData(np.minimum(start, stops), np.where(lives < stops, end, np.inf))
-        held += limit(data, 3, distribution=distribution)[0] <= life.sf(3)
+        held += limit(data, 3, distribution=distribution, runs=BATCH)[0] <= life.sf(3)
     assert held >= stats.binom(runs, 0.9).ppf(0.001)
 
 

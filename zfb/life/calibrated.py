@@ -19,7 +19,7 @@ from zfb.life.posterior import Lives
 from zfb.life.schedule import schedule_of
 from zfb.values import Array
 
-RUNS, _BATCH = 16_384, 2048
+RUNS, BATCH = 16_384, 2048
 _SPREADS, _HEIGHTS = 25, 19  # the size of the grid of lives
 _EXCLUDED = 1 / 40  # the chance of excluding the true life, as a share of 1 - level
 _REACH = 2.0  # of the grid past the lives that are not excluded, in standard deviations
@@ -79,7 +79,12 @@ class Profile:
 
 
 def calibrated_upper(
-    profile: Profile, rows: LifeRows, spreads: tuple[float, float], times: Array, level: float
+    profile: Profile,
+    rows: LifeRows,
+    spreads: tuple[float, float],
+    times: Array,
+    level: float,
+    runs: int,
 ) -> Array:
     """The upper confidence limit of W at each time, for any spread in this range."""
     most_drop = -np.log(_EXCLUDED * min(level, 1 - level))  # chi-square, with two parameters
@@ -94,7 +99,7 @@ def calibrated_upper(
     )
     log_ages = _log_ages(rows, spread.min(), times.max())
     w = (log_ages - lives.location[:, None]) / lives.spread[:, None]
-    chance = _chances(lives, drop, drop <= most_drop + 1, shape, rows, w, level)
+    chance = _chances(lives, drop, drop <= most_drop + 1, shape, rows, w, level, runs)
     margin = np.minimum(
         ndtri(np.clip(chance, 1e-12, 1 - 1e-12)) + ndtri(level),
         (np.sqrt(2 * most_drop) - np.sqrt(2 * drop))[:, None],
@@ -121,6 +126,7 @@ def _chances(
     rows: LifeRows,
     w: Array,
     level: float,
+    runs: int,
 ) -> Array:
     """For each life and time, the probability of an outcome as good as the one seen."""
     sources = np.flatnonzero(is_plausible)
@@ -141,9 +147,9 @@ def _chances(
         return mean + ndtri(level) * deviation, deviation
 
     limit, deviation = rough(np.exp(-drop)[None])
-    truths, rng = np.resize(sources, RUNS), np.random.default_rng(0)
+    truths, rng = np.resize(sources, runs), np.random.default_rng(0)
     shares, totals = np.bincount(truths, minlength=len(w)), np.zeros((len(w), 1 + w.shape[1]))
-    for batch in truths.reshape(-1, _BATCH):
+    for batch in truths.reshape(-1, BATCH):
         failures, survivors = schedule.simulate(hazards[batch], rng)
         log_likelihood = np.hstack([failures, survivors]) @ terms
         log_likelihood -= log_likelihood.max(axis=1, keepdims=True)

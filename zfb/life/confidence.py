@@ -10,7 +10,7 @@ from zfb.core.classical import clopper_pearson_lower
 from zfb.core.confidence import Confidence
 from zfb.data.ages import LifeRows, last_seen, spans
 from zfb.integrate.life_distributions import EXPONENTIAL, WEIBULL, LifeDistribution, Weibull
-from zfb.life.calibrated import Profile, calibrated_upper
+from zfb.life.calibrated import BATCH, RUNS, Profile, calibrated_upper
 from zfb.life.classical import weibayes_lower
 from zfb.life.likelihood import Exposure, LogLikelihood
 from zfb.priors.convert import resolved
@@ -74,7 +74,7 @@ class ConfidenceLimit:
     def at(self, times: Array) -> Confidence:
         return Confidence(self.lower(times), self.scope, shapes_that_pass=self.shapes_that_pass)
 
-    def lower(self, times: Array, shapes: Range | None = None) -> Array:
+    def lower(self, times: Array, shapes: Range | None = None, runs: int = RUNS) -> Array:
         """The limit at each time, by the first method that applies."""
         life, rows, (low, high) = self.life, self.rows, shapes or self.shapes
         spreads = self._spreads((low, high))
@@ -87,19 +87,22 @@ class ConfidenceLimit:
             if not self._failures or (best == worst).all():
                 w = worst
             else:  # the times of the failures say which shapes are plausible
-                w = np.clip(self._calibrated(times, spreads), best, worst)
+                w = np.clip(self._calibrated(times, spreads, runs), best, worst)
         elif self._failures:
-            w = self._calibrated(times, spreads)
+            w = self._calibrated(times, spreads, runs)
         else:
             w = self._with_no_failure(times, spreads)
         return np.exp(life.log_survival(w))
 
     def shapes_that_pass(self, time: float, reliability: float) -> Range | None:
-        """A range of shapes with a high enough limit. The data must support some of them."""
+        """A range of shapes with a high enough limit. The data must support some of them.
+
+        The search makes do with one batch of simulated tests. Its result is checked with all.
+        """
 
         @cache
-        def excess(low: float, high: float) -> float:
-            lower = self.lower(np.array([time]), (low, high))[0]
+        def excess(low: float, high: float, runs: int = BATCH) -> float:
+            lower = self.lower(np.array([time]), (low, high), runs)[0]
             return math.log(-math.log(reliability)) - math.log(-math.log(_inside(lower)))
 
         def boundary(passing: float, failing: float) -> float:
@@ -125,7 +128,7 @@ class ConfidenceLimit:
         for share in 1, 0.9, 0.7, 0.4, 0:
             low, high = shapes[best] * (np.array(ends) / shapes[best]) ** share
             low, high = sorted((_rounded(low, up=True), _rounded(high, up=False)))
-            if excess(low, high) >= 0:
+            if excess(low, high, RUNS) >= 0:
                 return low, high
         return None
 
@@ -174,8 +177,8 @@ class ConfidenceLimit:
         w = self.life.from_hazard(-math.log(_inside(float(lower)))) + rises
         return w.min(axis=0), w.max(axis=0)
 
-    def _calibrated(self, times: Array, spreads: Range) -> Array:
-        return calibrated_upper(self._profile, self.rows, spreads, times, self.level)
+    def _calibrated(self, times: Array, spreads: Range, runs: int) -> Array:
+        return calibrated_upper(self._profile, self.rows, spreads, times, self.level, runs)
 
     def _with_no_failure(self, times: Array, spreads: Range) -> Array:
         """The worst life under which every unit survives with probability 1 - level."""
