@@ -293,10 +293,11 @@ def limits_of_the_last(model, failures, sizes, rng):
             group=np.char.zfill(np.r_[groups.repeat(failures), groups].astype(str), 2),
         )
         result = PooledLifetime(times=1).exact(data, confidence_limits=True)
+        row = result.summary().query(f"group == '{groups[-1]:02}'").iloc[-1]
     else:
         size = {"exposure" if model == "pooled-rate" else "units": sizes}
         result = MODELS[model]().exact(zfb.GroupData(failures, **size), confidence_limits=True)
-    row = result.summary().iloc[-1]
+        row = result.summary().iloc[-1]
     if model == "pooled-rate":
         pooled, own = row.upper, row.confidence_upper
     else:

@@ -12,7 +12,7 @@ from zfb.errors import Notice
 from zfb.integrate.special import log_beta_ratio, log_gamma_ratio
 from zfb.values import Array
 
-SENSITIVE_FROM = 1.5  # times the limit on the failure probability or rate
+SENSITIVE_FROM = 1.6  # times the limit on the failure probability or rate
 _GROUP_TAIL, _COUNT_TAIL = 0.05, 0.01
 _WORSE_SHARE, _LEAST_GROUPS = 0.2, 10
 
