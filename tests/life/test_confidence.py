@@ -121,6 +121,12 @@ def test_it_covers_on_an_uneven_design(distribution, life, inspected):
     assert held >= stats.binom(runs, 0.9).ppf(0.001)
 
 
+@pytest.mark.parametrize(("distribution", "shape"), [("weibull", 5), ("lognormal", 0.4)])
+def test_a_limit_is_not_rounded_up_to_certainty(distribution, shape):
+    data = timed([900], [500, 1000], [20, 20])
+    assert 1 - 1e-14 < limit(data, 0.01, distribution=distribution, shape=shape)[0] < 1
+
+
 def test_the_default_range_of_shapes_yields_to_the_data_and_a_users_own_does_not():
     lives = 100 * stats.weibull_min(12).ppf((np.arange(30) + 0.5) / 30)
     data = LifeData(lives, lives)

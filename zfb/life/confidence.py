@@ -22,6 +22,7 @@ _MAX_UNTIMED = 0.05  # the share of the exposure that Weibayes may lose within i
 _FAILURES_TO_WIDEN, _WIDEST = 5, (1e-4, 1e3)  # of the spreads
 # Drops of the log likelihood: a one-sided test at 5 %, a 95 % interval, and a 99.9 % interval.
 _AGAINST, _SUPPORTED, _POSSIBLE = 1.35, 1.92, 5.4
+_HIGHEST = 1 - 1e-15
 _DIGITS, _PRECISION = 3, 1e-3  # of a shape that is suggested
 
 
@@ -75,8 +76,12 @@ class ConfidenceLimit:
         return Confidence(self.lower(times), self.scope, shapes_that_pass=self.shapes_that_pass)
 
     def lower(self, times: Array, shapes: Range | None = None, runs: int = RUNS) -> Array:
-        """The limit at each time, by the first method that applies."""
-        life, rows, (low, high) = self.life, self.rows, shapes or self.shapes
+        """The limit at each time. It is never rounded up to 1, which no test can show."""
+        return np.minimum(self._lower(times, shapes or self.shapes, runs), _HIGHEST)
+
+    def _lower(self, times: Array, shapes: Range, runs: int) -> Array:
+        """By the first method that applies."""
+        life, rows, (low, high) = self.life, self.rows, shapes
         spreads = self._spreads((low, high))
         if not self._has_worked:
             return np.zeros(len(times))
@@ -192,7 +197,7 @@ class ConfidenceLimit:
 
 
 def _inside(reliability: float) -> float:
-    return min(max(reliability, 1e-300), 1 - 1e-16)
+    return min(max(reliability, 1e-300), _HIGHEST)
 
 
 def _rounded(shape: float, up: bool) -> float:
