@@ -114,7 +114,8 @@ def test_the_exact_path_imports_nothing_heavy(command):
     imports = subprocess.run(arguments, capture_output=True, text=True, check=True).stderr
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "numpy" in modules
-    heavy = "pymc.", "pytensor.", "arviz.", "pandas.", "matplotlib.", "scipy.stats.", "openpyxl."
+    heavy = "pymc.", "pytensor.", "arviz.", "pandas.", "matplotlib.", "openpyxl."
+    heavy += "scipy.stats.", "scipy.optimize."
     assert not [name for name in modules if name.startswith(heavy)]  # a lazy one is not listed
 
 

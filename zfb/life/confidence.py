@@ -4,7 +4,6 @@ import math
 from functools import cache, cached_property
 
 import numpy as np
-from scipy.optimize import brentq
 
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.confidence import Confidence
@@ -104,6 +103,7 @@ class ConfidenceLimit:
 
         The search makes do with one batch of simulated tests. Its result is checked with all.
         """
+        from scipy.optimize import brentq
 
         @cache
         def excess(low: float, high: float, runs: int = BATCH) -> float:
