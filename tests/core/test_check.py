@@ -136,6 +136,18 @@ def test_a_slip_in_the_exact_table_alone_fails_the_check(fit):
     assert f"{table}.{column}" in bound.fit_from(sampled(fit), exact).check().message
 
 
+def test_a_mission_and_age_that_both_engines_swap_fail_the_check(monkeypatch):
+    right = models.Lifetime._questions
+
+    def swapped(self, data, at):
+        return right(self.replace(age=self.mission, mission=self.age), data, at)
+
+    monkeypatch.setattr(models.Lifetime, "_questions", swapped)
+    model = models.Lifetime(age=600, mission=300, horizon=900)
+    check = model.fit(datasets.sun_gear(), seed=1, draws=1000).check()
+    assert not check and "in mission.lower" in check.message
+
+
 def test_a_wrong_prior_fails_the_check(fit):
     check = fit.check(against=fit.model.replace(**CASES[fit.model.name].wrong_prior))
     assert not check
