@@ -63,7 +63,7 @@ def prior_sensitivity(
         return []
     worst, count = ratios[prior].argmax(), (ratios[prior] >= SENSITIVE_FROM).sum()
     ratio = ratios[prior][worst]
-    others = f", and {count - 1} more rise by {SENSITIVE_FROM - 1:.0%} or more" * int(count > 1)
+    others = f", and {count - 1} more rise by {SENSITIVE_FROM - 1:.0%} or more" if count > 1 else ""
     return [
         Notice(
             "sensitive-to-prior",
