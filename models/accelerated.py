@@ -10,7 +10,7 @@ from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.model import Solved, SweepValues
 from zfb.core.simulate import Design
-from zfb.data.life import LifeData, unused
+from zfb.data.life import LifeData, varying_stresses
 from zfb.errors import InputError, unknown
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.accelerated import exact, simulate
@@ -210,7 +210,7 @@ class Accelerated(OneLifeModel):
     def _suits(cls, data: LifeData, settings: Set[str]) -> bool:
         if settings & {"stress", "use"}:
             return True
-        stresses = [title for title in unused(data) if title not in ("group", "mode")]
+        stresses = varying_stresses(data)
         if stresses and cls._takes(settings):  # a setting of another model asks for that one
             raise InputError(
                 f"The units were tested at several levels of {stresses[0]!r}, so the report needs "

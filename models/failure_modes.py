@@ -226,6 +226,11 @@ class FailureModes(SeveralLivesModel):
     def _validate_data(self, data: LifeData) -> None:
         self._specs(data)
 
+    def _way_to_constant_hazard(self) -> str | None:
+        if all(spec.has_constant_hazard for spec in self._own.values()):
+            return super()._way_to_constant_hazard()
+        return "Set distribution=exponential, for each mode with priors of its own too"
+
     def _rows_sampled(self, data: LifeData) -> int:
         return len(self._rows(data).count)
 

@@ -208,6 +208,11 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
         rows = self._lives(data)
         return {**self._given(rows), "reference_time": self._spec.reference_age(rows)}
 
+    def _way_to_constant_hazard(self) -> str | None:
+        if self.shape_spread is not None:
+            return "Set shape=1 with no shape_spread"
+        return None if self._spec.has_constant_hazard else "Set shape=1"
+
     def _validate_data(self, data: LifeData) -> None:
         names = labels(data, "group")
         problem = f"a group cannot be called {NEW_GROUP}. Rename it."

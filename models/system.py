@@ -17,7 +17,15 @@ from zfb.system.exact import Assembly, tests_of
 from zfb.system.model import part_prior, part_priors
 from zfb.system.priors import SHARE_RULES, PartPrior, PartPriors, Share
 from zfb.system.simulate import SystemDesign
-from zfb.system.structure import SYSTEM, Block, as_structure, combined, complement, structure_for
+from zfb.system.structure import (
+    SYSTEM,
+    Block,
+    as_structure,
+    combined,
+    complement,
+    is_system,
+    structure_for,
+)
 from zfb.system.tables import SystemAnswers
 
 if TYPE_CHECKING:
@@ -128,7 +136,7 @@ class System(Model[GroupData]):
 
     @classmethod
     def _suits(cls, data: GroupData, settings: Set[str]) -> bool:
-        return "structure" in settings or SYSTEM in data.group
+        return "structure" in settings or any(map(is_system, data.group))
 
 
 @lru_cache(maxsize=2)  # so that the answers and the posterior share one solution

@@ -208,12 +208,12 @@ def test_contradictions_are_refused(read, text, message):
 @pytest.mark.parametrize(
     "options, message",
     [
-        ({"codes": "7=failed"}, "--codes does not apply"),
+        ({"codes": "7=failed"}, "codes= does not apply"),
         ({"codes": "1"}, "takes pairs"),
         ({"codes": {1: "gone"}}, "Unknown meaning"),
         ({"codes": "1=failed,1.0=censored"}, "two meanings"),
-        ({"as_of": "2024-01-01"}, "--as-of does not apply"),
-        ({"inspected_once": True}, "--inspected-once does not apply"),
+        ({"as_of": "2024-01-01"}, "as_of= does not apply"),
+        ({"inspected_once": True}, "inspected_once= does not apply"),
         ({"encoding": "klingon"}, "unknown encoding"),
         ({"columns": {"start": "end", "end": "End"}}, "two roles"),
     ],

@@ -85,11 +85,14 @@ def test_a_data_row_is_never_taken_for_the_header(read):
         ("time,units,failures\n5,2,3", r"line 2: more failures \(3\) than units"),
         ("time,at_risk\n5,2\n6,3", "line 3: at_risk rises"),
         ("time,units\n5,0", "from 1 to 1e12 units"),
-        ('time,units\n"1,200",3', "line 2: '1,200' in 'time' could be 1200 or 1.2.*--decimal"),
+        (
+            'time,units\n"1,200",3',
+            "line 2: '1,200' in 'time' could be 1200 or 1.2.*decimal='point'",
+        ),
         ("time;units\n1.200;3", "could be 1.2 or 1200"),
         ("time,units\n1,200,3", "line 2: 3 cells under a header of 2"),
         ("time;units\n1,5;3\n2.5;3", "Write all numbers one way"),
-        ("time,status\n5,1\n6,0", "'status'.*--column 'failed=status'"),
+        ("time,status\n5,1\n6,0", "'status'.*columns={'failed': 'status'}"),
         ("time,n,failed\n5,3,1", "could be one failure"),
         ("time,units,at_risk\n5,1,3\n6,1,1", "line 2: at_risk is 3, but the units"),
         ("time,units\n5,1\nTotal,1", "line 3: 'Total' looks like a totals row"),
@@ -144,7 +147,7 @@ def test_workbooks_frames_and_standard_input(tmp_path, monkeypatch):
     assert found.notes == ("sheet 'Results' of 2, the only one with a table",)
     book.copy_worksheet(sheet)
     book.save(tmp_path / "book.xlsx")
-    with pytest.raises(zfb.InputError, match="--sheet"):
+    with pytest.raises(zfb.InputError, match="sheet= chooses"):
         zfb.read(tmp_path / "book.xlsx")
     frame = pd.DataFrame(TABLE)
     for source in frame, frame.set_index("time"), TABLE, zfb.read(frame).to_frame():

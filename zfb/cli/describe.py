@@ -86,7 +86,7 @@ def read(
         output.say("", *sentences, *[f"and {plural(more, 'more row')}"] * (more > 0), "")
         counts = (f"{name.replace('_', ' ')} {n:,.12g}" for name, n in totals.items())
         output.say(f"Totals: {', '.join(counts)}.")
-    output.write_tables(csv, {"data": _with_unit(table, data.time_unit)})
+    output.write_tables(csv, {"data": _with_unit(_to_write(reading, table), data.time_unit)})
     output.warn(warnings_for(data))
 
 
@@ -99,6 +99,15 @@ def _clean_table(reading: Reading) -> Table:
     ignored = {title for title, role in reading.roles if role == "ignored"}
     stresses = {title: values for title, values in rows.stresses.items() if title not in ignored}
     return life_columns(rows) | {"end": end} | rows.labels | stresses
+
+
+def _to_write(reading: Reading, table: Table) -> Table:
+    """Mean ages must not pass for the units' own, so they go back to totals."""
+    if not (reading.rows and reading.rows.total):
+        return table
+    units, has_failed = table["count"], np.isfinite(table["end"])
+    totals = {"exposure": units * table["start"], "units": units, "failures": units * has_failed}
+    return totals | {name: values for name, values in table.items() if name not in _LIFE}
 
 
 def _with_unit(table: Table, unit: str) -> Table:

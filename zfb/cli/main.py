@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from zfb import advice
 from zfb.cli import fit, output, plan, report, reproduce
 from zfb.cli.describe import models, read
 from zfb.cli.studies import calibrate, compare, sensitivity, shape_test
@@ -54,7 +55,7 @@ def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a name that the terminal cannot show
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), advice.on_command_line():
             warnings.simplefilter("ignore", ZfbWarning)  # each command prints them itself
             status = app(prog_name="zfb", standalone_mode=False) or 0
     except InputError as error:

@@ -9,7 +9,7 @@ import inspect
 import os
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -176,16 +176,21 @@ class Reader:
         bool, Option("--inspected-once", help="Each unit was seen only once, at its time.")
     ] = False
     encoding: Annotated[Text, text("NAME", "The code page of a text file, as in cp1251.")] = None
+    first_failure: Annotated[
+        bool, Option("--first-failure", help="Of a repair history, keep each unit's first failure.")
+    ] = False
 
-    def load(self, source: str, kind: str | None) -> Data:
-        return self.interpret(source, kind).data
+    def load(self, source: str, kind: str | None, finds_group: bool = False) -> Data:
+        return self.interpret(source, kind, finds_group).data
 
-    def interpret(self, source: str, kind: str | None) -> Reading:
+    def interpret(self, source: str, kind: str | None, finds_group: bool = False) -> Reading:
         """A file comes before a data set of the same name."""
         columns = pairs("--column", self.column)
+        switches = self.inspected_once, self.first_failure
         options = resolve_options(
-            columns, self.decimal, self.codes, self.as_of, self.dates, self.inspected_once
+            columns, self.decimal, self.codes, self.as_of, self.dates, *switches
         )
+        options = replace(options, finds_group=finds_group)
         if source != "-" and not is_file(source):
             name = source.replace("_", "-")
             if name in datasets.SHIPPED:

@@ -50,16 +50,15 @@ def report(
     requirement = o.requirement(require, at, group)
     check_outputs(source, page, csv=csv)
     saved = load(source) if is_saved_fit(source) else None
-    data = saved.data if saved else reader.load(source, None)
+    kind = BY_NAME[as_choice("model", model, BY_NAME)].data_kind if model else None
+    data = saved.data if saved else reader.load(source, kind, finds_group=not model)
     limit_level = as_probability("level", level or (saved.level if saved else 0.9))
     times = as_times("at", at or (saved.at if saved else ()))
     output.announce(data, False)
 
     if saved and not model and type(saved.model) not in SIDE_BY_SIDE[1:]:
         model = saved.model.name if saved.model.name in BY_NAME else None
-    names = candidates(
-        data, o.pairs("--set", settings), model and as_choice("model", model, BY_NAME)
-    )
+    names = candidates(data, o.pairs("--set", settings), model)
     qualified = [s if "." in s.partition("=")[0] else f"{names[0]}.{s}" for s in settings or ()]
     if saved and (saved.model.name == names[0] or saved.model.data_kind != "life" and not model):
         if any(setting.startswith(f"{names[0]}.") for setting in qualified):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from zfb import progress
+from zfb.advice import option
 from zfb.core.claims import Claim, claims_of, of_estimates
 from zfb.core.confidence import Confidence, footnotes, subjects, with_column
 from zfb.core.marginals import LOG_EVIDENCE, Draws, Posterior, accuracy_warnings, at_most
@@ -197,7 +198,8 @@ class Answers(Generic[D]):
             with progress.bar("Finding confidence limits", len(rows_of)) as advance:
                 for subject, rows in rows_of.items():
                     if asked not in (True, subject) and subject != NEW_GROUP:
-                        known[subject] = Confidence(lack="--confidence-limits was not given")
+                        lack = f"{option('confidence_limits', True)} was not given"
+                        known[subject] = Confidence(lack=lack)
                     elif subject not in known:
                         own = {key: values[rows] for key, values in table.items()}
                         known[subject] = self.confidence(subject, own)

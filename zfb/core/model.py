@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, Self
 
 import numpy as np
 
-from zfb import markup
+from zfb import advice, markup
 from zfb.core.answers import Answers, Question
 from zfb.core.fit import Fit
 from zfb.core.marginals import Draws, Posterior, as_posterior
@@ -21,6 +21,7 @@ from zfb.data.forms import Data, SomeData, Source, emptied
 from zfb.data.groups import with_counts
 from zfb.data.life import LifeData
 from zfb.data.observation import inspected
+from zfb.data.subsets import labelled_rows
 from zfb.errors import InputError, NoExactMethod, Notice, warn
 from zfb.integrate.hazards import BetaMixture, GammaMixture
 from zfb.integrate.life_distributions import LifeOnGrid
@@ -188,6 +189,10 @@ class Model(Immutable, Generic[SomeData]):
     def _validate_data(self, data: SomeData) -> None:
         """Raise `InputError` if the model does not apply to these data."""
 
+    def _way_to_constant_hazard(self) -> str | None:
+        """What to do if only the total time on test is known; None if the model needs no more."""
+        return "Use lifetime with distribution=exponential"
+
     def _validate_sampling(self, data: SomeData) -> None:
         """Raise `InputError` if MCMC does not apply."""
 
@@ -290,6 +295,9 @@ class BoundModel:
     def __init__(self, model: Model, question: Question[Data]) -> None:
         self.model, self.question = model, question
         self.data, self.at = question.data, question.at
+        total = labelled_rows(self.data).total if isinstance(self.data, LifeData) else ""
+        if total and (remedy := model._way_to_constant_hazard()):
+            raise _unknown_ages(total, remedy)
         model._validate_data(self.data)
         self.answers: Answers[Data] = model._answers(question)
         self.answers.model_warnings += model._warnings(self.data)
@@ -375,6 +383,14 @@ class BoundModel:
             rows &= near[main.within] == main.whole
         band = near[main.label], near[main.estimate], near[main.limit], far[main.limit]
         return {k: v[rows] for k, v in zip(("label", "mean", "near", "far"), band, strict=True)}
+
+
+def _unknown_ages(total: str, remedy: str) -> InputError:
+    return InputError(
+        f"{total!r} is a total over the units, which leaves their own ages unknown, so only a "
+        f"constant failure rate can be fitted. {remedy}, or use the model pooled-rate. If it is "
+        f"each unit's age after all, read it with {advice.columns({'age': total})}."
+    )
 
 
 def bind(

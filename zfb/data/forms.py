@@ -1,23 +1,30 @@
 """Either kind of data as columns to show or save, and with nothing tested."""
 
+import re
 from collections.abc import Callable, Collection
-from typing import TYPE_CHECKING, TypeAlias, TypeVar, cast
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
 from zfb.data.groups import GroupData, group_columns, with_counts
 from zfb.data.life import (
+    FRAME_KEY,
+    LABELS,
     LifeData,
     by_label,
     by_time,
     flattened,
+    inspection_before,
     label,
     labelled,
     life_columns,
     unflattened,
     unused,
+    used_by,
     without_units,
 )
+from zfb.data.subsets import labelled_rows
 from zfb.errors import Notice
 from zfb.tables import Table
 
@@ -34,6 +41,7 @@ Data = LifeData | GroupData
 Source: TypeAlias = "Data | PathLike | pd.DataFrame | Mapping[str, ArrayLike]"
 SomeData = TypeVar("SomeData", bound=Data)
 AMBIGUOUS = "ambiguous-data"  # the code of the reader's warnings, which a file keeps as text
+POOLED = "pooled-column"
 _LABELLED = "labelled_"
 
 
@@ -61,9 +69,39 @@ def restored(columns: Table, name: str, time_unit: str) -> Data:
     data.warnings = tuple(Notice(AMBIGUOUS, text) for text in warnings)
     if isinstance(data, LifeData):
         pairs = zip(pooled, sentences, strict=True)
-        notices = {column: Notice("pooled-column", text, column) for column, text in pairs}
+        notices = {column: Notice(POOLED, text, column) for column, text in pairs}
         label(data, unflattened(given) if given else None, notices)
     return data
+
+
+def from_own_frame(source: Any) -> LifeData | None:
+    """The data behind `LifeData.to_frame`, if the frame still has the columns that it was given."""
+    about = getattr(source, "attrs", {}).get(FRAME_KEY)
+    if not isinstance(about, dict) or list(source.columns) != about.get("columns"):
+        return None
+    columns = {name: source[name].to_numpy() for name in source}
+    columns["end"] = source["end"].fillna(np.inf).to_numpy()
+    stresses = {title: columns.pop(name) for name, title in about.get("stresses", {}).items()}
+    texts = {"time_unit": about["time_unit"], "name": about["name"]}
+    data = LifeData(**columns, stresses=stresses, **texts)
+    if "stresses" not in about:
+        return data
+    rows, start, empty = labelled_rows(data), data.start, np.array(about["empty_rows"])
+    if about["inspections"]:
+        before = inspection_before(np.array(about["inspections"]), data.end, data.entry)
+        start = np.where(data.failed & (data.start < data.end), before, start)
+    pooled = LifeData(
+        np.r_[start, empty],
+        np.r_[data.end, np.inf + empty],
+        np.r_[data.count, 0 * empty],
+        entry=np.r_[data.entry, 0 * empty],
+        **texts,
+    )
+    said = about["warnings"]
+    notices = {k: Notice(POOLED, said[k], k) for k in unused(data) if k in said}
+    marks = {"percentages": tuple(about["percentages"]), "total": about["total"]}
+    label(pooled, replace(rows, **marks), notices)
+    return pooled
 
 
 def has_same_outcome(one: Data, other: Data) -> bool:
@@ -93,4 +131,22 @@ def emptied(data: SomeData) -> SomeData:
 def warnings_for(data: Data, using: Collection[str] = ()) -> list[Notice]:
     """The reader's warnings, for a model that uses "group", "mode" or stresses of these titles."""
     pooled = unused(data) if isinstance(data, LifeData) else {}
-    return [*data.warnings, *(text for column, text in pooled.items() if column not in using)]
+    left = {column: text for column, text in pooled.items() if column not in using}
+    return [
+        *data.warnings,
+        *(_beside(k, text, using) if using else text for k, text in left.items()),
+    ]
+
+
+def _beside(column: str, notice: Notice, using: Collection[str]) -> Notice:
+    """The model that uses this column would leave out the others, and advise coming back."""
+    used = " and ".join(f"the {name}" if name in LABELS else repr(name) for name in using)
+    remedy = f"No model uses it together with {used}, so fit the rows of each value on their own"
+    if used_by("stress") in notice and len(using) == 1 and not set(using) & set(LABELS):
+        remedy = "Name it too in the settings stress and use"
+    text = re.sub(
+        r"The model [a-z-]+ uses it( with .*?)?(?=; \S+( \S+)? pools them|\.$)",
+        lambda _: remedy,
+        notice,
+    )
+    return Notice(POOLED, text, column)

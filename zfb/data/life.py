@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LABELS = ("group", "mode")
+FRAME_KEY = "zfb"  # in the attrs of a DataFrame
 _ARRAYS = ("start", "end", "count", "entry", "numbers")
 
 
@@ -174,8 +175,31 @@ class LifeData:
         ).rstrip() + (f", {late:,} entered late" if late else "")
 
     def to_frame(self) -> "pd.DataFrame":
-        """Return the rows as `start`, `end`, `count` and any late `entry`, for `zfb.read`."""
-        return frame(life_columns(self))
+        """Return the rows as a table that `zfb.read` reads back as the same data.
+
+        Its columns are `start`, `end` and `count`, and any `entry`, `group`, `mode` and stresses.
+        What has no column, such as the unit of time, is kept in the frame's `attrs`.
+        """
+        table, given = life_columns(self._labelled or self), self._labelled
+        about: dict[str, object] = {"time_unit": self.time_unit, "name": self.name}
+        if given:
+            table |= given.labels
+            # A stress may bear the name of another column.
+            titles = {
+                t: t + " (stress)" * (t in (*table, "entry", *LABELS)) for t in given.stresses
+            }
+            table |= {titles[title]: values for title, values in given.stresses.items()}
+            about |= {
+                "stresses": {column: title for title, column in titles.items()},
+                "percentages": list(given.percentages),
+                "total": given.total,
+                "warnings": {column: str(text) for column, text in self._unused.items()},
+                "inspections": self.time.tolist() * _pools_inspections(self, given),
+                "empty_rows": self.start[(self.count == 0) & ~self.failed].tolist(),
+            }
+        rows = frame(table)
+        rows.attrs[FRAME_KEY] = about | {"columns": list(table)}
+        return rows
 
     def _repr_html_(self) -> str:
         title = f"{self.name}: {self.describe()}".removeprefix(": ")
@@ -200,6 +224,8 @@ class LabelledRows:
     place: str = "row"  # what those numbers count, as in "gears.csv: line"
     labels: Table = field(default_factory=dict)  # by role
     stresses: Table = field(default_factory=dict)  # by header
+    percentages: tuple[str, ...] = ()  # the stresses that were shown as 85% and are held as 0.85
+    total: str = ""  # the header of a total time, if the ages are only its mean over the units
 
     def require(self, holds: Array, problem: str) -> None:
         """Raise for the first row where `holds` is false, naming its place in the source."""
@@ -229,6 +255,19 @@ def _start_after_entry(start: Array, last_seen: Array, entry: Array) -> Array:
     return np.maximum(start, entry)
 
 
+def inspection_before(inspections: Array, end: Array, entry: Array) -> Array:
+    return np.maximum(np.r_[0, inspections][np.searchsorted(inspections, end)], entry)
+
+
+def _pools_inspections(data: LifeData, given: LabelledRows) -> bool:
+    """Whether failures lie since the table's last inspection, and by group since an earlier one."""
+    pooled, own = (
+        np.all((x.start == inspection_before(data.time, x.end, x.entry)) | np.isinf(x.end))
+        for x in (data, given)
+    )
+    return bool(pooled and not own)
+
+
 def labelled(data: LifeData) -> LabelledRows | None:
     """The rows as they were given, if they have groups, modes or stresses."""
     return data._labelled  # noqa: SLF001
@@ -237,6 +276,17 @@ def labelled(data: LifeData) -> LabelledRows | None:
 def unused(data: LifeData) -> dict[str, Notice]:
     """For "group", "mode" and each stress that varies: the warning if a model pools its rows."""
     return data._unused  # noqa: SLF001
+
+
+def used_by(kind: str) -> str:
+    """How a warning names the model for a "group", a "mode" or a "stress"."""
+    models = {"group": "pooled-lifetime", "mode": "failure-modes", "stress": "accelerated"}
+    return f"The model {models[kind]} uses it"
+
+
+def varying_stresses(data: LifeData) -> list[str]:
+    """Those that `unused` lists. Only its text tells them from columns that look like groups."""
+    return [title for title, text in unused(data).items() if used_by("stress") in text]
 
 
 def label(data: LifeData, given: LabelledRows | None, warnings: dict[str, Notice]) -> None:
@@ -295,6 +345,8 @@ def flattened(rows: LabelledRows) -> Table:
     """As arrays whose names can stand in a netCDF file, which users' headers cannot."""
     arrays = {name: getattr(rows, name) for name in _ARRAYS} | rows.labels
     arrays |= {f"stress{i}": values for i, values in enumerate(rows.stresses.values())}
+    texts = {"percentages": rows.percentages, "total": [rows.total] * bool(rows.total)}
+    arrays |= {name: np.array(text, dtype=object) for name, text in texts.items() if text}
     return arrays | {"titles": np.array([rows.place, *rows.stresses], dtype=object)}
 
 
@@ -305,6 +357,8 @@ def unflattened(arrays: Table) -> LabelledRows:
         place=place,
         labels={role: arrays[role].astype(object) for role in LABELS if role in arrays},
         stresses={title: arrays[f"stress{i}"] for i, title in enumerate(titles)},
+        percentages=tuple(map(str, arrays.get("percentages", ()))),
+        total="".join(map(str, arrays.get("total", ()))),
     )
 
 
@@ -312,12 +366,11 @@ def pooling_warnings(rows: LabelledRows) -> dict[str, Notice]:
     """For data that were made in Python. A file's warnings name its columns and the flags."""
     columns = {name: set(values) - {""} for name, values in rows.labels.items()}
     columns |= {name: set(values[~np.isnan(values)]) for name, values in rows.stresses.items()}
-    uses = {"group": "pooled-lifetime", "mode": "failure-modes"}
     return {
         name: Notice(
             "pooled-column",
             f"{name!r} has {len(values):,} values, whose rows are pooled into one life. "
-            f"The model {uses.get(name, 'accelerated')} uses it.",
+            f"{used_by(name if name in rows.labels else 'stress')}.",
             name,
         )
         for name, values in columns.items()

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from zfb import advice
 from zfb.data.life import LabelledRows, LifeData, labelled, without_units
 from zfb.errors import InputError, unknown
 from zfb.values import Array
@@ -37,7 +38,9 @@ def labels(data: LifeData, role: str) -> Array:
     """The group or the mode of each row of `labelled_rows`. A survivor's mode is ""."""
     rows = labelled_rows(data)
     if role not in rows.labels:
-        raise InputError(f"The data have no {role} column. Name one with --column {role}=NAME.")
+        how = advice.columns({role: "NAME"})
+        how = advice.either(how, f"zfb.read(..., {how}), or LifeData(..., {role}=...)")
+        raise InputError(f"The data have no {role} column. Name one with {how}.")
     is_exempt = np.isinf(rows.end) & (role == "mode")
     rows.require((rows.labels[role] != "") | is_exempt, f"the {role} is empty. Fill it in.")
     return np.where(is_exempt, "", rows.labels[role])

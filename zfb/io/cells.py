@@ -8,6 +8,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from zfb.advice import option
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
@@ -69,7 +70,8 @@ def decimal_mark(columns: Iterable[tuple[str, list[Cell], bool]], delimiter: str
                 open_question = RowError(
                     index,
                     f"{cell!r} in {title!r} could be {fits['.']:g} or {fits[',']:g}. "
-                    "Resolve it with --decimal point or --decimal comma.",
+                    f"Resolve it with {option('decimal', 'point')} or "
+                    f"{option('decimal', 'comma')}.",
                 )
     if len(evidence) == 2:
         raise InputError(
@@ -130,3 +132,12 @@ def as_flag(cell: Cell) -> bool | None:
     if value is None:
         return _YES_OR_NO.get(plain(cell))
     return bool(value) if value in (0, 1) else None
+
+
+def row_keys(columns: list[list[Cell]], length: int) -> Array:
+    """A number for each row, the same where all these columns are."""
+    if not columns:
+        return np.zeros(length, dtype=np.int64)
+    known: dict[object, int] = {}
+    keys = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
+    return np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)

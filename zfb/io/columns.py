@@ -8,17 +8,17 @@ from functools import lru_cache
 
 import numpy as np
 
+from zfb import advice
 from zfb.data import rows
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, headers, names
+from zfb.io import cells, headers, names, words
 from zfb.io.sheet import Cell, Row, Unreadable
 from zfb.values import Array
 
 _COUNTS = ("units", "at_risk", "failures", "failed_by", "survivors")
 _TIMES = ("time", "start", "end", "exposure", "entry", "failure_time", "survivor_time")
-_SAME_UNIT = {"hr": "h", "hour": "h", "sec": "", "second": "", "minute": "min", "yr": "year"}
 ORDERS = {"day-first": ("%d %m %Y", "%d %m %y"), "month-first": ("%m %d %Y", "%m %d %y")}
 _PLAIN = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y")
 _CLOCK = re.compile(r"(.*?)[ ,]+(\d\d?):([0-5]\d)(?::([0-5]\d))? ?([ap]m)?", re.I)
@@ -35,6 +35,9 @@ class Options:
     as_of: str | None = None
     dates: str | None = None
     inspected_once: bool = False
+    first_failure: bool = False
+    confirmed: frozenset[str] = frozenset()  # the keys of `names.CONFIRMATIONS` that were given
+    finds_group: bool = False  # whether a column that only looks like a group becomes the group
 
 
 class Columns:
@@ -44,13 +47,14 @@ class Columns:
         self, header: headers.Header, body: list[Row], lines: list[int], options: Options
     ) -> None:
         self.header, self.body, self.lines, self.options = header, body, lines, options
-        self.chosen, self.dialect = options.chosen, header.roles.dialect
+        self.chosen, self.dialect = header.chosen, header.roles.dialect
         self.width = max(len(header.cells), max(map(len, body)))
         self.rivals: dict[str, list[int]] = {}  # an error only if the layout needs the role
         self.position = {role: self._pick(role, p) for role, p in header.roles.positions.items()}
         self.used: dict[int, str] = {}
         self.heeded: set[str] = set()
-        self.notes, self.warnings = header.sheet.notes, list[str]()
+        self.notes, self.warnings = header.sheet.notes, header.sheet.warnings
+        self.is_time_total = False  # whether the column of the role `time` is each row's total
         self._cells: dict[int, list[Cell]] = {}
         self._decimal = options.decimal
 
@@ -69,7 +73,9 @@ class Columns:
 
     def place(self, role: str) -> int:
         if role not in self:
-            raise InputError(f"no column for {role}. Add one, or use --column {role}=NAME.")
+            raise InputError(
+                f"no column for {role}. Add one, or name it with {names.flag(role, 'NAME')}."
+            )
         if role in self.rivals:
             raise InputError(
                 f"more than one column could be {role}. Choose with "
@@ -78,14 +84,20 @@ class Columns:
         return self.position[role]
 
     def flag(self, new_role: str, column: str | int) -> str:
-        """The flag that gives a new role to the column of a role or a position."""
+        """The option that gives a new role to the column of a role or a position."""
+        return self.flags(**{new_role: column})
+
+    def flags(self, **columns: str | int) -> str:
+        return advice.columns({role: self._to_type(column) for role, column in columns.items()})
+
+    def _to_type(self, column: str | int) -> str:
         position = self.place(column) if isinstance(column, str) else column
         title = self.title_at(position)
         titles = [str(cell).casefold() for cell in self.header.cells]
         # A row of units may have been added to the header that the user would have to type.
         is_typed = title.isprintable() and title in self.header.typed
         is_its_own = is_typed and titles.count(title.casefold()) == 1
-        return names.flag(new_role, title if is_its_own else f"column {position + 1}")
+        return title if is_its_own else f"column {position + 1}"
 
     def at(self, position: int) -> list[Cell]:
         if position not in self._cells:
@@ -113,6 +125,14 @@ class Columns:
     def numbers(self, role: str, missing: float | None = None) -> Array:
         return cells.numbers(self.title(role), self.cells(role), self._mark() or ".", missing)
 
+    def ages(self) -> Array:
+        """Each row's time; or if that is a total over its units, their mean age."""
+        time = self.numbers("time")
+        if self.is_time_total:
+            self.used[self.place("time")] = "exposure"
+            time = time / rows.positive("units", self.counts(self.first_of("at_risk") or "units"))
+        return time
+
     def counts(self, role: str) -> Array:
         return rows.counts(role, self.numbers(role))
 
@@ -120,9 +140,9 @@ class Columns:
         column = ["" if isinstance(cell, Unreadable) else cell for cell in self.peek(role)]
         return rows.labels(role, np.array(column, dtype=object), len(column))
 
-    def loose_numbers(self, position: int) -> Array:
+    def loose_numbers(self, position: int, column: list[Cell] | None = None) -> Array:
         """A column with no role, with NaN for a cell that is no number or could be two."""
-        column = self.at(position)
+        column = self.at(position) if column is None else column
         if any(map(cells.is_number, column[:100])):
             with suppress(InputError):
                 own = [(self.title_at(position), column, False)]
@@ -132,9 +152,8 @@ class Columns:
 
     def time_unit(self, *roles: str) -> str:
         """The unit in the headers of these roles, which must not differ."""
-        units = [u for role in roles if role in self and (u := names.time_unit(self.title(role)))]
-        stems = (unit.lower().removesuffix("s") for unit in units)
-        if len({_SAME_UNIT.get(stem, stem) for stem in stems}) > 1:
+        units = [u for role in roles if role in self and (u := words.time_unit(self.title(role)))]
+        if len(set(map(names.stem, units))) > 1:
             which = " and ".join(role for role in roles if role in self)
             raise InputError(f"{which} have different units: {' and '.join(sorted(set(units)))}.")
         return units[0] if units else ""
@@ -145,6 +164,26 @@ class Columns:
 
     def is_left_out(self, role: str) -> bool:
         return self.chosen.get(role) == names.NO_COLUMN
+
+    def is_confirmed(self, role: str) -> bool:
+        """Whether the user chose the role to settle a doubt, and not only to name its column."""
+        title, said = self.title(role), self.options.confirmed
+        is_said = any(names.CONFIRMATIONS[word] == role for word in said - {"sample"})
+        is_known = role in (names.any_role_of(title), words.role_of(title))
+        return is_said or (role in self.chosen and is_known and "sample" not in said)
+
+    def claiming(self, role: str) -> list[int]:
+        """The columns that could play this role."""
+        return self.rivals.get(role, [self.position[role]] if role in self else [])
+
+    def assign(self, role: str, positions: list[int]) -> None:
+        self.drop(role)
+        self.position[role] = self._pick(role, positions)
+
+    def spare(self) -> list[int]:
+        """The columns that have no role."""
+        taken = {*self.position.values(), *self.used, *(p for x in self.rivals.values() for p in x)}
+        return [p for p in range(self.width) if p not in taken]
 
     def recast(self, role: str, new_role: str) -> None:
         self.position[new_role] = self.place(role)
@@ -226,7 +265,7 @@ def read(columns: Columns, roles: list[str]) -> tuple[dict[str, Array], float]:
                 raise RowError(
                     index,
                     f"{what} could be {written(first[cell])} or {written(last[cell])}. "
-                    "Resolve it with --dates day-first or --dates month-first.",
+                    f"Resolve it with {' or '.join(advice.option('dates', o) for o in ORDERS)}.",
                 )
     columns.heeded |= {"as_of", "dates"}
     read = {
@@ -241,7 +280,8 @@ def _as_of(text: str | None, orders: list[str]) -> float:
     found = {day for order in orders if (day := days(text, order)) is not None}
     if len(found) != 1:
         raise InputError(
-            f"--as-of takes a date with its year first, like 2024-03-31, not {text!r}."
+            f"{advice.option('as_of')} takes a date with its year first, like 2024-03-31, "
+            f"not {text!r}."
         )
     return found.pop()
 

@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from zfb.advice import option
 from zfb.data import rows
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, guards, names, statuses, unused
+from zfb.io import cells, guards, names, read_points, statuses, unused
 from zfb.io.columns import Columns
 from zfb.io.listed import ReadLives, time_before
 from zfb.io.names import flag
@@ -17,27 +18,30 @@ LAYOUT = "test table"
 
 
 def table(columns: Columns) -> ReadLives:
-    time = columns.numbers("time")
+    time = columns.ages()
     is_start = (time == 0) & (time.max() > 0)
     rows.positive("time", np.where(is_start, 1, time))
-    series, whole = unused.series(columns), np.zeros(len(time), dtype=int)
-    tally = series if _is_kept_by_series(columns, time, series) else whole
-    failures = _failures(columns, time, tally)
-    units = _units(columns, time, tally, failures)
-    if failures is None:
-        _allow_no_failures(columns, units)
-        failures = 0 * units
+    if read := read_points.find(columns, time, columns.title("time"), columns.is_time_total):
+        series = tally = read.sample
+        units, failures = read.leaving, read.failures
+    else:
+        series, whole = unused.series(columns), np.zeros(len(time), dtype=int)
+        tally = series if _is_kept_by_series(columns, time, series) else whole
+        counted = _failures(columns, time, tally)
+        units = _units(columns, time, tally, counted)
+        failures = 0 * units if counted is None else counted
+    if not columns.first_of("failures", "failed_by"):
+        _allow_no_failures(columns, columns.counts("units") if read else units)
     rows.at_most_units(failures, units)
     rows.require(~is_start | (failures == 0), lambda _: "time must be positive for a failure.")
     _check_status(columns, failures)
 
-    if _is_inspected_once(columns, failures):
+    if not read and _is_inspected_once(columns, failures):
         start = own_start = 0 * time
-    elif columns.dialect and columns.dialect.has_exact_times:
+    elif columns.is_time_total or (columns.dialect and columns.dialect.has_exact_times):
         start = own_start = time
     else:
         start, own_start = time_before(time, tally), time_before(time, series)
-        _warn_of_units(columns, time, units, failures)
     if "start" in columns and "start" not in columns.rivals:
         _heed_starts(columns, start, own_start)
     failed = np.flatnonzero(failures)
@@ -50,19 +54,6 @@ def table(columns: Columns) -> ReadLives:
         np.r_[np.arange(len(time)), failed],
         own_start=np.r_[time, own_start[failed]],
     )
-
-
-def _warn_of_units(columns: Columns, time: Array, units: Array, failures: Array) -> None:
-    """A count that falls by just the failures is most likely of the units still on test."""
-    if "units" not in columns or "at_risk" in columns or "units" in columns.chosen:
-        return
-    order = np.argsort(time)
-    if failures[order[:-1]].any() and np.array_equal(np.diff(units[order]), -failures[order[:-1]]):
-        columns.warnings.append(
-            f"{columns.title('units')!r} was read as the units that leave at each time, but it "
-            f"falls by just the failures. Confirm it with {columns.flag('units', 'units')}, or if "
-            f"it counts those still on test, add {columns.flag('at_risk', 'units')}."
-        )
 
 
 def _heed_starts(columns: Columns, start: Array, own_start: Array) -> None:
@@ -126,7 +117,7 @@ def _units(columns: Columns, time: Array, series: Array, failures: Array | None)
 def _leaving_survivors(columns: Columns, time: Array) -> Array:
     survivors, title = columns.counts("survivors"), columns.title("survivors")
     only_fall = len(time) > 1 and np.all(np.diff(survivors[np.argsort(time)]) <= 0)
-    if only_fall and "surviv" in plain(title) and "survivors" not in columns.chosen:
+    if only_fall and re.search("surviv|pass", plain(title)) and "survivors" not in columns.chosen:
         raise InputError(
             f"{title!r} could count those that leave the test, or those still on it. Add "
             f"{columns.flag('survivors', 'survivors')} for the first; for the second, add the "
@@ -203,10 +194,10 @@ def _allow_no_failures(columns: Columns, units: Array) -> None:
     if not names.says_survived(title):
         all_failed = (
             f", or if all failed at those times, add {columns.flag('failure_time', 'time')}"
-        )
+        ) * ("at_risk" not in columns and not columns.is_time_total)
         columns.warnings.append(
             "Nothing in the data says whether the units failed, so all were read as survivors. "
-            f"Confirm it with {flag('failures')}{all_failed * ('at_risk' not in columns)}."
+            f"Confirm it with {flag('failures')}{all_failed}."
         )
 
 
@@ -245,7 +236,7 @@ def _is_inspected_once(columns: Columns, failures: Array) -> bool:
     if is_suggested and failures.any() and "units" not in columns.chosen:
         raise InputError(
             f"{columns.title('units')!r} may count units that were each seen only once. If so, "
-            "add --inspected-once; if all were inspected at every time and these left then, add "
-            f"{columns.flag('units', 'units')}."
+            f"add {option('inspected_once', True)}; if all were inspected at every time and these "
+            f"left then, add {columns.flag('units', 'units')}."
         )
     return False

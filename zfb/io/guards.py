@@ -18,6 +18,7 @@ _TOTAL = re.compile(r"(grand |sub-?)?totals?( units)?:?|sum(me)?:?|gesamt|all|Σ
 _ABOUT_FAILURES = re.compile(
     r"fail|defect|broke|reject|censor|suspen|surviv|status|event|dead|\bcens\b"
 )
+_ABOUT_SURVIVORS = re.compile(r"\b(pass\w*|surviv\w*|good|ok|working|accepted)\b")
 _SURVIVAL = re.compile(r"\b(not?|without) fail|suspen|censor|surviv|still running|run ?out")
 _ABOUT_COUNTS = re.compile(
     r"\b(number|num|count|qty|quantity|weights?|wt|freq\w*|amount|pcs|pieces)\b"
@@ -64,6 +65,17 @@ def refuse_hidden_failures(columns: Columns, units: Array) -> None:
             f"{columns.flag('failure_time', 'time')} if all units failed, {flag('failures')} if "
             "none did, or else write Censored as the mode of each survivor."
         )
+    for spare in columns.ignored():
+        title, values = columns.title_at(spare), columns.loose_numbers(spare)
+        are_fewer = np.all(values <= units) and np.any(values < units) and values.max() > 1
+        is_share = re.search("%|percent|rate", title.lower()) and np.any(values > 0)
+        if (are_fewer and _ABOUT_SURVIVORS.search(plain(title))) or (
+            is_share and _ABOUT_FAILURES.search(title.lower())
+        ):
+            raise InputError(
+                f"there is no failures column, but {title!r} suggests that some units failed. If "
+                f"they did, add a column with their number; if not, add {flag('failures')}."
+            )
     if (position := _hidden_outcome(columns, units, statuses.SURVIVED)) is not None:
         raise InputError(
             f"there is no failures column, but column {position + 1} "
@@ -125,6 +137,40 @@ def _like_counts(column: list[Cell], units: Array) -> bool:
     values = cells.readings([cell or "0" for cell in column], ".")
     are_counts = np.all((values == np.floor(values)) & (values <= units))
     return bool(are_counts and values.min() == 0 < values.max())
+
+
+def question_flag(columns: Columns, time: Array, has_failed: Array, count: Array) -> None:
+    """Tests stop at fixed times and units fail at any, so tied failures suggest an inversion."""
+    failures = count[has_failed].sum()
+    if failures < 2 or not has_failed[time == time.max()].all() or columns.options.inspected_once:
+        return
+    if (role := statuses.is_flag(columns)) is None:
+        return
+    series = unused.series(columns)
+    longest = np.zeros(series.max() + 1)
+    np.maximum.at(longest, series, time)
+    is_at_end = (time == longest[series]) & np.isin(series, series[has_failed])
+    stops, tied = np.unique(time[has_failed], return_inverse=True)
+    survivors = time[~has_failed]
+    is_plain = np.array_equal(has_failed, is_at_end) and failures >= 2 * len(stops)
+    is_staggered = (
+        np.bincount(tied, count[has_failed]).min() >= 3
+        and len(np.unique(survivors)) == count[~has_failed].sum() >= len(stops)
+        and not np.isin(survivors, stops).any()
+    )
+    if not (is_plain or is_staggered):
+        return
+    as_read, inverted = (
+        statuses.codes_of(columns.peek(role), has_failed, x) for x in (False, True)
+    )
+    text = (
+        f"{columns.title(role)!r} is probably inverted: as it is usually meant, the failures all "
+        f"tie where the test stopped, and no unit survives to there. If it is inverted, add "
+        f"{inverted}; if not, add {as_read}."
+    )
+    if is_plain and failures > 2 and len(survivors) and role not in columns.chosen:
+        raise InputError(text)
+    columns.warnings.append(text)
 
 
 def refuse_totals(body: list[Row]) -> None:

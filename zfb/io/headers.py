@@ -4,15 +4,18 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from zfb import advice
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import names
+from zfb.io import cells, names, quantities, words
 from zfb.io.names import NO_COLUMN, OUTCOMES, Dialect, flag
-from zfb.io.sheet import HEAD_ROWS, Row, Sheet
+from zfb.io.sheet import HEAD_ROWS, Duration, Row, Sheet, cell_at
 
 Chosen = Mapping[str, str]  # the user's header for each role
 _TIMES = {"time", "failure_time", "survivor_time"}
 _ESSENTIAL = {*_TIMES, "start", "units", "exposure", "failures", "installed"}
+_WITH_UNITS = (*_TIMES, "start", "end", "entry", "exposure")
+_LIVES = {*_TIMES - {"failure_time"}, "start", "exposure"}
 _WIDEST = 200
 
 
@@ -25,7 +28,8 @@ class Roles:
     """The columns that could play each role."""
 
     positions: dict[str, list[int]] = field(default_factory=dict)
-    by_second_name: set[str] = field(default_factory=set)
+    by_second_name: set[str] = field(default_factory=set)  # or by their words
+    by_words: set[str] = field(default_factory=set)
     dialect: Dialect | None = None
 
 
@@ -35,6 +39,7 @@ class Header:
     index: int
     roles: Roles
     typed: Row  # its cells before any units were added
+    chosen: Chosen
 
     @property
     def cells(self) -> Row:
@@ -55,6 +60,24 @@ def absorb_units_row(header: Header) -> None:
             if unit.strip("-") and unit != header.cells[position]:
                 header.cells[position] = f"{header.cells[position]} ({unit})"
         del rows[below], header.sheet.numbers[below]
+
+
+def absorb_units_of_cells(header: Header, body: list[Row]) -> None:
+    """Turn times such as 130:15:00 or "500 h" into numbers, and put their unit in the header."""
+    timed = {p for role in _WITH_UNITS for p in header.roles.positions.get(role, ())}
+    for position, title in enumerate(header.cells[:_WIDEST]):
+        head = [cell_at(row, position) for row in body[:HEAD_ROWS]]
+        is_timed = position in timed or Duration in map(type, head)
+        if not is_timed or all(cells.is_number(c) or cells.is_missing(c) for c in head):
+            continue
+        stated = words.time_unit(str(title))
+        if converted := quantities.as_times([cell_at(row, position) for row in body], stated):
+            for row, cell in zip(body, converted[0], strict=True):
+                row[position : position + 1] = [cell] * (position < len(row))
+            if converted[1] != stated:
+                header.cells[position] = (
+                    f"{str(title).replace(f'({stated})', '').strip()} ({converted[1]})"
+                )
 
 
 def score(sheet: Sheet, chosen: Chosen) -> int:
@@ -89,7 +112,7 @@ def find(sheet: Sheet, chosen: Chosen) -> Header:
     if index is None:
         index = _add_header(sheet, chosen)
     _require_chosen(sheet, sheet.rows[index], chosen)
-    return Header(sheet, index, _roles(sheet.rows[index], chosen, True), [*sheet.rows[index]])
+    return Header(sheet, index, roles_in(sheet.rows[index], chosen), [*sheet.rows[index]], chosen)
 
 
 def _header_row(sheet: Sheet, chosen: Chosen, by_second_names: bool = False) -> int | None:
@@ -123,16 +146,17 @@ def _add_header(sheet: Sheet, chosen: Chosen) -> int:
         sheet.rows.insert(0, [""] * len(sheet.rows[0]))
         sheet.numbers.insert(0, 0)
         return 0
-    advice = (
-        "Use time,units[,failures] or time,status[,count] or group,units,failures, "
-        "or give each of yours its role, as in --column units=NAME --column failures=NAME."
+    remedy = (
+        "Use time,units[,failures] or time,status[,count] or group,units,failures, or for dates "
+        f"installed,removed,status. Or give each of yours its role, with "
+        f"{advice.columns({'ROLE': 'NAME'})}."
     )
     if len(widest) - widest.count("") == 1 and _has_number(sheet.rows[-1]):
         column = f"column {1 + next(p for p, cell in enumerate(widest) if cell != '')}"
-        advice = f"If these are times of failure, add {flag('failure_time', column)}."
+        remedy = f"If these are times of failure, add {flag('failure_time', column)}."
     raise NoTable(
         f"no header names the columns that are needed (found: {listed(widest)}). "
-        f"{advice}{sheet.hint}"
+        f"{remedy}{sheet.hint}"
     )
 
 
@@ -143,6 +167,10 @@ def _has_number(row: Row) -> bool:
 def _position(name: str) -> int | None:
     found = re.fullmatch(r"column ([1-9]\d{0,3})", name.strip().lower())
     return int(found[1]) - 1 if found else None
+
+
+def roles_in(row: Row, chosen: Chosen) -> Roles:
+    return _roles(row, chosen, by_second_names=True)
 
 
 def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
@@ -169,6 +197,8 @@ def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
     roles.dialect, claimed = _dialect(row[:_WIDEST])
     for position, title in list(free.items()):
         named = claimed.get(plain(title)) or names.role_of(title)
+        if named == "failures" and words.says_cumulative(title):
+            named = "failed_by"
         if named and named not in resolved:
             assign(named, position)
         elif named:
@@ -180,7 +210,27 @@ def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
         if (named := names.role_of(title, is_second=True)) and named not in resolved:
             assign(named, position)
             roles.by_second_name.add(named)
+    lacking = _lacking(roles, chosen) if by_second_names else set()
+    for position, title in list(free.items()):
+        if lacking and (named := words.role_of(title)) in lacking:
+            assign(named, position)
+            roles.by_second_name.add(named)
+            roles.by_words.add(named)
     return roles
+
+
+def _lacking(roles: Roles, chosen: Chosen) -> set[str]:
+    """The roles that a header may get by its words alone: those that no other column covers."""
+    found = roles.positions.keys() | chosen.keys()
+    lacking = {"group"}
+    if not found & _LIVES:
+        lacking |= {"installed", "failure_time"} if "removed" not in found else {"installed"}
+        lacking |= {"time"} if not found & {"installed", "failure_time"} else set()
+    if not found & {"units", "at_risk"}:
+        lacking |= {"units", "survivors"} if "failures" in found else {"units"}
+    if not (found & set(OUTCOMES) - {"status"} or "status" in chosen):
+        lacking |= {"failures", "failed_by"} if "status" in found else set(OUTCOMES)
+    return lacking - found
 
 
 def _dialect(row: Row) -> tuple[Dialect | None, dict[str, str]]:

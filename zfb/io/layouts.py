@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from zfb.data import rows
 from zfb.data.forms import Data
-from zfb.data.groups import GroupData
 from zfb.data.life import LabelledRows, LifeData, label
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.formats import plural
-from zfb.io import counted, guards, listed, roles, statuses, unused
+from zfb.formats import plural, printable
+from zfb.io import cells, counted, grouped, guards, listed, repairs, roles, statuses, unused
+from zfb.io import entry as late_entry
 from zfb.io.columns import Columns, holds_dates
 from zfb.io.listed import ReadLives
 from zfb.io.names import flag
+from zfb.io.separation import Lives
 from zfb.values import Array
 
 
@@ -33,29 +33,9 @@ def build(columns: Columns, kind: str | None, name: str) -> Reading:
     """Choose the layout from the columns that are there, and from what the model takes."""
     kind = roles.kind_of(columns, kind)
     if kind != "life":
-        return Reading(_groups(columns, kind, name), "groups" if kind == "units" else kind)
+        return Reading(grouped.read(columns, kind, name), "groups" if kind == "units" else kind)
     roles.resolve(columns)
     return _life(columns, _lives(columns), name)
-
-
-def _groups(columns: Columns, kind: str, name: str) -> GroupData:
-    if "failures" not in columns and "failed" in columns:
-        columns.recast("failed", "failures")
-    if kind == "exposure" and "exposure" not in columns and "time" in columns:
-        columns.recast("time", "exposure")
-    if kind == "units" and "time" in columns and "group" not in columns:
-        raise InputError(
-            "these are life-test data, and the model takes group,units,failures. "
-            f"To treat each row as a group, add {flag('time')}."
-        )
-    group = None
-    if "group" in columns and "group" not in columns.header.roles.by_second_name:
-        columns.cells("group")
-        group = columns.labels("group")
-        rows.require(group != "", lambda _: "the group's name is empty. Fill it in.")
-    size = {kind: columns.numbers(kind)}
-    unit = columns.time_unit(kind) if kind == "exposure" else ""
-    return GroupData(columns.numbers("failures"), group=group, time_unit=unit, name=name, **size)
 
 
 def _lives(columns: Columns) -> ReadLives:
@@ -65,6 +45,8 @@ def _lives(columns: Columns) -> ReadLives:
         return listed.side_by_side(columns)
     if "time" not in columns and "start" in columns:
         return listed.intervals(columns)
+    if "time" not in columns:
+        raise _no_time(columns)
     is_sized = "units" in columns or "at_risk" in columns
     if "failures" in columns or "failed_by" in columns:
         if is_sized or "survivors" in columns:
@@ -98,12 +80,25 @@ def _has_last_inspections(columns: Columns) -> bool:
     return "start" in columns.chosen or (is_named and not holds_dates(columns.peek("start")))
 
 
+def _no_time(columns: Columns) -> InputError:
+    is_counted = "units" in columns and columns.first_of("failures", "failed")
+    return InputError(
+        f"no column for time. Name that of each unit's age with {flag('time', 'NAME')}, or that "
+        f"of the total over a row's units with {flag('exposure', 'NAME')}."
+        + " Counts with no time are for the model pooled-binomial."
+        * bool(is_counted)
+    )
+
+
 def _no_outcome(columns: Columns) -> InputError:
     all_failed = columns.flag("failure_time", "time")
-    if "failures" in columns or "failed_by" in columns:
+    if counted_by := columns.first_of("failures", "failed_by"):
         return InputError(
-            "there are failures, but no units. Name those with --column units=NAME, or if there "
-            f"were no survivors and the times are exact, add {all_failed}."
+            f"there are failures, but no units. Name those with {flag('units', 'NAME')}. If the "
+            "times are totals, use the model pooled-rate"
+            + f"; if there were no survivors and the times are exact, add {all_failed}"
+            * (0 not in map(cells.any_reading, set(columns.peek(counted_by))))
+            + "."
         )
     guards.refuse_hidden_status(columns)
     return InputError(
@@ -113,12 +108,12 @@ def _no_outcome(columns: Columns) -> InputError:
 
 
 def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
-    entry = (_entry(columns) if lives.entry is None else lives.entry)[lives.row]
-    last_seen = np.where(np.isinf(lives.end), lives.start, lives.end)
-    by_row, has_failed = np.zeros(len(columns.body)), np.zeros(len(columns.body), dtype=bool)
+    entry = (late_entry.read(columns) if lives.entry is None else lives.entry)[lives.row]
+    last_seen, by_row = lives.last_seen, np.zeros(len(columns.body))
     by_row[lives.row] = last_seen
-    has_failed[lives.row[np.isfinite(lives.end) & (lives.count > 0)]] = True
     unused.refuse_hidden_times(columns, by_row)
+    if lives.layout in listed.ONE_LIFE_A_ROW:
+        repairs.resolve(columns, lives, entry)
 
     own_start = lives.start if lives.own_start is None else lives.own_start
     if lives.layout == counted.LAYOUT or "entry" in columns and "start" not in columns:
@@ -141,7 +136,9 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
         remedy = f" If it is no age at entry, add {flag('entry')}." * ("entry" in error.problem)
         raise RowError(lives.row[kept[error.index]], error.problem + remedy) from None
 
-    labels, stresses, pooled = unused.keep(columns, has_failed)
+    spare = unused.keep(
+        columns, Lives(lives.row, last_seen, np.isfinite(lives.end), lives.count, entry)
+    )
     kept = kept[lives.count[kept] > 0]
     kept = kept[np.argsort(lives.row[kept], kind="stable")]
     row = lives.row[kept]
@@ -152,23 +149,13 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
         entry[kept],
         np.array(columns.lines)[row],
         f"{data.name}: {columns.header.sheet.place}",
-        {role: values[row] for role, values in labels.items()},
-        {title: values[row] for title, values in stresses.items()},
+        {role: values[row] for role, values in spare.labels.items()},
+        {title: values[row] for title, values in spare.stresses.items()},
+        tuple(spare.percentages),
+        printable(columns.title("time")) if columns.is_time_total else "",
     )
-    label(data, given if labels or stresses else None, pooled)
+    label(data, given if given.labels or given.stresses or given.total else None, spare.warnings)
     return Reading(data, lives.layout, rows=given)
-
-
-def _entry(columns: Columns) -> Array:
-    if "entry" not in columns:
-        return np.zeros(len(columns.body))
-    try:
-        entry = columns.numbers("entry")
-    except RowError as error:
-        remedy = f" If the column is no age at entry, add {flag('entry')}."
-        raise RowError(error.index, error.problem + remedy) from None
-    guards.refuse_row_numbers(columns, "entry", entry)
-    return np.where(entry == -np.inf, 0, entry)
 
 
 def _informative(columns: Columns, lives: ReadLives, last_seen: Array, entry: Array) -> Array:

@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from zfb.advice import option
 from zfb.data import rows
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, guards, names, statuses, unused
+from zfb.io import cells, guards, names, read_points, statuses, unused, words
 from zfb.io.columns import Columns, holds_dates, read, written
 from zfb.io.names import flag
 from zfb.io.statuses import EXACT, FAILED, FOUND_FAILED, INTERVAL, SURVIVED
 from zfb.values import Array
+
+ONE_LIFE_A_ROW = ("unit list", "dates", "inspections")
 
 
 @dataclass
@@ -27,11 +30,28 @@ class ReadLives:
     entry: Array | None = None  # by row of the table, unless a column gives it as it is
     own_start: Array | None = None  # where a group's own inspections differ from the table's
 
+    @property
+    def last_seen(self) -> Array:
+        return np.where(np.isinf(self.end), self.start, self.end)
+
 
 def unit_list(columns: Columns, status: Array) -> ReadLives:
-    time = columns.numbers("time")
     unit = columns.time_unit("time", "entry")
-    return _by_status(columns, "unit list", unit, time, status)
+    lives = _by_status(columns, "unit list", unit, columns.ages(), status)
+    guards.question_flag(columns, lives.last_seen, status != SURVIVED, lives.count)
+    if (status == SURVIVED).all() and _may_be_readings(columns):
+        read = read_points.find(columns, lives.start, columns.title("time"), columns.is_time_total)
+        lives.count = read.leaving if read else lives.count
+    return lives
+
+
+def _may_be_readings(columns: Columns) -> bool:
+    """A sample that passed at 168 hours may go on, but units that were suspended do not."""
+    role = columns.first_of(*names.STATUSES)
+    if role is None or "units" not in columns:
+        return False
+    has_passed = role == "failed" or plain(columns.peek(role)[0]) in ("pass", "passed", "ok")
+    return has_passed or words.says_sample(columns.title("units"))
 
 
 def _by_status(columns: Columns, layout: str, unit: str, time: Array, status: Array) -> ReadLives:
@@ -118,8 +138,8 @@ def _disagreement(columns: Columns, status: int, is_open: bool) -> str:
         return (
             "the status disagrees with the end: a survivor has its last time as start and an "
             "empty end. If the start is the age at which observation began, add "
-            f"{columns.flag('entry', 'start')} {columns.flag('time', 'end')}; if it is the "
-            f"inspection before, {columns.flag('start', 'start')} {columns.flag('time', 'end')}."
+            f"{columns.flags(entry='start', time='end')}; if it is the "
+            f"inspection before, {columns.flags(start='start', time='end')}."
         )
     need = {
         EXACT: "an exact failure has one time",
@@ -175,12 +195,12 @@ def dated(columns: Columns) -> ReadLives:
         ~np.isnan(last) | ~np.isnan(as_of),
         lambda _: (
             "this unit has no end date. Give the day on which the survivors were last known to "
-            f"work, as in --as-of {latest} (the latest date here)."
+            f"work, with {option('as_of', 'YYYY-MM-DD')}. The latest date here is {latest}."
         ),
     )
     rows.require(
         ~(np.floor(np.fmax(last, installed)) > as_of),
-        lambda _: f"this row has a date after --as-of, which must be {latest} or later.",
+        lambda _: f"this row has a date after {option('as_of')}, which must be {latest} or later.",
     )
     age = np.round(np.where(np.isnan(last), np.maximum(as_of, installed), last) - installed, 8)
     rows.require(age >= 0, lambda _: "the end date is before the installation.")
@@ -188,6 +208,13 @@ def dated(columns: Columns) -> ReadLives:
         columns.notes.append("a failure on the day of installation lies between 0 and 1 days")
         age, status = np.where(is_first_day, 1, age), np.where(is_first_day, FOUND_FAILED, status)
     lives = _by_status(columns, "dates", "days", age, status)
+    if "failure_time" in columns and words.says_returned(columns.title("failure_time")):
+        columns.notes.append("each return was taken as a failure")
+        if (status != SURVIVED).all() and len(status) > 1:
+            columns.warnings.append(
+                "Every unit here was returned. If others are still in use, lives come out far too "
+                "short: add those units, with an empty date of return."
+            )
     if enters:
         rows.require(~np.isnan(day["entry"]), lambda _: cells.empty(columns.title("entry")))
         lives.entry = np.round(np.maximum(day["entry"] - installed, 0), 8)

@@ -1,12 +1,13 @@
 """What people and programs call their columns."""
 
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from zfb import advice
 from zfb.data.subsets import bracketed, plain
+from zfb.formats import short
 
 TIME_UNITS = (
     "h|hr|hrs|hour|hours|sec|secs|second|seconds|min|mins|minute|minutes|day|days|week|weeks|"
@@ -16,6 +17,8 @@ _RARER_UNITS = (
     "(?:kilo|mega|k|thousands? (?:of )?|millions? (?:of )?)(?:hours|cycles|miles|revolutions)|"
     "kilomet(?:er|re)s|yrs|flights|landings|actuations"
 )
+ANY_TIME_UNIT = f"{TIME_UNITS}|{_RARER_UNITS}"
+_SPELLINGS = {"hr": "h", "hour": "h", "sec": "s", "second": "s", "minute": "min", "yr": "year"}
 _NUMBER_OF = "(?:(?:n|no|num|number|qty|count)(?: of)? |of )?"
 _TIME = (
     "t|age|life|lifetime|duration|ttf|time to (?:failure|event)|time on test|"
@@ -66,8 +69,13 @@ _SECOND_NAMES = {
     "end date|date ended",
     "failure_time": "fail(?:ure|ed)? date|date (?:failed|of failure)|failed on",
 }
-ROLES = [*{**_FIRST_NAMES, **_SECOND_NAMES}, "survivor_time", "stress"]
+RATIOS = ("failed/tested", "tested/failed", "passed/tested", "passed/failed")
+ROLES = [*{**_FIRST_NAMES, **_SECOND_NAMES}, "survivor_time", "stress", "unit", *RATIOS]
 ALIASES = {"count": "units", "event": "failed"}
+# These give a role, and also settle a doubt that naming the column alone would leave open.
+CONFIRMATIONS = {"age": "time", "sample": "units", "leaving": "units", "new_failures": "failures"}
+# If a column is given both roles of a pair, the first is the narrower and holds.
+NARROWER = {"exposure": "time", "failed_by": "failures", "at_risk": "units"}
 STATUSES = ("failed", "censored", "status")
 OUTCOMES = ("failures", "failed_by", *STATUSES)
 NO_COLUMN = "none"
@@ -79,7 +87,7 @@ _WITH_UNIT = [
     re.compile(rf"(?:(.*?) (?:in )?)??({units})(?: to failure| on test{more})?")
     for units, more in [
         (TIME_UNITS, ""),
-        (f"{TIME_UNITS}|{_RARER_UNITS}", "| at failure| to fail| in service"),
+        (ANY_TIME_UNIT, "| at failure| to fail| in service"),
     ]
 ]
 _FAILURE_TIME = re.compile(
@@ -138,6 +146,12 @@ def time_unit(title: str) -> str:
     return bracketed(title) or (trailing[2] if trailing else "")
 
 
+def stem(unit: str) -> str:
+    """One spelling for each unit."""
+    singular = unit.lower().removesuffix("s") or unit.lower()
+    return _SPELLINGS.get(singular, singular)
+
+
 @lru_cache(4096, typed=True)
 def role_of(cell: object, is_second: bool = False) -> str | None:
     name = plain(cell)
@@ -168,11 +182,11 @@ def says_survived(title: str) -> bool:
     return bool(_SURVIVOR_TIME.search(plain(title))) and "fail" not in title.lower()
 
 
+def shown(cell: object) -> str:
+    """A cell as a message quotes it."""
+    return short(cell) if isinstance(cell, int | float) else repr(str(cell)[:40])
+
+
 def flag(role: str, name: str = NO_COLUMN) -> str:
-    """The flag that gives a column a role, as a shell takes it."""
-    pair = f"{role}={name}"
-    return "--column " + (pair if name == NO_COLUMN else quoted(pair))
-
-
-def quoted(text: str) -> str:
-    return shlex.quote(text) if "'" in text else f"'{text}'"
+    """The option that gives a column a role, or by default leaves the role out."""
+    return advice.columns({role: name})

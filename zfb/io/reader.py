@@ -2,16 +2,18 @@
 
 import gc
 import os
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
 
-from zfb.data.forms import AMBIGUOUS, Data, Source, warnings_for
+from zfb.advice import option
+from zfb.data.forms import AMBIGUOUS, Data, Source, from_own_frame, warnings_for
 from zfb.data.rows import RowError
 from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural, printable
-from zfb.io import guards, headers, layouts, names, sources, statuses
+from zfb.io import guards, headers, layouts, names, nevada, reshape, sources, statuses
 from zfb.io.columns import ORDERS, Columns, Options
 from zfb.io.layouts import Reading
 from zfb.io.sheet import Sheet, Unreadable
@@ -23,11 +25,16 @@ KINDS = {
     "exposure": "exposure by group (group,exposure,failures)",
 }
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_AN_ARGUMENT = re.compile(
+    r"\b(columns|codes|decimal|as_of|dates|sheet|encoding|inspected_once|first_failure)="
+)
 _NEEDS = {
-    "codes": "no status column holds those codes. Name it with --column status=NAME.",
+    "codes": "no status column holds those codes. Name it with {status}.",
     "as_of": "these rows have no dates of installation to count from.",
     "dates": "these rows have no dates of installation to count from.",
     "inspected_once": "it is for time,units,failures and time,status.",
+    "first_failure": "it is for a list of times with a column that names the unit. Name that "
+    "column with {unit}.",
 }
 
 
@@ -43,6 +50,7 @@ def read(
     dates: str | None = None,
     inspected_once: bool = False,
     encoding: str | None = None,
+    first_failure: bool = False,
 ) -> Data:
     """Read life data, or counts by group.
 
@@ -69,6 +77,9 @@ def read(
         Each unit was seen only at its time, so a failure lies anywhere before that.
     encoding : str, optional
         The code page of a text file, such as "cp1251".
+    first_failure : bool, default False
+        The rows are histories of units that were repaired. Keep each unit's time to its first
+        failure, or its last age if it never failed.
 
     Returns
     -------
@@ -84,7 +95,7 @@ def read(
     ZfbWarning
         If a meaning was assumed, or the rows differ in a group, a failure mode or a stress.
     """
-    options = resolve_options(columns, decimal, codes, as_of, dates, inspected_once)
+    options = resolve_options(columns, decimal, codes, as_of, dates, inspected_once, first_failure)
     data = interpret(source, kind, options, sheet, encoding).data
     if data is not source:
         warn(warnings_for(data))
@@ -93,7 +104,14 @@ def read(
 
 def read_quietly(source: Source, *, kind: str | None = None) -> Data:
     """For callers that raise `warnings_for` the data themselves."""
-    return interpret(source, kind, Options()).data
+    try:
+        return interpret(source, kind, Options()).data
+    except InputError as error:
+        if not _AN_ARGUMENT.search(str(error)):
+            raise
+        raise InputError(
+            f"{error} Give that to zfb.read, and pass on the data it returns."
+        ) from None
 
 
 def resolve_options(
@@ -103,28 +121,41 @@ def resolve_options(
     as_of: str | date | None,
     dates: str | None,
     inspected_once: bool,
+    first_failure: bool,
 ) -> Options:
-    chosen: dict[str, str] = {}
-    for role, given in (columns or {}).items():
-        as_choice("column role", role, [*names.ROLES, *names.ALIASES])
-        title = str(given).strip()
-        if title.lower() == names.NO_COLUMN:
-            title = names.NO_COLUMN
-        elif title.casefold() in map(str.casefold, chosen.values()):
-            raise InputError(f"The column {title!r} is given two roles.")
-        chosen[names.ALIASES.get(role, role)] = title
-    if not isinstance(inspected_once, bool):
-        raise InputError(f"inspected_once must be True or False, not {inspected_once!r}.")
+    for name, value in {"inspected_once": inspected_once, "first_failure": first_failure}.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{name} must be True or False, not {value!r}.")
     if decimal is not None:
         decimal = _DECIMAL_MARKS[as_choice("decimal mark", decimal, _DECIMAL_MARKS)]
     return Options(
-        chosen,
+        _chosen(columns or {}),
         decimal,
         {} if codes is None else statuses.parse_codes(codes),
         None if as_of is None else str(as_of),
         None if dates is None else as_choice("order of dates", dates, ORDERS),
         inspected_once,
+        first_failure,
+        frozenset(names.CONFIRMATIONS.keys() & (columns or {})),
     )
+
+
+def _chosen(columns: Mapping[str, str]) -> dict[str, str]:
+    """The header for each role. What a message advised adding overrules what it was added to."""
+    roles, chosen = names.ALIASES | names.CONFIRMATIONS, dict[str, str]()
+    for name in sorted(columns, key=names.CONFIRMATIONS.__contains__):
+        title = str(columns[as_choice("column role", name, [*names.ROLES, *roles])]).strip()
+        chosen[roles.get(name, name)] = title.lower() if title.lower() == names.NO_COLUMN else title
+    if {"sample", "leaving"} <= columns.keys():
+        raise InputError("The roles sample and leaving contradict each other. Give one.")
+    for narrower, wider in names.NARROWER.items():
+        if narrower in chosen and chosen[narrower] == chosen.get(wider) != names.NO_COLUMN:
+            del chosen[wider]
+    titles = [title.casefold() for title in chosen.values() if title != names.NO_COLUMN]
+    for title in chosen.values():
+        if titles.count(title.casefold()) > 1:
+            raise InputError(f"The column {title!r} is given two roles.")
+    return chosen
 
 
 def interpret(
@@ -148,6 +179,9 @@ def interpret(
     gc.disable()
     try:
         if path is None:
+            is_plain = kind in (None, "life") and options == Options()
+            if is_plain and (data := from_own_frame(source)):
+                return Reading(data)
             sheets = iter([sources.from_frame(source)])
         else:
             sheets = sources.from_file(
@@ -164,18 +198,27 @@ def interpret(
 def _only_table(sheets: Iterator[Sheet], chosen: headers.Chosen) -> headers.Header:
     """The first sheet's table, or if it has none, that of the one other sheet that has."""
     try:
-        return headers.find(next(sheets, Sheet([], [])), chosen)
+        return _table_in(next(sheets, Sheet([], [])), chosen)
     except headers.NoTable:
         found = []
         for sheet in sheets:
             with suppress(headers.NoTable):
-                found.append(headers.find(sheet, chosen))
+                found.append(_table_in(sheet, chosen))
             if len(found) > 1:
                 break
         if len(found) != 1:
             raise
-    found[0].sheet.notes[-1] += ", the only one with a table"
+    found[0].sheet.notes[0] += ", the only one with a table"
     return found[0]
+
+
+def _table_in(sheet: Sheet, chosen: headers.Chosen) -> headers.Header:
+    for rewrite in nevada.unfold, reshape.unfold_read_points, reshape.split_results:
+        sheet = rewrite(sheet, chosen)
+        chosen = {role: title for role, title in chosen.items() if role not in sheet.roles_used}
+    for role in chosen.keys() & names.RATIOS:
+        raise headers.NoTable(f"no column {chosen[role]!r} holds results such as 1/77.{sheet.hint}")
+    return headers.find(sheet, chosen)
 
 
 def _interpret(header: headers.Header, options: Options, kind: str | None, name: str) -> Reading:
@@ -195,6 +238,7 @@ def _interpret(header: headers.Header, options: Options, kind: str | None, name:
         guards.refuse_totals(body)
         if sheet.delimiter and sheet.place == "line":
             guards.refuse_ragged(body, len(header.cells))
+        headers.absorb_units_of_cells(header, body)
         columns = Columns(header, body, lines, options)
         built = layouts.build(columns, kind, name)
     except RowError as error:
@@ -210,13 +254,15 @@ def _interpret(header: headers.Header, options: Options, kind: str | None, name:
     roles = columns.used | dict.fromkeys(ignored, "ignored")
     return Reading(
         built.data,
-        built.layout + (f", as in {columns.dialect.name}" if columns.dialect else ""),
+        (sheet.layout or built.layout)
+        + (f", as in {columns.dialect.name}" if columns.dialect else ""),
         [(printable(columns.title_at(p)), roles[p]) for p in sorted(roles)],
         built.rows,
     )
 
 
 def _require_heeded(options: Options, heeded: set[str]) -> None:
-    for option, need in _NEEDS.items():
-        if getattr(options, option) and option not in heeded:
-            raise InputError(f"--{option.replace('_', '-')} does not apply: {need}")
+    for name, need in _NEEDS.items():
+        if getattr(options, name) and name not in heeded:
+            need = need.format_map({role: names.flag(role, "NAME") for role in ("status", "unit")})
+            raise InputError(f"{option(name)} does not apply: {need}")

@@ -2,11 +2,13 @@
 
 import re
 
+import numpy as np
+
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, names, statuses
+from zfb.io import cells, entry, names, statuses, totals, unused, words
 from zfb.io.columns import Columns, holds_dates
-from zfb.io.names import OUTCOMES, STATUSES
+from zfb.io.names import OUTCOMES, STATUSES, flag
 from zfb.io.sheet import Unreadable
 
 _LIVES = ("time", "start", "failure_time", "survivor_time", "installed")
@@ -15,14 +17,17 @@ _SIZES = ("units", "at_risk")
 
 def kind_of(columns: Columns, kind: str | None) -> str:
     """Life data or groups: what the model takes, or else what the columns suggest."""
-    for role in [r for r in columns.header.roles.by_second_name if not _fits(columns, r)]:
+    found = columns.header.roles
+    _find_dates(columns)
+    for role in [r for r in found.by_second_name if r in columns and not _fits(columns, r, kind)]:
         columns.drop(role)
+    totals.resolve(columns, kind)
     is_sized = columns.first_of(*_SIZES)
     is_counted = "failures" in columns or "failed" in columns
     is_grouped = "exposure" in columns or ("group" in columns and is_sized and is_counted)
-    if kind == "units" or (kind != "life" and is_grouped):
-        for role in columns.header.roles.by_second_name - {"units", "failures", "failed"}:
-            if role != "group" or kind:
+    if kind == "units" or (kind != "life" and is_grouped and not _has_test_times(columns)):
+        for role in found.by_second_name - {"units", "failures", "failed", "failed_by"}:
+            if role != "group":
                 columns.drop(role)
     if kind is not None:
         return kind
@@ -30,17 +35,50 @@ def kind_of(columns: Columns, kind: str | None) -> str:
         return "exposure"
     if columns.first_of(*_LIVES) or not (is_sized or "exposure" in columns):
         return "life"
-    return "exposure" if "exposure" in columns else "units"
+    if "exposure" in columns:
+        return "life" if _needs_a_life_model(columns) else "exposure"
+    return "units"
 
 
-def _fits(columns: Columns, role: str) -> bool:
+def _has_test_times(columns: Columns) -> bool:
+    """Beside counts by group, a rare name for a time counts if it is a test's and it matters."""
+    if "time" not in columns.header.roles.by_words or "time" not in columns:
+        return False
+    position = columns.position["time"]
+    return words.says_read_point(columns.title_at(position)) or len(set(columns.at(position))) > 1
+
+
+def _needs_a_life_model(columns: Columns) -> bool:
+    """Device hours at a stress say nothing of use until a model of life brings them there."""
+    is_device_hours = "exposure" not in columns.header.roles.positions and "units" in columns
+    return is_device_hours and any(unused.is_stress(columns, p) for p in columns.spare())
+
+
+def _find_dates(columns: Columns) -> None:
+    """ "Shipped" and "Returned" may head counts or dates."""
+    found = columns.header.roles
+    for role, as_date in ("units", "installed"), ("failures", "failure_time"):
+        is_open = role in found.by_words and role not in columns.rivals and as_date not in columns
+        if is_open and not columns.first_of("time", "start") and holds_dates(columns.peek(role)):
+            columns.recast(role, as_date)
+            found.by_words.add(as_date)
+    is_open = (
+        "failure_time" in found.by_words & columns.position.keys() and "removed" not in columns
+    )
+    if is_open and "status" in columns and words.says_returned(columns.title("failure_time")):
+        columns.recast("failure_time", "removed")  # the status says whether it had failed
+
+
+def _fits(columns: Columns, role: str, kind: str | None) -> bool:
     """A rarer name gives a column its role only if its cells and its neighbours agree."""
     column, found = columns.at(columns.position[role]), columns.header.roles
     first_named = found.positions.keys() - found.by_second_name
     if Unreadable in map(type, column[:100]) and role in ("time", *OUTCOMES, "survivors"):
         return True  # to be refused where it is used
+    if role in found.by_words and not _fits_by_words(columns, role, kind):
+        return False
     if role in ("installed", "removed", "failure_time"):
-        first = found.positions.get("start") or found.positions.get("installed")
+        first = found.positions.get("start") or columns.claiming("installed")
         has_dates = first and ("start" not in first_named or holds_dates(columns.at(first[0])))
         is_table = "failures" in first_named and not found.positions.keys() & {"removed", "end"}
         return bool(has_dates or "installed" in columns.chosen) and not is_table
@@ -50,11 +88,51 @@ def _fits(columns: Columns, role: str) -> bool:
         )
         is_list = count.startswith(("count", "weight", "freq")) and "at_risk" not in columns
         are_flags = None not in map(cells.as_flag, set(column))
+        is_list |= role in found.by_words
         return is_list and (are_flags or not ("start" in first_named or holds_dates(column)))
-    if role in ("time", "units", "failures", "survivors"):
+    if role in ("time", "units", "failures", "failed_by", "survivors"):
         is_spare = role == "time" and first_named >= {"start", "end"}
         return not is_spare and any(map(cells.is_number, column[:100]))
     return True
+
+
+def _fits_by_words(columns: Columns, role: str, kind: str | None) -> bool:
+    title, column = _first_title(columns, role), columns.at(columns.position[role])
+    if role == "installed":
+        return holds_dates(column) and bool(columns.first_of("failure_time", "removed", "end"))
+    if role == "status":
+        known = (plain(c) in statuses.WORDS or cells.as_flag(c) is not None for c in column[:100])
+        is_status = any(known) or bool(words.of(title) & {"status", "censoring"})
+        return is_status and not columns.first_of("failures", "failed_by")
+    if role in ("failures", "failed_by"):
+        is_list = "status" in columns or names.says_failed(_first_title(columns, "time"))
+        is_exposure = columns.first_of("exposure", "time") and not is_list
+        return bool(columns.first_of(*_SIZES) or is_exposure)
+    if role == "units":
+        return kind == "units" or not columns.first_of(*_LIVES) or _counts_units(columns, kind)
+    if role == "group":  # "Lots" may count them, and in life data a "Part" is most often one unit
+        is_life = kind == "life" or (kind is None and columns.first_of(*_LIVES))
+        if words.of(title) & words.PARTS and (is_life or len(set(column)) == 1):
+            return False
+        return not all(map(cells.is_number, column[:100]))
+    return True
+
+
+def _counts_units(columns: Columns, kind: str | None) -> bool:
+    """Whether a count that is known only by its words gives the units that each time is for."""
+    title = _first_title(columns, "units")
+    if words.counts_trials(title):
+        return False
+    if not columns.first_of("failures", "failed_by"):
+        return not columns.first_of(*STATUSES) or words.counts_rows_of_a_list(title)
+    if kind is None and "group" in columns and "failures" not in columns.header.roles.by_words:
+        # Hours and failures by plant are exposure, whatever else is counted beside them.
+        return words.says_sample(title) or bool(words.sign_of_total(_first_title(columns, "time")))
+    return True
+
+
+def _first_title(columns: Columns, role: str) -> str:
+    return columns.title_at(columns.position[role]) if role in columns else ""
 
 
 def _is_exposure(columns: Columns) -> bool:
@@ -75,12 +153,26 @@ def resolve(columns: Columns) -> None:
     """Leave life data with one of: `time`; `start` and `end`; `installed`; lists of times."""
     if "mode" in columns.rivals:
         columns.drop("mode")  # each gets a warning that says how to choose it
+    if "exposure" in columns and not columns.first_of(*_LIVES):
+        _share_exposure(columns)
     _drop_empty(columns)
+    entry.set_flags_aside(columns)
     _resolve_dates(columns)
     if "installed" not in columns:
         _resolve_lists(columns)
         _resolve_interval(columns)
     _resolve_counts(columns)
+
+
+def _share_exposure(columns: Columns) -> None:
+    if not columns.first_of(*_SIZES):
+        raise InputError(
+            f"{columns.title('exposure')!r} is a total time, and a life model needs the number of "
+            f"units too. Name their column with {flag('units', 'NAME')}, or use the model "
+            "pooled-rate."
+        )
+    columns.recast("exposure", "time")
+    columns.is_time_total = True
 
 
 def _drop_empty(columns: Columns) -> None:
@@ -139,15 +231,21 @@ def _resolve_lists(columns: Columns) -> None:
 
 
 def _require_times(columns: Columns, survivors: str | None) -> None:
-    flags = columns.flag("failure_time", "failures")
+    lists = {"failure_time": "failures"}
     if survivors:
         is_ragged = _has_gaps(columns, "failures") or _has_gaps(columns, survivors)
         if is_ragged or plain(columns.title(survivors)) == "right censored":
             return
-        flags += " " + columns.flag("survivor_time", survivors)
+        lists["survivor_time"] = survivors
+    remedy = (
+        f"name the column of units or demands with {flag('units', 'NAME')}, or that of the total "
+        f"time with {flag('exposure', 'NAME')}"
+    )
+    if 0 in map(cells.any_reading, set(columns.peek("failures"))):
+        raise InputError(f"there are failures, but out of what? To say so, {remedy}.")
     raise InputError(
-        f"{columns.title('failures')!r} could hold counts or times. If counts, add a "
-        f"column of times or of units; if times, add {flags}."
+        f"{columns.title('failures')!r} could hold counts or times. If counts, {remedy}; if "
+        f"times, add {columns.flags(**lists)}."
     )
 
 
@@ -166,6 +264,8 @@ def _compare_times(columns: Columns) -> None:
             columns.position["time"] = others[0]
         else:
             columns.rivals["time"] = times
+    if "time" not in columns.rivals and (lives := _more_like_lives(columns)):
+        columns.rivals["time"] = sorted([columns.position["time"], *lives])
     failed = [p for p in times if names.says_failed(titles[p])]
     survived = [p for p in times if names.says_survived(titles[p])]
     if len(failed) == len(survived) == 1 and len(times) == 2:
@@ -174,9 +274,27 @@ def _compare_times(columns: Columns) -> None:
         if not (_has_gaps(columns, "failure_time") or _has_gaps(columns, "survivor_time")):
             raise InputError(
                 "each row has a time of failure and a time of censoring. If they are two lists "
-                f"of units, add {columns.flag('failure_time', failed[0])} "
-                f"{columns.flag('survivor_time', survived[0])}; if not, keep one time a row."
+                f"of units, add {columns.flags(failure_time=failed[0], survivor_time=survived[0])}"
+                "; if not, keep one time a row."
             )
+
+
+def _more_like_lives(columns: Columns) -> list[int]:
+    """A bare "Duration" may be that of a repair, if another column holds the time in service."""
+    title = columns.title("time")
+    if words.says_in_use(title) or names.says_failed(title) or columns.is_time_total:
+        return []
+    is_vague = bool(words.of(title) & {"duration", "time"})
+    return [
+        position
+        for position in columns.spare()
+        if words.is_time_in_use(other := columns.title_at(position))
+        and (is_vague or words.may_be_time(other))
+        and plain(other) != "age"
+        and (is_vague or names.stem(words.time_unit(other)) == names.stem(words.time_unit(title)))
+        and words.sign_of_total(other) not in ("units", "total")
+        and np.any(columns.loose_numbers(position) > columns.loose_numbers(columns.place("time")))
+    ]
 
 
 def _resolve_interval(columns: Columns) -> None:
@@ -223,6 +341,7 @@ def _counts_failures(columns: Columns) -> bool:
         return is_beside_counts and not is_event
     count_name = plain(columns.title("units")) if "units" in columns else ""
     is_table = "at_risk" in columns or bool(re.search("units|tested|sample|inspected", count_name))
+    is_table |= "units" in columns.header.roles.by_words and words.counts_specimens(count_name)
     if are_flags and count_name and (count_name in ("count", "weights") or is_event):
         return False
     if are_flags and not is_table and 1 in values:
@@ -234,8 +353,8 @@ def _counts_failures(columns: Columns) -> bool:
     if are_flags:
         return is_table
     remedy = (
-        f"If it holds codes, say what each means, as in {statuses.example(distinct)}; "
-        f"if it counts failures, add {columns.flag('failures', 'failed')}."
+        f"{statuses.ask_for_codes(distinct)}. "
+        f"If it counts failures, add {columns.flag('failures', 'failed')}."
     )
     if is_event and (not is_table or values == {1, 2}):
         raise InputError(f"{title!r} could hold codes or counts. {remedy}")

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Self
 
 from zfb.errors import InputError
 
@@ -19,6 +21,22 @@ class Unreadable(str):
     """A workbook's cell with no value to trust. The text says why, and what to do."""
 
 
+class Percentage(float):
+    """A workbook's cell that holds 0.85 and shows 85%."""
+
+
+class Duration(str):
+    """A length of time from a workbook or a DataFrame, with the unit in which that shows it."""
+
+    seconds: float
+    unit: str
+
+    def __new__(cls, length: timedelta, unit: str) -> Self:
+        duration = super().__new__(cls, length)
+        duration.seconds, duration.unit = length.total_seconds(), unit
+        return duration
+
+
 @dataclass
 class Sheet:
     """The rows that are not blank, each with its number in the source."""
@@ -31,6 +49,10 @@ class Sheet:
     hint: str = ""  # what to try if no table is found here
     merged: dict[int, set[int]] = field(default_factory=dict)  # by column, rows filled from above
     hidden: set[int] = field(default_factory=set)
+    # Of a table that was rewritten: what it was, what is in doubt, and the user's roles it took.
+    layout: str = ""
+    warnings: list[str] = field(default_factory=list)
+    roles_used: set[str] = field(default_factory=set)
 
     def transposed(self, first: int) -> "Sheet":
         rows = self.rows[first:]
@@ -39,11 +61,21 @@ class Sheet:
         return collect(enumerate(map(list, columns), 1), "column", self.delimiter, self.notes)
 
 
-def clean(row: Iterable[object]) -> Row:
+def cell_at(row: Row, position: int) -> Cell:
+    return row[position] if position < len(row) else ""
+
+
+def clean(row: Iterable[object], unit_of_durations: str) -> Row:
     return [
-        cell if type(cell) in (int, float) else "" if cell is None else str(cell).strip()  # type: ignore[misc]
+        cell if type(cell) in (int, float, Percentage) else _as_text(cell, unit_of_durations)  # type: ignore[misc]
         for cell in row
     ]
+
+
+def _as_text(cell: object, unit_of_durations: str) -> str:
+    if isinstance(cell, timedelta):
+        return Duration(cell, unit_of_durations)
+    return "" if cell is None else str(cell).strip()
 
 
 def collect(

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
+from zfb.advice import option
 from zfb.errors import InputError
 from zfb.io.sheet import HEAD_ROWS, MAX_ROWS, TOO_LARGE, Row, Sheet, clean, collect, too_many_rows
 
@@ -31,7 +32,8 @@ def from_frame(frame: object) -> Sheet:
     if not pd.api.types.is_integer_dtype(table.index) or any(table.index.names):
         table = table.reset_index(allow_duplicates=True)
     cells = table.astype(object).where(table.notna(), "").to_numpy().tolist()
-    return collect(enumerate(map(clean, [list(map(str, table.columns)), *cells])), "row")
+    rows = (clean(row, "days") for row in (list(map(str, table.columns)), *cells))
+    return collect(enumerate(rows), "row")
 
 
 def from_file(
@@ -89,7 +91,9 @@ def _text(content: bytes, encoding: str) -> str:
         return content.decode(encoding)
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InputError(f"line {line} is not {encoding}. Try another --encoding.") from None
+        raise InputError(
+            f"line {line} is not {encoding}. Name another with {option('encoding', 'NAME')}."
+        ) from None
     except (LookupError, TypeError, ValueError):
         raise InputError(
             f"unknown encoding {encoding!r}. Common ones are utf-8, {', '.join(CODE_PAGES)}."
@@ -123,7 +127,7 @@ def _guess_text(content: bytes) -> tuple[str, list[str]]:
         }
         encoding = next((page for page in CODE_PAGES if page in fitting), "latin-1")
         text = content.decode(encoding, errors="replace")
-        notes = [f"text read as {encoding}, a guess that --encoding overrules"]
+        notes = [f"text read as {encoding}, a guess that {option('encoding')} overrules"]
     return text, notes
 
 

@@ -1,12 +1,13 @@
 """Whether, and how, the units of each row failed."""
 
 import itertools
-import shlex
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from zfb import advice
 from zfb.data import rows
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
@@ -46,12 +47,15 @@ def parse_codes(codes: str | Mapping[object, str]) -> dict[str, int]:
     parsed: dict[str, int] = {}
     for code, meaning in pairs:
         if not str(code).strip():
-            raise InputError(f"--codes takes pairs, as in 1=censored,2=failed, not {codes!r}.")
+            example = advice.codes({"1": "censored", "2": "failed"})
+            raise InputError(
+                f"{advice.option('codes')} takes pairs, as in {example}, not {codes!r}."
+            )
         if plain(meaning) not in WORDS:
             raise unknown("meaning of a code", meaning, _MEANINGS)
         status = WORDS[plain(meaning)]
         if parsed.setdefault(_key(str(code).strip()), status) != status:
-            raise InputError(f"--codes gives {code} two meanings.")
+            raise InputError(f"{advice.option('codes')} gives {code} two meanings.")
     return parsed
 
 
@@ -87,15 +91,41 @@ def _mode_says_survived(columns: Columns) -> Array:
     return cells.mapped(columns.labels("mode"), lambda mode: plain(mode) in words)
 
 
-def example(column: Iterable[Cell]) -> str:
-    """Flags that give each code a meaning, for the user to choose from or correct."""
+def ask_for_codes(column: Iterable[Cell]) -> str:
+    """How to give each unknown code its meaning. Only one or two codes have few enough readings."""
     keys = sorted({_key(cell) for cell in column})
-    unknown = [key for key in keys if plain(key) not in WORDS][:12]
-    choices = [unknown[:1], unknown[1:]]
-    pairs = (
-        ",".join(f"{k}={'censored' if k in c else 'failed'}" for k in unknown) for c in choices
+    unknown = [key for key in keys if plain(key) not in WORDS]
+    if len(unknown) == 1 or len(unknown) == len(keys) == 2:
+        first, second = (
+            advice.codes(dict(zip(unknown, meanings, strict=False)))
+            for meanings in (("censored", "failed"), ("failed", "censored"))
+        )
+        other = f" and {unknown[-1]} a failure" * (len(unknown) == 2)
+        reverse = "it is the reverse" if other else "it marks a failure"
+        return (
+            f"If {unknown[0]} marks a survivor{other}, add {first}; if {reverse}, {second}. "
+            "A code can also mean left (found failed), interval or exact"
+        )
+    return (
+        f"Say what each code means, with {advice.codes(dict.fromkeys(unknown[:12], 'MEANING'))}. "
+        "A meaning is failed, censored, left (found failed), interval or exact"
     )
-    return " or ".join(f"--codes {shlex.quote(text)}" for text in pairs)
+
+
+def is_flag(columns: Columns) -> str | None:
+    """The role of the one column whose 0 and 1 decided the status, unless that is confirmed."""
+    roles = [role for role in names.STATUSES if role in columns]
+    if len(roles) != 1 or columns.is_confirmed(roles[0]) or columns.options.codes:
+        return None
+    return roles[0] if None not in map(cells.as_flag, set(columns.peek(roles[0]))) else None
+
+
+def codes_of(column: list[Cell], status: Array, is_reversed: bool) -> str:
+    """The option that gives the codes of a flag the meanings that they have, or the reverse."""
+    first_rows = {_key(cell): column.index(cell) for cell in dict.fromkeys(column)}
+    return advice.codes(
+        {k: "failed" if status[i] != is_reversed else "censored" for k, i in first_rows.items()}
+    )
 
 
 def _key(cell: Cell) -> str:
@@ -168,12 +198,12 @@ def _unknown_status(columns: Columns, role: str, column: list[Cell], cell: Cell)
             f"failure. If 1 is a failure, add {columns.flag('failed', role)}; if 1 is a "
             f"survivor, {columns.flag('censored', role)}."
         )
+    if re.search(r"\d ?/ ?\d", str(cell)):  # no code can say how many of a row's units failed
+        problem = "Write each result as failures over units, as in 1/77."
+        return RowError(column.index(cell), f"{cell!r:.40} in {title!r} is no status. {problem}")
     what = f"the cell in {title!r} is empty" if cell == "" else f"{cell!r:.40} in {title!r} is"
-    problem = ". Fill it in" if cell == "" else " not a status. Use Failed, Censored or Left"
-    return RowError(
-        column.index(cell),
-        f"{what}{problem}, or say what each code means, as in {example(distinct)}.",
-    )
+    problem = "" if cell == "" else " not a status such as Failed, Censored or Left"
+    return RowError(column.index(cell), f"{what}{problem}. {ask_for_codes(distinct)}.")
 
 
 def _from_modes(columns: Columns) -> Array | None:
@@ -190,8 +220,7 @@ def _from_modes(columns: Columns) -> Array | None:
             raise RowError(
                 column.index(cell),
                 f"{cell!r} in {title!r} may mark a survivor, or a failure. "
-                f"Add --codes {shlex.quote(code + '=censored')} or "
-                f"--codes {shlex.quote(code + '=failed')}.",
+                f"Add {advice.codes({code: 'censored'})} or {advice.codes({code: 'failed'})}.",
             )
     if not codes and SURVIVED not in meaning.values():
         return None  # they may be modes of operation, or some may mean that nothing failed

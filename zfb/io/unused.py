@@ -1,16 +1,20 @@
 """The columns that a layout of life data does not use: refused, kept with a warning, or ignored."""
 
 import re
+from dataclasses import dataclass, field
+from itertools import compress, islice
 
 import numpy as np
 
+from zfb.data.life import used_by
 from zfb.data.subsets import bracketed, plain
 from zfb.errors import InputError, Notice
 from zfb.formats import printable
-from zfb.io import cells, names
+from zfb.io import cells, names, quantities, words
 from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import flag
-from zfb.io.sheet import Unreadable
+from zfb.io.separation import Lives, Separation
+from zfb.io.sheet import Cell, Percentage, Unreadable
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -27,7 +31,6 @@ _LOOKS = {
         r"treatment|customer|fleet|region)\b"
     ),
 }
-_MODELS = {"group": "pooled-lifetime", "mode": "failure-modes", "stress": "accelerated"}
 _NO_LABEL = re.compile(
     r"^(column 1|rownames|index|(unit |item |row )?(id|no|number)|unit|item|row|s ?n|i)$|"
     r"\b(serial|notes?|comments?|remarks?|date)\b"
@@ -43,6 +46,11 @@ _ABOUT_ENTRY = re.compile(
     rf"^(({_AGE}) )*({_EARLIER})( ({_AGE}|{_EARLIER}))*$"
 )
 _ABOUT_CENSORING = re.compile(r"\bcens|suspen|surviv|\bstatus\b|\binterval\b")
+_OF_THE_OUTCOME = re.compile(
+    r"cost|price|invoice|paid|rank|order|prob|cdf|percentile|reliab|hazard|\blo?[gn]\b|total|cum|"
+    r"fail|fault|defect|damage|crack|wear|repair|replac|action|dispos|finding|symptom|reason|"
+    r"descr|verdict|result|outcome|condition at|final|claim|return|warrant|\bid\b|\btag\b"
+)
 _FEW_LEVELS = 12
 
 
@@ -104,43 +112,116 @@ def series(columns: Columns) -> Array:
     taken = {p for role, p in columns.position.items() if role not in ("group", "stress")}
     spare = (p for p in range(columns.width) if p not in taken)
     keys = [columns.at(p) for p in spare if _kind(columns, p) in ("group", "stress")]
-    if not keys:
-        return np.zeros(len(columns.body), dtype=int)
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in zip(*keys, strict=True)])
+    return cells.row_keys(keys, len(columns.body))
 
 
-def keep(columns: Columns, has_failed: Array) -> tuple[Table, Table, dict[str, Notice]]:
-    """The labels, the possible stresses, and the warning for each if a model pools its rows."""
-    labels, stresses, unused = {}, {}, {}
+@dataclass
+class Spare:
+    """What is kept of the other columns, and the warning for each if a model pools its rows."""
+
+    labels: Table = field(default_factory=dict)  # by role
+    stresses: Table = field(default_factory=dict)  # by header
+    percentages: list[str] = field(default_factory=list)
+    warnings: dict[str, Notice] = field(default_factory=dict)
+
+
+def keep(columns: Columns, lives: Lives) -> Spare:
+    spare, has_failed = Spare(), np.zeros(len(columns.body), dtype=bool)
+    has_failed[lives.row[lives.has_failed & (lives.units > 0)]] = True
+    unexplained = [p for p in columns.ignored() if _may_separate(columns, p, has_failed)]
+    test = Separation(lives, len(unexplained)) if unexplained else None
+    separating = {p: kind for p in unexplained if test and (kind := _separates(columns, p, test))}
+    kinds = {p: separating.get(p) or _kind(columns, p) for p in columns.ignored()}
+    if columns.options.finds_group and "group" not in columns.chosen and "group" not in columns:
+        groups = [p for p, kind in kinds.items() if kind == "group" and _are_names(columns.at(p))]
+        if len(groups) == 1:
+            columns.assign("group", groups)
     for role in ("group", "mode"):
         if role in columns and role not in columns.rivals:
-            labels[role] = columns.labels(role)
-            values = set(labels[role][has_failed] if role == "mode" else labels[role]) - {""}
+            labels = spare.labels[role] = columns.labels(role)
+            values = set(labels[has_failed] if role == "mode" else labels) - {""}
             is_serial = plain(columns.title(role)) == "name" and len(values) == len(has_failed)
             if len(values) > 1 and not is_serial:
-                unused[role] = _warning(columns, columns.place(role), role, len(values))
+                spare.warnings[role] = _warning(columns, columns.place(role), role, len(values))
             columns.used[columns.place(role)] = role
     for position in columns.ignored():
-        title, kind = printable(columns.title_at(position)), _kind(columns, position)
-        if kind is None and _NO_LABEL.search(plain(title)):
-            continue
-        title += f" (column {position + 1})" * (title in stresses)
-        numbers = columns.loose_numbers(position)
-        if kind == "stress" or np.isfinite(numbers).any():
-            stresses[title] = numbers
-        is_varied = len(levels := set(columns.at(position)) - {""}) > 1
-        is_resolved = kind in columns.chosen and position != columns.position.get(kind or "")
-        if _may_be_an_outcome(columns, position, is_varied):
-            columns.warnings.append(
-                f"{title!r} seems to say which units failed, and was not used. Check the rows "
-                f"with `zfb read`, and if they are right, add {flag('censored')}."
-            )
-        elif kind and is_varied and not is_resolved:
-            unused[title] = _warning(columns, position, kind, len(levels))
-        if kind == "stress":
-            columns.used[position] = kind
-    return labels, stresses, unused
+        if kinds[position] or not _NO_LABEL.search(plain(columns.title_at(position))):
+            _keep_column(columns, position, kinds[position], position in separating, spare)
+    return spare
+
+
+def _keep_column(
+    columns: Columns, position: int, kind: str | None, separates: bool, spare: Spare
+) -> None:
+    title, numbers, is_percentage = _as_stress(columns, position)
+    title += f" (column {position + 1})" * (title in spare.stresses)
+    if kind == "stress" or np.isfinite(numbers).any():
+        spare.stresses[title] = numbers
+        if is_percentage:
+            spare.percentages.append(title)
+            columns.notes += [f"{title!r} holds percentages, so 50% is 0.5"] * (kind == "stress")
+    is_varied = len(levels := set(columns.at(position)) - {""}) > 1
+    is_resolved = kind in columns.chosen and position != columns.position.get(kind or "")
+    if _may_be_an_outcome(columns, position, is_varied):
+        columns.warnings.append(
+            f"{title!r} seems to say which units failed, and was not used. Check the rows "
+            f"with `zfb read`, and if they are right, add {flag('censored')}."
+        )
+    elif kind and is_varied and not is_resolved:
+        spare.warnings[title] = _warning(columns, position, kind, len(levels), separates)
+    if kind == "stress":
+        columns.used[position] = kind
+
+
+def _as_stress(columns: Columns, position: int) -> tuple[str, Array, bool]:
+    """A column's header and numbers, and whether they are percentages, held as fractions."""
+    title, column = printable(columns.title_at(position)), columns.at(position)
+    numbers, unit = quantities.without_unit(column) or (column, "")
+    if unit.startswith("%"):
+        # In decimal, so that 85% is the same float as 0.85.
+        return title, np.round(columns.loose_numbers(position, numbers) / 100, 14), True
+    if unit and (_look(title) == "stress" or _look(f"({unit}) {unit}") == "stress"):
+        title += f" ({unit})" * (not bracketed(title))
+        return title, columns.loose_numbers(position, numbers), False
+    return title, columns.loose_numbers(position), Percentage in map(type, column[:100])
+
+
+def _are_names(column: list[Cell]) -> bool:
+    levels = set(column)
+    return "" not in levels and len(levels) > 1 and not any(map(cells.is_number, levels))
+
+
+def _may_separate(columns: Columns, position: int, has_failed: Array) -> bool:
+    """A cost, a finding or a second measure of age follows from the life, and explains nothing."""
+    title = columns.title_at(position)
+    if not has_failed.any() or _kind(columns, position) or _NO_LABEL.search(plain(title)):
+        return False
+    is_time = words.time_unit(title).lower() in names.TIME_UNITS.split("|") or words.may_be_time(
+        title
+    )
+    if is_time or names.any_role_of(title) or _OF_THE_OUTCOME.search(plain(title)):
+        return False
+    of_survivors = set(compress(columns.at(position), ~has_failed))
+    is_unfilled = [
+        cells.is_missing(cell) or cells.as_flag(cell) is False for cell in islice(of_survivors, 9)
+    ]
+    return not (is_unfilled and all(is_unfilled))
+
+
+def _separates(columns: Columns, position: int, test: Separation) -> str | None:
+    """The kind of a column whose values go with clearly different lives."""
+    column = columns.at(position)
+    if _holds_numbers(column):
+        values = _as_stress(columns, position)[1][test.row]
+        return "stress" if np.isfinite(values).all() and test.by_number(values) else None
+    level = cells.row_keys([[column[row] for row in test.row]], len(test.row))
+    return "group" if 0 < level.max() < _FEW_LEVELS and test.by_level(level) else None
+
+
+def _holds_numbers(column: list[Cell]) -> bool:
+    head = [cell for cell in column[:100] if not cells.is_missing(cell)]
+    is_quantity = quantities.without_unit(head) is not None
+    return is_quantity or 2 * sum(map(cells.is_number, head)) >= len(head)
 
 
 def _may_be_an_outcome(columns: Columns, position: int, is_varied: bool) -> bool:
@@ -168,8 +249,9 @@ def _kind(columns: Columns, position: int) -> str | None:
             return role
     title, column = columns.title_at(position), columns.at(position)
     if look := _look(title):
-        return look
-    if _NO_LABEL.search(plain(title)) or names.any_role_of(title):
+        return "group" if look == "stress" and not _holds_numbers(column) else look
+    is_total = words.may_be_time(title) and words.sign_of_total(title)
+    if _NO_LABEL.search(plain(title)) or names.any_role_of(title) or is_total:
         return None
     levels = set(column[:1000])
     if "" in levels or not 1 < len(levels) <= min(_FEW_LEVELS, len(column) / 3):
@@ -177,7 +259,9 @@ def _kind(columns: Columns, position: int) -> str | None:
     return "stress" if all(map(cells.is_number, levels)) else "group"
 
 
-def _warning(columns: Columns, position: int, kind: str, levels: int) -> Notice:
+def _warning(
+    columns: Columns, position: int, kind: str, levels: int, separates: bool = False
+) -> Notice:
     title = columns.title_at(position)
     is_taken = kind == "stress" or (
         columns.position.get(kind) == position and kind not in columns.rivals
@@ -186,13 +270,18 @@ def _warning(columns: Columns, position: int, kind: str, levels: int) -> Notice:
     is_the_status = position in columns.used  # modes with Censored among them
     quiet = "" if is_the_status else f"; {flag(kind)} pools them with no warning"
     noun = "failure mode" if kind == "mode" else kind
+    why = "separates long lives from short ones, so it " * separates
     return Notice(
         "pooled-column",
-        f"{title!r} looks like a {noun} and has {levels:,} values, whose rows are pooled into one "
-        f"life. The model {_MODELS[kind]} uses it{how}{quiet}.",
+        f"{title!r} {why}looks like a {noun} and has {levels:,} values, whose rows are pooled "
+        f"into one life. {used_by(kind)}{how}{quiet}.",
         title,
     )
 
 
 def is_label(title: str) -> bool:
     return _look(title) is not None
+
+
+def is_stress(columns: Columns, position: int) -> bool:
+    return _look(columns.title_at(position)) == "stress" and _holds_numbers(columns.at(position))

@@ -11,13 +11,16 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils.cell import coordinate_to_tuple, get_column_letter, range_boundaries
+from openpyxl.xml.constants import ARC_STYLE
 from openpyxl.xml.functions import iterparse
 
+from zfb.advice import option
 from zfb.errors import InputError, unknown
-from zfb.io.sheet import Row, Sheet, Unreadable, clean, collect
+from zfb.io.sheet import Percentage, Row, Sheet, Unreadable, clean, collect
 
 MAX_UNPACKED_BYTES = 400 * 2**20
 MAX_LOADED_BYTES = 60 * 2**20  # the parts of a workbook that are not streamed
@@ -25,6 +28,8 @@ MAX_PACKING_RATIO = 100
 
 
 _WORTH_A_LOOK = re.compile(rb"""[<:]f[ />]|mergeCell|hidden=.[1t]|t=["']e["']""")
+_PERCENT_STYLE = re.compile(rb"""numFmtId=.(9|10)["']|formatCode=[^>]*%""")
+_LITERAL = re.compile(r'"[^"]*"|\\.')
 _NO_VALUE = (
     "is a formula with no stored value. Open the workbook in a spreadsheet program, "
     "recalculate it and save it, or type the value in."
@@ -49,7 +54,7 @@ def workbook_sheets(content: bytes, name: str | None) -> Iterator[Sheet]:
         paths = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
         book = reader.archive.read(reader.parser.workbook_part_name)
         is_uncalculated = bool(re.search(rb"fullCalcOnLoad=.[1t]", book))
-        pages = reader.wb.worksheets
+        pages, has_percentages = reader.wb.worksheets, _has_percentages(reader)
     titles = [page.title for page in pages]
     if name is not None and name not in titles:
         raise unknown("sheet", name, titles)
@@ -58,13 +63,33 @@ def workbook_sheets(content: bytes, name: str | None) -> Iterator[Sheet]:
             with _reading():
                 page.reset_dimensions()  # some programs record a size that is too small
                 marks = _marks(reader.archive.read(paths[page.title]), is_uncalculated)
-                sheet = collect(_with_faults(page.values, marks), "row")
+                sheet = collect(_with_faults(_values(page, has_percentages), marks), "row")
                 _fill_merged(sheet, marks)
             sheet.hidden = marks.hidden
             if len(titles) > 1:
                 sheet.notes.append(f"sheet {page.title!r} of {len(titles)}")
-                sheet.hint = f" This was sheet {page.title!r}; --sheet chooses among {titles}."
+                sheet.hint = (
+                    f" This was sheet {page.title!r}; {option('sheet')} chooses among {titles}."
+                )
             yield sheet
+
+
+def _has_percentages(reader: ExcelReader) -> bool:
+    """Whether any style may show one. Only then is each cell's format worth looking up."""
+    has_styles = ARC_STYLE in reader.archive.namelist()
+    return has_styles and bool(_PERCENT_STYLE.search(reader.archive.read(ARC_STYLE)))
+
+
+def _values(page: Any, has_percentages: bool) -> Iterator[Iterable[object]]:
+    if not has_percentages:
+        return page.values
+    return ([_value(cell) for cell in row] for row in page.iter_rows())
+
+
+def _value(cell: Any) -> object:
+    # A percent sign in quotes or after a backslash is only a label, and scales nothing.
+    is_share = type(cell.value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format)
+    return Percentage(cell.value) if is_share else cell.value
 
 
 @contextmanager
@@ -110,7 +135,7 @@ def _marks(xml: bytes, is_uncalculated: bool) -> _Marks:
 
 
 def _with_faults(values: Iterable[Iterable[object]], marks: _Marks) -> Iterator[tuple[int, Row]]:
-    for number, row in enumerate(map(clean, values), 1):
+    for number, row in enumerate((clean(row, "h") for row in values), 1):
         for column, problem in marks.faults.get(number, {}).items():
             _put(row, column - 1, Unreadable(f"cell {get_column_letter(column)}{number} {problem}"))
         yield number, row

@@ -54,6 +54,9 @@ class ParametricModel(LifeModel):
     def _has_life_prior(self) -> bool:
         return self._spec.scale is not None or getattr(self, "previous", None) is not None
 
+    def _way_to_constant_hazard(self) -> str | None:
+        return None if self._spec.has_constant_hazard else "Set distribution=exponential"
+
     def _rows_sampled(self, data: LifeData) -> int:
         return len(data.count)
 

@@ -87,6 +87,10 @@ class LifeSpec:
     default_reliability: Prior = DEFAULT_RELIABILITY
 
     @property
+    def has_constant_hazard(self) -> bool:
+        return self.life.name == "exponential" or (self.life.name == "weibull" and self.shape == 1)
+
+    @property
     def shape_prior(self) -> PriorLike:
         return self.life.default_shape if self.shape is None else self.shape
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NoReturn
 
+from zfb import advice
 from zfb.core.settings import QUOTED, quoted, unquoted
 from zfb.data.groups import GroupData
 from zfb.errors import InputError, unknown
@@ -90,7 +91,9 @@ def structure_for(given: Block | None, data: GroupData) -> Block:
         return Block(len(parts), tuple(parts))
     for name in given.places:
         if name not in parts:
-            raise InputError(f"In the structure: {unknown('part', name, parts)}")
+            is_unnamed = all(part.isdigit() for part in parts)
+            hint = f" Name the column of parts with {advice.columns({'group': 'NAME'})}."
+            raise InputError(f"In the structure: {unknown('part', name, parts)}{hint * is_unnamed}")
     for name in parts:
         if name not in given.places:
             raise InputError(f"The structure does not use {name!r}. Add it, or drop its row.")

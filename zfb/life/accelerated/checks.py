@@ -59,12 +59,19 @@ def on_slopes(levels: Levels, slopes: Array, fixed: Collection[str]) -> list[Not
                 )
             )
     if levels.log_acceleration(slopes).max() < 0:
+        largest = zip(levels.terms, levels.values.max(axis=0), strict=True)
+        fractions = [term for term, level in largest if level <= 1 < term.use]
+        cause = "".join(
+            f" {term.title!r} goes no higher than 1: if it holds 0.85 for 85%, its use is "
+            f"{term.use / 100:g} and not {term.use:g}."
+            for term in fractions
+        )
         notices.append(
             Notice(
                 "use-harsher",
                 f"Use ({levels.use}) is harsher than every tested level, so a mechanism that "
                 "the test never triggered may act there. Check the values in use and their "
-                "units.",
+                f"units.{cause}",
             )
         )
     return notices

@@ -20,6 +20,7 @@ SCALES = {"C": (-273.15, 1.0), "K": (0.0, 1.0), "F": (-459.67, 1.8)}
 MAX_STRESSES = 2
 MAX_LEVELS = 1000
 _AMBIGUOUS = 250  # from here on, a temperature is as likely to be in K or F as in C
+_LARGEST_FRACTION = 5  # a column that goes higher holds 85 for 85%, and not 0.85
 _COLDEST_USE = 150  # kelvin; below it the number was probably meant in C
 
 
@@ -91,10 +92,10 @@ def laws(stress: object) -> dict[str, tuple[str, str]]:
 
 
 def uses(use: object) -> dict[str, tuple[float, str]]:
-    """Each column's value in use, and the scale of temperature if one is stated."""
+    """Each column's value in use, and the scale of temperature or the % if one is stated."""
     found = {}
     for name, given in pairs("use", use, "celsius:40,volts:35").items():
-        match = re.fullmatch(r"(.*?)\s*°?([CKF]?)", str(given).strip().upper(), re.DOTALL)
+        match = re.fullmatch(r"(.*?)\s*°?([CKF%]?)", str(given).strip().upper(), re.DOTALL)
         assert match
         try:
             value = float(match[1])
@@ -205,6 +206,10 @@ def read_levels(
     for name, parameter in parameter_names(laws).items():
         (law, stated), (use, scale), column = laws[name], uses[name], stress(data, name)
         unit, title, values = column.unit, column.title, column.values
+        if law != "arrhenius" and (scale == "%" or title in rows.percentages):
+            use, scale = _percentage_in_use(name, use, scale, column, title in rows.percentages), ""
+        elif scale == "%":
+            raise InputError(f"use of {name!r} is a temperature, so it cannot be a percentage.")
         if law == "arrhenius":
             unit = _scale(name, column, stated, 0 if scale else use)
             if not (stated or column.unit):
@@ -228,6 +233,27 @@ def read_levels(
     if len({term.title for term in terms}) < len(terms):
         raise InputError(f"stress names the column {terms[0].title!r} twice.")
     return Levels(data, terms, notes)
+
+
+def _percentage_in_use(name: str, use: float, scale: str, column: Stress, is_shown: bool) -> float:
+    """On the column's own scale. `is_shown` says that its cells were written like 85%."""
+    largest, fraction = column.values.max(), round(use / 100, 14)
+    if scale == "%":
+        is_humidity = re.search(r"humid|\brh\b", column.title.lower())
+        if is_shown or (is_humidity and largest <= 1):
+            return fraction
+        if "%" in column.title or largest > _LARGEST_FRACTION:
+            return use
+    elif not scale and use <= 2 * largest:
+        return use
+    elif not scale and use > 1:
+        return fraction
+    if is_shown:
+        raise InputError(
+            f"{column.title!r} holds percentages, up to {100 * largest:g}%. Write its use with a "
+            f"percent sign, as {name}:NUMBER%."
+        )
+    raise InputError(f"Give use of {name!r} as a plain number, in its column's unit.")
 
 
 def _scale(name: str, column: Stress, stated: str, use: float) -> str:

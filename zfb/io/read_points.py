@@ -1,0 +1,211 @@
+"""Tables in which one sample is read again and again, as at 168, 500 and 1,000 hours."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from zfb.data import rows
+from zfb.data.subsets import plain
+from zfb.errors import InputError
+from zfb.io import cells, names, words
+from zfb.io.columns import Columns, holds_dates
+from zfb.io.sheet import Cell
+from zfb.values import Array
+
+_STANDARD_SAMPLES = (22, 32, 38, 45, 77, 116, 231)  # those of the usual qualification plans
+_STANDARD_READ_POINTS = (96, 168, 504, 1008)
+_LARGE_SAMPLE = 20
+_SIGNS_TO_WARN, _SIGNS_TO_READ = 2, 3
+_LOST_SHARE = 0.04  # of a sample, which may go missing between two readings
+# A column with one of these words changes from reading to reading. Any other tells samples apart.
+_OF_A_READING = re.compile(
+    rf"\b({names.ANY_TIME_UNIT}|time|date|read\w*|step|interval|point|phase|inspect\w*|operator|"
+    r"notes?|comments?|remarks?|total|cum\w*|rate|fit|mt[bt]f|yield|pass\w*|good|fail\w*|rej\w*|"
+    r"result|status|mode|cause|drift|shift|mean|max|min|row|index|i|column 1)\b|%|^(no|number|)$"
+)
+
+
+class ReadPoints(NamedTuple):
+    """For each row: its sample, the units that leave then, and those that failed since before."""
+
+    sample: Array
+    leaving: Array
+    failures: Array
+
+
+class _Readings:
+    """The rows in the order of their samples, and within a sample in the order of time."""
+
+    def __init__(self, columns: Columns, role: str, time: Array, failures: Array) -> None:
+        key = _sample_keys(columns, time)
+        self.order = np.lexsort((time, key))
+        self.time, self.size = time[self.order], columns.counts(role)[self.order]
+        self.failures = failures[self.order]
+        # Each of these is about the step from one row to the next.
+        self.has_same_key, self.fall = np.diff(key[self.order]) == 0, -np.diff(self.size)
+        self.goes_on = self.has_same_key & (self.fall >= 0)
+        failed = self.failures[:-1]
+        self.before = np.r_[0, failed * self.goes_on]  # the failures in the sample's row before
+        self.has_three = bool((self.goes_on[1:] & self.goes_on[:-1]).any())
+        direction = np.sign(np.diff(self.order))[self.goes_on]
+        self.are_in_order = abs(direction.sum()) == len(direction)
+
+    def falls_by_at_most(self, lost_share: float) -> Array:
+        """For each step, whether the sample loses only its failures and this share."""
+        size, failed = self.size[:-1], self.failures[:-1]
+        return self.goes_on & (self.fall <= failed + lost_share * size) & (failed < size)
+
+    def falls_by(self, failures: Array) -> bool:
+        fall = self.fall[self.goes_on]
+        return bool(fall.any() and np.array_equal(fall, failures[:-1][self.goes_on]))
+
+    def read_points(self, new_failures: Array) -> ReadPoints:
+        sample = np.cumsum(np.r_[0, ~self.goes_on])
+        # A size that does not fall by the failures is that of the sample at its start.
+        withdrawn = np.maximum(self.fall - new_failures[:-1], 0) * self.goes_on
+        leaving = new_failures + np.r_[withdrawn, 0]
+        started = self.size[np.r_[True, ~self.goes_on]]
+        survivors = started - rows.add_by(sample, leaving, len(started))
+        leaving[np.r_[~self.goes_on, True]] += survivors
+        back = np.argsort(self.order)
+        rows.require(
+            survivors[sample][back] >= 0,
+            lambda _: "the failures of this sample add up to more than its size.",
+        )
+        return ReadPoints(sample[back], leaving[back], new_failures[back])
+
+
+def find(columns: Columns, time: Array, time_title: str, is_mean_age: bool) -> ReadPoints | None:
+    """The samples, if the same units are counted in several rows. If in doubt, this warns."""
+    role = _size_role(columns)
+    if role is None or len(time) < 2 or not np.all(time >= 0):
+        return None
+    if is_mean_age and np.any(time % 24 * (time % 50)):
+        return None  # a fleet's days in one quarter after another are no read points
+    was_used = dict(columns.used)
+    outcome = columns.first_of("failures", "failed_by")
+    failures = columns.counts(outcome) if outcome else np.zeros(len(time), dtype=np.int64)
+    readings = _Readings(columns, role, time, failures)
+    if not readings.goes_on.any() or not _is_one_sample(columns, role, readings, time_title):
+        columns.used = was_used
+        return None
+    found = readings.read_points(_new_failures(columns, readings))
+    columns.used[columns.place(role)] = "sample"
+    return found
+
+
+def _size_role(columns: Columns) -> str | None:
+    is_other_table = columns.first_of("survivors", "entry") or columns.dialect
+    if is_other_table or columns.options.inspected_once:
+        return None
+    if "at_risk" in columns:
+        return "at_risk" if "at_risk" in columns.chosen and "units" not in columns else None
+    return "units" if "units" in columns and not columns.is_confirmed("units") else None
+
+
+def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title: str) -> bool:
+    steps = readings.has_same_key
+    if role == "at_risk":  # units at risk fall by the failures at least, and a sample need not
+        return bool(np.any(readings.goes_on & (readings.fall < readings.failures[:-1])))
+    if "sample" in columns.options.confirmed:
+        return True
+    has_lots = "group" in columns or bool(columns.header.sheet.layout)
+    has_lots |= any(words.of(columns.title_at(p)) & {"lot", "batch"} for p in columns.spare())
+    if not (has_lots or readings.are_in_order):
+        return False
+    # Device hours are listed to be added up, so with no lot to say otherwise each row is a lot.
+    is_summed = "total time" in columns.used.values() and not has_lots
+    is_named = words.says_read_point(time_title) and not is_summed
+    signs = 2 * is_named + has_lots + _other_signs(columns, readings)
+    is_exact = readings.falls_by_at_most(0)
+    is_steady = readings.falls_by_at_most(_LOST_SHARE * has_lots)[steps].all()
+    as_sample, as_leaving = columns.flag("sample", role), columns.flag("leaving", role)
+    if is_steady and signs >= _SIGNS_TO_READ and not is_summed:
+        if has_lots or (is_named and readings.has_three):
+            columns.notes.append(f"the same units are read at each time; if not, add {as_leaving}")
+        else:
+            columns.warnings.append(
+                f"{columns.title(role)!r} was read as one sample that is counted again at each "
+                f"time. Confirm it with {as_sample}, or if each row has units of its own, add "
+                f"{as_leaving}."
+            )
+        return True
+    is_likely = readings.goes_on[steps].mean() > 0.5 and (has_lots or is_exact.any())
+    if signs >= (_SIGNS_TO_WARN if is_steady else _SIGNS_TO_READ) + is_summed and is_likely:
+        columns.warnings.append(
+            f"{columns.title(role)!r} was read as different units in each row, but it looks like "
+            f"one sample that is counted again at each time. Confirm the first with {as_leaving}, "
+            f"or choose the second with {as_sample}."
+        )
+    return False
+
+
+def _other_signs(columns: Columns, readings: _Readings) -> int:
+    """Equal counts alone say little, since many tests take a few units off at each time."""
+    size = readings.size[:-1][readings.goes_on]
+    title = columns.title("units")
+    tells_new_from_old = "failed_by" in columns or (
+        "failures" in columns and words.says_new(columns.title("failures"))
+    )
+    signs = [
+        words.says_sample(title),
+        np.isin(size, _STANDARD_SAMPLES).any(),
+        np.isin(readings.time, _STANDARD_READ_POINTS).any(),
+        readings.has_three and size.min() >= _LARGE_SAMPLE,
+        tells_new_from_old and size.min() >= _LARGE_SAMPLE,
+        # Had the failed units left with the others, the counts would hardly stay equal.
+        readings.before.any() and size.min() >= _LARGE_SAMPLE and "units" not in plain(title),
+    ]
+    return int(sum(signs)) + _SIGNS_TO_WARN * readings.falls_by(readings.failures)
+
+
+def _new_failures(columns: Columns, readings: _Readings) -> Array:
+    given, steps = readings.failures, readings.failures - readings.before
+    if "failures" not in columns:
+        back = np.argsort(readings.order)
+        rows.require(steps[back] >= 0, lambda _: "the cumulative failures fall. Correct them.")
+        return steps
+    title = columns.title("failures")
+    if "failed_by" in columns:
+        columns.cells("failed_by")
+        return given
+    is_said = columns.is_confirmed("failures") or words.says_new(title)
+    if is_said or steps.min() < 0 or not readings.before.any() or readings.falls_by(given):
+        return given
+    if readings.falls_by(steps):
+        columns.notes.append(f"{title!r} is cumulative, since the sample falls by its steps")
+        return steps
+    raise InputError(
+        f"{title!r} could count the failures since the reading before, or all so far. Add "
+        f"{columns.flag('new_failures', 'failures')} for the first, "
+        f"{columns.flag('failed_by', 'failures')} for the second."
+    )
+
+
+def _sample_keys(columns: Columns, time: Array) -> Array:
+    """A number for each row, the same where nothing tells the samples apart."""
+    named = [*columns.claiming("group"), *columns.claiming("stress")]
+    spare = [
+        position
+        for position in columns.spare()
+        if not _OF_A_READING.search(plain(columns.title_at(position)))
+        and not holds_dates(columns.at(position))
+    ]
+    key = cells.row_keys([_filled_down(columns.at(p)) for p in (*named, *spare)], len(time))
+    # Two rows of one time are two samples.
+    order = np.lexsort((time, key))
+    is_new = np.r_[True, (np.diff(key[order]) != 0) | (np.diff(time[order]) != 0)]
+    index, repeat = np.arange(len(time)), np.empty_like(key)
+    repeat[order] = index - np.maximum.accumulate(index * is_new)
+    return key * len(time) + repeat
+
+
+def _filled_down(column: list[Cell]) -> list[Cell]:
+    """A report often names a lot in its first row only."""
+    if "" not in column:
+        return column
+    filled = column[:1]
+    for cell in column[1:]:
+        filled.append(filled[-1] if cell == "" else cell)
+    return filled

@@ -1,0 +1,188 @@
+"""Rewrite the tables of qualification reports with one reading a row, and one number a cell."""
+
+import re
+from dataclasses import replace
+
+from zfb import advice
+from zfb.data.subsets import plain
+from zfb.errors import InputError
+from zfb.io import cells, headers, names, words
+from zfb.io.headers import Chosen
+from zfb.io.sheet import HEAD_ROWS, Cell, Row, Sheet, cell_at
+
+_REMARK = r"(?: ?(?:[*†‡]+|[(\[]\w{1,6}[)\]]|(?i:pass|fail)(?:ed)?))?"  # such as a footnote's mark
+_RATIO = re.compile(rf"(\d[\d,]*) ?(?:/| of | out of ) ?(\d[\d,]*){_REMARK}", re.A)
+_ABOUT_RESULTS = re.compile(r"result|outcome|status|fail|rej|defect|pass|\bss\b")
+_SIDES = {
+    "failed": r"\b(f|fail\w*|rej\w*|defect\w*|bad|ng)\b",
+    "passed": r"\b(p|pass\w*|good|ok|surviv\w*|acc\w*)\b",
+    "tested": r"\b(n|ss|sample\w*|size|total|tested|qty|quantity|units?|devices?)\b",
+}
+_READ_POINT = re.compile(
+    rf"(?:(?:fail\w*|rej\w*|defects?|results?)(?: at| after)? )?(?:t ?)?(\d+) ?"
+    rf"({names.TIME_UNITS}|cyc)?(?: (?:fail\w*|rej\w*|results?))?"
+)
+
+
+def unfold_read_points(sheet: Sheet, chosen: Chosen) -> Sheet:
+    """Turn a column for each read point into a row for each. Any other table stays as it is."""
+    for index, header in enumerate(sheet.rows[:HEAD_ROWS]):
+        points, unit = _read_points(header)
+        body = sheet.rows[index + 1 :] if points else []
+        found = [cell_at(row, p) for row in body[:HEAD_ROWS] for p in points]
+        filled = [cell for cell in found if not cells.is_missing(cell)]
+        if not filled:
+            continue
+        roles = headers.roles_in(
+            [c if p not in points else "" for p, c in enumerate(header)], chosen
+        )
+        are_ratios = any(_RATIO.fullmatch(str(cell)) for cell in filled)
+        first_named = roles.positions.keys() - roles.by_second_name
+        is_long = first_named & {"time", "start", "exposure", "failures", "failed", "censored"}
+        if is_long or not (are_ratios or "units" in roles.positions):
+            continue
+        summaries = {p for role in names.OUTCOMES for p in roles.positions.get(role, ())}
+        summaries |= {p for p, c in enumerate(header) if words.sign_of_total(str(c)) == "total"}
+        summaries -= set(roles.positions.get("units", ()))
+        kept = [p for p in range(len(header)) if p not in points and p not in summaries]
+        time, outcome = (
+            f"Read point ({unit})".removesuffix(" ()"),
+            "Result" if are_ratios else "Failures",
+        )
+        rows, numbers = [[*(header[p] for p in kept), time, outcome]], [sheet.numbers[index]]
+        for row, number in zip(body, sheet.numbers[index + 1 :], strict=True):
+            for position, time_cell in points.items():
+                if not cells.is_missing(cell := cell_at(row, position)):
+                    rows.append([*(cell_at(row, p) for p in kept), time_cell, cell])
+                    numbers.append(number)
+        if not are_ratios:
+            _refuse_survivors(rows, kept.index(roles.positions["units"][0]))
+        if left_out := [repr(header[p]) for p in sorted(summaries)]:
+            sheet.notes.append(f"left out {', '.join(left_out)}")
+        return replace(
+            sheet, rows=rows, numbers=numbers, merged={}, layout="read points in columns"
+        )
+    return sheet
+
+
+def _read_points(row: Row) -> tuple[dict[int, float], str]:
+    """The time at the head of each column, if this row has several that rise, and their unit."""
+    texts = (
+        re.sub(r"(?<=\d),(?=\d{3})|[()\[\]]", "", names.shown(c).strip("'")) for c in row[:200]
+    )
+    found = {p: m for p, text in enumerate(texts) if (m := _READ_POINT.fullmatch(plain(text)))}
+    times, units = [float(m[1]) for m in found.values()], [m[2] for m in found.values() if m[2]]
+    are_read_points = len(times) > 1 and times == sorted(set(times)) and len(found) < len(row)
+    if not are_read_points or len(set(map(names.stem, units))) > 1:
+        return {}, ""
+    return dict(zip(found, times, strict=True)), units[0] if units else ""
+
+
+def _refuse_survivors(rows: list[Row], size: int) -> None:
+    first = rows[1]
+    if (cells.any_reading(first[-1]) or 0) > (cells.any_reading(first[size]) or 0) / 2 > 0:
+        raise InputError(
+            "the columns of the read points must count failures, and these seem to count the "
+            "units that passed. Write each cell as failures over units, as in 1/77."
+        )
+
+
+def split_results(sheet: Sheet, chosen: Chosen) -> Sheet:
+    """Turn a column of results such as 0/77 into one of failures and one of sample sizes."""
+    head = sheet.rows[:HEAD_ROWS]
+    first_rows: dict[int, int] = {}
+    for index, row in enumerate(head):
+        for position, cell in enumerate(row[:200]):
+            if isinstance(cell, str) and _RATIO.fullmatch(cell):
+                first_rows.setdefault(position, index)
+    for position, first in first_rows.items():
+        titled = [i for i in range(first) if not cells.is_missing(cell_at(head[i], position))]
+        if titled and _holds_results(head[titled[-1] :], position, chosen):
+            return _split(sheet, titled[-1], position, chosen)
+    return sheet
+
+
+def _roles_chosen(header: Row, position: int, chosen: Chosen) -> list[str]:
+    titles = str(header[position]).casefold(), f"column {position + 1}"
+    return [role for role, name in chosen.items() if name.casefold() in titles]
+
+
+def _holds_results(head: list[Row], position: int, chosen: Chosen) -> bool:
+    """A date code such as 12/23 or conditions such as 85/85 are no results."""
+    header, *body = head
+    if given := _roles_chosen(header, position, chosen):
+        return given[0] in (*names.OUTCOMES, *names.RATIOS)
+    others = headers.roles_in([c if p != position else "" for p, c in enumerate(header)], chosen)
+    if others.positions.keys() & {"failures", "failed_by", "failed", "censored"}:
+        return False
+    pairs = (_RATIO.fullmatch(str(cell_at(row, position))) for row in body)
+    has_zero = "status" not in others.positions and any(p and "0" in p.groups() for p in pairs)
+    return has_zero or bool(_ABOUT_RESULTS.search(str(header[position]).lower()))
+
+
+def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
+    header, title = sheet.rows[index], str(sheet.rows[index][position])
+    body = [i for i in range(index + 1, len(sheet.rows)) if sheet.rows[i] != header]
+    pairs = {}
+    for i in body:
+        cell = cell_at(sheet.rows[i], position)
+        if not (found := _RATIO.fullmatch(str(cell))):
+            raise InputError(
+                f"{sheet.place} {sheet.numbers[i]}: {names.shown(cell)} in {title!r} is not a "
+                "result such as 1/77. Correct it; a spreadsheet may have made it a date."
+            )
+        pairs[i] = [float(side.replace(",", "")) for side in found.groups()]
+    given = _roles_chosen(header, position, chosen)
+    order = next((r for r in given if r in names.RATIOS), None) or _order(title, [*pairs.values()])
+    sheet.notes.append(f"{title!r} is {order}")
+    others = headers.roles_in([c if p != position else "" for p, c in enumerate(header)], chosen)
+    sizes = others.positions.get("units") or others.positions.get("at_risk")
+    is_cumulative = "failed_by" in given or words.says_cumulative(title)
+    width = max(len(sheet.rows[i]) for i in (index, *body))
+
+    def rewritten(row: Row, failures: Cell, size: Cell) -> Row:
+        row = [*row, *[""] * (width - len(row)), *[size] * (not sizes)]
+        row[position] = failures
+        return row
+
+    rows = [
+        rewritten(header, "Cumulative failures" if is_cumulative else "Failures", "Sample size")
+    ]
+    for i, pair in pairs.items():
+        sides = dict(zip(order.split("/"), pair, strict=True))
+        tested = sides.get("tested", sum(pair))
+        failed = sides.get("failed", tested - sides.get("passed", 0))
+        if sizes and tested not in (
+            cells.reading(cell_at(sheet.rows[i], sizes[0]), m) for m in ".,"
+        ):
+            raise InputError(
+                f"{sheet.place} {sheet.numbers[i]}: {title!r} speaks of {tested:g} units, and "
+                f"{header[sizes[0]]!r} of another number. Correct one, or leave the second out "
+                f"with {names.flag('units')}."
+            )
+        rows.append(rewritten(sheet.rows[i], failed, tested))
+    numbers = [sheet.numbers[i] for i in (index, *body)]
+    return replace(sheet, rows=rows, numbers=numbers, roles_used={*sheet.roles_used, *given})
+
+
+def _order(title: str, pairs: list[list[float]]) -> str:
+    """What stands on each side of the stroke: by the header, or else by the numbers."""
+    text = title.lower().replace("_", " ")
+    places = {side: m.start() for side, word in _SIDES.items() if (m := re.search(word, text))}
+    named = sorted(places, key=places.__getitem__)
+    if "/".join(named) in names.RATIOS:
+        return "/".join(named)
+    left, right = (sum(side) for side in zip(*pairs, strict=True))
+    is_share = all(a <= b for a, b in pairs)
+    if is_share and named in (["failed"], ["passed"]):
+        return f"{named[0]}/tested"
+    if is_share and left <= right / 2:
+        return "failed/tested"
+    if right == 0:
+        return "tested/failed"
+    orders = ("failed/tested", "passed/tested") if is_share else ("tested/failed", "passed/failed")
+    first, second = (advice.columns({order: title}) for order in orders)
+    raise InputError(
+        f"{title!r} could hold {orders[0]} or {orders[1]}. Add {first} for the first, {second} "
+        "for the second."
+    )
