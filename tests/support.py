@@ -49,3 +49,9 @@ def assert_clean(fit, ess=1000):
     assert check.divergences == 0
     assert check.max_r_hat <= 1.01
     assert check.min_ess_bulk >= ess
+
+
+def lives(data):
+    """Units by (start, end), and by entry where it is late."""
+    rows = zip(data.start, data.end, data.entry, data.count, strict=True)
+    return {(s, e, entry) if entry else (s, e): n for s, e, entry, n in rows if n}

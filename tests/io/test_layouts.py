@@ -10,30 +10,13 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import warned
+from support import lives, warned
 
 import zfb
 from zfb.data import forms, subsets
 
 CASES = Path(__file__).parent / "cases"
 INF = np.inf
-
-
-def lives(data):
-    """Units by (start, end), and by entry where it is late."""
-    rows = zip(data.start, data.end, data.entry, data.count, strict=True)
-    return {(s, e, entry) if entry else (s, e): n for s, e, entry, n in rows if n}
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("layouts") / "test.csv"
-
-    def read(text, **options):
-        path.write_text(text.replace("|", "\n"))
-        return zfb.read(path, **options)
-
-    return read
 
 
 @pytest.mark.parametrize(
@@ -172,8 +155,8 @@ def test_what_was_assumed_is_noted(name, note):
         ("installed,time,status|2024-01-01,5,F", {(5, 5): 1}),
     ],
 )
-def test_other_ways_to_write_lives(read, text, expected):
-    assert lives(read(text)) == expected
+def test_other_ways_to_write_lives(read_text, text, expected):
+    assert lives(read_text(text)) == expected
 
 
 @pytest.mark.parametrize(
@@ -200,9 +183,9 @@ def test_other_ways_to_write_lives(read, text, expected):
         ("installed,failure date|13/01/2024,01/14/2024", "is not a date like the rest"),
     ],
 )
-def test_contradictions_are_refused(read, text, message):
+def test_contradictions_are_refused(read_text, text, message):
     with pytest.raises(zfb.InputError, match=message):
-        read(text)
+        read_text(text)
 
 
 @pytest.mark.parametrize(
@@ -218,13 +201,13 @@ def test_contradictions_are_refused(read, text, message):
         ({"columns": {"start": "end", "end": "End"}}, "two roles"),
     ],
 )
-def test_no_option_is_dropped_in_silence(read, options, message):
+def test_no_option_is_dropped_in_silence(read_text, options, message):
     with pytest.raises(zfb.InputError, match=message):
-        read("start,end|1,2", **options)
+        read_text("start,end|1,2", **options)
 
 
-def test_leaving_a_status_out_keeps_the_failures(read):
-    data = read("time,units,failures,status|5,3,1,done", columns={"status": "none"})
+def test_leaving_a_status_out_keeps_the_failures(read_text):
+    data = read_text("time,units,failures,status|5,3,1,done", columns={"status": "none"})
     assert data.failures.tolist() == [1]
 
 
@@ -243,19 +226,19 @@ def test_leaving_a_status_out_keeps_the_failures(read):
         ("Note", "AAABBB", None),
     ],
 )
-def test_a_column_that_varies_names_the_model_that_uses_it(read, title, values, model):
+def test_a_column_that_varies_names_the_model_that_uses_it(read_text, title, values, model):
     text = f"hours,status,{title}|" + "|".join(f"5,F,{value}" for value in values)
     with warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always")
-        data = read(text)
+        data = read_text(text)
         zfb.read(data)
     assert len(raised) == bool(model)
     assert [model in text for text in warned(raised, "pooled-column")] == [True] * bool(model)
     assert data.count.tolist() == [len(values)]
 
 
-def test_labels_keep_their_lines_and_each_group_its_own_inspections(read):
-    data = read("time,units,failures,lot,Temp [K]||5,2,1,A,300|7,2,1,B,hot|9,2,1,A,300")
+def test_labels_keep_their_lines_and_each_group_its_own_inspections(read_text):
+    data = read_text("time,units,failures,lot,Temp [K]||5,2,1,A,300|7,2,1,B,hot|9,2,1,A,300")
     assert lives(subsets.split(data, "group")["A"]) == {
         (0, 5): 1,
         (5, 9): 1,
@@ -267,7 +250,7 @@ def test_labels_keep_their_lines_and_each_group_its_own_inspections(read):
     accented = zfb.read({"time": [5, 6], "status": ["F", "S"], "lot": ["K\u00f6ln", "Ko\u0308ln"]})
     assert list(subsets.split(accented, "group")) == ["K\u00f6ln"]
     with pytest.raises(zfb.InputError, match="line 3: the group is empty"):
-        subsets.split(read("time,status,lot|5,F,A|6,S,"), "group")
+        subsets.split(read_text("time,status,lot|5,F,A|6,S,"), "group")
 
 
 @pytest.mark.parametrize(
@@ -364,7 +347,7 @@ ROWS = st.tuples(st.sampled_from(FOUR), st.integers(1, 40), st.integers(1, 40), 
 
 @settings(max_examples=15)
 @given(st.lists(ROWS, max_size=8))
-def test_one_data_set_in_every_layout(read, drawn):
+def test_one_data_set_in_every_layout(read_text, drawn):
     drawn = [*drawn, ("exact", 3, 1, 1), ("right", 9, 2, 1)]
     table = pd.DataFrame(drawn, columns=["kind", "before", "gap", "n"])
     table["time"] = table.before + table.gap
@@ -378,6 +361,6 @@ def test_one_data_set_in_every_layout(read, drawn):
         for row in table[table.kind.isin(held)].itertuples():
             lines += [",".join(map(str, write(row)))] * (1 if titles & COUNTS else row.n)
             expected[(row.start, row.end, row.entry)[: 2 + bool(row.entry)]] += row.n
-        data = read("|".join(lines))
+        data = read_text("|".join(lines))
         assert lives(data) == expected, header
     assert lives(zfb.read(data.to_frame())) == expected

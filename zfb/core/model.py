@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, Self
 
 import numpy as np
 
-from zfb import advice, markup
+from zfb import markup
 from zfb.core.answers import Answers, Question
 from zfb.core.fit import Fit
 from zfb.core.marginals import Draws, Posterior, as_posterior
@@ -297,7 +297,7 @@ class BoundModel:
         self.data, self.at = question.data, question.at
         total = labelled_rows(self.data).total if isinstance(self.data, LifeData) else ""
         if total and (remedy := model._way_to_constant_hazard()):
-            raise _unknown_ages(total, remedy)
+            raise _unknown_ages(self.data, total, remedy)
         model._validate_data(self.data)
         self.answers: Answers[Data] = model._answers(question)
         self.answers.model_warnings += model._warnings(self.data)
@@ -385,11 +385,12 @@ class BoundModel:
         return {k: v[rows] for k, v in zip(("label", "mean", "near", "far"), band, strict=True)}
 
 
-def _unknown_ages(total: str, remedy: str) -> InputError:
+def _unknown_ages(data: Data, total: str, remedy: str) -> InputError:
+    doubts = (text for text in data.warnings if text.startswith(repr(total)))
     return InputError(
         f"{total!r} is a total over the units, which leaves their own ages unknown, so only a "
-        f"constant failure rate can be fitted. {remedy}, or use the model pooled-rate. If it is "
-        f"each unit's age after all, read it with {advice.columns({'age': total})}."
+        f"constant failure rate can be fitted. {remedy}, or use the model pooled-rate."
+        + "".join(f" {text}" for text in doubts)
     )
 
 

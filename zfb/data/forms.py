@@ -11,6 +11,7 @@ from zfb.data.groups import GroupData, group_columns, with_counts
 from zfb.data.life import (
     FRAME_KEY,
     LABELS,
+    MAX_STRESSES,
     LifeData,
     by_label,
     by_time,
@@ -21,7 +22,7 @@ from zfb.data.life import (
     life_columns,
     unflattened,
     unused,
-    used_by,
+    varying_stresses,
     without_units,
 )
 from zfb.data.subsets import labelled_rows
@@ -42,6 +43,7 @@ Source: TypeAlias = "Data | PathLike | pd.DataFrame | Mapping[str, ArrayLike]"
 SomeData = TypeVar("SomeData", bound=Data)
 AMBIGUOUS = "ambiguous-data"  # the code of the reader's warnings, which a file keeps as text
 POOLED = "pooled-column"
+_NAMES_A_MODEL = re.compile(r"The model [a-z-]+ uses it( with .*?)?(?=; \S+ \S+ pools them|\.$)")
 _LABELLED = "labelled_"
 
 
@@ -132,21 +134,16 @@ def warnings_for(data: Data, using: Collection[str] = ()) -> list[Notice]:
     """The reader's warnings, for a model that uses "group", "mode" or stresses of these titles."""
     pooled = unused(data) if isinstance(data, LifeData) else {}
     left = {column: text for column, text in pooled.items() if column not in using}
-    return [
-        *data.warnings,
-        *(_beside(k, text, using) if using else text for k, text in left.items()),
-    ]
+    if using and isinstance(data, LifeData):
+        stresses = {*varying_stresses(data), *using}
+        can_add = len(stresses) <= MAX_STRESSES and not stresses & set(LABELS)
+        left = {k: _beside(k, text, can_add and k in stresses) for k, text in left.items()}
+    return [*data.warnings, *left.values()]
 
 
-def _beside(column: str, notice: Notice, using: Collection[str]) -> Notice:
+def _beside(column: str, notice: Notice, can_add: bool) -> Notice:
     """The model that uses this column would leave out the others, and advise coming back."""
-    used = " and ".join(f"the {name}" if name in LABELS else repr(name) for name in using)
-    remedy = f"No model uses it together with {used}, so fit the rows of each value on their own"
-    if used_by("stress") in notice and len(using) == 1 and not set(using) & set(LABELS):
+    remedy = "No model uses all the columns that vary here, so fit the rows of each value apart"
+    if can_add:
         remedy = "Name it too in the settings stress and use"
-    text = re.sub(
-        r"The model [a-z-]+ uses it( with .*?)?(?=; \S+( \S+)? pools them|\.$)",
-        lambda _: remedy,
-        notice,
-    )
-    return Notice(POOLED, text, column)
+    return Notice(POOLED, _NAMES_A_MODEL.sub(lambda _: remedy, notice), column)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 LABELS = ("group", "mode")
+MAX_STRESSES = 2  # that a model takes at once
 FRAME_KEY = "zfb"  # in the attrs of a DataFrame
 _ARRAYS = ("start", "end", "count", "entry", "numbers")
 

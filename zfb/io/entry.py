@@ -1,4 +1,4 @@
-"""Ages at entry, and the flags that only say which units entered late."""
+"""Ages at entry: their column, the flags that only repeat it, and columns that may hide them."""
 
 import re
 
@@ -7,14 +7,25 @@ import numpy as np
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
-from zfb.io import cells, guards, words
-from zfb.io.columns import Columns
+from zfb.io import cells, guards, names, unused, words
+from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import flag
+from zfb.io.sheet import Unreadable
 from zfb.values import Array
 
 _LATE = "late entry"  # the role that a flag is shown with
 _ABOUT_LATE_ENTRY = re.compile(
     r"\b((left |is )?trunc\w*|(late|delayed) entry|entered( late)?|entry)\b"
+)
+_EARLIER = r"start\w*|begin\w*|from|since|lower|left|initial|prior|previous|first|before"
+_AGE = (
+    f"{names.TIME_UNITS}|age|time|life|mileage|odometer|usage|use|service|bound|limit|interval|"
+    r"inspect\w*|obs\w*|records?|study|test|window|monitor\w*|seen|date|at|of|in|on|to"
+)
+_ABOUT_ENTRY = re.compile(
+    r"\b(entry|entered|entrance|enter|delayed|t0|tl|last (inspect\w*|seen ok|ok|good)|"
+    rf"(age|{names.TIME_UNITS}|mileage) (at|when|before))\b|trun|"
+    rf"^(({_AGE}) )*({_EARLIER})( ({_AGE}|{_EARLIER}))*$"
 )
 
 
@@ -84,3 +95,56 @@ def _no_ages(columns: Columns, position: int) -> InputError:
         f"{columns.title_at(position)!r} seems to say which units entered late, but not at what "
         f"ages. {remedy}. If it has nothing to do with late entry, add {flag('entry')}."
     )
+
+
+def refuse_hidden_times(columns: Columns, last_seen: Array) -> None:
+    """Entry ages, truncation or interval ends change every likelihood, so none may be ignored."""
+    for position in columns.ignored():
+        title = columns.title_at(position)
+        role = next((r for r, p in columns.position.items() if p == position), None)
+        role = role or names.any_role_of(title)
+        is_lifelines = title == "W" and "T" in columns.header.cells
+        is_like_entry = role == "start" or is_lifelines or _ABOUT_ENTRY.search(plain(title))
+        if role in columns.chosen or not (is_like_entry or role in ("end", "truncation")):
+            continue
+        values = columns.loose_numbers(position)
+        if plain(title) == "entrance" and columns.dialect:
+            if np.any((values > 0) & (last_seen > 0)) and "entry" not in columns.chosen:
+                raise InputError(
+                    f"{title!r} counts units that entered late. Give a row for each unit, with "
+                    "its age at entry, in place of this summary."
+                )
+        elif role == "truncation":
+            limits = (cell for cell in set(columns.at(position)) if not cells.is_missing(cell))
+            if any(cells.any_reading(cell) != np.inf for cell in limits):
+                raise InputError(
+                    f"{title!r} seems to hold truncation, and zfb allows only for left truncation, "
+                    "in a column called entry. To leave it out, which biases the answer if "
+                    f"some units went unrecorded, add {flag('truncation')}."
+                )
+        elif role == "end":
+            if np.isfinite(values).any() and not np.array_equal(values, last_seen):
+                raise InputError(
+                    f"{title!r} may be the end of an interval. Add {columns.flag('end', position)} "
+                    f"if it is, {flag('end')} if not."
+                )
+        elif "entry" not in columns.chosen and _may_be_ages(columns, position, values, last_seen):
+            as_start = f"{columns.flag('start', position)} for the second, "
+            raise InputError(
+                f"{title!r} may be the age at which observation began, or the start of an "
+                f"interval. Add {columns.flag('entry', position)} for the first, "
+                f"{as_start * ('time' in columns)}{flag('entry')} if it is neither."
+            )
+
+
+def _may_be_ages(columns: Columns, position: int, values: Array, last_seen: Array) -> bool:
+    title = columns.title_at(position)
+    if unused.look(title) == "stress" or names.says_failed(title):
+        return False
+    if Unreadable in map(type, columns.at(position)):
+        return True
+    if "installed" in columns and holds_dates(columns.at(position)):
+        return True
+    is_named = re.search("entry|trun", plain(title))
+    are_earlier = np.sum(values < last_seen) > np.sum(values > last_seen)
+    return bool(np.any(values > 0) and (is_named or are_earlier))

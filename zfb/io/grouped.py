@@ -16,8 +16,8 @@ _WHOLE = "system"  # the name of the row that tests a whole system
 def read(columns: Columns, kind: str, name: str) -> GroupData:
     if "failures" not in columns and "failed" in columns:
         columns.recast("failed", "failures")
-    _require_columns(columns, kind)
     group = _names(columns)
+    _require_columns(columns, kind)
     if kind == "exposure":
         size, unit = (
             totals.exposure(columns),

@@ -158,7 +158,7 @@ def question_flag(columns: Columns, time: Array, has_failed: Array, count: Array
         and len(np.unique(survivors)) == count[~has_failed].sum() >= len(stops)
         and not np.isin(survivors, stops).any()
     )
-    if not (is_plain or is_staggered):
+    if not (is_plain or is_staggered) or (role in columns.chosen and not len(survivors)):
         return
     as_read, inverted = (
         statuses.codes_of(columns.peek(role), has_failed, x) for x in (False, True)

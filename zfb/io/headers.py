@@ -51,6 +51,7 @@ def absorb_units_row(header: Header) -> None:
     rows, below = header.sheet.rows, header.index + 1
     found = header.roles.positions
     times = [p for role in (*_TIMES, "start", "end") for p in found.get(role, ())]
+    times += [p for p, title in enumerate(header.cells) if words.may_be_time(str(title))]
     if below == len(rows) or any(re.search(r"\d", str(cell)) for cell in rows[below]):
         return
     units = [str(cell).strip("()[]") for cell in rows[below][: len(header.cells)]]
@@ -119,7 +120,7 @@ def _header_row(sheet: Sheet, chosen: Chosen, by_second_names: bool = False) -> 
     """The row that names most roles; the last such, since notes come before a table."""
     best, most = None, 2
     for index, row in enumerate(sheet.rows[:HEAD_ROWS]):
-        if best is not None and _has_number(row):
+        if best is not None and has_number(row):
             break  # the data have begun
         roles = _roles(row, chosen, by_second_names).positions
         if len(roles) >= most and roles.keys() & _ESSENTIAL:
@@ -132,7 +133,7 @@ def _list_header(sheet: Sheet, chosen: Chosen) -> int | None:
     for index, row in enumerate(sheet.rows[:HEAD_ROWS]):
         for role, (position, *_) in _roles(row, chosen, True).positions.items():
             below = [c for r in sheet.rows[index + 1 : index + 3] for c in r[position:][:1]]
-            if role in (*_TIMES, "failures") and _has_number(below) and not _has_number(row):
+            if role in (*_TIMES, "failures") and has_number(below) and not has_number(row):
                 return index
     return None
 
@@ -141,7 +142,7 @@ def _add_header(sheet: Sheet, chosen: Chosen) -> int:
     """Give numbers with no header an empty one, if the user has named columns by position."""
     widest = max(sheet.rows[:HEAD_ROWS], key=lambda row: len(row) - row.count(""))
     _require_chosen(sheet, widest, chosen)
-    is_bare = _has_number(sheet.rows[0])
+    is_bare = has_number(sheet.rows[0])
     if is_bare and any(_position(name) is not None for name in chosen.values()):
         sheet.rows.insert(0, [""] * len(sheet.rows[0]))
         sheet.numbers.insert(0, 0)
@@ -151,7 +152,7 @@ def _add_header(sheet: Sheet, chosen: Chosen) -> int:
         f"installed,removed,status. Or give each of yours its role, with "
         f"{advice.columns({'ROLE': 'NAME'})}."
     )
-    if len(widest) - widest.count("") == 1 and _has_number(sheet.rows[-1]):
+    if len(widest) - widest.count("") == 1 and has_number(sheet.rows[-1]):
         column = f"column {1 + next(p for p, cell in enumerate(widest) if cell != '')}"
         remedy = f"If these are times of failure, add {flag('failure_time', column)}."
     raise NoTable(
@@ -160,7 +161,7 @@ def _add_header(sheet: Sheet, chosen: Chosen) -> int:
     )
 
 
-def _has_number(row: Row) -> bool:
+def has_number(row: Row) -> bool:
     return any(re.match(r"[-+]?\.?\d", str(cell)) for cell in row)
 
 
@@ -184,7 +185,7 @@ def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
 
     for role, name in chosen.items():
         matches = [p for p, title in free.items() if title.casefold() == name.strip().casefold()]
-        if not matches and (position := _position(name)) is not None and not _has_number(row):
+        if not matches and (position := _position(name)) is not None and not has_number(row):
             matches = [position]
         for position in matches:
             assign(role, position)
@@ -227,7 +228,7 @@ def _lacking(roles: Roles, chosen: Chosen) -> set[str]:
         lacking |= {"installed", "failure_time"} if "removed" not in found else {"installed"}
         lacking |= {"time"} if not found & {"installed", "failure_time"} else set()
     if not found & {"units", "at_risk"}:
-        lacking |= {"units", "survivors"} if "failures" in found else {"units"}
+        lacking |= {"units", "survivors"} if found & {"failures", "failed"} else {"units"}
     if not (found & set(OUTCOMES) - {"status"} or "status" in chosen):
         lacking |= {"failures", "failed_by"} if "status" in found else set(OUTCOMES)
     return lacking - found

@@ -111,7 +111,7 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
     entry = (late_entry.read(columns) if lives.entry is None else lives.entry)[lives.row]
     last_seen, by_row = lives.last_seen, np.zeros(len(columns.body))
     by_row[lives.row] = last_seen
-    unused.refuse_hidden_times(columns, by_row)
+    late_entry.refuse_hidden_times(columns, by_row)
     if lives.layout in listed.ONE_LIFE_A_ROW:
         repairs.resolve(columns, lives, entry)
 

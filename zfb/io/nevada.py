@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import pairwise
 from math import gcd
 
 from zfb.data.subsets import plain
@@ -73,15 +73,18 @@ def unfold(sheet: Sheet, chosen: Chosen) -> Sheet:
 
 
 def _chart_at(head: list[Row], index: int) -> _Chart | None:
-    header, body = head[index][:_WIDEST], [row for row in head[index + 1 :] if not _is_total(row)]
+    header, body = head[index][:_WIDEST], list(filter(_is_shipment, head[index + 1 :]))
     readers: list[Callable[[Cell], Period | None]] = [
         partial(periods.dated, order=order, unit_of_dates=unit)
-        for unit, order in product(("months", "weeks"), ORDERS)
+        for order in ORDERS
+        if (unit := periods.unit_of_dates(header, order))
     ]
     for period_of in (*readers, periods.numbered) if body else ():
         found = {p: period for p, cell in enumerate(header) if (period := period_of(cell))}
         if len(found) < 2 or len({period.unit for period in found.values()}) > 1:
             continue
+        if all(period.has_year for period in found.values()):
+            found = dict(sorted(found.items(), key=lambda item: item[1]))
         numbers = periods.in_sequence([*found.values()], 0)
         steps = {b - a for a, b in pairwise(numbers)}
         filled = [c for row in body for p in found if not cells.is_missing(c := cell_at(row, p))]
@@ -91,7 +94,7 @@ def _chart_at(head: list[Row], index: int) -> _Chart | None:
         returns, unit = dict(zip(found, numbers, strict=True)), found[min(found)].unit
         if period_of is periods.numbered:
             return _numbered_chart(header, body, index, returns, unit) if len(steps) == 1 else None
-        for p in range(min(found)):
+        for p in (p for p in range(len(header)) if p not in found):
             if (first := period_of(cell_at(body[0], p))) and first.unit == unit:
                 return _Chart(index, p, returns, unit, period_of)
     return None
@@ -122,8 +125,10 @@ def _numbered_chart(
     return None
 
 
-def _is_total(row: Row) -> bool:
-    return any(_TOTAL.match(plain(cell)) for cell in row[:3] if isinstance(cell, str))
+def _is_shipment(row: Row) -> bool:
+    """Not a row of totals, of units or of remarks."""
+    is_total = any(_TOTAL.match(plain(cell)) for cell in row if isinstance(cell, str))
+    return headers.has_number(row) and not is_total
 
 
 def _is_label(chart: _Chart, position: int, title: str, chosen: Chosen) -> bool:
@@ -152,7 +157,7 @@ def _quantity(header: Row, first: Row, chart: _Chart, chosen: Chosen) -> int:
 def _shipments(sheet: Sheet, chart: _Chart, chosen: Chosen, labels: list[int]) -> list[_Shipment]:
     header, after = sheet.rows[chart.index], chart.index + 1
     below = zip(sheet.numbers[after:], sheet.rows[after:], strict=True)
-    body = [(line, row) for line, row in below if row != header and not _is_total(row)]
+    body = [(line, row) for line, row in below if row != header and _is_shipment(row)]
     quantity = _quantity(header, body[0][1], chart, chosen)
 
     def refusal(line: int, row: Row, position: int, problem: str) -> InputError:

@@ -4,10 +4,12 @@ import calendar
 import re
 from datetime import date
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from zfb.data.subsets import plain
 from zfb.formats import short
+from zfb.io.cells import is_number
 from zfb.io.columns import days, written
 from zfb.io.sheet import Cell
 
@@ -60,6 +62,15 @@ def dated(cell: Cell, order: str, unit_of_dates: str) -> Period | None:
     if unit_of_dates == "weeks":
         return Period("weeks", _week(when))
     return Period("months", 12 * when.year + when.month - 1)
+
+
+def unit_of_dates(row: list[Cell], order: str) -> str | None:
+    """What the full dates in a row stand for, by how far apart they are; None if neither fits."""
+    found = (days(cell, order) for cell in row if isinstance(cell, str) and not is_number(cell))
+    gaps = [b - a for a, b in pairwise(sorted(day for day in found if day is not None))]
+    if min(gaps, default=28) >= 28:
+        return "months"
+    return None if any(gap % 7 for gap in gaps) else "weeks"
 
 
 def numbered(cell: Cell) -> Period | None:

@@ -16,6 +16,7 @@ from zfb.values import Array
 _STANDARD_SAMPLES = (22, 32, 38, 45, 77, 116, 231)  # those of the usual qualification plans
 _STANDARD_READ_POINTS = (96, 168, 504, 1008)
 _LARGE_SAMPLE = 20
+_MANY_ROWS = 5000
 _SIGNS_TO_WARN, _SIGNS_TO_READ = 2, 3
 _LOST_SHARE = 0.04  # of a sample, which may go missing between two readings
 # A column with one of these words changes from reading to reading. Any other tells samples apart.
@@ -81,6 +82,8 @@ def find(columns: Columns, time: Array, time_title: str, is_mean_age: bool) -> R
     role = _size_role(columns)
     if role is None or len(time) < 2 or not np.all(time >= 0):
         return None
+    if len(time) > _MANY_ROWS and _is_plainly_a_list(columns, role, time):
+        return None
     if is_mean_age and np.any(time % 24 * (time % 50)):
         return None  # a fleet's days in one quarter after another are no read points
     was_used = dict(columns.used)
@@ -93,6 +96,13 @@ def find(columns: Columns, time: Array, time_title: str, is_mean_age: bool) -> R
     found = readings.read_points(_new_failures(columns, readings))
     columns.used[columns.place(role)] = "sample"
     return found
+
+
+def _is_plainly_a_list(columns: Columns, role: str, time: Array) -> bool:
+    """Spares a long table the sorting, if its first times all differ and its counts often rise."""
+    size = columns.loose_numbers(columns.place(role), columns.peek(role)[:_MANY_ROWS])
+    is_irregular = 0.1 < np.mean(np.diff(size) > 0) < 0.9 and not columns.options.confirmed
+    return bool(is_irregular and len(np.unique(time[:_MANY_ROWS])) > _MANY_ROWS / 2)
 
 
 def _size_role(columns: Columns) -> str | None:
@@ -115,10 +125,12 @@ def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title:
     if not (has_lots or readings.are_in_order):
         return False
     # Device hours are listed to be added up, so with no lot to say otherwise each row is a lot.
-    is_summed = "total time" in columns.used.values() and not has_lots
+    is_summed = not has_lots and any(
+        words.may_be_time(title) and words.sign_of_total(title) and title != time_title
+        for title in map(str, columns.header.cells)
+    )
     is_named = words.says_read_point(time_title) and not is_summed
     signs = 2 * is_named + has_lots + _other_signs(columns, readings)
-    is_exact = readings.falls_by_at_most(0)
     is_steady = readings.falls_by_at_most(_LOST_SHARE * has_lots)[steps].all()
     as_sample, as_leaving = columns.flag("sample", role), columns.flag("leaving", role)
     if is_steady and signs >= _SIGNS_TO_READ and not is_summed:
@@ -131,7 +143,11 @@ def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title:
                 f"{as_leaving}."
             )
         return True
-    is_likely = readings.goes_on[steps].mean() > 0.5 and (has_lots or is_exact.any())
+    is_likely = readings.goes_on[steps].mean() > 0.5
+    if not has_lots:
+        is_likely = (
+            readings.goes_on[steps].all() and readings.falls_by_at_most(0)[steps].mean() >= 0.5
+        )
     if signs >= (_SIGNS_TO_WARN if is_steady else _SIGNS_TO_READ) + is_summed and is_likely:
         columns.warnings.append(
             f"{columns.title(role)!r} was read as different units in each row, but it looks like "

@@ -42,7 +42,7 @@ def resolve(columns: Columns, lives: ReadLives, entry: Array) -> None:
         return
     candidates = _candidates(columns)
     for position in candidates:
-        if not _repeats(columns, position):
+        if not _repeats(columns, position, lives):
             continue
         found = _histories(columns, position, lives, entry)
         if not _is_history(columns, position, lives, found):
@@ -73,14 +73,17 @@ def _names_a_unit(columns: Columns, position: int) -> bool:
     return is_chosen or bool(_NAMES_A_UNIT.fullmatch(plain(columns.title_at(position))))
 
 
-def _repeats(columns: Columns, position: int) -> bool:
+def _repeats(columns: Columns, position: int, lives: ReadLives) -> bool:
     column = columns.at(position)
     distinct = len(set(column))
     if re.fullmatch(f"{names.ANY_TIME_UNIT}|s", plain(column[0])):
         return False  # a column of the unit of time
     if _names_a_unit(columns, position):
         return distinct < len(column)
-    return _FEWEST_HISTORIES <= distinct < len(column) and not holds_dates(column)
+    ends_in_service = distinct == np.isinf(lives.end).sum()  # once for each unit
+    return (
+        ends_in_service and _FEWEST_HISTORIES <= distinct < len(column) and not holds_dates(column)
+    )
 
 
 def _histories(columns: Columns, position: int, lives: ReadLives, entry: Array) -> _Histories:

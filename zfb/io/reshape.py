@@ -1,17 +1,23 @@
 """Rewrite the tables of qualification reports with one reading a row, and one number a cell."""
 
 import re
+from collections.abc import Collection
 from dataclasses import replace
 
 from zfb import advice
 from zfb.data.subsets import plain
 from zfb.errors import InputError
+from zfb.formats import short
 from zfb.io import cells, headers, names, words
 from zfb.io.headers import Chosen
 from zfb.io.sheet import HEAD_ROWS, Cell, Row, Sheet, cell_at
 
+_WIDEST = 200
+_OF_A_LONG_TABLE = {"time", "start", "exposure", "failures", "failed", "censored"}
+_PUNCTUATION = re.compile(r"(?<=\d),(?=\d{3})|[()\[\]]")
 _REMARK = r"(?: ?(?:[*†‡]+|[(\[]\w{1,6}[)\]]|(?i:pass|fail)(?:ed)?))?"  # such as a footnote's mark
 _RATIO = re.compile(rf"(\d[\d,]*) ?(?:/| of | out of ) ?(\d[\d,]*){_REMARK}", re.A)
+_FEW_OF_A_SAMPLE = re.compile(r"\d ?/ ?([4-8]\d|\d{3})")
 _ABOUT_RESULTS = re.compile(r"result|outcome|status|fail|rej|defect|pass|\bss\b")
 _SIDES = {
     "failed": r"\b(f|fail\w*|rej\w*|defect\w*|bad|ng)\b",
@@ -26,60 +32,64 @@ _READ_POINT = re.compile(
 
 def unfold_read_points(sheet: Sheet, chosen: Chosen) -> Sheet:
     """Turn a column for each read point into a row for each. Any other table stays as it is."""
-    for index, header in enumerate(sheet.rows[:HEAD_ROWS]):
+    head = sheet.rows[:HEAD_ROWS]
+    for index, header in enumerate(head):
         points, unit = _read_points(header)
-        body = sheet.rows[index + 1 :] if points else []
-        found = [cell_at(row, p) for row in body[:HEAD_ROWS] for p in points]
-        filled = [cell for cell in found if not cells.is_missing(cell)]
-        if not filled:
+        body = [row for row in head[index + 1 :] if headers.has_number(row)] if points else []
+        if not body:
             continue
-        roles = headers.roles_in(
-            [c if p not in points else "" for p, c in enumerate(header)], chosen
-        )
-        are_ratios = any(_RATIO.fullmatch(str(cell)) for cell in filled)
-        first_named = roles.positions.keys() - roles.by_second_name
-        is_long = first_named & {"time", "start", "exposure", "failures", "failed", "censored"}
-        if is_long or not (are_ratios or "units" in roles.positions):
-            continue
-        summaries = {p for role in names.OUTCOMES for p in roles.positions.get(role, ())}
-        summaries |= {p for p, c in enumerate(header) if words.sign_of_total(str(c)) == "total"}
-        summaries -= set(roles.positions.get("units", ()))
-        kept = [p for p in range(len(header)) if p not in points and p not in summaries]
-        time, outcome = (
-            f"Read point ({unit})".removesuffix(" ()"),
-            "Result" if are_ratios else "Failures",
-        )
-        rows, numbers = [[*(header[p] for p in kept), time, outcome]], [sheet.numbers[index]]
-        for row, number in zip(body, sheet.numbers[index + 1 :], strict=True):
-            for position, time_cell in points.items():
-                if not cells.is_missing(cell := cell_at(row, position)):
-                    rows.append([*(cell_at(row, p) for p in kept), time_cell, cell])
-                    numbers.append(number)
-        if not are_ratios:
-            _refuse_survivors(rows, kept.index(roles.positions["units"][0]))
-        if left_out := [repr(header[p]) for p in sorted(summaries)]:
-            sheet.notes.append(f"left out {', '.join(left_out)}")
-        return replace(
-            sheet, rows=rows, numbers=numbers, merged={}, layout="read points in columns"
-        )
+        roles = _roles_beside(header, points, chosen)
+        sizes = roles.positions.get("units", [])
+        are_ratios = any(_RATIO.fullmatch(str(cell_at(row, p))) for row in body for p in points)
+        is_sized = sizes and cells.is_number(cell_at(body[0], sizes[0]))
+        is_long = (roles.positions.keys() - roles.by_second_name) & _OF_A_LONG_TABLE
+        if (are_ratios or is_sized) and not is_long:
+            summaries = {p for role in names.OUTCOMES for p in roles.positions.get(role, ())}
+            summaries |= {p for p, c in enumerate(header) if words.sign_of_total(str(c)) == "total"}
+            kept = [p for p in range(len(header)) if p not in {*points, *summaries} - {*sizes}]
+            titles: Row = [f"Read point ({unit})" if unit else "Read point"]
+            titles.append("Result" if are_ratios else "Failures")
+            long = _one_reading_a_row(sheet, index, points, kept, titles)
+            if not are_ratios:
+                _refuse_survivors(long.rows, kept.index(sizes[0]))
+            return long
     return sheet
 
 
+def _roles_beside(header: Row, taken: Collection[int], chosen: Chosen) -> headers.Roles:
+    return headers.roles_in(["" if p in taken else cell for p, cell in enumerate(header)], chosen)
+
+
+def _one_reading_a_row(
+    sheet: Sheet, index: int, points: dict[int, float], kept: list[int], titles: Row
+) -> Sheet:
+    header = sheet.rows[index]
+    rows, numbers = [[*(header[p] for p in kept), *titles]], [sheet.numbers[index]]
+    for row, number in zip(sheet.rows[index + 1 :], sheet.numbers[index + 1 :], strict=True):
+        for position, time in points.items() if row != header and headers.has_number(row) else ():
+            if not cells.is_missing(cell := cell_at(row, position)):
+                rows.append([*(cell_at(row, p) for p in kept), time, cell])
+                numbers.append(number)
+    if left_out := [repr(c) for p, c in enumerate(header) if p not in (*kept, *points)]:
+        sheet.notes.append(f"left out {', '.join(left_out)}")
+    return replace(sheet, rows=rows, numbers=numbers, merged={}, layout="read points in columns")
+
+
 def _read_points(row: Row) -> tuple[dict[int, float], str]:
-    """The time at the head of each column, if this row has several that rise, and their unit."""
-    texts = (
-        re.sub(r"(?<=\d),(?=\d{3})|[()\[\]]", "", names.shown(c).strip("'")) for c in row[:200]
-    )
-    found = {p: m for p, text in enumerate(texts) if (m := _READ_POINT.fullmatch(plain(text)))}
-    times, units = [float(m[1]) for m in found.values()], [m[2] for m in found.values() if m[2]]
-    are_read_points = len(times) > 1 and times == sorted(set(times)) and len(found) < len(row)
-    if not are_read_points or len(set(map(names.stem, units))) > 1:
+    """The time at the head of each column, in rising order, if this row has several; and a unit."""
+    texts = (cell if isinstance(cell, str) else short(cell) for cell in row[:_WIDEST])
+    matches = (_READ_POINT.fullmatch(plain(_PUNCTUATION.sub("", text))) for text in texts)
+    found = {position: match for position, match in enumerate(matches) if match}
+    times = {p: float(found[p][1]) for p in sorted(found, key=lambda p: float(found[p][1]))}
+    units = [match[2] for match in found.values() if match[2]]
+    are_distinct = 1 < len(set(times.values())) == len(times)
+    if not are_distinct or len(set(map(names.stem, units))) > 1:
         return {}, ""
-    return dict(zip(found, times, strict=True)), units[0] if units else ""
+    return times, units[0] if units else ""
 
 
 def _refuse_survivors(rows: list[Row], size: int) -> None:
-    first = rows[1]
+    first = rows[min(1, len(rows) - 1)]
     if (cells.any_reading(first[-1]) or 0) > (cells.any_reading(first[size]) or 0) / 2 > 0:
         raise InputError(
             "the columns of the read points must count failures, and these seem to count the "
@@ -92,7 +102,7 @@ def split_results(sheet: Sheet, chosen: Chosen) -> Sheet:
     head = sheet.rows[:HEAD_ROWS]
     first_rows: dict[int, int] = {}
     for index, row in enumerate(head):
-        for position, cell in enumerate(row[:200]):
+        for position, cell in enumerate(row[:_WIDEST]):
             if isinstance(cell, str) and _RATIO.fullmatch(cell):
                 first_rows.setdefault(position, index)
     for position, first in first_rows.items():
@@ -112,12 +122,13 @@ def _holds_results(head: list[Row], position: int, chosen: Chosen) -> bool:
     header, *body = head
     if given := _roles_chosen(header, position, chosen):
         return given[0] in (*names.OUTCOMES, *names.RATIOS)
-    others = headers.roles_in([c if p != position else "" for p, c in enumerate(header)], chosen)
-    if others.positions.keys() & {"failures", "failed_by", "failed", "censored"}:
+    others = _roles_beside(header, [position], chosen)
+    if others.positions.keys() & {"failures", "failed_by", "failed", "censored", "start"}:
         return False
-    pairs = (_RATIO.fullmatch(str(cell_at(row, position))) for row in body)
-    has_zero = "status" not in others.positions and any(p and "0" in p.groups() for p in pairs)
-    return has_zero or bool(_ABOUT_RESULTS.search(str(header[position]).lower()))
+    pairs = filter(None, (_RATIO.fullmatch(str(cell_at(row, position))) for row in body))
+    is_no_date = any("0" in pair.groups() or _FEW_OF_A_SAMPLE.fullmatch(pair[0]) for pair in pairs)
+    is_named = _ABOUT_RESULTS.search(str(header[position]).lower())
+    return bool(is_named or (is_no_date and "status" not in others.positions))
 
 
 def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
@@ -125,7 +136,8 @@ def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
     body = [i for i in range(index + 1, len(sheet.rows)) if sheet.rows[i] != header]
     pairs = {}
     for i in body:
-        cell = cell_at(sheet.rows[i], position)
+        if (cell := cell_at(sheet.rows[i], position)) in ("", "-"):
+            continue  # a row of units or of totals, or else a gap that is refused later
         if not (found := _RATIO.fullmatch(str(cell))):
             raise InputError(
                 f"{sheet.place} {sheet.numbers[i]}: {names.shown(cell)} in {title!r} is not a "
@@ -135,7 +147,7 @@ def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
     given = _roles_chosen(header, position, chosen)
     order = next((r for r in given if r in names.RATIOS), None) or _order(title, [*pairs.values()])
     sheet.notes.append(f"{title!r} is {order}")
-    others = headers.roles_in([c if p != position else "" for p, c in enumerate(header)], chosen)
+    others = _roles_beside(header, [position], chosen)
     sizes = others.positions.get("units") or others.positions.get("at_risk")
     is_cumulative = "failed_by" in given or words.says_cumulative(title)
     width = max(len(sheet.rows[i]) for i in (index, *body))
@@ -148,7 +160,10 @@ def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
     rows = [
         rewritten(header, "Cumulative failures" if is_cumulative else "Failures", "Sample size")
     ]
-    for i, pair in pairs.items():
+    for i in body:
+        if (pair := pairs.get(i)) is None:
+            rows.append(rewritten(sheet.rows[i], "", ""))
+            continue
         sides = dict(zip(order.split("/"), pair, strict=True))
         tested = sides.get("tested", sum(pair))
         failed = sides.get("failed", tested - sides.get("passed", 0))

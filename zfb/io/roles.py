@@ -13,14 +13,17 @@ from zfb.io.sheet import Unreadable
 
 _LIVES = ("time", "start", "failure_time", "survivor_time", "installed")
 _SIZES = ("units", "at_risk")
+# Whether these fit depends on which of the others do, so they are tried last, in this order.
+_LATER = {"failure_time": 1, "removed": 1, "units": 2, "group": 3}
 
 
 def kind_of(columns: Columns, kind: str | None) -> str:
     """Life data or groups: what the model takes, or else what the columns suggest."""
     found = columns.header.roles
     _find_dates(columns)
-    for role in [r for r in found.by_second_name if r in columns and not _fits(columns, r, kind)]:
-        columns.drop(role)
+    for role in sorted(found.by_second_name, key=lambda role: (_LATER.get(role, 0), role)):
+        if role in columns and not _fits(columns, role, kind):
+            columns.drop(role)
     totals.resolve(columns, kind)
     is_sized = columns.first_of(*_SIZES)
     is_counted = "failures" in columns or "failed" in columns
@@ -99,7 +102,9 @@ def _fits(columns: Columns, role: str, kind: str | None) -> bool:
 def _fits_by_words(columns: Columns, role: str, kind: str | None) -> bool:
     title, column = _first_title(columns, role), columns.at(columns.position[role])
     if role == "installed":
-        return holds_dates(column) and bool(columns.first_of("failure_time", "removed", "end"))
+        return bool(columns.first_of("failure_time", "removed", "end"))
+    if role == "survivors":
+        return None in map(cells.as_flag, set(column))
     if role == "status":
         known = (plain(c) in statuses.WORDS or cells.as_flag(c) is not None for c in column[:100])
         is_status = any(known) or bool(words.of(title) & {"status", "censoring"})
@@ -111,7 +116,8 @@ def _fits_by_words(columns: Columns, role: str, kind: str | None) -> bool:
     if role == "units":
         return kind == "units" or not columns.first_of(*_LIVES) or _counts_units(columns, kind)
     if role == "group":  # "Lots" may count them, and in life data a "Part" is most often one unit
-        is_life = kind == "life" or (kind is None and columns.first_of(*_LIVES))
+        is_exposure = "failures" in columns and not columns.first_of(*_SIZES, *STATUSES)
+        is_life = kind == "life" or (kind is None and columns.first_of(*_LIVES) and not is_exposure)
         if words.of(title) & words.PARTS and (is_life or len(set(column)) == 1):
             return False
         return not all(map(cells.is_number, column[:100]))
@@ -288,7 +294,7 @@ def _more_like_lives(columns: Columns) -> list[int]:
     return [
         position
         for position in columns.spare()
-        if words.is_time_in_use(other := columns.title_at(position))
+        if (words.is_time_in_use(other := columns.title_at(position)) or names.says_failed(other))
         and (is_vague or words.may_be_time(other))
         and plain(other) != "age"
         and (is_vague or names.stem(words.time_unit(other)) == names.stem(words.time_unit(title)))

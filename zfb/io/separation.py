@@ -64,8 +64,19 @@ class Separation:
         """A rank, a row number or the age on another scale rises with the age, row by row."""
         if levels <= len(values) / 2 or np.ptp(self.age) == 0:
             return False
-        own, of_age = (np.unique(x, return_inverse=True)[1] for x in (values, self.age))
-        return bool(abs(np.corrcoef(own, of_age)[0, 1]) > 0.95)
+        if np.ptp(values - self.row) == 0:
+            return True
+        for rows in slice(None), self.failures > 0:
+            own, of_age = (np.searchsorted(np.sort(x[rows]), x[rows]) for x in (values, self.age))
+            steps = np.diff(self.age[rows][np.argsort(own)])
+            is_monotone = np.all(steps >= 0) or np.all(steps <= 0)
+            if (
+                np.ptp(of_age)
+                and np.ptp(own)
+                and (is_monotone or abs(np.corrcoef(own, of_age)[0, 1]) > 0.95)
+            ):
+                return True
+        return False
 
     def _at_risk(self, risk: Array) -> Array:
         """For each row's age, the sum of `risk` over the rows that are then under observation."""

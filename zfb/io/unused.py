@@ -1,4 +1,4 @@
-"""The columns that a layout of life data does not use: refused, kept with a warning, or ignored."""
+"""The columns that a layout of life data does not use: kept with a warning, or ignored."""
 
 import re
 from dataclasses import dataclass, field
@@ -8,13 +8,13 @@ import numpy as np
 
 from zfb.data.life import used_by
 from zfb.data.subsets import bracketed, plain
-from zfb.errors import InputError, Notice
+from zfb.errors import Notice
 from zfb.formats import printable
 from zfb.io import cells, names, quantities, words
-from zfb.io.columns import Columns, holds_dates
+from zfb.io.columns import Columns
 from zfb.io.names import flag
 from zfb.io.separation import Lives, Separation
-from zfb.io.sheet import Cell, Percentage, Unreadable
+from zfb.io.sheet import Cell, Percentage
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -35,16 +35,6 @@ _NO_LABEL = re.compile(
     r"^(column 1|rownames|index|(unit |item |row )?(id|no|number)|unit|item|row|s ?n|i)$|"
     r"\b(serial|notes?|comments?|remarks?|date)\b"
 )
-_EARLIER = r"start\w*|begin\w*|from|since|lower|left|initial|prior|previous|first|before"
-_AGE = (
-    f"{names.TIME_UNITS}|age|time|life|mileage|odometer|usage|use|service|bound|limit|interval|"
-    r"inspect\w*|obs\w*|records?|study|test|window|monitor\w*|seen|date|at|of|in|on|to"
-)
-_ABOUT_ENTRY = re.compile(
-    r"\b(entry|entered|entrance|enter|delayed|t0|tl|last (inspect\w*|seen ok|ok|good)|"
-    rf"(age|{names.TIME_UNITS}|mileage) (at|when|before))\b|trun|"
-    rf"^(({_AGE}) )*({_EARLIER})( ({_AGE}|{_EARLIER}))*$"
-)
 _ABOUT_CENSORING = re.compile(r"\bcens|suspen|surviv|\bstatus\b|\binterval\b")
 _OF_THE_OUTCOME = re.compile(
     r"cost|price|invoice|paid|rank|order|prob|cdf|percentile|reliab|hazard|\blo?[gn]\b|total|cum|"
@@ -52,59 +42,6 @@ _OF_THE_OUTCOME = re.compile(
     r"descr|verdict|result|outcome|condition at|final|claim|return|warrant|\bid\b|\btag\b"
 )
 _FEW_LEVELS = 12
-
-
-def refuse_hidden_times(columns: Columns, last_seen: Array) -> None:
-    """Entry ages, truncation or interval ends change every likelihood, so none may be ignored."""
-    for position in columns.ignored():
-        title = columns.title_at(position)
-        role = next((r for r, p in columns.position.items() if p == position), None)
-        role = role or names.any_role_of(title)
-        is_lifelines = title == "W" and "T" in columns.header.cells
-        is_like_entry = role == "start" or is_lifelines or _ABOUT_ENTRY.search(plain(title))
-        if role in columns.chosen or not (is_like_entry or role in ("end", "truncation")):
-            continue
-        values = columns.loose_numbers(position)
-        if plain(title) == "entrance" and columns.dialect:
-            if np.any((values > 0) & (last_seen > 0)) and "entry" not in columns.chosen:
-                raise InputError(
-                    f"{title!r} counts units that entered late. Give a row for each unit, with "
-                    "its age at entry, in place of this summary."
-                )
-        elif role == "truncation":
-            limits = (cell for cell in set(columns.at(position)) if not cells.is_missing(cell))
-            if any(cells.any_reading(cell) != np.inf for cell in limits):
-                raise InputError(
-                    f"{title!r} seems to hold truncation, and zfb allows only for left truncation, "
-                    "in a column called entry. To leave it out, which biases the answer if "
-                    f"some units went unrecorded, add {flag('truncation')}."
-                )
-        elif role == "end":
-            if np.isfinite(values).any() and not np.array_equal(values, last_seen):
-                raise InputError(
-                    f"{title!r} may be the end of an interval. Add {columns.flag('end', position)} "
-                    f"if it is, {flag('end')} if not."
-                )
-        elif "entry" not in columns.chosen and _may_be_ages(columns, position, values, last_seen):
-            as_start = f"{columns.flag('start', position)} for the second, "
-            raise InputError(
-                f"{title!r} may be the age at which observation began, or the start of an "
-                f"interval. Add {columns.flag('entry', position)} for the first, "
-                f"{as_start * ('time' in columns)}{flag('entry')} if it is neither."
-            )
-
-
-def _may_be_ages(columns: Columns, position: int, values: Array, last_seen: Array) -> bool:
-    title = columns.title_at(position)
-    if _look(title) == "stress" or names.says_failed(title):
-        return False
-    if Unreadable in map(type, columns.at(position)):
-        return True
-    if "installed" in columns and holds_dates(columns.at(position)):
-        return True
-    is_named = re.search("entry|trun", plain(title))
-    are_earlier = np.sum(values < last_seen) > np.sum(values > last_seen)
-    return bool(np.any(values > 0) and (is_named or are_earlier))
 
 
 def series(columns: Columns) -> Array:
@@ -180,7 +117,7 @@ def _as_stress(columns: Columns, position: int) -> tuple[str, Array, bool]:
     if unit.startswith("%"):
         # In decimal, so that 85% is the same float as 0.85.
         return title, np.round(columns.loose_numbers(position, numbers) / 100, 14), True
-    if unit and (_look(title) == "stress" or _look(f"({unit}) {unit}") == "stress"):
+    if unit and (look(title) == "stress" or look(f"({unit}) {unit}") == "stress"):
         title += f" ({unit})" * (not bracketed(title))
         return title, columns.loose_numbers(position, numbers), False
     return title, columns.loose_numbers(position), Percentage in map(type, column[:100])
@@ -201,10 +138,8 @@ def _may_separate(columns: Columns, position: int, has_failed: Array) -> bool:
     )
     if is_time or names.any_role_of(title) or _OF_THE_OUTCOME.search(plain(title)):
         return False
-    of_survivors = set(compress(columns.at(position), ~has_failed))
-    is_unfilled = [
-        cells.is_missing(cell) or cells.as_flag(cell) is False for cell in islice(of_survivors, 9)
-    ]
+    of_survivors = set(islice(compress(columns.at(position), ~has_failed), 1000))
+    is_unfilled = [cells.is_missing(cell) or cells.as_flag(cell) is False for cell in of_survivors]
     return not (is_unfilled and all(is_unfilled))
 
 
@@ -213,7 +148,10 @@ def _separates(columns: Columns, position: int, test: Separation) -> str | None:
     column = columns.at(position)
     if _holds_numbers(column):
         values = _as_stress(columns, position)[1][test.row]
-        return "stress" if np.isfinite(values).all() and test.by_number(values) else None
+        if (is_known := np.isfinite(values)).mean() < 2 / 3:
+            return None
+        values = np.where(is_known, values, np.median(values[is_known]))
+        return "stress" if test.by_number(values) else None
     level = cells.row_keys([[column[row] for row in test.row]], len(test.row))
     return "group" if 0 < level.max() < _FEW_LEVELS and test.by_level(level) else None
 
@@ -233,13 +171,14 @@ def _may_be_an_outcome(columns: Columns, position: int, is_varied: bool) -> bool
     return is_counted or (is_varied and bool(_ABOUT_CENSORING.search(plain(title))))
 
 
-def _look(title: str) -> str | None:
-    words = plain(title) + " " + plain(bracketed(title))
+def look(title: str) -> str | None:
+    """Whether a header looks like that of a stress, a mode or a group."""
+    text = plain(title) + " " + plain(bracketed(title))
     if "°" in title or bracketed(title) in ("C", "K", "F"):
         return "stress"
     if plain(title) == "name" or _NO_LABEL.search(plain(title)):
         return None
-    return next((kind for kind, pattern in _LOOKS.items() if pattern.search(words)), None)
+    return next((kind for kind, pattern in _LOOKS.items() if pattern.search(text)), None)
 
 
 def _kind(columns: Columns, position: int) -> str | None:
@@ -248,8 +187,8 @@ def _kind(columns: Columns, position: int) -> str | None:
         if columns.position.get(role) == position:
             return role
     title, column = columns.title_at(position), columns.at(position)
-    if look := _look(title):
-        return "group" if look == "stress" and not _holds_numbers(column) else look
+    if kind := look(title):
+        return "group" if kind == "stress" and not _holds_numbers(column) else kind
     is_total = words.may_be_time(title) and words.sign_of_total(title)
     if _NO_LABEL.search(plain(title)) or names.any_role_of(title) or is_total:
         return None
@@ -280,8 +219,8 @@ def _warning(
 
 
 def is_label(title: str) -> bool:
-    return _look(title) is not None
+    return look(title) is not None
 
 
 def is_stress(columns: Columns, position: int) -> bool:
-    return _look(columns.title_at(position)) == "stress" and _holds_numbers(columns.at(position))
+    return look(columns.title_at(position)) == "stress" and _holds_numbers(columns.at(position))

@@ -4,6 +4,7 @@ A header has a role if it holds one of the role's key words, and no word that is
 """
 
 import re
+import unicodedata
 from functools import lru_cache
 from typing import Literal
 
@@ -32,7 +33,7 @@ _FAILURES = _set(
 )
 _COUNT = _set("count frequency freq quantity qty ss tested population shipped sold")
 _SPECIMENS = _set("unit device dut sample specimen piece pc item")
-_TRIALS = _set("demand trial attempt shot")
+_TRIALS = _set("demand trial attempt shot start")
 _THINGS = _SPECIMENS | _TRIALS | _set("part drive test module shipment")
 PARTS = _set("part component subsystem assembly subassembly element block module")
 _GROUPS = _set("group lot batch supplier plant site stage vendor manufacturer factory cohort")
@@ -87,7 +88,7 @@ def of(title: str) -> frozenset[str]:
 
 
 def _with_brackets(title: str) -> frozenset[str]:
-    return of(re.sub(r"[()\[\]]", " ", title))
+    return of(re.sub(r"[()\[\]]", " ", unicodedata.normalize("NFKC", title)))
 
 
 @lru_cache(4096)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zfb.data.ages import reference_spans, signed, spans
-from zfb.data.life import LifeData
+from zfb.data.life import MAX_STRESSES, LifeData
 from zfb.data.subsets import Stress, labelled_rows, stress, subset
 from zfb.errors import InputError, Notice
 from zfb.values import Array
@@ -17,7 +17,6 @@ BOLTZMANN = 8.617333262e-5  # eV / K
 PARAMETERS = {"arrhenius": "activation_energy", "power": "exponent", "linear": "slope"}
 # Each scale of temperature: its absolute zero, and its degrees in one kelvin.
 SCALES = {"C": (-273.15, 1.0), "K": (0.0, 1.0), "F": (-459.67, 1.8)}
-MAX_STRESSES = 2
 MAX_LEVELS = 1000
 _AMBIGUOUS = 250  # from here on, a temperature is as likely to be in K or F as in C
 _LARGEST_FRACTION = 5  # a column that goes higher holds 85 for 85%, and not 0.85
@@ -207,7 +206,9 @@ def read_levels(
         (law, stated), (use, scale), column = laws[name], uses[name], stress(data, name)
         unit, title, values = column.unit, column.title, column.values
         if law != "arrhenius" and (scale == "%" or title in rows.percentages):
-            use, scale = _percentage_in_use(name, use, scale, column, title in rows.percentages), ""
+            is_shown = title in rows.percentages
+            use, scale = _percentage_in_use(name, use, scale, column, is_shown), ""
+            unit = "" if is_shown else unit  # 0.4 is not 0.4 %
         elif scale == "%":
             raise InputError(f"use of {name!r} is a temperature, so it cannot be a percentage.")
         if law == "arrhenius":
