@@ -98,7 +98,7 @@ def test_read_gives_the_codes_in_order(run):
         zfb.read("a.csv")
     content = run("read a.csv --json").json
     assert content["warning_codes"] == READERS_CODES
-    assert coded_in_json(content) == coded([one.message.args[0] for one in raised])
+    assert [one.message.args[0].code for one in raised] == READERS_CODES
 
 
 def test_codes_survive_saving_and_loading(tmp_path):

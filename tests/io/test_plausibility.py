@@ -92,8 +92,7 @@ def test_mean_ages_stay_marked_in_a_frame_a_clean_table_and_a_saved_fit(run):
 
 def test_pooled_rate_does_not_take_an_age_for_the_total(read_text):
     text = "lot,hours,units,failures|A,1000,77,0|B,500,80,1"
-    with pytest.raises(zfb.InputError, match="'hours' could be the age of each unit"):
-        read_text(text, kind="exposure")
+    assert "may be the age of each unit" in read_text(text, kind="exposure").warnings[0]
     assert read_text(text, kind="exposure", columns={"age": "hours"}).exposure.sum() == 117_000
     assert PooledRate().exact(CASES / "device_hours.csv").data.exposure.sum() == 207_000
 
@@ -148,6 +147,8 @@ def test_read_points_in_every_form(read_text, drawn, is_cumulative, falls, form)
     "text, units, failures",
     [
         ("Lot,Hours,SS,Rejects|A,168,77,0|,500,77,1|,1000,77,0|B,168,77,0|,500,77,0", 154, 1),
+        ("Lot,Hours,SS,Rejects,Finding|A,168,77,0,|A,500,77,0,|A,1000,77,1,leak", 77, 1),
+        ("Lot,SS,Device hours,Rejects|A,77,77000,1|B,80,41000,0", 157, 1),
         ("Lot,Hours,Sample size,Result|A,168,77,Pass|A,500,77,Pass", 77, 0),
         ("Wafer lot,Stress hours,Devices,Failed|A,168,231,0|A,500,231,0|B,168,77,0", 308, 0),
         ("Lot,Hours,Sample size,Failures|A,168,77,1|A,500,76,1|A,1000,75,1", 77, 3),

@@ -173,7 +173,13 @@ WORDS = (
     "time units failures status at_risk start end group exposure failed count F S 0 1 2.5 -1 1e400"
 )
 PIECES = st.sampled_from([*WORDS.split(), *',,,,;\t\n\n\n" ', "1,200", "٣", "\0", "Total", "(h)"])
-HEADS = st.sampled_from(["", "time,units\n", "time,status\n", "start,end\n", "lot,units,failed\n"])
+HEADS = st.sampled_from(
+    [
+        *("", "time,units\n", "time,status\n", "start,end\n", "lot,units,failed\n"),
+        *("hours,result\n5,0/7\n", "ss,168 h,500 h\n", "n,device hours,rejects\n"),
+        *("id,time,censored\n", "shipped,qty,Feb,Mar\nJan,"),
+    ]
+)
 
 
 @settings(max_examples=500)

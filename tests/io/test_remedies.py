@@ -254,6 +254,11 @@ def test_a_model_says_where_the_readers_arguments_go():
             ["77 survived to 168; 77 survived to 500", "77 survived to 500"],
         ),
         (
+            "time,qty,sample size,failures|168,500,77,0|500,500,77,0",
+            "--column 'units=sample size'",
+            ["77 survived to 500", "77 survived to 168; 77 survived to 500"],
+        ),
+        (
             "time,cens,count|5,1,1|9,0,3",
             "--column censored=cens",
             ["1 failed at 5; 3 survived to 9", "1 survived to 5; 3 failed at 9"],
@@ -262,8 +267,9 @@ def test_a_model_says_where_the_readers_arguments_go():
 )
 def test_naming_a_column_does_not_silence_a_doubt_about_it(run, text, given, expected):
     Path("a.csv").write_text(text.replace("|", "\n"), encoding="utf-8")
-    (doubt,) = run(f"read a.csv --json {given}").json["warnings"]
-    followed = [run(f"read a.csv --json {given}", *shlex.split(x)) for x in REMEDY.findall(doubt)]
+    given = shlex.split(given)
+    (doubt,) = run("read a.csv --json", *given).json["warnings"]
+    followed = [run("read a.csv --json", *given, *shlex.split(x)) for x in REMEDY.findall(doubt)]
     assert [(said(one), one.json["warnings"]) for one in followed] == [(x, []) for x in expected]
 
 

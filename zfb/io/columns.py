@@ -165,13 +165,6 @@ class Columns:
     def is_left_out(self, role: str) -> bool:
         return self.chosen.get(role) == names.NO_COLUMN
 
-    def is_confirmed(self, role: str) -> bool:
-        """Whether the user chose the role to settle a doubt, and not only to name its column."""
-        title, said = self.title(role), self.options.confirmed
-        is_said = any(names.CONFIRMATIONS[word] == role for word in said - {"sample"})
-        is_known = role in (names.any_role_of(title), words.role_of(title))
-        return is_said or (role in self.chosen and is_known and "sample" not in said)
-
     def claiming(self, role: str) -> list[int]:
         """The columns that could play this role."""
         return self.rivals.get(role, [self.position[role]] if role in self else [])

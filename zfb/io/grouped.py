@@ -8,6 +8,7 @@ from zfb.errors import InputError
 from zfb.io import read_points, totals, words
 from zfb.io.columns import Columns
 from zfb.io.names import flag
+from zfb.io.sheet import Cell
 from zfb.values import Array
 
 _WHOLE = "system"  # the name of the row that tests a whole system
@@ -18,21 +19,13 @@ def read(columns: Columns, kind: str, name: str) -> GroupData:
         columns.recast("failed", "failures")
     group = _names(columns)
     _require_columns(columns, kind)
-    if kind == "exposure":
-        size, unit = (
-            totals.exposure(columns),
-            columns.time_unit(columns.first_of("exposure") or "time"),
-        )
-    else:
-        size, unit = columns.numbers("units"), ""
+    size = totals.exposure(columns) if kind == "exposure" else columns.numbers("units")
+    unit = columns.time_unit(columns.first_of("exposure") or "time") if kind == "exposure" else ""
     if found := _read_points(columns, kind, size):
         read, age = found
         kept = read.leaving > 0
-        size, failures = (
-            (read.leaving * (age if kind == "exposure" else 1))[kept],
-            read.failures[kept],
-        )
-        group = (1 + read.sample if group is None else group)[kept]
+        size = (read.leaving * age if kind == "exposure" else read.leaving)[kept]
+        failures, group = read.failures[kept], (1 + read.sample if group is None else group)[kept]
     else:
         failures = columns.numbers("failures")
     return GroupData(failures, group=group, time_unit=unit, name=name, **{kind: size})
@@ -61,7 +54,8 @@ def _names(columns: Columns) -> Array | None:
     found = columns.header.roles
     if "group" in found.by_second_name - found.by_words:
         columns.drop("group")  # a vendor or a tester may have several groups
-    whole = [p for p in columns.spare() if _WHOLE in {str(c).lower() for c in columns.at(p)[:1000]}]
+    is_named = any(_names_parts(columns.at(p)) for p in columns.claiming("group"))
+    whole = [p for p in columns.spare() if not is_named and _names_parts(columns.at(p))]
     if whole and "group" not in columns and not columns.is_left_out("group"):
         columns.assign("group", whole)
     elif whole and "group" not in columns.chosen:
@@ -79,6 +73,13 @@ def _names(columns: Columns) -> Array | None:
     return group
 
 
+def _names_parts(column: list[Cell]) -> bool:
+    """Whether the system is among several names, and not one of two levels, part and system."""
+    head = column[:1000]
+    found = {str(cell).lower() for cell in head}
+    return _WHOLE in found and (len(found) > 2 or len(head) == len(found) == 2)
+
+
 def _read_points(
     columns: Columns, kind: str, size: Array
 ) -> tuple[read_points.ReadPoints, Array] | None:
@@ -86,7 +87,7 @@ def _read_points(
     if "units" not in columns or "units" in columns.rivals:
         return None
     units = columns.loose_numbers(columns.place("units"))
-    if not np.all((units > 0) & (units == np.floor(units))):
+    if not np.all((units > 0) & np.isfinite(units) & (units == np.floor(units))):
         return None
     times = [
         p

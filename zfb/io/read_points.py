@@ -80,7 +80,7 @@ class _Readings:
 def find(columns: Columns, time: Array, time_title: str, is_mean_age: bool) -> ReadPoints | None:
     """The samples, if the same units are counted in several rows. If in doubt, this warns."""
     role = _size_role(columns)
-    if role is None or len(time) < 2 or not np.all(time >= 0):
+    if role is None or len(time) < 2 or not np.all((time >= 0) & np.isfinite(time)):
         return None
     if len(time) > _MANY_ROWS and _is_plainly_a_list(columns, role, time):
         return None
@@ -111,7 +111,7 @@ def _size_role(columns: Columns) -> str | None:
         return None
     if "at_risk" in columns:
         return "at_risk" if "at_risk" in columns.chosen and "units" not in columns else None
-    return "units" if "units" in columns and not columns.is_confirmed("units") else None
+    return "units" if "units" in columns and "leaving" not in columns.options.confirmed else None
 
 
 def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title: str) -> bool:
@@ -120,6 +120,9 @@ def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title:
         return bool(np.any(readings.goes_on & (readings.fall < readings.failures[:-1])))
     if "sample" in columns.options.confirmed:
         return True
+    is_known = names.any_role_of(columns.title(role)) == role
+    if is_known and role in columns.chosen and readings.falls_by(readings.failures):
+        return False  # released versions advised this choice to confirm that such counts leave
     has_lots = "group" in columns or bool(columns.header.sheet.layout)
     has_lots |= any(words.of(columns.title_at(p)) & {"lot", "batch"} for p in columns.spare())
     if not (has_lots or readings.are_in_order):
@@ -186,7 +189,7 @@ def _new_failures(columns: Columns, readings: _Readings) -> Array:
     if "failed_by" in columns:
         columns.cells("failed_by")
         return given
-    is_said = columns.is_confirmed("failures") or words.says_new(title)
+    is_said = "new_failures" in columns.options.confirmed or words.says_new(title)
     if is_said or steps.min() < 0 or not readings.before.any() or readings.falls_by(given):
         return given
     if readings.falls_by(steps):
@@ -206,6 +209,7 @@ def _sample_keys(columns: Columns, time: Array) -> Array:
         position
         for position in columns.spare()
         if not _OF_A_READING.search(plain(columns.title_at(position)))
+        and columns.at(position)[0] != ""
         and not holds_dates(columns.at(position))
     ]
     key = cells.row_keys([_filled_down(columns.at(p)) for p in (*named, *spare)], len(time))

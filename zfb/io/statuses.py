@@ -115,8 +115,10 @@ def ask_for_codes(column: Iterable[Cell]) -> str:
 def is_flag(columns: Columns) -> str | None:
     """The role of the one column whose 0 and 1 decided the status, unless that is confirmed."""
     roles = [role for role in names.STATUSES if role in columns]
-    if len(roles) != 1 or columns.is_confirmed(roles[0]) or columns.options.codes:
+    if len(roles) != 1 or columns.options.codes:
         return None
+    if roles[0] in columns.chosen and names.any_role_of(columns.title(roles[0])) == roles[0]:
+        return None  # the header gave it that role anyway, so the choice confirms it
     return roles[0] if None not in map(cells.as_flag, set(columns.peek(roles[0]))) else None
 
 

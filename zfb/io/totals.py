@@ -1,5 +1,6 @@
 """Tell a total over the units of a row, such as device hours, from the age of each unit."""
 
+from itertools import compress
 from typing import Literal
 
 import numpy as np
@@ -8,11 +9,13 @@ from zfb.errors import InputError
 from zfb.io import cells, names, unused, words
 from zfb.io.columns import Columns
 from zfb.io.sheet import cell_at
-from zfb.values import Array
+from zfb.values import MAX_COUNT, Array
 
 _ROWS = 1000  # enough to tell what a column is
+_OF_A_LIST = {"count", "weight", "freq", "frequency"}  # beside these, `failed` is a flag
 _ROUNDING = 0.005
-_CENTURY = {"h": 876_600, "day": 36_525, "week": 5218, "month": 1200, "year": 100}
+# No unit is this old. It is a century, or two where ages are so long that they are kept in years.
+_TOO_OLD = {"h": 876_600, "day": 36_525, "week": 5218, "month": 1200, "year": 200}
 _LONGEST_STANDARD_TEST, _SHORTEST_MEAN_AGE = 2000, 50  # in hours or cycles
 _UNLIKELY_DIVISOR = 70  # a whole number is a multiple of this by chance once in 70 times
 
@@ -42,9 +45,12 @@ class _Table:
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
-        self.has_counted_failures = not columns.first_of("status", "censored") or bool(
-            columns.first_of("failures", "failed_by")
-        )
+        is_flag = "failed" in columns and bool(words.of(self._title("units")) & _OF_A_LIST)
+        is_list = is_flag or columns.first_of("status", "censored")
+        self.has_counted_failures = not is_list or bool(columns.first_of("failures", "failed_by"))
+        self.rows = columns.body[:_ROWS]
+        if (units := self._of_role("units", "at_risk")) is not None:
+            self.rows = list(compress(self.rows, (units > 0) & (units <= MAX_COUNT)))
         self.units = self._of_role("units", "at_risk")
         self.failures = self._of_role("failures")
         self.spare = columns.spare()
@@ -55,13 +61,15 @@ class _Table:
         }
 
     def numbers(self, position: int) -> Array:
-        head = [cell_at(row, position) for row in self.columns.body[:_ROWS]]
+        head = [cell_at(row, position) for row in self.rows]
         values = self.columns.loose_numbers(position, head)
-        if np.isnan(
-            values
-        ).all():  # 77,000 alone could be two numbers, and the larger may be a total
-            return np.fmax(cells.readings(head, "."), cells.readings(head, ","))
-        return values
+        if not np.isnan(values).all():
+            return values
+        # 77,000 alone could be two numbers, and the larger may be a total.
+        return np.fmax(cells.readings(head, "."), cells.readings(head, ","))
+
+    def _title(self, role: str) -> str:
+        return "".join(map(self.columns.title_at, self.columns.claiming(role)[:1]))
 
     def _of_role(self, *roles: str) -> Array | None:
         role = self.columns.first_of(*roles)
@@ -69,7 +77,7 @@ class _Table:
 
     @property
     def has_several(self) -> bool:
-        return self.units is not None and bool(np.all(self.units > 0) and np.any(self.units > 1))
+        return self.units is not None and bool(np.any(self.units > 1))
 
     def is_product(self, total: Array, age: Array) -> bool:
         """Whether the total is units times age, less any time that the failures did not run."""
@@ -94,8 +102,8 @@ class _Table:
             is_too_old or self.looks_multiplied(position) or self._grows_with_units(time)
         )
 
-    def _is_older_than(self, position: int, centuries: float) -> bool:
-        limit = centuries * _CENTURY.get(self._unit(position), np.inf)
+    def _is_older_than(self, position: int, share: float) -> bool:
+        limit = share * _TOO_OLD.get(self._unit(position), np.inf)
         return self.has_counted_failures and bool(np.nanmax(self.times[position]) > limit)
 
     def looks_multiplied(self, position: int) -> bool:
@@ -133,9 +141,8 @@ class _Table:
     def factor_of(self, position: int) -> int | None:
         """A column with an unknown header that gives this time when multiplied by the units."""
         for other in self.spare if len(np.unique(self.times[position])) > 1 else ():
-            is_unknown = other not in self.times and not unused.is_label(
-                self.columns.title_at(other)
-            )
+            title = self.columns.title_at(other)
+            is_unknown = other not in self.times and not unused.is_label(title)
             if is_unknown and self.is_product(self.times[position], self.numbers(other)):
                 return other
         return None
@@ -226,11 +233,9 @@ def exposure(columns: Columns) -> Array:
     if is_age and "units" in columns:
         return columns.numbers("time") * columns.counts("units")
     is_open = "units" in columns and table.has_several and position in table.times
-    if is_open and not table.could_be_total(position):
-        raise InputError(
-            f"{columns.title('time')!r} could be the age of each unit, or the total time of each "
-            f"row's units. Add {columns.flag('age', 'time')} for the first, "
-            f"{columns.flag('exposure', 'time')} for the second."
-        )
+    if is_open and (
+        words.says_sample(columns.title("units")) or not table.could_be_total(position)
+    ):
+        _warn(columns, position, "total")
     columns.recast("time", "exposure")
     return columns.numbers("exposure")
