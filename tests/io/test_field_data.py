@@ -171,6 +171,8 @@ def test_a_nevada_chart_in_every_spelling(read_text, first, size, filler, random
         ("Ship month,Qty,1,2|2024-01,9,1,2|2024-02,5,1,", {(1, INF): 4, (2, INF): 6}, ""),
         ("Month,Qty,Feb,Mar,Apr|Jan,9,2,2,|Apr,5,,,", {(2, INF): 5}, ""),
         ("Month,Qty,Jan,Feb,Mar|Jan,9,1,1,2|Mar,5,,,0", {(0.5, INF): 5, (2, INF): 5}, ""),
+        ("Month,Qty,Feb,Mar,Total|Jan,9,2,4,4", {(2, INF): 5}, ""),
+        ("Cumulative returns|Month,Qty,Feb,Mar|Jan,9,2,4", {(2, INF): 5}, ""),
         ("Month,Qty,Feb,Mar,May|Jan,9,2,2,0", {(4, INF): 5}, "no column for 1 period"),
     ],
 )

@@ -97,6 +97,20 @@ def test_pooled_rate_does_not_take_an_age_for_the_total(read_text):
     assert PooledRate().exact(CASES / "device_hours.csv").data.exposure.sum() == 207_000
 
 
+@pytest.mark.parametrize(
+    "text, columns, total, unit",
+    [
+        ("Year,Drive Count,Drive Days,Failures|2021,42,14000,4|2022,38,13000,5", {}, 27e3, "days"),
+        ("Year,Devices,Million device hours,Failures|2021,4200,4.5,1", {}, 4.5, "million hours"),
+        ("Type,Devices,Hours,Failures|a,400,350000,2|b,120,100000,1", {}, 450e3, "hours"),
+        ("Month,Units,Hours,Failures|1,100,72000,1", {"exposure": "Hours"}, 72e3, "hours"),
+    ],
+)
+def test_other_fleet_tables(read_text, text, columns, total, unit):
+    data = read_text(text, columns=columns)
+    assert (data.exposure.sum(), data.time_unit, data.warnings) == (total, unit, ())
+
+
 # Read points
 
 
@@ -149,6 +163,9 @@ def test_read_points_in_every_form(read_text, drawn, is_cumulative, falls, form)
         ("Lot,Hours,SS,Rejects|A,168,77,0|,500,77,1|,1000,77,0|B,168,77,0|,500,77,0", 154, 1),
         ("Lot,Hours,SS,Rejects,Finding|A,168,77,0,|A,500,77,0,|A,1000,77,1,leak", 77, 1),
         ("Lot,SS,Device hours,Rejects|A,77,77000,1|B,80,41000,0", 157, 1),
+        ("Lot,Hours,Devices,Pass,Fail|A,168,77,77,0|A,500,77,76,1|A,1000,76,76,0", 77, 1),
+        ("Lot,Hours,Tested,Failures,Survivors|A,168,77,0,77|A,500,77,1,76", 77, 1),
+        ("Lot,Test point (h),Quantity,Failures to date|A,100,25,0|A,300,25,2|A,600,25,5", 25, 5),
         ("Lot,Hours,Sample size,Result|A,168,77,Pass|A,500,77,Pass", 77, 0),
         ("Wafer lot,Stress hours,Devices,Failed|A,168,231,0|A,500,231,0|B,168,77,0", 308, 0),
         ("Lot,Hours,Sample size,Failures|A,168,77,1|A,500,76,1|A,1000,75,1", 77, 3),
@@ -177,6 +194,9 @@ def test_inverted_flags_are_seen_with_several_stops(read_text):
     by_stress = "temp,time,censored,count|85,900,1,1|85,2000,0,4|125,90,1,1|125,500,0,3|150,9,1,1"
     with pytest.raises(zfb.InputError, match="probably inverted"):
         read_text(by_stress)
+    for odd_row in "750,1,1", "300,0,1":
+        near = read_text(f"hours,censored,count|120,1,1|480,1,2|{odd_row}|750,0,44")
+        assert "probably inverted" in warned(near, "ambiguous-data")[0]
     staggered = read_text("time,event,count|120,0,1|310,0,1|500,1,5|740,0,1|1000,1,5")
     assert "probably inverted" in warned(staggered, "ambiguous-data")[0]
 
@@ -208,9 +228,13 @@ def test_other_histories_are_seen(read_text):
     for text in claims, "Asset,Hours,Status|a,100,Running|a,200,Running|b,200,Running":
         with pytest.raises(zfb.InputError, match="several rows with rising ages"):
             read_text(text)
-    pumps = "Pump,Hours,Status|a,100,F|a,300,S|b,50,F|b,300,S|c,70,F|c,90,F|c,300,S"
+    again = "Serial,Installed,Removed,Status|A,2022-01-01,2022-06-01,F|A,2022-06-05,2023-02-01,F"
+    assert read_text(again).failures.sum() == 2
+    with pytest.raises(zfb.InputError, match="cannot tell which came first"):
+        read_text(again, first_failure=True)
+    pumps = "Pump,Hours,Status|a,100,F|a,300,S|b,300,S|c,70,F|c,90,F|c,300,S"
     assert "'a' in 'Pump'" in warned(read_text(pumps), "ambiguous-data")[0]
-    assert read_text(pumps, first_failure=True).describe().startswith("3 units, 3 failures")
+    assert read_text(pumps, first_failure=True).describe().startswith("3 units, 2 failures")
 
 
 # Columns that separate lives
@@ -270,6 +294,9 @@ def test_columns_with_no_effect_are_seldom_named():
         ("Temp,Hours,Units,Failures|125,1000,8,0", 8, 0, 1000),
         ("Lot,Hours,Sample Size,Failures|A,168,77,0|B,500,77,0|C,1000,77,0", 231, 0, 1000),
         ("Test,Hours,Sample Size,Failures|HTOL,168,77,0|THB,1000,77,0", 154, 0, 1000),
+        ("Date code,Hours,Sample size,Failures|2214,168,77,0|2231,500,77,0", 154, 0, 500),
+        ("Age (years),Sample size,Failures|5,20,0|10,20,1|15,20,1|20,20,3", 80, 5, 20),
+        ("Total miles,Status,Count|12000,F,1|36000,S,40|24000,F,2", 43, 3, 36000),
         ("time,units,failures|100,20,0|200,20,1|300,20,0", 60, 1, 300),
         ("lot,time,units,failures|A,100,5,0|A,200,5,0", 10, 0, 200),
         ("lot,time,status,count|A,168,S,77|A,500,S,77", 154, 0, 500),

@@ -134,6 +134,8 @@ REFUSALS = {
         "1 failed between 0 and 168 (group A); 75 survived to 500 (group A); "
         "1 failed between 168 and 500 (group A)",
         "1 failed between 0 and 168 (group A); 76 survived to 500 (group A)",
+        "76 survived to 168 (group A); 1 failed between 0 and 168 (group A); "
+        "76 survived to 500 (group A); 1 failed between 168 and 500 (group A)",
     ],
     "time,result|5,9/9": ["9 failed between 0 and 5", "9 survived to 5"],
     "time,result|5,9/1": [
@@ -158,6 +160,10 @@ WARNINGS = {
         "1 failed between 0 and 5; 2 survived to 6",
     ],
     "time,at_risk|5,2": ["2 survived to 5"],
+    "read point,sample size,failures|168,100,0|500,90,0": [
+        "100 survived to 168; 90 survived to 500",
+        "10 survived to 168; 90 survived to 500",
+    ],
     "time,sample size,failures|168,77,0|500,77,0": [
         "77 survived to 500",
         "77 survived to 168; 77 survived to 500",

@@ -77,9 +77,12 @@ class Columns:
                 f"no column for {role}. Add one, or name it with {names.flag(role, 'NAME')}."
             )
         if role in self.rivals:
+            choices = " or ".join(self.flag(role, p) for p in self.rivals[role][:6])
+            total = f" If one is a total over a row's units, add {names.flag('exposure', 'NAME')}."
+            may_be_total = role == "time" and "units" in self and "failures" in self
             raise InputError(
-                f"more than one column could be {role}. Choose with "
-                f"{' or '.join(self.flag(role, p) for p in self.rivals[role][:6])}."
+                f"more than one column could be {role}. Choose with {choices}."
+                + total * may_be_total
             )
         return self.position[role]
 

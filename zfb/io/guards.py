@@ -141,8 +141,9 @@ def _like_counts(column: list[Cell], units: Array) -> bool:
 
 def question_flag(columns: Columns, time: Array, has_failed: Array, count: Array) -> None:
     """Tests stop at fixed times and units fail at any, so tied failures suggest an inversion."""
-    failures = count[has_failed].sum()
-    if failures < 2 or not has_failed[time == time.max()].all() or columns.options.inspected_once:
+    failures, is_last = count[has_failed].sum(), time == time.max()
+    tied_last, survived_last = (count[is_last & x].sum() for x in (has_failed, ~has_failed))
+    if tied_last < 2 or survived_last > tied_last / 5 or columns.options.inspected_once:
         return
     if (role := statuses.is_flag(columns)) is None:
         return
@@ -158,14 +159,16 @@ def question_flag(columns: Columns, time: Array, has_failed: Array, count: Array
         and len(np.unique(survivors)) == count[~has_failed].sum() >= len(stops)
         and not np.isin(survivors, stops).any()
     )
-    if not (is_plain or is_staggered) or (role in columns.chosen and not len(survivors)):
+    # A unit withdrawn early, or one found failed at the end, breaks the plain pattern.
+    is_near = tied_last >= max(5, 0.8 * failures) and len(survivors) > 1
+    if not (is_plain or is_staggered or is_near) or (role in columns.chosen and not len(survivors)):
         return
     as_read, inverted = (
         statuses.codes_of(columns.peek(role), has_failed, x) for x in (False, True)
     )
     text = (
-        f"{columns.title(role)!r} is probably inverted: as it is usually meant, the failures all "
-        f"tie where the test stopped, and no unit survives to there. If it is inverted, add "
+        f"{columns.title(role)!r} is probably inverted: as it is usually meant, the failures "
+        f"tie where the test stopped, and the survivors come before. If it is inverted, add "
         f"{inverted}; if not, add {as_read}."
     )
     if is_plain and failures > 2 and len(survivors) and role not in columns.chosen:

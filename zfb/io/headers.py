@@ -149,7 +149,8 @@ def _add_header(sheet: Sheet, chosen: Chosen) -> int:
         return 0
     remedy = (
         "Use time,units[,failures] or time,status[,count] or group,units,failures, or for dates "
-        f"installed,removed,status. Or give each of yours its role, with "
+        "installed,removed,status, or a Nevada chart with a month over each column of returns. "
+        "Or give each of yours its role, with "
         f"{advice.columns({'ROLE': 'NAME'})}."
     )
     if len(widest) - widest.count("") == 1 and has_number(sheet.rows[-1]):

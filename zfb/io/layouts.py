@@ -103,7 +103,8 @@ def _no_outcome(columns: Columns) -> InputError:
     guards.refuse_hidden_status(columns)
     return InputError(
         f"nothing says whether the units failed at these times. Add {all_failed} if all did, "
-        f"{columns.flag('survivor_time', 'time')} if none did, or else a status column."
+        f"{columns.flag('survivor_time', 'time')} if none did, or else name a status column "
+        f"with {flag('status', 'NAME')}."
     )
 
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from math import gcd
+from typing import Any
 
 from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.formats import plural
-from zfb.io import cells, headers, names, periods, unused
+from zfb.io import cells, headers, names, periods, unused, words
 from zfb.io.columns import ORDERS
 from zfb.io.headers import Chosen
 from zfb.io.periods import Period
@@ -55,7 +56,15 @@ def unfold(sheet: Sheet, chosen: Chosen) -> Sheet:
     header = sheet.rows[chart.index]
     labels = [p for p, title in enumerate(header) if _is_label(chart, p, str(title), chosen)]
     shipments = _shipments(sheet, chart, chosen, labels)
-    warnings = _take_steps(shipments, chosen) + _about_gaps(chart, shipments)
+    is_cumulative = "failed_by" in chosen or (
+        "failures" not in chosen and _says_cumulative(sheet, chart)
+    )
+    warnings = _about_gaps(chart, shipments)
+    if is_cumulative:
+        _take_steps(shipments)
+        sheet.notes.append("the returns are cumulative")
+    elif "failures" not in chosen:
+        warnings += _about_running_totals(shipments)
     lives = _lives(sheet, chart, shipments)
     keys = sorted(lives, key=lambda key: (key[1] == "", key[0]))
     unit = f" ({chart.unit})" * bool(chart.unit)
@@ -179,11 +188,8 @@ def _shipments(sheet: Sheet, chart: _Chart, chosen: Chosen, labels: list[int]) -
             raise refusal(line, row, chart.shipped, "is not a period like the rest.")
         shipped.append(period)
     first = min(chart.returns.values())
-    if (
-        not chart.is_by_age
-        and first < periods.PER_YEAR.get(chart.unit, 0)
-        and chart.period_of is not periods.numbered
-    ):
+    is_dated = not chart.is_by_age and chart.period_of is not periods.numbered
+    if is_dated and first < periods.PER_YEAR.get(chart.unit, 0):  # the header has no years
         shipped = [period._replace(has_year=False) for period in shipped]
     earliest = first + 1 - periods.PER_YEAR.get(shipped[0].unit, 0)
 
@@ -201,23 +207,50 @@ def _shipments(sheet: Sheet, chart: _Chart, chosen: Chosen, labels: list[int]) -
     return shipments
 
 
-def _take_steps(shipments: list[_Shipment], chosen: Chosen) -> list[str]:
-    """Turn running totals into returns per period; or warn, if they only look like such."""
-    counts = [[n for age, n in one.returns.items() if age > 0 or n] for one in shipments]
-    steps = [b - a for row in counts for a, b in pairwise(row) if a]
-    if "failed_by" in chosen:
-        if min(steps, default=0) < 0:
-            raise InputError("the returns fall along a row, so they are not cumulative.")
-        for one in shipments:
-            totals = [0, *one.returns.values()]
-            one.returns = dict(zip(one.returns, (b - a for a, b in pairwise(totals)), strict=True))
-    elif len(steps) >= _RISES_OF_A_RUNNING_TOTAL and min(steps) >= 0 and "failures" not in chosen:
-        return [
-            "The returns were read as those of each period, but they never fall along a row, like "
-            f"running totals. Confirm the first with {names.flag('new_failures', 'returns')}, or "
-            f"choose the second with {names.flag('failed_by', 'returns')}."
-        ]
-    return []
+def _says_cumulative(sheet: Sheet, chart: _Chart) -> bool:
+    """By a title or a header, or by a column of totals that repeats each row's last cell."""
+    header = sheet.rows[chart.index]
+    texts = [cell for row in sheet.rows[: chart.index] for cell in row]
+    if any(
+        words.says_cumulative(str(cell)) for cell in (*texts, *(header[p] for p in chart.returns))
+    ):
+        return True
+    body = list(filter(_is_shipment, sheet.rows[chart.index + 1 : HEAD_ROWS]))
+    counts = [
+        [n for p in chart.returns if (n := cells.any_reading(cell_at(row, p)))] for row in body
+    ]
+    return any(len(row) > 1 for row in counts) and any(
+        [cells.any_reading(cell_at(row, p)) or 0 for row in body]
+        == [(0, *row)[-1] for row in counts]
+        for p, title in enumerate(header)
+        if _TOTAL.match(plain(title))
+    )
+
+
+def _steps(shipments: list[_Shipment]) -> list[int]:
+    return [b - a for one in shipments for a, b in pairwise(one.returns.values()) if a]
+
+
+def _take_steps(shipments: list[_Shipment]) -> None:
+    if min(_steps(shipments), default=0) < 0:
+        raise InputError(
+            "the returns fall along a row, so they cannot be cumulative. Correct them, or add "
+            f"{names.flag('new_failures', 'returns')} if they are those of each period."
+        )
+    for one in shipments:
+        totals = [0, *one.returns.values()]
+        one.returns = dict(zip(one.returns, (b - a for a, b in pairwise(totals)), strict=True))
+
+
+def _about_running_totals(shipments: list[_Shipment]) -> list[str]:
+    steps = _steps(shipments)
+    if len(steps) < _RISES_OF_A_RUNNING_TOTAL or min(steps) < 0:
+        return []
+    return [
+        "The returns were read as those of each period, but they never fall along a row, like "
+        f"running totals. Confirm the first with {names.flag('new_failures', 'returns')}, or "
+        f"choose the second with {names.flag('failed_by', 'returns')}."
+    ]
 
 
 def _about_gaps(chart: _Chart, shipments: list[_Shipment]) -> list[str]:
@@ -261,7 +294,8 @@ def _lives(
         ends = {age: min(age or chart.step, reached) for age, n in one.returns.items() if n}
         failed = [(max(age - chart.step, 0), end, one.returns[age]) for age, end in ends.items()]
         for start, end, count in (*failed, (reached, "", survivors)):
-            lives.setdefault((start, end, *one.labels), Counter())[one.line] += count  # type: ignore[arg-type]
+            key: tuple[Any, ...] = (start, end, *one.labels)
+            lives.setdefault(key, Counter())[one.line] += count
     sheet.notes.append("each return was taken as a failure")
     if counts_first_period:
         sheet.notes.append(

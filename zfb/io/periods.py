@@ -19,7 +19,7 @@ _MONTHS = {
     for spelling in (calendar.month_name, calendar.month_abbr)
     for number, name in enumerate(spelling[1:])
 } | {"sept": 8}
-_REMARKS = re.compile(r"\b(returns?|returned|ret|claims?|failures?|in|fy)\b")
+_REMARKS = re.compile(r"\b(returns?|returned|ret|claims?|failures?|cum|cumulative|in|fy)\b")
 _YEAR, _SHORT_YEAR = r"(?P<year>(?:19|20)\d\d)", r"(?P<year>(?:19|20)?\d\d)"
 _FORMS = [
     ("months", rf"{_YEAR} ?m?(?P<number>0[1-9]|1[0-2])"),

@@ -21,7 +21,8 @@ _SIGNS_TO_WARN, _SIGNS_TO_READ = 2, 3
 _LOST_SHARE = 0.04  # of a sample, which may go missing between two readings
 # A column with one of these words changes from reading to reading. Any other tells samples apart.
 _OF_A_READING = re.compile(
-    rf"\b({names.ANY_TIME_UNIT}|time|date|read\w*|step|interval|point|phase|inspect\w*|operator|"
+    rf"\b({names.ANY_TIME_UNIT}|time|date(?! code)|read\w*|step|interval|point|phase|"
+    r"inspect\w*|operator|"
     r"notes?|comments?|remarks?|total|cum\w*|rate|fit|mt[bt]f|yield|pass\w*|good|fail\w*|rej\w*|"
     r"result|status|mode|cause|drift|shift|mean|max|min|row|index|i|column 1)\b|%|^(no|number|)$"
 )
@@ -93,8 +94,9 @@ def find(columns: Columns, time: Array, time_title: str, is_mean_age: bool) -> R
     if not readings.goes_on.any() or not _is_one_sample(columns, role, readings, time_title):
         columns.used = was_used
         return None
-    found = readings.read_points(_new_failures(columns, readings))
+    found = readings.read_points(_new_failures(columns, role, readings))
     columns.used[columns.place(role)] = "sample"
+    columns.used |= dict.fromkeys(columns.claiming("survivors"), "survivors")
     return found
 
 
@@ -106,8 +108,10 @@ def _is_plainly_a_list(columns: Columns, role: str, time: Array) -> bool:
 
 
 def _size_role(columns: Columns) -> str | None:
-    is_other_table = columns.first_of("survivors", "entry") or columns.dialect
-    if is_other_table or columns.options.inspected_once:
+    are_suspended = any(
+        "surviv" not in plain(columns.title_at(p)) for p in columns.claiming("survivors")
+    )
+    if are_suspended or "entry" in columns or columns.dialect or columns.options.inspected_once:
         return None
     if "at_risk" in columns:
         return "at_risk" if "at_risk" in columns.chosen and "units" not in columns else None
@@ -133,7 +137,9 @@ def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title:
         for title in map(str, columns.header.cells)
     )
     is_named = words.says_read_point(time_title) and not is_summed
-    signs = 2 * is_named + has_lots + _other_signs(columns, readings)
+    # Units that are drawn from storage over the years are mostly used up by their test.
+    is_storage = not has_lots and names.stem(words.time_unit(time_title)) in ("month", "year")
+    signs = 2 * is_named + has_lots - is_storage + _other_signs(columns, readings)
     is_steady = readings.falls_by_at_most(_LOST_SHARE * has_lots)[steps].all()
     as_sample, as_leaving = columns.flag("sample", role), columns.flag("leaving", role)
     if is_steady and signs >= _SIGNS_TO_READ and not is_summed:
@@ -148,9 +154,8 @@ def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title:
         return True
     is_likely = readings.goes_on[steps].mean() > 0.5
     if not has_lots:
-        is_likely = (
-            readings.goes_on[steps].all() and readings.falls_by_at_most(0)[steps].mean() >= 0.5
-        )
+        is_mostly_steady = readings.falls_by_at_most(0)[steps].mean() >= 0.5
+        is_likely = readings.goes_on[steps].all() and (is_named or is_mostly_steady)
     if signs >= (_SIGNS_TO_WARN if is_steady else _SIGNS_TO_READ) + is_summed and is_likely:
         columns.warnings.append(
             f"{columns.title(role)!r} was read as different units in each row, but it looks like "
@@ -173,13 +178,11 @@ def _other_signs(columns: Columns, readings: _Readings) -> int:
         np.isin(readings.time, _STANDARD_READ_POINTS).any(),
         readings.has_three and size.min() >= _LARGE_SAMPLE,
         tells_new_from_old and size.min() >= _LARGE_SAMPLE,
-        # Had the failed units left with the others, the counts would hardly stay equal.
-        readings.before.any() and size.min() >= _LARGE_SAMPLE and "units" not in plain(title),
     ]
     return int(sum(signs)) + _SIGNS_TO_WARN * readings.falls_by(readings.failures)
 
 
-def _new_failures(columns: Columns, readings: _Readings) -> Array:
+def _new_failures(columns: Columns, role: str, readings: _Readings) -> Array:
     given, steps = readings.failures, readings.failures - readings.before
     if "failures" not in columns:
         back = np.argsort(readings.order)
@@ -198,7 +201,8 @@ def _new_failures(columns: Columns, readings: _Readings) -> Array:
     raise InputError(
         f"{title!r} could count the failures since the reading before, or all so far. Add "
         f"{columns.flag('new_failures', 'failures')} for the first, "
-        f"{columns.flag('failed_by', 'failures')} for the second."
+        f"{columns.flag('failed_by', 'failures')} for the second. If each row has units of its "
+        f"own, add {columns.flag('leaving', role)}."
     )
 
 

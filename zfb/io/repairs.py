@@ -15,16 +15,19 @@ from zfb.io.listed import ReadLives
 from zfb.io.names import flag
 from zfb.values import Array
 
+_MACHINES = (
+    "unit|asset|equipment|device|system|machine|vehicle|engine|truck|bus|car|aircraft|tail|pump|"
+    "motor|turbine|compressor|generator|robot|locomotive"
+)
 _NAMES_A_UNIT = re.compile(
-    r"((unit|asset|equipment|device|item|system|machine|vehicle|engine) )?"
-    r"(id|identifier|tag|serial|s ?n|vin)( (no|number|id))?|"
-    r"unit|asset|(unit|asset|equipment|device|system|machine|vehicle|engine|tail) (no|number|name)"
+    rf"(({_MACHINES}|item) )?(id|identifier|tag|serial|s ?n|vin)( (no|number|id))?|"
+    rf"unit|asset|({_MACHINES}) (no|number|name)"
 )
 _A_PLACE = re.compile(
     r"\b(lot|batch|group|plant|site|oven|chamber|rig|test|cell|temp\w*|volt\w*)\b"
 )
 _ABOUT_AN_EVENT = re.compile(r"fail|repair|event|fault|visit|order|seq")
-_FEWEST_HISTORIES = 3  # before a column of any other name is suspected
+_FEWEST_UNITS, _FEWEST_REPAIRED = 3, 2  # before a column of any other name is suspected
 
 
 class _Histories(NamedTuple):
@@ -46,6 +49,8 @@ def resolve(columns: Columns, lives: ReadLives, entry: Array) -> None:
             continue
         found = _histories(columns, position, lives, entry)
         if not _is_history(columns, position, lives, found):
+            if columns.options.first_failure and _names_a_unit(columns, position):
+                _require_one_life_each(columns, position, found)
             continue
         if columns.options.first_failure:
             _keep_first_failures(columns, position, lives, found)
@@ -54,6 +59,15 @@ def resolve(columns: Columns, lives: ReadLives, entry: Array) -> None:
         return
     if any(_names_a_unit(columns, position) for position in candidates):
         columns.heeded.add("first_failure")  # no unit has a second row
+
+
+def _require_one_life_each(columns: Columns, position: int, found: _Histories) -> None:
+    if found.is_counted_again.any() or "installed" in columns:
+        raise InputError(
+            f"a unit has several rows in {columns.title_at(position)!r}, but each seems to start "
+            f"again at age 0, so {option('first_failure')} cannot tell which came first. Delete "
+            "each unit's later rows, or leave that option out to count each as a life of its own."
+        )
 
 
 def _candidates(columns: Columns) -> list[int]:
@@ -81,9 +95,7 @@ def _repeats(columns: Columns, position: int, lives: ReadLives) -> bool:
     if _names_a_unit(columns, position):
         return distinct < len(column)
     ends_in_service = distinct == np.isinf(lives.end).sum()  # once for each unit
-    return (
-        ends_in_service and _FEWEST_HISTORIES <= distinct < len(column) and not holds_dates(column)
-    )
+    return ends_in_service and _FEWEST_UNITS <= distinct < len(column) and not holds_dates(column)
 
 
 def _histories(columns: Columns, position: int, lives: ReadLives, entry: Array) -> _Histories:
@@ -119,7 +131,7 @@ def _is_history(columns: Columns, position: int, lives: ReadLives, found: _Histo
     again, order = found.is_counted_again, found.order
     has_survived, rises = np.isinf(lives.end[order]), np.diff(lives.last_seen[order]) > 0
     if "unit" in columns:
-        return True
+        return bool(again.any())
     if not (again & rises).any() or lives.count[order][has_survived].max(initial=1) > 1:
         return False
     is_last = np.r_[~found.is_same_unit, True]
@@ -131,7 +143,7 @@ def _is_history(columns: Columns, position: int, lives: ReadLives, found: _Histo
         is_between = "time" in columns and "between" in plain(columns.title("time"))
         return not is_between and bool(is_sorted or ends_in_service)
     repaired = len(np.unique(found.unit[1:][again]))
-    return ends_in_service and repaired >= _FEWEST_HISTORIES
+    return ends_in_service and repaired >= _FEWEST_REPAIRED
 
 
 def _question(columns: Columns, position: int, lives: ReadLives, found: _Histories) -> None:

@@ -104,7 +104,7 @@ def _fits_by_words(columns: Columns, role: str, kind: str | None) -> bool:
     if role == "installed":
         return bool(columns.first_of("failure_time", "removed", "end"))
     if role == "survivors":
-        return None in map(cells.as_flag, set(column))
+        return not columns.first_of(*_SIZES) and None in map(cells.as_flag, set(column))
     if role == "status":
         known = (plain(c) in statuses.WORDS or cells.as_flag(c) is not None for c in column[:100])
         is_status = any(known) or bool(words.of(title) & {"status", "censoring"})
@@ -150,7 +150,8 @@ def _is_exposure(columns: Columns) -> bool:
         columns.warnings.append(
             f"{columns.title('time')!r} was read as each row's exposure. Confirm it with "
             f"{columns.flag('exposure', 'time')}, or if the units failed at those times, add "
-            f"{columns.flag('failure_time', 'time')}."
+            f"{columns.flag('failure_time', 'time')}. If it is the age of some units, name their "
+            f"number with {flag('units', 'NAME')}."
         )
     return True
 
@@ -247,7 +248,8 @@ def _require_times(columns: Columns, survivors: str | None) -> None:
         f"name the column of units or demands with {flag('units', 'NAME')}, or that of the total "
         f"time with {flag('exposure', 'NAME')}"
     )
-    if 0 in map(cells.any_reading, set(columns.peek("failures"))):
+    is_count = re.search(r"\b(no|num|number|count|qty)\b", plain(columns.title("failures")))
+    if is_count or 0 in map(cells.any_reading, set(columns.peek("failures"))):
         raise InputError(f"there are failures, but out of what? To say so, {remedy}.")
     raise InputError(
         f"{columns.title('failures')!r} could hold counts or times. If counts, {remedy}; if "

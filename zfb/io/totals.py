@@ -22,8 +22,10 @@ _UNLIKELY_DIVISOR = 70  # a whole number is a multiple of this by chance once in
 
 def resolve(columns: Columns, kind: str | None) -> None:
     """Give a total the role `exposure`, and leave the role `time` only to an age."""
-    if "exposure" in columns.chosen and "time" in columns.header.roles.by_second_name:
-        columns.drop("time")
+    if "time" not in columns.chosen:
+        _drop_calendar_years(columns)
+        if "exposure" in columns.chosen and "exposure" in columns and "units" in columns:
+            columns.drop("time")
     if "exposure" in columns or "installed" in columns.chosen:
         return
     table = _Table(columns)
@@ -40,6 +42,21 @@ def resolve(columns: Columns, kind: str | None) -> None:
         _question(table, claimed[0])
 
 
+def _drop_calendar_years(columns: Columns) -> None:
+    claiming = columns.claiming("time")
+    if years := [position for position in claiming if _holds_years(columns, position)]:
+        columns.drop("time")
+        if others := [position for position in claiming if position not in years]:
+            columns.assign("time", others)
+
+
+def _holds_years(columns: Columns, position: int) -> bool:
+    if names.stem(words.time_unit(columns.title_at(position))) != "year":
+        return False
+    values = columns.loose_numbers(position)
+    return bool(np.all((values > 1900) & (values < 2200)))
+
+
 class _Table:
     """The first rows of the columns that may hold times, and of the counts beside them."""
 
@@ -53,7 +70,7 @@ class _Table:
             self.rows = list(compress(self.rows, (units > 0) & (units <= MAX_COUNT)))
         self.units = self._of_role("units", "at_risk")
         self.failures = self._of_role("failures")
-        self.spare = columns.spare()
+        self.spare = [p for p in columns.spare() if not _holds_years(columns, p)]
         titled = (p for p in self.spare if words.may_be_time(columns.title_at(p)))
         found = {p: self.numbers(p) for p in sorted([*titled, *columns.claiming("time")])}
         self.times = {
@@ -87,8 +104,15 @@ class _Table:
         least, most = (self.units - lost) * age, self.units * age
         return bool(np.all((total >= least * (1 - _ROUNDING)) & (total <= most * (1 + _ROUNDING))))
 
+    def sign(self, position: int) -> str | None:
+        """Years of time beside a count such as "Population" suggest a total as a header can."""
+        columns, found = self.columns, self.columns.header.roles.by_words
+        is_fleet = "units" in found and not words.says_sample(self._title("units"))
+        is_long = is_fleet and self.has_several and self._is_older_than(position, 0.05)
+        return words.sign_of_total(columns.title_at(position)) or ("total" if is_long else None)
+
     def is_total(self, position: int) -> bool:
-        time, sign = self.times[position], words.sign_of_total(self.columns.title_at(position))
+        time, sign = self.times[position], self.sign(position)
         if self.units is None:
             return sign == "units" and "failures" in self.columns and self.has_counted_failures
         if not self.has_several:
@@ -131,7 +155,7 @@ class _Table:
         time = self.times[position]
         each, is_single = time / self.units, self.units == 1
         if not self.has_counted_failures and is_single.any():
-            return bool(each[~is_single].max() >= time[is_single].max() / 2)
+            return bool(each[self.units.argmax()] >= time[is_single].max() / 2)
         is_short = time.max() <= _LONGEST_STANDARD_TEST and each.min() < _SHORTEST_MEAN_AGE
         return not is_short or self._unit(position) in ("day", "week", "month", "year")
 
@@ -187,7 +211,7 @@ def _question(table: _Table, position: int) -> None:
             f"{columns.title_at(factor)!r}, like a total. If the second is each unit's age, add "
             f"{columns.flag('age', factor)}; if the first is, add {columns.flag('age', position)}."
         )
-    sign, could_be = words.sign_of_total(columns.title_at(position)), table.could_be_total(position)
+    sign, could_be = table.sign(position), table.could_be_total(position)
     if sign == "total" and could_be and table.has_counted_failures:
         _warn(columns, position, "total")
         columns.drop("time")

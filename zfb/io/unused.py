@@ -187,9 +187,9 @@ def _kind(columns: Columns, position: int) -> str | None:
         if columns.position.get(role) == position:
             return role
     title, column = columns.title_at(position), columns.at(position)
-    if kind := look(title):
-        return "group" if kind == "stress" and not _holds_numbers(column) else kind
     is_total = words.may_be_time(title) and words.sign_of_total(title)
+    if not is_total and (kind := look(title)):
+        return "group" if kind == "stress" and not _holds_numbers(column) else kind
     if _NO_LABEL.search(plain(title)) or names.any_role_of(title) or is_total:
         return None
     levels = set(column[:1000])

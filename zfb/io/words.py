@@ -8,7 +8,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Literal
 
-from zfb.data.subsets import plain
+from zfb.data.subsets import bracketed, plain
 from zfb.io import names
 
 
@@ -18,12 +18,18 @@ def _set(text: str) -> frozenset[str]:
 
 _UNIT = "<unit>"  # stands for any unit of time
 _FILLERS = _set("of the in at on no num number nr n")
-_COMPOUNDS = re.compile(r"\b(read|time|check) (point|out)")
-_TOTAL, _CUMULATIVE = _set("total tot sum aggregate"), _set("cumulative cum cumul accumulated")
+_COMPOUNDS = re.compile(r"\b(read|time|check|test|to) (point|out|date)")
+_TOTAL, _CUMULATIVE = (
+    _set("total tot sum aggregate aggregated"),
+    _set("cumulative cum cumul accumulated todate"),
+)
 # Before a unit of time, these name a total over many units, as in "device hours".
 _COUNTED = _set("device dev unit drive disk component part piece sample module item socket fleet")
-_MACHINES = _set("engine machine pump motor vehicle equipment system asset lamp reactor")
-_READ_POINT = _set("readpoint readout timepoint checkpoint")
+_MACHINES = _set(
+    "engine machine pump motor vehicle equipment system asset lamp reactor turbine truck"
+)
+_MULTIPLES = _set("thousand million k")
+_READ_POINT = _set("readpoint readout timepoint checkpoint testpoint")
 _IN_USE = _set(
     "test testing stress stressed service operating operation operational run running runtime "
     "uptime use usage power powered field flight life lifetime age"
@@ -31,7 +37,7 @@ _IN_USE = _set(
 _FAILURES = _set(
     "failure fail failed reject rej rejected defect defective return returned claim rma"
 )
-_COUNT = _set("count frequency freq quantity qty ss tested population shipped sold")
+_COUNT = _set("count frequency freq quantity qty ss tested sampled population shipped sold")
 _SPECIMENS = _set("unit device dut sample specimen piece pc item")
 _TRIALS = _set("demand trial attempt shot start")
 _THINGS = _SPECIMENS | _TRIALS | _set("part drive test module shipment")
@@ -56,7 +62,8 @@ _VOCABULARY = [
         | _COUNTED
         | _MACHINES
         | _set("elapsed actual equivalent completed inspection read reading burn exposure count")
-        | _set("mm ss"),
+        | _set("mm ss removal")
+        | _MULTIPLES,
     ),
     ("failed_by", _CUMULATIVE, _FAILURES | _COUNT | _SPECIMENS),
     ("failed", _set("flag indicator has occurred"), _set("failure fail failed event")),
@@ -66,7 +73,7 @@ _VOCABULARY = [
         _set("status state outcome result pass censor censoring"),
         _OF_A_UNIT | _set("censored survival code flag or"),
     ),
-    ("failures", _FAILURES, _COUNT | _THINGS | _TOTAL | _set("new observed confirmed warranty")),
+    ("failures", _FAILURES, _COUNT | _THINGS | _TOTAL | _set("new observed confirmed warranty to")),
     ("survivors", _set("pass passed survived survivor surviving"), _COUNT | _SPECIMENS),
     ("units", _COUNT | _THINGS, _TOTAL | _set("size started initial fleet stressed")),
     ("group", PARTS, _set("name id type")),
@@ -94,6 +101,8 @@ def _with_brackets(title: str) -> frozenset[str]:
 @lru_cache(4096)
 def role_of(title: str) -> str | None:
     found = of(title)
+    if (found and of(bracketed(title)) == {_UNIT}) or found == {"elapsed"}:
+        found |= {_UNIT}
     for role, keys, others in _VOCABULARY if "%" not in title else ():
         if found & keys and found <= keys | others and _is_complete(role, title):
             return role
@@ -133,13 +142,16 @@ def time_unit(title: str) -> str:
     """As `names.time_unit`, but also right for "Days (total)" and "Time (device hours)"."""
     unit, remarks = names.time_unit(title), _TOTAL | _CUMULATIVE | _COUNTED
     kept = [word for word in re.split("[- ,]+", unit) if word and not of(word) & remarks]
+    multiple = [word for word in plain(title).split() if of(word) & _MULTIPLES]
+    if multiple and unit and not of(unit) & _MULTIPLES and re.fullmatch(names.TIME_UNITS, unit):
+        return f"{multiple[0]} {unit}"
     if not of(unit) & remarks:
         return unit
     return " ".join(kept) or names.time_unit(plain(title))
 
 
 def says_cumulative(title: str) -> bool:
-    return bool(_with_brackets(title) & _CUMULATIVE) or "to date" in title.lower()
+    return bool(_with_brackets(title) & _CUMULATIVE)
 
 
 def says_new(title: str) -> bool:
@@ -152,7 +164,7 @@ def says_read_point(title: str) -> bool:
 
 def says_sample(title: str) -> bool:
     """Whether the header of a count speaks of the units on test."""
-    return bool(of(title) & _set("sample ss tested dut stressed test"))
+    return bool(of(title) & _set("sample sampled ss tested dut stressed test"))
 
 
 def says_in_use(title: str) -> bool:
