@@ -101,9 +101,10 @@ def find(columns: Columns, time: Array, time_title: str, is_mean_age: bool) -> R
 
 
 def _is_plainly_a_list(columns: Columns, role: str, time: Array) -> bool:
-    """Spares a long table the sorting, if its first times all differ and its counts often rise."""
+    """Spares a long table the sorting, if its first times differ and its counts go up and down."""
     size = columns.loose_numbers(columns.place(role), columns.peek(role)[:_MANY_ROWS])
-    is_irregular = 0.1 < np.mean(np.diff(size) > 0) < 0.9 and not columns.options.confirmed
+    rises, falls = np.mean(np.diff(size) > 0), np.mean(np.diff(size) < 0)
+    is_irregular = min(rises, falls) > 0.02 and not columns.options.confirmed
     return bool(is_irregular and len(np.unique(time[:_MANY_ROWS])) > _MANY_ROWS / 2)
 
 
