@@ -11,7 +11,7 @@ import pytest
 from support import CODES, warned
 
 import zfb
-from zfb import datasets
+from zfb import advice, datasets
 from zfb.models import BetaHierarchy, ExponentialChain, Lifetime
 
 ROOT = Path(__file__).parents[1]
@@ -94,11 +94,11 @@ def test_text_that_a_user_adds_keeps_the_codes_in_step():
 
 def test_read_gives_the_codes_in_order(run):
     Path("a.csv").write_text(AMBIGUOUS_FILE)
-    with pytest.warns(zfb.ZfbWarning) as raised:
+    with pytest.warns(zfb.ZfbWarning) as raised, advice.on_command_line():
         zfb.read("a.csv")
     content = run("read a.csv --json").json
     assert content["warning_codes"] == READERS_CODES
-    assert [one.message.args[0].code for one in raised] == READERS_CODES
+    assert coded_in_json(content) == coded([one.message.args[0] for one in raised])
 
 
 def test_codes_survive_saving_and_loading(tmp_path):

@@ -71,6 +71,10 @@ class Columns:
     def title(self, role: str) -> str:
         return self.title_at(self.place(role))
 
+    def first_title(self, role: str) -> str:
+        """That of the first column that could play the role, or "" if none could."""
+        return self.title_at(self.position[role]) if role in self else ""
+
     def place(self, role: str) -> int:
         if role not in self:
             raise InputError(

@@ -1,7 +1,7 @@
 """Find the header of a sheet, and what each column holds."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from zfb import advice
@@ -16,7 +16,7 @@ _TIMES = {"time", "failure_time", "survivor_time"}
 _ESSENTIAL = {*_TIMES, "start", "units", "exposure", "failures", "installed"}
 _WITH_UNITS = (*_TIMES, "start", "end", "entry", "exposure")
 _LIVES = {*_TIMES - {"failure_time"}, "start", "exposure"}
-_WIDEST = 200
+WIDEST = 200
 
 
 class NoTable(InputError):
@@ -66,7 +66,7 @@ def absorb_units_row(header: Header) -> None:
 def absorb_units_of_cells(header: Header, body: list[Row]) -> None:
     """Turn times such as 130:15:00 or "500 h" into numbers, and put their unit in the header."""
     timed = {p for role in _WITH_UNITS for p in header.roles.positions.get(role, ())}
-    for position, title in enumerate(header.cells[:_WIDEST]):
+    for position, title in enumerate(header.cells[:WIDEST]):
         head = [cell_at(row, position) for row in body[:HEAD_ROWS]]
         is_timed = position in timed or Duration in map(type, head)
         if not is_timed or all(cells.is_number(c) or cells.is_missing(c) for c in head):
@@ -171,13 +171,15 @@ def _position(name: str) -> int | None:
     return int(found[1]) - 1 if found else None
 
 
-def roles_in(row: Row, chosen: Chosen) -> Roles:
-    return _roles(row, chosen, by_second_names=True)
+def roles_in(row: Row, chosen: Chosen, taken: Collection[int] = ()) -> Roles:
+    """The roles of a header's columns, other than those at the positions `taken`."""
+    titles = ["" if position in taken else title for position, title in enumerate(row)]
+    return _roles(titles, chosen, by_second_names=True)
 
 
 def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
     """The user's choices come first, then a program's own layout, then the usual names."""
-    free = {p: cell for p, cell in enumerate(row[:_WIDEST]) if isinstance(cell, str) and cell}
+    free = {p: cell for p, cell in enumerate(row[:WIDEST]) if isinstance(cell, str) and cell}
     roles = Roles()
 
     def assign(role: str, position: int) -> None:
@@ -196,7 +198,7 @@ def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
     if roles.positions.keys() & _TIMES:
         resolved.add("time")
 
-    roles.dialect, claimed = _dialect(row[:_WIDEST])
+    roles.dialect, claimed = _dialect(row[:WIDEST])
     for position, title in list(free.items()):
         named = claimed.get(plain(title)) or names.role_of(title)
         if named == "failures" and words.says_cumulative(title):

@@ -150,8 +150,7 @@ def _is_label(chart: _Chart, position: int, title: str, chosen: Chosen) -> bool:
 def _quantity(header: Row, first: Row, chart: _Chart, chosen: Chosen) -> int:
     """The position of the units shipped."""
     taken = {chart.shipped, *chart.returns}
-    titles = ["" if p in taken else title for p, title in enumerate(header)]
-    named = headers.roles_in(titles, {"units": chosen["units"]} if "units" in chosen else {})
+    named = headers.roles_in(header, {"units": chosen["units"]} if "units" in chosen else {}, taken)
     numeric = [p for p in range(min(chart.returns)) if cells.is_number(cell_at(first, p))]
     numeric = [p for p in numeric if p not in taken and not unused.is_label(str(header[p]))]
     found = named.positions.get("units", numeric * ("units" not in chosen))

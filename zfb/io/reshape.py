@@ -1,7 +1,6 @@
 """Rewrite the tables of qualification reports with one reading a row, and one number a cell."""
 
 import re
-from collections.abc import Collection
 from dataclasses import replace
 
 from zfb import advice
@@ -12,7 +11,6 @@ from zfb.io import cells, headers, names, words
 from zfb.io.headers import Chosen
 from zfb.io.sheet import HEAD_ROWS, Cell, Row, Sheet, cell_at
 
-_WIDEST = 200
 _OF_A_LONG_TABLE = {"time", "start", "exposure", "failures", "failed", "censored"}
 _PUNCTUATION = re.compile(r"(?<=\d),(?=\d{3})|[()\[\]]")
 _REMARK = r"(?: ?(?:[*†‡]+|[(\[]\w{1,6}[)\]]|(?i:pass|fail)(?:ed)?))?"  # such as a footnote's mark
@@ -38,7 +36,7 @@ def unfold_read_points(sheet: Sheet, chosen: Chosen) -> Sheet:
         body = [row for row in head[index + 1 :] if headers.has_number(row)] if points else []
         if not body:
             continue
-        roles = _roles_beside(header, points, chosen)
+        roles = headers.roles_in(header, chosen, points)
         sizes = roles.positions.get("units", [])
         are_ratios = any(_RATIO.fullmatch(str(cell_at(row, p))) for row in body for p in points)
         is_sized = sizes and cells.is_number(cell_at(body[0], sizes[0]))
@@ -54,10 +52,6 @@ def unfold_read_points(sheet: Sheet, chosen: Chosen) -> Sheet:
                 _refuse_survivors(long.rows, kept.index(sizes[0]))
             return long
     return sheet
-
-
-def _roles_beside(header: Row, taken: Collection[int], chosen: Chosen) -> headers.Roles:
-    return headers.roles_in(["" if p in taken else cell for p, cell in enumerate(header)], chosen)
 
 
 def _one_reading_a_row(
@@ -77,7 +71,7 @@ def _one_reading_a_row(
 
 def _read_points(row: Row) -> tuple[dict[int, float], str]:
     """The time at the head of each column, in rising order, if this row has several; and a unit."""
-    texts = (cell if isinstance(cell, str) else short(cell) for cell in row[:_WIDEST])
+    texts = (cell if isinstance(cell, str) else short(cell) for cell in row[: headers.WIDEST])
     matches = (_READ_POINT.fullmatch(plain(_PUNCTUATION.sub("", text))) for text in texts)
     found = {position: match for position, match in enumerate(matches) if match}
     times = {p: float(found[p][1]) for p in sorted(found, key=lambda p: float(found[p][1]))}
@@ -102,7 +96,7 @@ def split_results(sheet: Sheet, chosen: Chosen) -> Sheet:
     head = sheet.rows[:HEAD_ROWS]
     first_rows: dict[int, int] = {}
     for index, row in enumerate(head):
-        for position, cell in enumerate(row[:_WIDEST]):
+        for position, cell in enumerate(row[: headers.WIDEST]):
             if isinstance(cell, str) and _RATIO.fullmatch(cell):
                 first_rows.setdefault(position, index)
     for position, first in first_rows.items():
@@ -122,7 +116,7 @@ def _holds_results(head: list[Row], position: int, chosen: Chosen) -> bool:
     header, *body = head
     if given := _roles_chosen(header, position, chosen):
         return given[0] in (*names.OUTCOMES, *names.RATIOS)
-    others = _roles_beside(header, [position], chosen)
+    others = headers.roles_in(header, chosen, [position])
     if others.positions.keys() & {"failures", "failed_by", "failed", "censored", "start"}:
         return False
     pairs = filter(None, (_RATIO.fullmatch(str(cell_at(row, position))) for row in body))
@@ -147,7 +141,7 @@ def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
     given = _roles_chosen(header, position, chosen)
     order = next((r for r in given if r in names.RATIOS), None) or _order(title, [*pairs.values()])
     sheet.notes.append(f"{title!r} is {order}")
-    others = _roles_beside(header, [position], chosen)
+    others = headers.roles_in(header, chosen, [position])
     sizes = others.positions.get("units") or others.positions.get("at_risk")
     is_cumulative = "failed_by" in given or words.says_cumulative(title)
     width = max(len(sheet.rows[i]) for i in (index, *body))

@@ -58,7 +58,7 @@ def _needs_a_life_model(columns: Columns) -> bool:
 
 
 def _find_dates(columns: Columns) -> None:
-    """ "Shipped" and "Returned" may head counts or dates."""
+    """A header such as Shipped or Returned may stand over counts or over dates."""
     found = columns.header.roles
     for role, as_date in ("units", "installed"), ("failures", "failure_time"):
         is_open = role in found.by_words and role not in columns.rivals and as_date not in columns
@@ -100,7 +100,7 @@ def _fits(columns: Columns, role: str, kind: str | None) -> bool:
 
 
 def _fits_by_words(columns: Columns, role: str, kind: str | None) -> bool:
-    title, column = _first_title(columns, role), columns.at(columns.position[role])
+    title, column = columns.first_title(role), columns.at(columns.position[role])
     if role == "installed":
         return bool(columns.first_of("failure_time", "removed", "end"))
     if role == "survivors":
@@ -110,7 +110,7 @@ def _fits_by_words(columns: Columns, role: str, kind: str | None) -> bool:
         is_status = any(known) or bool(words.of(title) & {"status", "censoring"})
         return is_status and not columns.first_of("failures", "failed_by")
     if role in ("failures", "failed_by"):
-        is_list = "status" in columns or names.says_failed(_first_title(columns, "time"))
+        is_list = "status" in columns or names.says_failed(columns.first_title("time"))
         is_exposure = columns.first_of("exposure", "time") and not is_list
         return bool(columns.first_of(*_SIZES) or is_exposure)
     if role == "units":
@@ -126,19 +126,15 @@ def _fits_by_words(columns: Columns, role: str, kind: str | None) -> bool:
 
 def _counts_units(columns: Columns, kind: str | None) -> bool:
     """Whether a count that is known only by its words gives the units that each time is for."""
-    title = _first_title(columns, "units")
+    title = columns.first_title("units")
     if words.counts_trials(title):
         return False
     if not columns.first_of("failures", "failed_by"):
         return not columns.first_of(*STATUSES) or words.counts_rows_of_a_list(title)
     if kind is None and "group" in columns and "failures" not in columns.header.roles.by_words:
         # Hours and failures by plant are exposure, whatever else is counted beside them.
-        return words.says_sample(title) or bool(words.sign_of_total(_first_title(columns, "time")))
+        return words.says_sample(title) or bool(words.sign_of_total(columns.first_title("time")))
     return True
-
-
-def _first_title(columns: Columns, role: str) -> str:
-    return columns.title_at(columns.position[role]) if role in columns else ""
 
 
 def _is_exposure(columns: Columns) -> bool:

@@ -62,7 +62,7 @@ class _Table:
 
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
-        is_flag = "failed" in columns and bool(words.of(self._title("units")) & _OF_A_LIST)
+        is_flag = "failed" in columns and bool(words.of(columns.first_title("units")) & _OF_A_LIST)
         is_list = is_flag or columns.first_of("status", "censored")
         self.has_counted_failures = not is_list or bool(columns.first_of("failures", "failed_by"))
         self.rows = columns.body[:_ROWS]
@@ -85,9 +85,6 @@ class _Table:
         # 77,000 alone could be two numbers, and the larger may be a total.
         return np.fmax(cells.readings(head, "."), cells.readings(head, ","))
 
-    def _title(self, role: str) -> str:
-        return "".join(map(self.columns.title_at, self.columns.claiming(role)[:1]))
-
     def _of_role(self, *roles: str) -> Array | None:
         role = self.columns.first_of(*roles)
         return self.numbers(self.columns.position[role]) if role else None
@@ -107,7 +104,7 @@ class _Table:
     def sign(self, position: int) -> str | None:
         """Years of time beside a count such as "Population" suggest a total as a header can."""
         columns, found = self.columns, self.columns.header.roles.by_words
-        is_fleet = "units" in found and not words.says_sample(self._title("units"))
+        is_fleet = "units" in found and not words.says_sample(columns.first_title("units"))
         is_long = is_fleet and self.has_several and self._is_older_than(position, 0.05)
         return words.sign_of_total(columns.title_at(position)) or ("total" if is_long else None)
 

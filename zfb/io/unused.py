@@ -65,10 +65,11 @@ class Spare:
 def keep(columns: Columns, lives: Lives) -> Spare:
     spare, has_failed = Spare(), np.zeros(len(columns.body), dtype=bool)
     has_failed[lives.row[lives.has_failed & (lives.units > 0)]] = True
-    unexplained = [p for p in columns.ignored() if _may_separate(columns, p, has_failed)]
-    test = Separation(lives, len(unexplained)) if unexplained else None
-    separating = {p: kind for p in unexplained if test and (kind := _separates(columns, p, test))}
-    kinds = {p: separating.get(p) or _kind(columns, p) for p in columns.ignored()}
+    kinds = {position: _kind(columns, position) for position in columns.ignored()}
+    unknown = [p for p, kind in kinds.items() if not kind and _may_separate(columns, p, has_failed)]
+    test = Separation(lives, len(unknown)) if unknown else None
+    separating = {p: kind for p in unknown if test and (kind := _separates(columns, p, test))}
+    kinds |= separating
     if columns.options.finds_group and "group" not in columns.chosen and "group" not in columns:
         groups = [p for p, kind in kinds.items() if kind == "group" and _are_names(columns.at(p))]
         if len(groups) == 1:
@@ -131,11 +132,10 @@ def _are_names(column: list[Cell]) -> bool:
 def _may_separate(columns: Columns, position: int, has_failed: Array) -> bool:
     """A cost, a finding or a second measure of age follows from the life, and explains nothing."""
     title = columns.title_at(position)
-    if not has_failed.any() or _kind(columns, position) or _NO_LABEL.search(plain(title)):
+    if not has_failed.any() or _NO_LABEL.search(plain(title)):
         return False
-    is_time = words.time_unit(title).lower() in names.TIME_UNITS.split("|") or words.may_be_time(
-        title
-    )
+    has_unit = words.time_unit(title).lower() in names.TIME_UNITS.split("|")
+    is_time = has_unit or words.may_be_time(title)
     if is_time or names.any_role_of(title) or _OF_THE_OUTCOME.search(plain(title)):
         return False
     of_survivors = set(islice(compress(columns.at(position), ~has_failed), 1000))

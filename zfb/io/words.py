@@ -19,10 +19,8 @@ def _set(text: str) -> frozenset[str]:
 _UNIT = "<unit>"  # stands for any unit of time
 _FILLERS = _set("of the in at on no num number nr n")
 _COMPOUNDS = re.compile(r"\b(read|time|check|test|to) (point|out|date)")
-_TOTAL, _CUMULATIVE = (
-    _set("total tot sum aggregate aggregated"),
-    _set("cumulative cum cumul accumulated todate"),
-)
+_TOTAL = _set("total tot sum aggregate aggregated")
+_CUMULATIVE = _set("cumulative cum cumul accumulated todate")
 # Before a unit of time, these name a total over many units, as in "device hours".
 _COUNTED = _set("device dev unit drive disk component part piece sample module item socket fleet")
 _MACHINES = _set(
