@@ -89,7 +89,7 @@ def test_a_result_cell_holds_failures_and_units(read_text, title, cells):
     "text, message",
     [
         ("Hours,Result|5,0/77|5,Jan-77", "line 3: 'Jan-77' .* may have made it a date"),
-        ("Hours,Units,Result|5,80,0/77", "line 2: 'Result' speaks of 77 units"),
+        ("Hours,Units,Result|5,80,0/77", "line 2: 'Result' speaks of 77 units.*delete that column"),
         ("Hours,Result|5,3/231/0", "line 2: .* Write each result as failures over units"),
         ("Lot,SS,168 h,500 h|A,77,77,76", "seem to count the units that passed"),
         ("Hours,Units,Failed (%)|5,200,2", "add a column with their number"),
@@ -107,6 +107,18 @@ def test_a_result_cell_holds_failures_and_units(read_text, title, cells):
 def test_what_cannot_be_read_is_refused(read_text, text, message):
     with pytest.raises(zfb.InputError, match=message):
         read_text(text)
+
+
+@pytest.mark.parametrize("merged", ["B2:B3", "D2:D3"])
+@pytest.mark.parametrize("header", ["Shipped,Qty,Feb,Mar", "Lot,SS,168 h,500 h"])
+def test_a_merged_count_is_refused_in_a_wide_table_too(tmp_path, header, merged):
+    book = openpyxl.Workbook()
+    for row in header.split(","), ["Jan", 90, 0, 2], ["Feb", 80, 0, 1]:
+        book.active.append(row)
+    book.active.merge_cells(merged)
+    book.save(tmp_path / "book.xlsx")
+    with pytest.raises(zfb.InputError, match="row 3: .* is merged with the one above"):
+        zfb.read(tmp_path / "book.xlsx")
 
 
 # Warranty data

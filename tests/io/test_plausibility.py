@@ -228,6 +228,8 @@ def test_other_histories_are_seen(read_text):
     for text in claims, "Asset,Hours,Status|a,100,Running|a,200,Running|b,200,Running":
         with pytest.raises(zfb.InputError, match="several rows with rising ages"):
             read_text(text)
+    oiled = "Unit ID,Hours,Status,Oil temp|a,100,F,61|a,300,F,72|a,500,S,66|b,500,S,70"
+    assert lives(read_text(oiled, first_failure=True)) == {(100, 100): 1, (500, INF): 1}
     again = "Serial,Installed,Removed,Status|A,2022-01-01,2022-06-01,F|A,2022-06-05,2023-02-01,F"
     assert read_text(again).failures.sum() == 2
     with pytest.raises(zfb.InputError, match="cannot tell which came first"):

@@ -55,7 +55,10 @@ def test_files_as_people_save_them(read, text, encoding):
     assert table_of(read(text, encoding)) == TABLE
 
 
-@pytest.mark.parametrize("header, unit", [("Time (h)", "h"), ("cycles", "cycles"), ("time", "")])
+@pytest.mark.parametrize(
+    "header, unit",
+    [("Time (h)", "h"), ("cycles", "cycles"), ("time", ""), ("Time (lab units)", "lab units")],
+)
 def test_the_unit_of_time_is_kept(read, header, unit):
     assert read(f"{header},units\n5,1").time_unit == unit
 

@@ -14,7 +14,7 @@ from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.io import cells, headers, names, words
-from zfb.io.sheet import Cell, Row, Unreadable
+from zfb.io.sheet import MERGED, Cell, Row, Unreadable
 from zfb.values import Array
 
 _COUNTS = ("units", "at_risk", "failures", "failed_by", "survivors")
@@ -122,10 +122,7 @@ class Columns:
         if role in (*_COUNTS, "exposure") and (merged := self.header.sheet.merged.get(position)):
             rows.require(
                 np.array([line not in merged for line in self.lines]),
-                lambda _: (
-                    f"the cell in {self.title(role)!r} is merged with the one above, so it could "
-                    "be for each row or for all together. Give each row its own."
-                ),
+                lambda _: f"the cell in {self.title(role)!r} {MERGED}",
             )
         return column
 

@@ -16,7 +16,7 @@ from zfb.io import cells, headers, names, periods, unused, words
 from zfb.io.columns import ORDERS
 from zfb.io.headers import Chosen
 from zfb.io.periods import Period
-from zfb.io.sheet import HEAD_ROWS, Cell, Row, Sheet, Unreadable, cell_at
+from zfb.io.sheet import HEAD_ROWS, MERGED, Cell, Row, Sheet, Unreadable, cell_at
 
 _ABOUT_SHIPMENTS = re.compile(r"ship|sale|sold|produc|build|cohort|deliver|month|period|year|week")
 _TOTAL = re.compile(r"(grand )?totals?\b|sum\b")
@@ -174,6 +174,8 @@ def _shipments(sheet: Sheet, chart: _Chart, chosen: Chosen, labels: list[int]) -
         return InputError(cell if isinstance(cell, Unreadable) else f"{sheet.place} {line}: {what}")
 
     def count(line: int, row: Row, position: int) -> int:
+        if line in sheet.merged.get(position, ()):
+            raise refusal(line, row, position, MERGED)
         read = (cells.reading(cell_at(row, position), mark) for mark in ".,")
         whole = [x for x in read if x is not None and x.is_integer() and x >= 0]
         if not whole:

@@ -118,7 +118,8 @@ def _numbers_anew(columns: Columns, position: int, ids: int) -> bool:
     title, column = plain(columns.title_at(position)), columns.at(position)
     if _ABOUT_AN_EVENT.search(title) or "" in (levels := set(column)):
         return False
-    if _A_PLACE.search(title):
+    # A temperature that is measured at each repair has nearly as many values as there are rows.
+    if _A_PLACE.search(title) and len(levels) <= len(column) / 2:
         return True
     # Under any other header, nearly every unit's number must occur once at each level.
     is_counter = set(map(cells.any_reading, islice(levels, 100))) == set(range(1, len(levels) + 1))

@@ -66,7 +66,10 @@ def _one_reading_a_row(
                 numbers.append(number)
     if left_out := [repr(c) for p, c in enumerate(header) if p not in (*kept, *points)]:
         sheet.notes.append(f"left out {', '.join(left_out)}")
-    return replace(sheet, rows=rows, numbers=numbers, merged={}, layout="read points in columns")
+    merged = {new: sheet.merged.get(old, set()) for new, old in enumerate(kept)}
+    merged[len(kept) + 1] = {line for p in points for line in sheet.merged.get(p, ())}
+    layout = "read points in columns"
+    return replace(sheet, rows=rows, numbers=numbers, merged=merged, layout=layout)
 
 
 def _read_points(row: Row) -> tuple[dict[int, float], str]:
@@ -166,8 +169,7 @@ def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
         ):
             raise InputError(
                 f"{sheet.place} {sheet.numbers[i]}: {title!r} speaks of {tested:g} units, and "
-                f"{header[sizes[0]]!r} of another number. Correct one, or leave the second out "
-                f"with {names.flag('units')}."
+                f"{header[sizes[0]]!r} of another number. Correct one, or delete that column."
             )
         rows.append(rewritten(sheet.rows[i], failed, tested))
     numbers = [sheet.numbers[i] for i in (index, *body)]

@@ -14,6 +14,10 @@ HEAD_ROWS = 60  # the header and the delimiter are looked for in these
 MAX_ROWS = 2_000_000
 MAX_CELLS = 30_000_000
 TOO_LARGE = "Merge equal rows and give their number in a count column."
+MERGED = (
+    "is merged with the one above, so it could be for each row or for all together. "
+    "Give each row its own."
+)
 _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 
 

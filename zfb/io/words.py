@@ -138,7 +138,8 @@ def sign_of_total(title: str) -> Literal["units", "total", "cumulative"] | None:
 
 def time_unit(title: str) -> str:
     """As `names.time_unit`, but also right for "Days (total)" and "Time (device hours)"."""
-    unit, remarks = names.time_unit(title), _TOTAL | _CUMULATIVE | _COUNTED
+    unit = names.time_unit(title)
+    remarks = _TOTAL | _CUMULATIVE | (_COUNTED if _UNIT in of(unit) else _set(""))
     kept = [word for word in re.split("[- ,]+", unit) if word and not of(word) & remarks]
     multiple = [word for word in plain(title).split() if of(word) & _MULTIPLES]
     if multiple and unit and not of(unit) & _MULTIPLES and re.fullmatch(names.TIME_UNITS, unit):
