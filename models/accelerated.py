@@ -102,7 +102,8 @@ class Accelerated(OneLifeModel):
             log_scale_at = log_scale - graph.log_of(factor)
 
             # The data: each unit's life at its level, censored as it was observed.
-            observed, level = graph.add_data(levels), graph.add_index(levels, levels.level)
+            units = levels.each_unit()
+            observed, level = graph.add_data(units), graph.add_index(units)
             if self.distribution == "weibull":
                 CensoredWeibull("lives", alpha=shape, location=log_scale_at[level], **observed)
             elif self.distribution == "lognormal":

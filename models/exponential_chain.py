@@ -56,14 +56,14 @@ class ExponentialChain(ChainModel):
 
         from zfb.chains import graph
         from zfb.distributions import TruncatedBeta, TruncatedBetaChain, priors, since_last_time
-        from zfb.distributions.inputs import numbers
+        from zfb.distributions.inputs import helper
 
         chain, guide = self._ruled_chain(data), self._counts(data)
         rule = chain.intervals
         with pm.Model(coords={"time": data.time}) as model:
             failed, at_risk = graph.add_counts(*guide, is_joint=self.chain == "joint")
             # The kernel (1 - p)^exponent is a Beta(1, exponent + 1), and p_1 is uniform.
-            is_later = numbers("is_later", data.time > data.time[0], "time")
+            is_later = helper("is_later", data.time > data.time[0], "time")
             b = priors.variable("exponent", self.exponent, "time") * is_later + 1
             share = 1  # of the interval, up to the prior's upper end
             if self.prior == "two-level":

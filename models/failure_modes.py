@@ -125,7 +125,8 @@ class FailureModes(SeveralLivesModel):
             log_scale = graph.log_of(scale)
 
             # The data: the time and the mode of whichever life ends first, censored as observed.
-            FirstOfModes("lives", distributions, shape, log_scale, **add_mode_data(rows))
+            observed = add_mode_data(rows.each_unit(data))
+            FirstOfModes("lives", distributions, shape, log_scale, **observed)
 
             add_mode_answers(distributions, shape, log_scale, asked, asked.judged_time(data, at))
         return model

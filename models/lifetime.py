@@ -13,6 +13,7 @@ from zfb.data.ages import LifeRows, joined
 from zfb.data.forms import emptied
 from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
+from zfb.data.units import Units
 from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS, LifeOnGrid
 from zfb.life import exact
@@ -113,7 +114,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
             graph.add_previous(self.distribution, shape, log_scale, self._earlier(data))
 
             # The data: each unit's life, censored as it was observed.
-            observed = graph.add_data(data)
+            observed = graph.add_data(Units(data, data))
             if self.distribution == "weibull":
                 CensoredWeibull("lives", alpha=shape, location=log_scale, **observed)
             elif self.distribution == "lognormal":

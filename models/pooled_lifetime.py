@@ -86,7 +86,7 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
         from zfb.life import graph
         from zfb.life.pooled import graph as pooled
 
-        rows, new_rows = self._lives(data), self._lives(data, earlier=False)
+        rows, units = self._lives(data), self._lives(data, earlier=False).each_unit(data)
         given, asked = self._priors(data), self._questions(data, at)
         reference = self._spec.parameterization(rows)
         guide = GuidedGamma(*exact.likely_counts(rows, given["shape"], reference))
@@ -96,7 +96,8 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
             if "b" in given:
                 b = priors.variable("b", given["b"])
             else:
-                b = a / -pm.math.log(priors.variable("reliability", given["reliability"]))
+                reliability = priors.variable("reliability", given["reliability"])
+                b = pm.Deterministic("b", a / -pm.math.log(reliability))
 
             # Each group's cumulative hazard is rate * (t / reference time) ** shape.
             rate = pm.Gamma("rate", a, b, dims="group", default_transform=guide)
@@ -106,12 +107,12 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
             if "shape_spread" in given:
                 spread = priors.variable("shape_spread", given["shape_spread"])
                 shapes, shape_new = pooled.add_own_shapes(shape, spread)
-            log_age = graph.log_reference_age(reference, 1 / shape)
+            log_age = pooled.add_reference_time(reference, shape)
             log_scale = pooled.log_scale_from(rate, shapes, log_age)
             pooled.add_previous(shapes, log_scale, self._lives(data, new=False))
 
             # The data: each unit's life in its group, censored as it was observed.
-            observed, group = graph.add_data(new_rows), graph.add_index(new_rows, new_rows.group)
+            observed, group = graph.add_data(units), graph.add_index(units)
             alpha = pooled.of_groups(shapes, group)
             lives = CensoredWeibull("lives", alpha=alpha, location=log_scale[group], **observed)
 

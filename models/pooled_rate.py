@@ -64,7 +64,7 @@ class PooledRate(PooledModel):
             k = inputs.numbers("failed", data.failures, "group")
             if self._has_default_prior:
                 a = priors.variable("a", DEFAULT_A)
-                b = Lomax("b", a * inputs.numbers("b_scale", self._b_scale(data)))
+                b = Lomax("b", a * inputs.helper("b_scale", self._b_scale(data)))
             else:
                 a, b = priors.pair(self._pair(data))
             alpha, beta = conjugate.gamma_after(a, b, self._counts(data).earlier, len(data.group))

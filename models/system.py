@@ -22,7 +22,6 @@ from zfb.system.structure import (
     Block,
     as_structure,
     combined,
-    complement,
     is_system,
     structure_for,
 )
@@ -75,17 +74,16 @@ class System(Model[GroupData]):
         coords = {"part": list(column), "group": [SYSTEM], "tested": data.group}
         with pm.Model(coords=coords) as model:
             # Each part has its prior: by default, -log R ~ Gamma(share, copies).
-            log_r = parts.log_reliabilities(built.priors, built.guides())
-            log_p = complement(log_r, pt)
-            pm.Deterministic("p_part", -pt.expm1(log_r), dims="part")
+            p_part = -pt.expm1(parts.log_reliabilities(built.priors, built.guides()))
+            log_p, log_r = parts.logs_of(pm.Deterministic("p_part", p_part, dims="part"))
 
             # The structure makes the system's failure probability from theirs.
             system_log_p, system_log_r = combined(built.structure, column, log_p, log_r, pt)
-            pm.Deterministic("p", pt.exp(system_log_p)[None], dims="group")
+            p = pm.Deterministic("p", pt.exp(system_log_p)[None], dims="group")
 
             # Each row of the data tests a part, or the whole.
             row = [column.get(name, len(column)) for name in data.group]
-            logit = pt.concatenate([log_p - log_r, (system_log_p - system_log_r)[None]])[row]
+            logit = pt.concatenate([log_p - log_r, parts.logit_of_system(p, system_log_r)])[row]
             units = inputs.counts("units", data.units, "tested")
             failed = inputs.numbers("failed", data.failures, "tested")
             pm.Binomial("failures", units, logit_p=logit, observed=failed, dims="tested")

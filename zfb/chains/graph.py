@@ -10,7 +10,7 @@ from zfb import logits
 from zfb.chains.curves import Curve, Line, WeibullCurve
 from zfb.chains.exact import Chain, PlugInChain
 from zfb.data.life import LifeData
-from zfb.distributions.inputs import counts, numbers
+from zfb.distributions.inputs import counts, helper, numbers
 from zfb.values import Array
 
 
@@ -26,7 +26,7 @@ def add_plug_in_intervals(chain: Chain, data: LifeData) -> tuple[Any, Any]:
     before = np.roll(np.log(p) - np.log(reliability), 1)
     lower, upper = np.transpose([chain.intervals.at(*row) for row in enumerate(before)])
     # Held as logits, since an interval can lie too near 1 for a probability to tell.
-    ends = numbers("logit_lower", lower, "time"), numbers("logit_upper", upper, "time")
+    ends = helper("logit_lower", lower, "time"), helper("logit_upper", upper, "time")
     return pt.sigmoid(ends[0]), pt.sigmoid(ends[1])
 
 

@@ -97,7 +97,7 @@ class Answers(Generic[D]):
     """
 
     main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
-    parameters: ClassVar[tuple[str, ...]] = ()
+    parameters: tuple[str, ...] = ()
     titles: ClassVar[dict[str, str]] = {}  # of its own tables; {level} stands for the level
     digits = GRID_DIGITS  # that its exact answers are good for
     conditions = ""  # under which they hold, where these are not the test's
@@ -189,6 +189,9 @@ class Answers(Generic[D]):
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         """Change the ArviZ groups of a new fit, in place."""
+
+    def restore_groups(self, groups: "dict[str, xr.Dataset]") -> None:
+        """Bring those of a saved fit up to date, likewise."""
 
     def _add_confidence_limits(self, found: Findings) -> None:
         column, asked, known = self.main.subject, self.question.confidence_limits, self._confidence

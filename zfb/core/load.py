@@ -29,6 +29,7 @@ def load(path: PathLike) -> Fit:
         if saved.model not in DEFINED:
             raise InputError(f"its model {saved.model!r} is not defined. Import its class first.")
         bound = _bound_as_saved(DEFINED[saved.model], saved)
+        bound.answers.restore_groups(saved.sampled.groups)
         return bound.fit_from(
             saved.sampled, bound.exact_if_possible() if saved.sampled.run.exact else None
         )

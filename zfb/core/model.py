@@ -304,7 +304,9 @@ class BoundModel:
         self.answers.mixtures |= {k: v for k, v in vars(model).items() if isinstance(v, Mixture)}
 
     def graph(self) -> "pm.Model":
-        return self.model.graph(self.data, self.at)
+        from zfb.sampling.building import built
+
+        return built(partial(self.model.graph, self.data, self.at))
 
     def posterior(self) -> Posterior:
         return as_posterior(self.model.solve(self.data, self.at))

@@ -13,7 +13,7 @@ from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.transforms import _default_transform
 from pymc.logprob.transforms import Transform
 
-from zfb.distributions.inputs import NamedRV, numbers
+from zfb.distributions.inputs import NamedRV, helper
 from zfb.distributions.rising_factorial import log_beta_binomial, log_rising_factorial
 from zfb.values import Array
 
@@ -44,7 +44,7 @@ def beta_after(a: Any, b: Any, earlier: Array, groups: int) -> tuple[Any, Any]:
     """
     if not earlier.any():
         return a, b
-    k, n = numbers("earlier_failed", earlier[0]), numbers("earlier_units", earlier[1])
+    k, n = helper("earlier_failed", earlier[0]), helper("earlier_units", earlier[1])
     pm.Potential("previous", log_beta_binomial(k, n, a, b).sum())
     return a + k[:groups], b + (n - k)[:groups]
 
@@ -53,7 +53,7 @@ def gamma_after(a: Any, b: Any, earlier: Array, groups: int) -> tuple[Any, Any]:
     """The same for a Gamma, after earlier failures and exposures."""
     if not earlier.any():
         return a, b
-    k, t = numbers("earlier_failed", earlier[0]), numbers("earlier_exposure", earlier[1])
+    k, t = helper("earlier_failed", earlier[0]), helper("earlier_exposure", earlier[1])
     pm.Potential("previous", log_gamma_evidence(a, b, k, t).sum())
     return a + k[:groups], b + t[:groups]
 

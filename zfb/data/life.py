@@ -102,6 +102,7 @@ class LifeData:
         self.start, self.end, self.entry = (rows.frozen(key[first]) for key in keys)
         self.count = rows.frozen(np.add.reduceat(count[order], np.flatnonzero(first)))
         self.failed = rows.frozen(np.isfinite(self.end))
+        self._source_rows = 1 + order, count[order]
         time, self._time_index = np.unique(last_seen[order][first], return_inverse=True)
         self.time = rows.frozen(time)
         self.time_unit, self.name = printable(time_unit), printable(name)
@@ -195,7 +196,7 @@ class LifeData:
                 "percentages": list(given.percentages),
                 "total": given.total,
                 "warnings": {column: str(text) for column, text in self._unused.items()},
-                "inspections": self.time.tolist() * _pools_inspections(self, given),
+                "inspections": self.time.tolist() * pools_inspections(self, given),
                 "empty_rows": self.start[(self.count == 0) & ~self.failed].tolist(),
             }
         rows = frame(table)
@@ -260,7 +261,7 @@ def inspection_before(inspections: Array, end: Array, entry: Array) -> Array:
     return np.maximum(np.r_[0, inspections][np.searchsorted(inspections, end)], entry)
 
 
-def _pools_inspections(data: LifeData, given: LabelledRows) -> bool:
+def pools_inspections(data: LifeData, given: LabelledRows) -> bool:
     """Whether failures lie since the table's last inspection, and by group since an earlier one."""
     pooled, own = (
         np.all((x.start == inspection_before(data.time, x.end, x.entry)) | np.isinf(x.end))
@@ -272,6 +273,15 @@ def _pools_inspections(data: LifeData, given: LabelledRows) -> bool:
 def labelled(data: LifeData) -> LabelledRows | None:
     """The rows as they were given, if they have groups, modes or stresses."""
     return data._labelled  # noqa: SLF001
+
+
+def source_rows(data: LifeData) -> tuple[Array, Array]:
+    """The rows as they were given, in the sorted order: their numbers, and their units."""
+    return data._source_rows  # noqa: SLF001
+
+
+def number_rows(data: LifeData, numbers: Array, count: Array) -> None:
+    vars(data).update(_source_rows=(numbers, count))
 
 
 def unused(data: LifeData) -> dict[str, Notice]:

@@ -24,15 +24,17 @@ class ObservationScheme:
     inspections: Array  # (entries, times); infinite where a failure is timed
 
 
-def observation_scheme(rows: LifeRows) -> ObservationScheme:
+def observation_scheme(rows: LifeRows, order: Array | None = None) -> ObservationScheme:
     """How long a failed unit would have been observed is unknown, so it gets the longest time.
 
-    If no unit survived, timed lives are taken to have been run to their end.
+    If no unit survived, timed lives are taken to have been run to their end. `order` has the
+    row of each unit; by default the units follow the rows.
     """
     row, dim = np.flatnonzero(rows.count > 0), "row"
     count = rows.count[row]
     if count.sum() <= MAX_UNITS_APART:
-        row, count, dim = np.repeat(row, count), np.ones(count.sum()), "unit"
+        row = np.repeat(row, count) if order is None else order
+        count, dim = np.ones(len(row)), "unit"
     start, end = rows.start[row], rows.end[row]
     survived, is_timed = np.isinf(end), start == end
     last = np.where(survived, start, end).max()

@@ -13,12 +13,14 @@ import pytensor.tensor as pt
 from numba import njit
 from numpy.typing import ArrayLike
 from pymc.logprob.transforms import Transform
-from pytensor.graph import Apply, Op
+from pytensor.graph import Apply, Op, node_rewriter
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 from pytensor.tensor.random.op import RandomVariable
+from pytensor.tensor.rewriting.basic import register_specialize
 
+from zfb.distributions.diagram import undrawn
 from zfb.values import Array
 
 
@@ -37,13 +39,22 @@ def numbers(name: str, value: object, dims: str | tuple[str, ...] | None = None)
     return pm.Data(name, np.array(value, dtype=float), dims=dims)
 
 
+def helper(name: str, value: object, dims: str | None = None) -> Any:
+    """The same for numbers that the diagram does without, such as a prior's parameters."""
+    return undrawn(numbers(name, value, dims))
+
+
 def counts(name: str, value: ArrayLike, dims: str | None = None) -> Any:
     """Hold whole numbers as data; `pm.Data` alone would narrow them to 32 bits."""
     return numbers(name, value, dims).astype("int64")
 
 
 def hidden(label: str, value: ArrayLike) -> Any:
-    """Hold numbers for a transform, which PyMC does not let bring data of its own into a graph."""
+    """Hold numbers that PyMC is to take as constants, though they need no new compilation.
+
+    A transform may not bring data of its own into a graph. And where data differ from a fit's,
+    predictive sampling works out afresh what depends on them, which is not always right.
+    """
     return _Hidden(label)(pt.constant(np.array(value, dtype=float)))
 
 
@@ -70,6 +81,13 @@ class _Hidden(Op):
 
     def do_constant_folding(self, *_: object) -> bool:
         return False
+
+
+@register_specialize
+@node_rewriter([_Hidden])
+def zfb_hidden_as_constant(graph: Any, node: Apply) -> list[Any]:
+    """For the compilers of others, which need not know the operation."""
+    return [node.inputs[0]]
 
 
 @register_funcify_default_op_cache_key(_Hidden)

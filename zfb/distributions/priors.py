@@ -18,7 +18,7 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transforms import Transform
 
 from zfb.distributions import tabulated
-from zfb.distributions.inputs import NamedRV, add_named, core, numbers
+from zfb.distributions.inputs import NamedRV, add_named, core, helper, numbers
 from zfb.distributions.transforms import BoundaryTransform, NormalInterval
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.distribution import Boundary
@@ -60,7 +60,7 @@ def variable(
         options = {"default_transform": pm.distributions.transforms.logodds}
     if boundary and dist.support == (0, math.inf):
         options = {"default_transform": BoundaryTransform(boundary)}
-    data = {key: numbers(f"{name}_{key}", value) for key, value in parameters.items()}
+    data = {key: helper(f"{name}_{key}", value) for key, value in parameters.items()}
     return getattr(pm, family)(name, **data, **options, dims=dims)
 
 
@@ -89,11 +89,11 @@ def _is_tame(dist: ParametricDistribution) -> bool:
 
 
 def _truncated_variable(name: str, dist: ParametricDistribution, dims: str | None) -> Any:
-    parameters = [numbers(f"{name}_{key}", value) for key, value in dist.parameters.items()]
+    parameters = [helper(f"{name}_{key}", value) for key, value in dist.parameters.items()]
     untruncated = ParametricDistribution(
         dist.name, dist.values, UNTRUNCATED, dist.shift, dist.stretch
     )
-    frame = numbers(
+    frame = helper(
         f"{name}_frame",
         [dist.shift, dist.stretch, dist.mass, dist.quantile(0.5), *untruncated.support],
     )
@@ -101,9 +101,9 @@ def _truncated_variable(name: str, dist: ParametricDistribution, dims: str | Non
     if dist.name == "Pareto":
         low = frame[0] + frame[1] * parameters[1]
     if dist.bounds[0] > -math.inf:
-        low = pt.maximum(low, numbers(f"{name}_lower", dist.bounds[0]))
+        low = pt.maximum(low, helper(f"{name}_lower", dist.bounds[0]))
     if dist.bounds[1] < math.inf:
-        high = pt.minimum(high, numbers(f"{name}_upper", dist.bounds[1]))
+        high = pt.minimum(high, helper(f"{name}_upper", dist.bounds[1]))
     inputs = [low, high, *(frame[i] for i in range(4)), *parameters]
     label = ("Scaled" if dist.bounds == UNTRUNCATED else "Truncated") + dist.name
     op = TruncatedPriorRV(label, signature=f"{','.join(['()'] * len(inputs))}->()")

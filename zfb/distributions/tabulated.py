@@ -15,7 +15,7 @@ from pymc.logprob.abstract import _logprob
 from pymc.logprob.transform_value import TransformedValue
 from pymc.logprob.transforms import Transform
 
-from zfb.distributions.inputs import NamedRV, add_named, core, numbers
+from zfb.distributions.inputs import NamedRV, add_named, core, helper
 from zfb.errors import InputError
 from zfb.priors.distribution import LOG_ROOT_TAU, Boundary, Distribution, Scale
 from zfb.values import Array
@@ -29,7 +29,7 @@ def variable(
 ) -> Any:
     if math.isinf(dist.support[0]):
         raise InputError(f"The prior of {name} needs a lower bound to be sampled.")
-    table = numbers(f"{name}_table", np.c_[[*dist.support, 0, 0], _rows(dist, boundary)])
+    table = helper(f"{name}_table", np.c_[[*dist.support, 0, 0], _rows(dist, boundary)])
     return add_named(TabulatedRV(label, signature="(r,k)->()"), name, [table], _ByTable(), dims)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from zfb.data.forms import Data
-from zfb.data.life import LabelledRows, LifeData, label
+from zfb.data.life import LabelledRows, LifeData, label, number_rows, source_rows
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
@@ -137,6 +137,9 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
         remedy = f" If it is no age at entry, add {flag('entry')}." * ("entry" in error.problem)
         raise RowError(lives.row[kept[error.index]], error.problem + remedy) from None
 
+    place, count = source_rows(data)
+    lines = np.array(columns.lines)
+    number_rows(data, lines[lives.row[kept[place - 1]]], count)
     spare = unused.keep(
         columns, Lives(lives.row, last_seen, np.isfinite(lives.end), lives.count, entry)
     )
@@ -148,7 +151,7 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
         lives.end[kept],
         lives.count[kept].astype(np.int64),
         entry[kept],
-        np.array(columns.lines)[row],
+        lines[row],
         f"{data.name}: {columns.header.sheet.place}",
         {role: values[row] for role, values in spare.labels.items()},
         {title: values[row] for title, values in spare.stresses.items()},

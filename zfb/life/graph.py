@@ -1,29 +1,25 @@
-"""What the PyMC models of lives share: the scale, the data, the answers and the ArviZ groups.
+"""What the PyMC models of lives share: the scale, the data and the answers.
 
 The pieces take the log of the scale, because after no failure a small shape can put the scale
 itself beyond the range of floats. The variable `scale` goes on rising there, slowly, and `log_of`
 gives its true log back.
 """
 
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-import xarray as xr
 
 from zfb import logits
 from zfb.data.ages import LifeRows, condensed, signed
 from zfb.data.life import LifeData
-from zfb.data.observation import observation_scheme
+from zfb.data.units import Units
 from zfb.distributions import inputs
+from zfb.distributions.diagram import undrawn
 from zfb.distributions.life_likelihood import SYMBOLIC, log_ratio, summed_logp
-from zfb.integrate.life_distributions import LifeDistribution, hazard_exp
 from zfb.life.spec import LifePriors, Parameterization, Questions
-from zfb.sampling.groups import MAX_POINTWISE
-from zfb.values import Array
 
 time_from_log, log_of = partial(logits.time_from_log, xp=pt), partial(logits.log_of, xp=pt)
 
@@ -34,8 +30,15 @@ def named(name: str, value: Any, dims: str | None = None) -> Any:
     return variables[name] if name in variables else pm.Deterministic(name, value, dims=dims)
 
 
+def add_answer(name: str, value: Any, dims: str | tuple[str, ...] | None = None) -> None:
+    """Add a variable that only the tables need, unless it is one that has a prior."""
+    if name not in pm.modelcontext(None).named_vars:
+        undrawn(pm.Deterministic(name, value, dims=dims))
+
+
 def log_reference_age(parameterization: Parameterization, spread: Any, suffix: str = "") -> Any:
-    ages = inputs.numbers(f"reference_ages{suffix}", signed(*parameterization.spans))
+    """The ages are no data to PyMC, so a fit keeps its own when it predicts for other units."""
+    ages = inputs.hidden(f"reference_ages{suffix}", signed(*parameterization.spans))
     return log_power_mean(ages[0], ages[1], parameterization.power / spread)
 
 
@@ -71,34 +74,36 @@ def add_scale(priors: LifePriors, shape: Any, value: Any, log_age: Any = None) -
     return named("scale", time_from_log(log_scale_from(priors, shape, value, log_age)))
 
 
-def add_design(rows: LifeRows) -> tuple[Array, dict[str, Any]]:
+def add_design(units: Units) -> dict[str, Any]:
     """Add how the units were observed, as data. What is alike for all stays out of the diagram.
 
-    Returns each unit's row, and the keywords of a censored distribution.
+    Returns the keywords of a censored distribution.
     """
-    scheme = observation_scheme(rows)
+    rows, scheme = units.rows, units.scheme
     row, dim = scheme.row, scheme.dim
     pm.modelcontext(None).add_coord(dim, np.arange(len(row)))
+    undrawn(pm.Data("source_row", units.source_rows(), dims=dim))
     design = {"dims": dim, "stop": inputs.numbers("stop", scheme.stop, dim)}
     if rows.entry.any():
         design["entry"] = inputs.numbers("entry", rows.entry[row], dim)
     if np.isfinite(scheme.inspections).any():
         design["inspections"] = inputs.numbers("inspections", scheme.inspections)
+    for name in design.keys() & {"stop", "inspections"}:
+        design[name].tag.censors = True
     if dim == "row":
         design["count"] = inputs.numbers("count", scheme.count, dim)
-    return row, design
+    return design
 
 
-def add_data(rows: LifeRows) -> dict[str, Any]:
+def add_data(units: Units) -> dict[str, Any]:
     """Add the lives and their design, and return them as keywords of a censored distribution."""
-    row, design = add_design(rows)
-    return design | {"observed": inputs.numbers("last_working", rows.start[row], design["dims"])}
+    design, working = add_design(units), units.rows.start[units.scheme.row]
+    return design | {"observed": inputs.numbers("last_working", working, design["dims"])}
 
 
-def add_index(rows: LifeRows, group: Array) -> Any:
-    """Add each unit's group or level, from each row's. It follows `add_data`."""
-    scheme = observation_scheme(rows)
-    return pm.Data("index", group[scheme.row], dims=scheme.dim)
+def add_index(units: Units) -> Any:
+    """Add each unit's group or level. It follows `add_data`."""
+    return pm.Data("index", np.asarray(units.label)[units.scheme.row], dims=units.scheme.dim)
 
 
 def add_previous(distribution: str, shape: Any, log_scale: Any, rows: LifeRows | None) -> None:
@@ -108,18 +113,26 @@ def add_previous(distribution: str, shape: Any, log_scale: Any, rows: LifeRows |
         pm.Potential("previous", summed_logp(life, rows, log_scale, life.spread(shape)))
 
 
+def asked_for(name: str, value: object, dims: str | None = None) -> Any:
+    """Hold part of a question as data. PyMC then sees that a fit's answers are to another one."""
+    variables = pm.modelcontext(None).named_vars
+    return variables[name] if name in variables else inputs.helper(name, value, dims)
+
+
 def add_answers(
     distribution: str, shape: Any, log_scale: Any, asked: Questions, suffix: str = ""
 ) -> Any:
     """Add the failure probability, the hazard and the B-lives of one life, or of each group's."""
     life, dims = SYMBOLIC[distribution], ("group",) * log_scale.ndim
     location, spread = log_scale[..., None], life.spread(shape)[..., None]
-    w = (np.log(asked.times) - location) / spread
+    times = asked_for("times", asked.times, "time")
+    percents = asked_for("percents", asked.percents, "percent")
+    w = (pt.log(times) - location) / spread
     p = _probability(life.log_cumulative_hazard(w))
-    hazard = pt.exp(pt.minimum(life.log_hazard(w), 600.0)) / (spread * asked.times)
-    lives = time_from_log(location + spread * life.at_reliability(1 - asked.percents / 100))
-    pm.Deterministic(f"life{suffix}", lives, dims=(*dims, "percent"))
-    pm.Deterministic(f"hazard{suffix}", hazard, dims=(*dims, "time"))
+    hazard = pt.exp(pt.minimum(life.log_hazard(w), 600.0)) / (spread * times)
+    lives = time_from_log(location + spread * life.at_reliability(1 - percents / 100))
+    add_answer(f"life{suffix}", lives, dims=(*dims, "percent"))
+    add_answer(f"hazard{suffix}", hazard, dims=(*dims, "time"))
     return pm.Deterministic(f"p{suffix}", p, dims=(*dims, "time"))
 
 
@@ -130,61 +143,22 @@ def add_answers_of_one_life(
     life = SYMBOLIC[distribution]
     spread = life.spread(shape)
 
-    def failing(age: Any, further: float) -> Any:
-        w = (np.log(age + further) - log_scale) / spread
-        return _probability(life.log_gain(w, log_ratio(age, further) / spread))
+    def failing(age: Any, further: Any) -> Any:
+        w = (pt.log(age + further) - log_scale) / spread
+        return _probability(life.log_gain(w, log_ratio(age, further, pt) / spread))
 
-    named("b10", time_from_log(log_scale + spread * life.at_reliability(np.float64(0.9))))
-    named("mean_life", time_from_log(log_scale + life.log_mean(spread)))
+    add_answer("b10", time_from_log(log_scale + spread * life.at_reliability(np.float64(0.9))))
+    add_answer("mean_life", time_from_log(log_scale + life.log_mean(spread)))
     pm.Deterministic("R", 1 - add_answers(distribution, shape, log_scale, asked), dims="time")
     if asked.mission:
-        pm.Deterministic("mission_p", failing(*asked.mission))
+        mission = asked_for("age_and_mission", asked.mission)
+        pm.Deterministic("mission_p", failing(mission[0], mission[1]))
     if asked.horizon:
         log_age, survivors = condensed(np.log(data.start[~data.failed]), data.count[~data.failed])
-        expected = (survivors * failing(np.exp(log_age), asked.horizon)).sum()
+        left = asked_for("survivors_by_age", [np.exp(log_age), survivors])
+        expected = (left[1] * failing(left[0], asked_for("horizon", asked.horizon))).sum()
         pm.Deterministic("expected_failures", expected)
 
 
 def _probability(log_cumulative_hazard: Any) -> Any:
     return -pt.expm1(-pt.exp(log_cumulative_hazard))
-
-
-def leave_out_units(groups: dict[str, xr.Dataset], data: LifeRows) -> None:
-    """Where units stayed in their rows, give the log likelihood an entry for each unit, for LOO."""
-    scheme, sizes = observation_scheme(data), groups["posterior"].sizes
-    if scheme.dim == "unit":
-        return
-    by_row, count = groups.pop("log_likelihood", None), scheme.count
-    if by_row and count.sum() * sizes["chain"] * sizes["draw"] <= MAX_POINTWISE:
-        rows = np.repeat(np.arange(len(count)), count)
-        by_unit = (by_row / by_row["row"].copy(data=count)).isel(row=rows).rename(row="unit")
-        groups["log_likelihood"] = by_unit.assign_coords(unit=np.arange(len(rows)))
-
-
-def count_failures(
-    groups: dict[str, xr.Dataset],
-    data: LifeRows,
-    life: LifeDistribution,
-    fixed: Mapping[str, float],
-) -> None:
-    """Put the `failures` of each row of the data beside the lives, observed and predicted.
-
-    They are coordinates, so that ArviZ 1 takes the lives as the only observed variable.
-    """
-    scheme = observation_scheme(data)
-    firsts = np.flatnonzero(np.diff(scheme.row, prepend=-1))
-    for name in groups.keys() & {"observed_data", "prior_predictive", "posterior_predictive"}:
-        lives = groups[name]["lives"]
-        if scheme.dim == "unit" or name == "observed_data":
-            failures = np.add.reduceat((lives.values < scheme.stop) * scheme.count, firsts, -1)
-        else:  # one unit was drawn for each row
-            drawn = groups[name.removesuffix("_predictive")]
-            shape = np.array(fixed.get("shape") or drawn["shape"].values[..., None])
-            with np.errstate(divide="ignore"):
-                ages = np.log([data.entry[scheme.row], scheme.stop])[:, None, None]
-            w = (ages - np.log(drawn["scale"].values[..., None])) / life.spread(shape)
-            before, after = hazard_exp(life.log_cumulative_hazard(np.clip(w, -1e6, 1e6)))
-            rng = np.random.default_rng(drawn["scale"].values.ravel()[:4].view(np.uint64))
-            failures = rng.binomial(scheme.count, -np.expm1(before - after))
-        counts = (*lives.dims[:-1], "row"), failures.astype(np.int64)
-        groups[name] = groups[name].assign_coords(failures=counts, row=range(len(firsts)))

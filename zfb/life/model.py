@@ -6,6 +6,7 @@ from typing import Any, ClassVar, cast
 import numpy as np
 
 from zfb.core import settings
+from zfb.core.answers import Question
 from zfb.core.life_model import LifeModel
 from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
@@ -14,6 +15,7 @@ from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.simulate import UnitDesign
 from zfb.life.spec import SCALE_PARAMETERS, LifeSpec, Questions
+from zfb.life.tables import LifeAnswers
 from zfb.priors.convert import PriorLike
 from zfb.tables import Table
 
@@ -140,4 +142,6 @@ class SeveralLivesModel(ParametricModel):
         return Questions(np.union1d(listed, at), np.array(self.b_lives))
 
     def _replicate(self, design: LifeData, draw: Table, rng: np.random.Generator) -> LifeData:
-        return cast(UnitDesign, self._design(design, ())).drawn(draw["lives"])
+        units = cast(LifeAnswers, self._answers(Question(design))).units()
+        by_row = draw["lives"][np.argsort(units.scheme.row, kind="stable")]
+        return cast(UnitDesign, self._design(design, ())).drawn(by_row)

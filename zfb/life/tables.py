@@ -9,8 +9,8 @@ import numpy as np
 from zfb.core.answers import Answers, Findings, Question
 from zfb.core.claims import Claim
 from zfb.core.marginals import Marginals, Posterior, around_the_median
-from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData
+from zfb.data.units import Units
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side, with_unit
 from zfb.integrate.life_distributions import EXPONENTIAL
 from zfb.life.claims import life_claims
@@ -48,7 +48,7 @@ def crossed(name: str, labels: Array, inner_name: str, inner: Array) -> Table:
 
 
 class LifeAnswers(Answers[LifeData]):
-    """`observed` are the rows of the graph's `lives`, and `priors` go by their variables' names."""
+    """The `priors` go by their variables' names."""
 
     titles = {
         "b_lives": "B-lives, by which so many percent fail; limits are one-sided, at {level}",
@@ -59,20 +59,29 @@ class LifeAnswers(Answers[LifeData]):
         self,
         question: Question[LifeData],
         asked: Questions,
-        observed: LifeRows,
         priors: Mapping[str, Prior | float],
     ) -> None:
         super().__init__(question, {k: v for k, v in priors.items() if isinstance(v, float)})
         self.priors = {k: v for k, v in priors.items() if not isinstance(v, float)}
-        self.asked, self.observed = asked, observed
+        self.asked = asked
+
+    def units(self) -> Units:
+        """Those of the graph's `lives`."""
+        return Units(self.data, self.data)
 
     def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
         return life_claims(found.tables, draws, self.data, self.level, settings)
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.life.graph import leave_out_units
+        from zfb.life.groups import describe_units, leave_out_units
 
-        leave_out_units(groups, self.observed)
+        leave_out_units(groups, units := self.units())
+        describe_units(groups, units)
+
+    def restore_groups(self, groups: "dict[str, xr.Dataset]") -> None:
+        from zfb.life.groups import restore_units
+
+        restore_units(groups, self.units())
 
     def _median_shape(self, posterior: Posterior) -> float:
         return self.fixed.get("shape") or float(posterior["shape"].quantile(0.5)[0])
@@ -102,11 +111,10 @@ class OneLifeAnswers(LifeAnswers):
         self,
         question: Question[LifeData],
         asked: Questions,
-        observed: LifeRows,
         priors: LifePriors,
         slopes: Mapping[str, Prior | float] | None = None,
     ) -> None:
-        super().__init__(question, asked, observed, priors.variables | dict(slopes or {}))
+        super().__init__(question, asked, priors.variables | dict(slopes or {}))
         self.life, self.has_vague_shape = priors.life, priors.has_vague_shape
         self.shape = priors.shape
         self.is_in_hours = bool(_HOURS.fullmatch(self.data.time_unit))
@@ -115,10 +123,10 @@ class OneLifeAnswers(LifeAnswers):
         return float(self.asked.times[-1])
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
-        from zfb.life.graph import count_failures
+        from zfb.life.groups import count_failures
 
         super().adjust_groups(groups)
-        count_failures(groups, self.observed, self.life, self.fixed)
+        count_failures(groups, self.units(), self.life, self.fixed)
 
     def _estimates(self, p: Marginals, classical_lower: Array, **counts: Array) -> Table:
         columns = reliability_columns(p, self.level)

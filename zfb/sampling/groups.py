@@ -18,9 +18,8 @@ from xarray.core import indexing
 from zfb.sampling import afterwards
 from zfb.sampling.compiled import LogDensity
 from zfb.sampling.evaluate import evaluate, over_draws
+from zfb.sampling.run import MAX_POINTWISE
 from zfb.values import Array
-
-MAX_POINTWISE = 30_000_000  # values of the log likelihood offered, over all draws
 
 
 def draw_groups(
@@ -58,9 +57,11 @@ def draw_groups(
         stable = ("canonicalize", "stabilize", "local_check_parameter_to_ninf_switch")
         return over_draws(rewrite_graph(clone_replace(terms), include=stable), values)
 
+    # Power-scaling takes every variable of `log_prior`, and should reach the top level alone.
+    log_prior = _deferred(model, {v: draws[v][0] for v in free}, log_densities, runs)
     return {
         "posterior": _dataset(model, posterior, runs),
-        "log_prior": _deferred(model, {v: draws[v][0] for v in free}, log_densities, runs),
+        "log_prior": log_prior.set_coords([v.name for v in free if _is_group_level(v, free)]),
         "log_likelihood": _deferred(model, observed, log_densities, runs),
     }
 
@@ -71,6 +72,12 @@ def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
     needed = set(ancestors(model.free_RVs))
     constant = {v.name: v.get_value() for v in model.data_vars if v in needed or not _is_helper(v)}
     return {"observed_data": _dataset(model, observed), "constant_data": _dataset(model, constant)}
+
+
+def _is_group_level(variable: Any, free: list[Any]) -> bool:
+    """Whether its prior has random parameters. A standard score is tagged with what scales it."""
+    parents = [*variable.owner.inputs, *getattr(variable.tag, "scaled_by", ())]
+    return not set(free).isdisjoint(ancestors(parents))
 
 
 def _is_helper(variable: Any) -> bool:
@@ -121,18 +128,25 @@ def deferred(
 ) -> xr.Variable:
     """Return a variable of floats, which calls `compute` once, when a value is first needed."""
     array: Any = indexing.LazilyIndexedArray(_Deferred(tuple(shape), compute))
-    return xr.Variable(dims, indexing.MemoryCachedArray(indexing.CopyOnWriteArray(array)))
+    return xr.Variable(dims, indexing.MemoryCachedArray(array))
 
 
 class _Deferred(xr.backends.BackendArray):
     def __init__(self, shape: tuple[int, ...], compute: Callable[[], Array]) -> None:
-        self.shape, self.dtype = shape, np.dtype(float)
-        self._values = cache(lambda: np.asarray(compute(), dtype=float).reshape(shape))
+        self.shape, self.dtype, self._compute = shape, np.dtype(float), compute
+        self._values = cache(lambda: np.array(compute(), dtype=float).reshape(shape))
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
         return indexing.explicit_indexing_adapter(
             key, self.shape, indexing.IndexingSupport.BASIC, lambda part: self._values()[part]
         )
+
+    def __setitem__(self, key: indexing.ExplicitIndexer, value: Array) -> None:
+        self._values()[key.tuple] = value
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Deferred":
+        is_known = self._values.cache_info().currsize
+        return _Deferred(self.shape, self._values().copy().view if is_known else self._compute)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return indexing.NumpyIndexingAdapter, (self._values(),)

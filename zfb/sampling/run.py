@@ -6,6 +6,7 @@ from typing import Any
 from zfb.values import as_choice, as_count, as_probability, as_seed
 
 DRAWS, TUNE, CHAINS = 2000, 600, 4
+MAX_POINTWISE = 30_000_000  # values of the log likelihood offered, over all draws
 
 
 @dataclass

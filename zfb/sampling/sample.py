@@ -1,6 +1,7 @@
 """Sample a PyMC model into ArviZ groups: its posterior, its prior and its predictions."""
 
 import gc
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,7 @@ import pytensor
 import xarray as xr
 
 from zfb.progress import status
+from zfb.sampling.building import outside_any_model
 from zfb.sampling.compat import groups_of, make_idata, quiet_pymc
 from zfb.sampling.compiled import UNCOMPILED, LogDensity
 from zfb.sampling.groups import data_groups, draw_groups
@@ -18,6 +20,7 @@ from zfb.sampling.run import Run
 from zfb.sampling.samplers import with_nutpie, with_pymc
 
 PRIOR_DRAWS = 1000
+UNCENSORED_DRAWS = 1000  # at most, over all chains
 
 
 @contextmanager
@@ -33,6 +36,7 @@ def untraced() -> Iterator[None]:
             gc.enable()
 
 
+@outside_any_model()
 def sample(build: Callable[[], pm.Model], run: Run, predictive: bool) -> dict[str, xr.Dataset]:
     """Return the posterior, its statistics, log densities and data, and predictions if asked."""
     with status("Building the model"), untraced():
@@ -49,11 +53,13 @@ def sample(build: Callable[[], pm.Model], run: Run, predictive: bool) -> dict[st
         with status("Predicting"):
             groups |= draw_prior(model, PRIOR_DRAWS, run.seed)
             groups |= draw_posterior_predictive(model, groups, run.seed)
+            groups |= draw_uncensored(model, groups, run.seed)
     for name in ("posterior", "sample_stats"):
         groups[name].attrs = {"inference_library": "pymc", "tuning_steps": run.tune}
     return groups
 
 
+@outside_any_model()
 def draw_prior(model: pm.Model, draws: int, seed: Any) -> dict[str, xr.Dataset]:
     """Return the groups `prior` and `prior_predictive`."""
     with quiet_pymc():
@@ -79,3 +85,21 @@ def draw_posterior_predictive(model: pm.Model, groups: dict[str, Any], seed: int
             compile_kwargs={"mode": UNCOMPILED},
         )
     return {"posterior_predictive": groups_of(idata)["posterior_predictive"]}
+
+
+def draw_uncensored(model: pm.Model, groups: dict[str, Any], seed: int) -> dict[str, Any]:
+    """Predict as if every unit were watched until it failed. The graph tags the data that censor."""
+    censoring = {v: v.get_value() for v in model.data_vars if getattr(v.tag, "censors", False)}
+    if not censoring:
+        return {}
+    sizes = groups["posterior"].sizes
+    step = math.ceil(sizes["chain"] * sizes["draw"] / UNCENSORED_DRAWS)
+    thinned = groups | {"posterior": groups["posterior"].isel(draw=slice(None, None, step))}
+    try:
+        for variable, value in censoring.items():
+            variable.set_value(np.full_like(value, np.inf))
+        drawn = draw_posterior_predictive(model, thinned, seed)
+    finally:
+        for variable, value in censoring.items():
+            variable.set_value(value)
+    return {"uncensored_predictive": drawn["posterior_predictive"]}

@@ -1,4 +1,4 @@
-"""The priors of a system's parts, as PyMC variables."""
+"""The pieces of a PyMC model of a system: its parts' priors, and the logs of probabilities."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,11 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from zfb import logits
 from zfb.distributions import priors
-from zfb.distributions.inputs import numbers
+from zfb.distributions.inputs import helper
 from zfb.distributions.transforms import GuidedGamma
 from zfb.priors.prior import Prior
 from zfb.system.priors import PartPrior, Share
+
+_NEARLY_ONE = 1 - 1e-6
 
 
 def log_reliabilities(
@@ -23,8 +26,8 @@ def log_reliabilities(
     order, pieces = list(shares), []
     if shares:
         model.add_coord("default_part", order)
-        share = numbers("share", [prior.share for prior in shares.values()], "default_part")
-        copies = numbers("copies", [prior.copies for prior in shares.values()], "default_part")
+        share = helper("share", [prior.share for prior in shares.values()], "default_part")
+        copies = helper("copies", [prior.copies for prior in shares.values()], "default_part")
         failed, tested = np.array([counts[name] for name in shares]).T
         transform = GuidedGamma(failed, tested - failed / 2)
         hazard = pm.Gamma(
@@ -42,3 +45,15 @@ def log_reliabilities(
         order += names
     joined = pt.concatenate(pieces)
     return joined if order == list(given) else joined[[order.index(name) for name in given]]
+
+
+def logs_of(p: Any) -> tuple[Any, Any]:
+    """log p and log R."""
+    held = pt.clip(p, *logits.HELD)
+    return pt.log(held), pt.log1p(-held)
+
+
+def logit_of_system(p: Any, log_r: Any) -> Any:
+    """Many parts in series can put p too near 1 for its digits, and then `log_r` stands in."""
+    from_p = pt.log1p(-pt.minimum(p, _NEARLY_ONE))
+    return logs_of(p)[0] - pt.switch(p > _NEARLY_ONE, pt.minimum(log_r, from_p), from_p)

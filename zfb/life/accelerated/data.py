@@ -10,6 +10,7 @@ import numpy as np
 from zfb.data.ages import reference_spans, signed, spans
 from zfb.data.life import MAX_STRESSES, LifeData
 from zfb.data.subsets import Stress, labelled_rows, stress, subset
+from zfb.data.units import Units
 from zfb.errors import InputError, Notice
 from zfb.values import Array
 
@@ -141,9 +142,14 @@ class Levels:
             np.concatenate([getattr(part, name) for part in self.parts])
             for name in ("start", "end", "count", "entry")
         )
+        self._given_level = np.zeros(len(rows.count), dtype=int)
+        self._given_level[kept] = index.ravel()
         self.level = np.repeat(np.arange(len(self.parts)), [len(p.count) for p in self.parts])
         self.units = np.array([part.count.sum() for part in self.parts])
         self.failures = np.array([part.failures.sum() for part in self.parts])
+
+    def each_unit(self) -> Units:
+        return Units(self.data, self, self.level, self._given_level)
 
     @cached_property
     def labels(self) -> list[str]:

@@ -12,6 +12,7 @@ from zfb.core.classical import distribution_free_lower
 from zfb.core.confidence import Confidence
 from zfb.core.marginals import Posterior
 from zfb.data.life import LifeData
+from zfb.data.units import Units
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
 from zfb.life import checks
@@ -50,13 +51,16 @@ class AcceleratedAnswers(OneLifeAnswers):
         priors: LifePriors,
         slopes: Mapping[str, Prior | float],
     ) -> None:
-        super().__init__(question, asked, levels, priors, slopes)
+        super().__init__(question, asked, priors, slopes)
         self.levels, self.slopes = levels, list(slopes)
         self.vague_slopes = at_default(levels, slopes)
         self.conditions = f"in use ({levels.use})"
         self.has_free_slope = not self.priors.keys().isdisjoint(self.slopes)
-        self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")  # type: ignore[misc]
+        self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")
         self.spread = self.life.spread(self.fixed["shape"]) if "shape" in self.fixed else None
+
+    def units(self) -> Units:
+        return self.levels.each_unit()
 
     def columns_used(self) -> list[str]:
         return [term.title for term in self.levels.terms]

@@ -53,7 +53,7 @@ class LifetimeAnswers(OneLifeAnswers):
         priors: LifePriors,
         earlier: Sequence[tuple[LifeData, float]] = (),
     ) -> None:
-        super().__init__(question, asked, question.data, priors)
+        super().__init__(question, asked, priors)
         self.earlier = earlier
         self.seen = joined([(self.data, 1), *earlier])
         self.has_weibayes = has_weibayes(self.life, self.data)

@@ -12,6 +12,7 @@ from zfb.core.settings import QUOTED, quoted, unquoted
 from zfb.data.ages import WeightedRows
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows, labels
+from zfb.data.units import Units
 from zfb.errors import InputError
 from zfb.formats import printable
 from zfb.values import Array
@@ -36,6 +37,12 @@ class ModeRows(WeightedRows):
     def found(self) -> Array:
         """The rows of failures that are known only to lie in an interval."""
         return np.flatnonzero((self.start < self.end) & np.isfinite(self.end) & (self.count > 0))
+
+    def each_unit(self, data: LifeData) -> Units:
+        """`data` are those that these rows were made from."""
+        given, index = labelled_rows(data), {name: i for i, name in enumerate(self.names)}
+        named = np.where(np.isinf(given.end), "", given.labels.get("mode", ""))
+        return Units(data, self, self.mode, np.array([index.get(x, SURVIVED) for x in named]))
 
     def alone(self, mode: int) -> WeightedRows:
         """One mode's own test: a unit that failed otherwise survived it until then.

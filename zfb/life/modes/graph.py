@@ -15,6 +15,7 @@ from pytensor.graph.basic import Constant
 from zfb import logits
 from zfb.data.ages import WeightedRows
 from zfb.data.observation import last_working, next_seen
+from zfb.data.units import Units
 from zfb.distributions import inputs
 from zfb.distributions.censored import as_floats, drawing_inputs, failing_at
 from zfb.distributions.life_likelihood import (
@@ -29,7 +30,7 @@ from zfb.distributions.life_likelihood import (
     summed_logp,
 )
 from zfb.life import graph
-from zfb.life.modes.data import SURVIVED, ModeRows
+from zfb.life.modes.data import SURVIVED
 from zfb.life.spec import Questions
 
 _NEWTON_STEPS = 7
@@ -219,12 +220,12 @@ def _in_log_terms(distributions: Sequence[str], shapes: Any) -> tuple[Any, Any]:
     return is_lognormal, family(is_lognormal).spread(as_floats(shapes))
 
 
-def add_mode_data(rows: ModeRows) -> dict[str, Any]:
+def add_mode_data(units: Units) -> dict[str, Any]:
     """Add the lives with their modes, and return them as keywords of `FirstOfModes`."""
-    row, design = graph.add_design(rows)
+    design, records = graph.add_design(units), np.c_[units.rows.start, np.asarray(units.label)]
     pm.modelcontext(None).add_coord("record", ["last_working", "mode"])
     dims = design["dims"], "record"
-    observed = inputs.numbers("recorded", np.c_[rows.start, rows.mode][row], dims)
+    observed = inputs.numbers("recorded", records[units.scheme.row], dims)
     return design | {"observed": observed, "dims": dims}
 
 
@@ -233,24 +234,24 @@ def add_mode_answers(
 ) -> None:
     """Add what is asked of each mode and of the product, as deterministic variables."""
     (kinds, spread), modes = _in_log_terms(distributions, shapes), len(distributions)
-    life = family(kinds)
+    life, times = family(kinds), graph.asked_for("times", asked.times, "time")
 
     def standard(log_time: Any) -> Any:
         return (log_time[:, None] - location) / spread
 
-    hazards = pt.exp(pt.minimum(life.log_cumulative_hazard(standard(np.log(asked.times))), 600.0)).T
+    hazards = pt.exp(pt.minimum(life.log_cumulative_hazard(standard(pt.log(times))), 600.0)).T
     with_all = pt.concatenate([hazards, hazards.sum(axis=0, keepdims=True)])
     pm.Deterministic("p", -pt.expm1(-with_all), dims=("mode_or_all", "time"))
     if modes > 1:
         others = ((1 - np.eye(modes))[..., None] * hazards).sum(axis=1)
-        pm.Deterministic("p_without", -pt.expm1(-others), dims=("mode", "time"))
+        graph.add_answer("p_without", -pt.expm1(-others), dims=("mode", "time"))
 
     def log_lives(log_hazard: Any) -> Any:
         return location + spread * life.at_log_hazard(pt.as_tensor(log_hazard)[..., None])
 
-    graph.named("b10", graph.time_from_log(log_lives(np.log(-np.log(0.9)))), "mode")
+    graph.add_answer("b10", graph.time_from_log(log_lives(np.log(-np.log(0.9)))), "mode")
     # The product's B-lives, by Newton's method on the log of the total hazard.
-    target = np.log(-np.log1p(-asked.percents / 100))
+    target = pt.log(-pt.log1p(-graph.asked_for("percents", asked.percents, "percent") / 100))
     own = log_lives(target)
     first = own.min(axis=-1)
     for _ in range(_NEWTON_STEPS * (modes > 1)):
@@ -258,8 +259,8 @@ def add_mode_answers(
         slope = (pt.exp(life.log_hazard(standard(first))) / spread).sum(axis=-1)
         first -= (pt.log(total) - target) * total / slope
     with_all = pt.concatenate([own.T, first[None]])
-    pm.Deterministic("life", graph.time_from_log(with_all), dims=("mode_or_all", "percent"))
+    graph.add_answer("life", graph.time_from_log(with_all), dims=("mode_or_all", "percent"))
 
-    span = pt.zeros(modes), pt.full(modes, np.float64(shares_by))
+    span = pt.zeros(modes), pt.full(modes, graph.asked_for("shares_by", shares_by))
     chances = log_first_within(location, spread, kinds, pt.arange(modes), *span)
-    pm.Deterministic("share", pt.exp(chances - log_sum(chances)), dims="mode")
+    graph.add_answer("share", pt.exp(chances - log_sum(chances)), dims="mode")

@@ -11,6 +11,7 @@ from zfb.core.classical import distribution_free_lower
 from zfb.core.confidence import ANY_LIFE, Confidence
 from zfb.core.marginals import Draws, Posterior
 from zfb.data.life import LifeData
+from zfb.data.units import Units
 from zfb.errors import Notice, attributed
 from zfb.integrate.axes import part_weights
 from zfb.integrate.life_distributions import Weibull
@@ -58,10 +59,13 @@ class ModeAnswers(LifeAnswers):
         modes: Sequence[LifePriors],
         has_default_hazard: bool,
     ) -> None:
-        super().__init__(question, asked, rows, {} if modes[0].suffix else modes[0].variables)
+        super().__init__(question, asked, {} if modes[0].suffix else modes[0].variables)
         self.rows, self.modes, self.has_default_hazard = rows, modes, has_default_hazard
         self.names, self.lives = np.append(rows.names, ALL), [mode.life for mode in modes]
         self.judged = asked.judged_time(self.data, self.at)  # of the headline and the shares
+
+    def units(self) -> Units:
+        return self.rows.each_unit(self.data)
 
     def columns_used(self) -> list[str]:
         return ["mode"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows, labels
+from zfb.data.units import Units
 from zfb.life.likelihood import log_ratio_of, weibull_gain
 from zfb.values import Array
 
@@ -32,6 +33,11 @@ class GroupedLives:
     def each(self) -> list["GroupedLives"]:
         ends = np.searchsorted(self.group, np.arange(len(self.names) + 1))
         return [self.only(slice(a, b)) for a, b in zip(ends[:-1], ends[1:], strict=True)]
+
+    def each_unit(self, data: LifeData) -> Units:
+        """`data` are those that these rows were made from."""
+        index = {name: i for i, name in enumerate(self.names)}
+        return Units(data, self, self.group, np.array([index[x] for x in labels(data, "group")]))
 
     def total(self, values: Array | float = 1.0) -> Array:
         """For each group, the sum of `values` over its units."""

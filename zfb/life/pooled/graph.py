@@ -14,16 +14,24 @@ from zfb.distributions import inputs
 from zfb.distributions.life_likelihood import SYMBOLIC, log_failing_at
 from zfb.life import graph
 from zfb.life.pooled.data import GroupedLives
+from zfb.life.spec import Parameterization
 
 
 def add_own_shapes(shape: Any, spread: Any) -> tuple[Any, Any]:
     """Lognormal shapes about `shape`, for the groups and for a new one."""
     score, score_new = pm.Normal("shape_score", dims="group"), pm.Normal("shape_score_new")
     conjugate.draw_afterwards(score_new)
+    score.tag.scaled_by = [spread]
     return (
         pm.Deterministic("group_shape", shape * pt.exp(spread * score), dims="group"),
         pm.Deterministic("shape_new", shape * pt.exp(spread * score_new)),
     )
+
+
+def add_reference_time(reference: Parameterization, shape: Any) -> Any:
+    """Add the age at which a group's cumulative hazard is its rate, and return its log."""
+    log_age = graph.log_reference_age(reference, 1 / shape)
+    return graph.log_of(pm.Deterministic("reference_time", graph.time_from_log(log_age)))
 
 
 def log_scale_from(rate: Any, shape: Any, log_age: Any) -> Any:
@@ -49,10 +57,10 @@ def integrate_out(
     ages[0] = np.log(rows.start.min())  # padding has no weight, and must not overflow
     for i, (log_time, weight) in enumerate(points):
         ages[:, i, : len(weight)] = log_time, weight
-    log_time, weight = inputs.numbers("_log_ages", ages[0]), inputs.numbers("_weights", ages[1])
+    log_time, weight = inputs.helper("_log_ages", ages[0]), inputs.helper("_weights", ages[1])
     exposure = (weight * pt.exp(shape * (log_time - log_age))).sum(axis=-1)
-    k = inputs.numbers("_failures", rows.failures, "group")
-    log_times = inputs.numbers("_log_times", rows.timed.count @ np.log(rows.timed.end))
+    k = inputs.helper("_failures", rows.failures, "group")
+    log_times = inputs.helper("_log_times", rows.timed.count @ np.log(rows.timed.end))
     total = conjugate.log_gamma_evidence(a, b, k, exposure).sum()
     # The log hazard is linear in log time, so the mean stands for all the failures.
     mean = log_times / pt.maximum(k.sum(), 1)

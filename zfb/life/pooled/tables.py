@@ -14,6 +14,7 @@ from zfb.counts.checks import group_differs
 from zfb.counts.plots import ShrinkageChart
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData
+from zfb.data.units import Units
 from zfb.errors import Notice
 from zfb.formats import floor_digits, plural, with_unit
 from zfb.integrate.life_distributions import WEIBULL
@@ -30,7 +31,6 @@ from zfb.values import Array
 
 class PooledLifetimeAnswers(LifeAnswers):
     main = MainColumns("time", "reliability", "lower", within="group")
-    parameters = ("shape", "shape_spread", "a", "b", "reliability")
     titles = LifeAnswers.titles | {
         "new_group_b_lives": "B-lives of a new group",
         "shapes": "Each group's shape, with central {level} intervals",
@@ -44,7 +44,9 @@ class PooledLifetimeAnswers(LifeAnswers):
         priors: Mapping[str, Prior | float],
         lives: GroupedLives,
     ) -> None:
-        super().__init__(question, asked, observed, priors)
+        super().__init__(question, asked, priors)
+        listed = ("shape", "shape_spread", "a", "b", "reliability")
+        self.parameters = tuple(name for name in listed if name in priors)
         self.lives = lives  # the observed rows, and those of earlier fits
         self.observed_groups, self.given = observed, priors
         self.index_of = {name: i for i, name in enumerate(lives.names)}
@@ -52,6 +54,9 @@ class PooledLifetimeAnswers(LifeAnswers):
             np.append(lives.names, NEW_GROUP),
             asked.judged_time(lives, self.at),
         )
+
+    def units(self) -> Units:
+        return self.observed_groups.each_unit(self.data)
 
     def columns_used(self) -> list[str]:
         return ["group"]
