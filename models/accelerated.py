@@ -16,6 +16,7 @@ from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.accelerated import exact, simulate
 from zfb.life.accelerated.data import PARAMETERS, Levels, laws, uses
 from zfb.life.accelerated.model import ByStress, StressSpec, as_slope, as_stress, as_use
+from zfb.life.accelerated.queries import AcceleratedQueries
 from zfb.life.accelerated.tables import AcceleratedAnswers
 from zfb.life.model import OneLifeModel
 from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, Questions, given_scale
@@ -57,6 +58,7 @@ class Accelerated(OneLifeModel):
     """
 
     name = "accelerated"
+    _query_kind = AcceleratedQueries
     _conditions = {
         **OneLifeModel._conditions,
         "stress": "the stress law",

@@ -14,6 +14,7 @@ from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.model import FAILURES_FOR_LONG_STEPS, SHORT_STEPS, SeveralLivesModel
 from zfb.life.modes import exact
 from zfb.life.modes.data import ALL, ModeRows, as_names, mode_rows
+from zfb.life.modes.queries import ModeQueries
 from zfb.life.modes.simulate import ModeDesign
 from zfb.life.modes.tables import ModeAnswers
 from zfb.life.spec import EFFECTIVE, HAZARD, LifePriors, LifeSpec, as_reference_time
@@ -91,6 +92,7 @@ class FailureModes(SeveralLivesModel):
     """
 
     name = "failure-modes"
+    _query_kind = ModeQueries
     _conditions = {**SeveralLivesModel._conditions, "unseen": "the unseen modes"}
     _outcome_labels = ("mode",)
 

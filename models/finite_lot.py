@@ -7,6 +7,7 @@ from zfb.core.answers import Question
 from zfb.core.model import Model, Solved, SweepValues
 from zfb.core.simulate import Design
 from zfb.counts.exact import lot_posterior
+from zfb.counts.queries import LotQueries
 from zfb.counts.tables import LotAnswers
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
@@ -41,6 +42,7 @@ class FiniteLot(Model[GroupData]):
 
     name = "finite-lot"
     data_kind = "units"
+    _query_kind = LotQueries
     _conditions = {"size": "the size of the lot"}
     _life_priors = ("a", "b", "hyperprior")
 

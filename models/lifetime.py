@@ -17,6 +17,7 @@ from zfb.data.units import Units
 from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS, LifeOnGrid
 from zfb.life import exact
+from zfb.life.lifetime.queries import LifetimeQueries
 from zfb.life.lifetime.tables import LifetimeAnswers
 from zfb.life.model import EACH_LIFE, FAILURES_FOR_LONG_STEPS, SHORT_STEPS, OneLifeModel
 from zfb.life.spec import (
@@ -76,6 +77,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
     """
 
     name = "lifetime"
+    _query_kind = LifetimeQueries
     _prior_settings = PRIOR_SETTINGS
 
     horizon: float | None = settings.number(None)

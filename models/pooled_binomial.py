@@ -7,6 +7,7 @@ from zfb.core import settings
 from zfb.core.model import SweepValues
 from zfb.counts.exact import BINOMIAL
 from zfb.counts.model import DEFAULT_A, PooledModel, with_other_a
+from zfb.counts.queries import BinomialQueries
 from zfb.counts.tables import BinomialAnswers
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
@@ -48,6 +49,7 @@ class PooledBinomial(PooledModel):
     data_kind = "units"
     _family = BINOMIAL
     _answer_kind = BinomialAnswers
+    _query_kind = BinomialQueries
 
     hyperprior: Joint | str | None = field(default=None, metadata=settings.joint("gelman").metadata)
 

@@ -18,6 +18,7 @@ from zfb.life.model import EACH_LIFE, SeveralLivesModel
 from zfb.life.pooled import exact
 from zfb.life.pooled.data import GroupedLives, grouped
 from zfb.life.pooled.quadrature import LifePool, Priors
+from zfb.life.pooled.queries import PooledLifetimeQueries
 from zfb.life.pooled.simulate import GroupedLifeDesign
 from zfb.life.pooled.tables import PooledLifetimeAnswers
 from zfb.life.spec import EFFECTIVE, LifeSpec, as_reference_time, given_scale
@@ -67,6 +68,7 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
     """
 
     name = "pooled-lifetime"
+    _query_kind = PooledLifetimeQueries
     _prior_settings = ("shape", "a", "reliability", "b", "reference_time", "shape_spread")
     _target_accept = 0.9
     _max_rows_sampled = 200_000

@@ -6,6 +6,7 @@ from zfb.core.model import SweepValues
 from zfb.core.settings import described
 from zfb.counts.exact import RATE
 from zfb.counts.model import DEFAULT_A, PooledModel, flat_in_mean, with_other_a
+from zfb.counts.queries import RateQueries
 from zfb.counts.tables import RateAnswers
 from zfb.data.groups import GroupData
 from zfb.priors import hyperpriors
@@ -49,6 +50,7 @@ class PooledRate(PooledModel):
     data_kind = "exposure"
     _family = RATE
     _answer_kind = RateAnswers
+    _query_kind = RateQueries
 
     def graph(self, data: GroupData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm

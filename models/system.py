@@ -16,6 +16,7 @@ from zfb.formats import some_of
 from zfb.system.exact import Assembly, tests_of
 from zfb.system.model import part_prior, part_priors
 from zfb.system.priors import SHARE_RULES, PartPrior, PartPriors, Share
+from zfb.system.queries import SystemQueries
 from zfb.system.simulate import SystemDesign
 from zfb.system.structure import (
     SYSTEM,
@@ -53,6 +54,7 @@ class System(Model[GroupData]):
 
     name = "system"
     data_kind = "units"
+    _query_kind = SystemQueries
     _target_accept = 0.95
     _conditions = {"structure": "the structure"}
     _life_priors = ("parts", "prior")

@@ -15,7 +15,7 @@ from zfb.studies.sensitivity import Sensitivity
 
 PAGE = Path(__file__).parents[1] / "docs" / "python.md"
 RETURNED = (Comparison, Sensitivity, Calibration, RankCheck, ShapeTest)
-MADE_BY_ZFB = {"Result", "Fit", "Check", "Plan", "LotPlan", "Model", "LifeModel"}
+MADE_BY_ZFB = {"Result", "Fit", "Estimate", "Check", "Plan", "LotPlan", "Model", "LifeModel"}
 NOT_CALLED = {
     "__version__": "The version, as text.",
     "PriorLike": "The type of any [prior](priors.md).",

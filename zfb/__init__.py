@@ -5,6 +5,7 @@ from types import ModuleType
 
 from zfb import datasets, models, planning
 from zfb.core.cross_check import Check
+from zfb.core.estimate import Estimate, probability_better
 from zfb.core.fit import Fit
 from zfb.core.life_model import LifeModel
 from zfb.core.load import load
@@ -31,6 +32,7 @@ from zfb.version import __version__
 __all__ = [
     "Between",
     "Check",
+    "Estimate",
     "Fit",
     "GroupData",
     "InputError",
@@ -55,6 +57,7 @@ __all__ = [
     "load",
     "models",
     "planning",
+    "probability_better",
     "read",
     "sbc",
     "sensitivity",

@@ -55,7 +55,8 @@ def test_the_check_covers_the_shares_and_a_mode_designed_out(fit):
         name: tables[name] | {column: 0.9 * tables[name][column]}
         for name, column in (("shares", "share"), ("designed_out", "lower"))
     }
-    wrong.exact = Result(origin(fit.exact), replace(findings(fit.exact), tables=tables | changed))
+    found = replace(findings(fit.exact), tables=tables | changed)
+    wrong.exact = Result(origin(fit.exact), found, fit.exact._queries)
     failed = " ".join(wrong.check().table.query("not passed").quantity)
     assert "shares.share" in failed
     assert "designed_out.lower" in failed

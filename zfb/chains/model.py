@@ -8,7 +8,7 @@ import numpy as np
 from zfb.chains.curves import Curve, Line, WeibullCurve
 from zfb.chains.exact import Chain, PlugInChain
 from zfb.chains.exact_joint import JointChain
-from zfb.chains.tables import ChainAnswers
+from zfb.chains.tables import ChainAnswers, ChainQueries
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.life_model import LifeModel
@@ -33,6 +33,7 @@ class ChainModel(LifeModel):
     _curve_kind: ClassVar[type[Curve]] = WeibullCurve
     _takes_failures: ClassVar[bool] = False
     _answer_kind: ClassVar[type[ChainAnswers]] = ChainAnswers
+    _query_kind = ChainQueries
     _target_accept = 0.95
 
     chain: str = settings.choice("plug-in", "joint")

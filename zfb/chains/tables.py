@@ -6,11 +6,13 @@ import numpy as np
 
 from zfb.chains.curves import Curve, Line
 from zfb.core.answers import Findings, Question
-from zfb.core.life_model import USE_LIFETIME, TimeAnswers
+from zfb.core.life_model import USE_LIFETIME, TimeAnswers, TimeQueries
 from zfb.core.marginals import Posterior
 from zfb.core.plots import ReliabilityChart
+from zfb.core.quantity import Quantity
 from zfb.data.life import LifeData, at_next_tested, row_name
 from zfb.errors import InputError, Notice
+from zfb.formats import short, some_of
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -125,3 +127,15 @@ class AnswersWithBaseline(ChainAnswers):
         super().complete(found)
         table = found.tables["estimates"]
         table["baseline_failure_probability"] = 0.5 / (table["at_risk"] + 1)
+
+
+class ChainQueries(TimeQueries):
+    def reliability_at(self, times: Array, subject: None) -> Quantity:
+        tested = self.answers.data.time
+        for time in np.setdiff1d(times, tested):
+            raise InputError(
+                f"Time {time:g} was not tested, and the least-squares curve has no posterior. Ask "
+                f"at a tested time ({some_of(list(map(short, tested)))}); or for the curve's "
+                f"values, give exact or fit at={short(time)}. {USE_LIFETIME}"
+            )
+        return super().reliability_at(times, subject)

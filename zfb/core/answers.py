@@ -98,6 +98,7 @@ class Answers(Generic[D]):
 
     main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
     parameters: tuple[str, ...] = ()
+    hyperparameters: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # of each group-level variable
     titles: ClassVar[dict[str, str]] = {}  # of its own tables; {level} stands for the level
     digits = GRID_DIGITS  # that its exact answers are good for
     conditions = ""  # under which they hold, where these are not the test's
@@ -189,9 +190,18 @@ class Answers(Generic[D]):
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         """Change the ArviZ groups of a new fit, in place."""
+        self._keep_top_level(groups)
 
     def restore_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         """Bring those of a saved fit up to date, likewise."""
+        self._keep_top_level(groups)
+
+    def _keep_top_level(self, groups: "dict[str, xr.Dataset]") -> None:
+        """Power-scaling takes each variable of `log_prior`, so the groups' become coordinates."""
+        terms = set(groups.get("log_prior", ()))
+        for name, above in self.hyperparameters.items():
+            if name in terms and any(parameter in terms for parameter in above):
+                groups["log_prior"] = groups["log_prior"].set_coords(name)
 
     def _add_confidence_limits(self, found: Findings) -> None:
         column, asked, known = self.main.subject, self.question.confidence_limits, self._confidence

@@ -6,8 +6,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from zfb.core import store
+from zfb.core.answerable import Answerable
 from zfb.core.claims import Claim
 from zfb.core.cross_check import Check, comparisons, count_divergences, cross_check, failure_of
+from zfb.core.estimate import Source
 from zfb.core.marginals import Posterior
 from zfb.core.result import Result, as_html, as_text, findings, origin, plot_chart
 from zfb.data.forms import Data
@@ -28,7 +30,7 @@ class Solver(Protocol):
     def exact(self, data: Data, *, level: float, at: tuple[float, ...]) -> Result: ...
 
 
-class Fit:
+class Fit(Answerable):
     """MCMC draws with the exact answer beside them. Made by `Model.fit` and `zfb.load`.
 
     Attributes
@@ -135,6 +137,10 @@ class Fit:
     def _repr_html_(self) -> str:
         verdict = [self._check.message] * self._check.passed  # a failure is among the warnings
         return as_html(best(self), all_tables(self), self.warnings, *verdict)
+
+    def _source(self) -> Source:
+        warnings = [x for x in self.warnings if x.code != "inaccurate"]  # that is the exact side's
+        return dataclasses.replace(self.mcmc._source(), warnings=warnings)  # noqa: SLF001
 
     @cached_property
     def _check(self) -> Check:

@@ -1,5 +1,7 @@
 """What the models with a failure probability at each tested time share."""
 
+from typing import Any, ClassVar
+
 import numpy as np
 from scipy.special import ndtr, xlog1py, xlogy
 
@@ -9,9 +11,12 @@ from zfb.core.confidence import ANY_LIFE, Confidence
 from zfb.core.marginals import Posterior, at_most
 from zfb.core.model import Model
 from zfb.core.plots import ReliabilityChart, reliability_band
+from zfb.core.quantity import SHARE, Quantity, quantity_of
+from zfb.core.queries import Queries
 from zfb.data.life import LifeData, at_next_tested, row_name
 from zfb.errors import InputError, Notice
 from zfb.formats import CLOSED_FORM_DIGITS
+from zfb.integrate.mixture import Stacked
 from zfb.integrate.special import log_choose
 from zfb.tables import Table
 from zfb.values import Array
@@ -22,6 +27,28 @@ USE_LIFETIME = "Use the lifetime model, which takes any life data."
 _MAX_FAILURES_SUMMED = 200
 
 
+class TimeQueries(Queries[Answers[LifeData]]):
+    def reliability_at(self, times: Array, subject: None) -> Quantity:
+        tested, p, notices = self.answers.data.time, self.posterior["p"], []
+        if times[-1] > tested[-1]:
+            raise _after_the_test(tested[-1], times[-1])
+        following = np.searchsorted(tested, times)
+        for i in np.flatnonzero(tested[following] != times)[:1]:
+            text = (
+                f"Time {times[i]:g} was not tested, and this model assumes no life distribution, "
+                f"so it has the values of the next tested time ({tested[following[i]]:g}), which "
+                "err low."
+            )
+            notices.append(Notice("untested-time", f"{text} {USE_LIFETIME}"))
+        if not isinstance(stacked := p, Stacked):
+            return quantity_of(p, len(tested), support=SHARE, notices=notices).chosen(following)
+        # These rows are worked out apart, and are independent.
+        rows, index = np.unique(following, return_inverse=True)
+        own = Stacked(len(rows), lambda i: stacked.row(rows[i.start]), stacked.accuracy, block=1)
+        own.mean = stacked.mean[rows]
+        return Quantity(own, SHARE, notices=notices, rows=rows, size=len(rows)).chosen(index)
+
+
 class LifeModel(Model[LifeData]):
     """Base class of models with a failure probability `p` at each tested time.
 
@@ -29,6 +56,8 @@ class LifeModel(Model[LifeData]):
     `graph`, `solve` or both. It then has `exact`, `fit`, the cross-check, plots and saved
     files, and works in `zfb.sensitivity` and `zfb.calibrate`.
     """
+
+    _query_kind: ClassVar[type[Queries[Any]]] = TimeQueries
 
     def _validate_data(self, data: LifeData) -> None:
         if data.entry.any():
@@ -86,10 +115,7 @@ class TimeAnswers(Answers[LifeData]):
         """A time that was not tested takes the values of the next tested one, which err low."""
         tested = self.data.time
         if self.at and self.at[-1] > tested[-1]:
-            raise InputError(
-                "This model assumes no life distribution, so it says nothing after the last "
-                f"tested time ({tested[-1]:g}). For time {self.at[-1]:g}, use the lifetime model."
-            )
+            raise _after_the_test(tested[-1], self.at[-1])
         time = np.union1d(tested, self.at)
         following = np.searchsorted(tested, time)
         table = {name: values[following] for name, values in self.tested(posterior).items()}
@@ -125,6 +151,13 @@ class TimeAnswers(Answers[LifeData]):
     def chart(self, found: Findings) -> ReliabilityChart:
         band = reliability_band(self.data.time, found.posterior["p"], self.level)
         return ReliabilityChart(band, found.tables["estimates"])
+
+
+def _after_the_test(last: float, time: float) -> InputError:
+    return InputError(
+        "This model assumes no life distribution, so it says nothing after the last tested time "
+        f"({last:g}). For time {time:g}, use the lifetime model."
+    )
 
 
 def conflict_with_probabilities(data: LifeData, p: Array) -> list[Notice]:

@@ -33,8 +33,13 @@ LOG_EVIDENCE = "log_evidence"
 class Draws:
     """Marginals from MCMC draws, in an array (chain, draw, ...)."""
 
-    def __init__(self, values: Array) -> None:
+    def __init__(self, values: Array, is_discrete: bool = False) -> None:
+        self.runs, self.is_discrete = values.shape[:2], is_discrete or values.dtype.kind != "f"
         self.values = values.reshape(values.shape[0] * values.shape[1], -1)
+
+    def like(self, values: Array, is_discrete: bool = False) -> "Draws":
+        """Other variables at the same draws, from an array (draws of all chains, ...)."""
+        return Draws(values.reshape(*self.runs, -1), is_discrete)
 
     @cached_property
     def mean(self) -> Array:
@@ -52,9 +57,7 @@ class Draws:
     def quantile(self, probability: float) -> Array:
         # A few columns at a time, since np.quantile copies what it is given.
         blocks = (self.values[:, i : i + 64] for i in range(0, self.values.shape[1], 64))
-        method: Literal["linear", "inverted_cdf"] = (
-            "linear" if self.values.dtype.kind == "f" else "inverted_cdf"
-        )
+        method: Literal["linear", "inverted_cdf"] = "inverted_cdf" if self.is_discrete else "linear"
         return np.concatenate([np.quantile(x, probability, axis=0, method=method) for x in blocks])
 
     def cdf(self, value: Array) -> Array:

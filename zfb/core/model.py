@@ -4,15 +4,16 @@ from collections.abc import Mapping, Set
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar, Generic, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
 
 import numpy as np
 
 from zfb import markup
-from zfb.core.answers import Answers, Question
+from zfb.core.answers import Answers, Findings, Question
 from zfb.core.fit import Fit
 from zfb.core.marginals import Draws, Posterior, as_posterior
 from zfb.core.plots import PriorChart
+from zfb.core.queries import Queries
 from zfb.core.result import Origin, Result, draw
 from zfb.core.settings import Immutable
 from zfb.core.simulate import Design, GroupDesign, LifeDesign
@@ -57,6 +58,7 @@ class Model(Immutable, Generic[SomeData]):
 
     name: ClassVar[str] = "Model"
     data_kind: ClassVar[str] = "life"
+    _query_kind: ClassVar[type[Queries[Any]]] = Queries
     _target_accept: ClassVar[float] = 0.9
     # The settings that state a condition and not a prior, each with its name in a sentence.
     _conditions: ClassVar[Mapping[str, str]] = {"distribution": "the distribution"}
@@ -323,7 +325,7 @@ class BoundModel:
     def exact(self) -> Result:
         found = self.answers.findings(self.posterior())
         found.charts["prior"] = partial(self.prior_chart, with_posterior=True)
-        return Result(self.describe(), found)
+        return self._result(found)
 
     def exact_if_possible(self) -> Result | NoExactMethod:
         try:
@@ -354,7 +356,7 @@ class BoundModel:
             text = f"This fit was not cross-checked, because {exact.reason}."
             found.warnings.append(Notice("not-cross-checked", text))
             exact = None
-        return Fit(sampled, Result(self.describe(), found), exact)
+        return Fit(sampled, self._result(found), exact)
 
     def prior_chart(self, with_posterior: bool) -> PriorChart:
         def chart(at: tuple[float, ...]) -> PriorChart:
@@ -368,6 +370,10 @@ class BoundModel:
             with suppress(InputError):  # not every model answers between the tested times
                 return chart(tuple(np.linspace(last / 25, last, 25)))
         return chart(self.at)
+
+    def _result(self, found: Findings) -> Result:
+        queries = self.model._query_kind(self.model.name, self.answers, found.posterior)
+        return Result(self.describe(), found, queries)
 
     def _band(self, at: tuple[float, ...], is_prior: bool) -> Table:
         """The main table gives one limit, and the same at 1 - level gives the other."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from zfb.core.marginals import Marginals
-from zfb.core.style import EXACT, MCMC, OTHER, Caption, finish, literal
+from zfb.core.style import EXACT, MARK, MCMC, OTHER, Caption, finish, literal
 from zfb.data.groups import NEW_GROUP
 from zfb.tables import Table
 from zfb.values import Array
@@ -89,6 +89,31 @@ class PriorChart(Chart):
         across = caption.time if self.label == "time" else self.label
         quantity = self.estimate + f" of {self.subject}" * bool(self.subject)
         finish(ax, caption.title, across, quantity, "below" if self.label == "time" else "beside")
+
+
+@dataclass(frozen=True)
+class EstimateChart(Chart):
+    curve: Table  # value and above; or time or percent, with lower, median and upper
+    words: str
+    lower: float
+
+    def draw(self, ax: "Axes", caption: Caption, mcmc: None = None) -> None:
+        name, color, (along, x) = caption.name, caption.color, next(iter(self.curve.items()))
+        if along == "value":
+            ax.plot(x, self.curve["above"], color=color, label=name)
+            label = f"{100 * caption.level:g}% lower limit"
+            ax.plot(self.lower, caption.level, "o", color=MARK, label=label)
+            labels, spread = (self.words, "probability of a greater value"), x
+        else:
+            order = np.argsort(x)
+            x, low, spread, high = (v[order] for v in self.curve.values())
+            ax.fill_between(x, low, high, color=color, alpha=0.13, label=f"{name} {caption.limits}")
+            ax.plot(x, spread, color=color, label=f"{name} median")
+            labels = caption.time if along == "time" else "percent failed", self.words
+        ax.ticklabel_format(useOffset=False)
+        if along != "time" and spread.max() > 100 * spread.min() > 0:
+            (ax.set_xscale if along == "value" else ax.set_yscale)("log")
+        finish(ax, caption.title, *labels)
 
 
 def reliability_band(time: Array, p: Marginals, level: float) -> Table:

@@ -4,9 +4,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from zfb import markup
+from zfb.core.answerable import Answerable
 from zfb.core.answers import Findings, Question
 from zfb.core.cross_check import Check, check_users_draws
+from zfb.core.estimate import Source
 from zfb.core.plots import Chart
+from zfb.core.queries import Queries
 from zfb.core.style import Caption, axes
 from zfb.data.forms import Data
 from zfb.errors import InputError, Notice, warnings_as_json
@@ -37,7 +40,7 @@ class Origin:
         return ": ".join(filter(None, (self.name, self.question.data.name)))
 
 
-class Result:
+class Result(Answerable):
     """Estimates and limits from one engine. Made by `Model.exact` and `Model.fit`.
 
     Attributes
@@ -53,8 +56,8 @@ class Result:
         Why the numbers may mislead.
     """
 
-    def __init__(self, origin: Origin, found: Findings) -> None:
-        self._origin, self._found = origin, found
+    def __init__(self, origin: Origin, found: Findings, queries: Queries[Any]) -> None:
+        self._origin, self._found, self._queries = origin, found, queries
         self.model, self.engine, asked = origin.model, found.engine, origin.question
         self.data, self.level, self.at = asked.data, asked.level, asked.at
         self.curve, self.quantities, self.warnings = found.curve, found.quantities, found.warnings
@@ -128,6 +131,9 @@ class Result:
 
     def _repr_html_(self) -> str:
         return as_html(self, self._found.tables, self.warnings)
+
+    def _source(self) -> Source:
+        return Source(self._origin.title, self._origin.question, self._queries, self.warnings)
 
 
 # The library's own way in, which keeps these two out of the public surface.

@@ -38,6 +38,7 @@ class PooledAnswers(Answers[GroupData]):
     variable: ClassVar[str]
     quantity: ClassVar[str]
     parameters = ("a", "b")
+    hyperparameters = {"p": parameters, "rate": parameters}
 
     def __init__(
         self,

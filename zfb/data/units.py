@@ -57,7 +57,7 @@ class Units:
             before = inspection_before(data.time, given.end, given.entry)
             start = np.where(np.isinf(given.end), start, before)
         order = np.lexsort((given.numbers, given.entry, start, given.end, last_seen(given)))
-        if self.label is None:
+        if self.label is None or self.given is None:
             row = _row_of_each(given.count[order], rows.count)
         else:
             theirs = np.lexsort((given.entry, given.start, given.end, self.given))

@@ -159,6 +159,11 @@ class ConditionalGrid(BaseGrid):
                 nodes.inner[QUANTITY] = self.increasing(nodes, nodes.inner[QUANTITY])
         return self._nodes[size]
 
+    def along(self, inner: Array, mix: Array) -> Array:
+        """The sum mix @ targets at the nodes that have these values, rising along each line."""
+        nodes = next(n for n in self._nodes.values() if n.inner is inner)
+        return self.increasing(nodes, np.tensordot(mix, inner, 1))
+
     def increasing(self, nodes: Nodes, x: Array) -> Array:
         """Far out, a quantity can turn back along a line. It is held there instead."""
         peak, x = nodes.log_weights.argmax(axis=1)[:, None], np.clip(x, -1e6, 1e6)
@@ -193,8 +198,7 @@ class Sum(Derived):
 
     def __init__(self, grid: ConditionalGrid, offset: float, mix: Array, sign: float) -> None:
         def log_values(outer: Array, inner: Array) -> Array:
-            nodes = next(n for n in map(grid.nodes, SIZES) if n.inner is inner)
-            return offset + sign * grid.increasing(nodes, sign * np.tensordot(mix, inner, 1))[None]
+            return offset + sign * grid.along(inner, sign * mix)[None]
 
         super().__init__(grid, log_values)
 

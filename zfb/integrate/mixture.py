@@ -1,6 +1,6 @@
 """A posterior as a mixture, over quadrature nodes, of distributions known in closed form."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -160,13 +160,26 @@ def _mixed(weights: Array, parts: Components, x: Array) -> tuple[Array, Array]:
 
 
 class Stacked:
-    """Marginals worked out a block of rows at a time, so that memory stays bounded."""
+    """Marginals worked out a block of rows at a time, so that memory stays bounded.
+
+    Unless `keep` is set, each block is made afresh for every statistic.
+    """
 
     def __init__(
-        self, rows: int, make: Callable[[slice], Any], accuracy: Accuracy, block: int = 32
+        self,
+        rows: int,
+        make: Callable[[slice], Any],
+        accuracy: Accuracy,
+        block: int = 32,
+        keep: bool = True,
     ) -> None:
         self.blocks = [slice(i, i + block) for i in range(0, rows, block)]
-        self.parts, self.accuracy = list(map(make, self.blocks)), accuracy
+        self.make, self.accuracy = make, accuracy
+        self._kept = list(map(make, self.blocks)) if keep else []
+
+    @property
+    def parts(self) -> Iterable[Any]:
+        return self._kept or map(self.make, self.blocks)
 
     @cached_property
     def mean(self) -> Array:

@@ -14,7 +14,7 @@ from zfb.formats import floor_digits
 from zfb.integrate.life_distributions import standard_quantile
 from zfb.integrate.special import normalised
 from zfb.life.likelihood import LogLikelihood, maximum
-from zfb.life.posterior import Lives, hazard_through, quantile, weighted_sample
+from zfb.life.posterior import Lives, hazard_through, quantile, sorted_quantile, weighted_sample
 from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array
 
@@ -193,13 +193,15 @@ def hazard_sensitivity(
     In normal scores, that move multiplies the posterior by exp(z) or exp(-z).
     """
     swings = []
-    for name, (prior, values) in free.items():
-        z = np.clip(dist_of(prior).score(values), -40, 40)
-        for time, hazard in zip(times, hazards.T, strict=True):
-            moved = (quantile(hazard, weights * np.exp(s * z), level) for s in (1, -1))
+    scores = {name: np.clip(dist_of(p).score(x), -40, 40) for name, (p, x) in free.items()}
+    for time, unsorted in zip(times, hazards.T, strict=True):
+        order = np.argsort(unsorted)
+        hazard, w = unsorted[order], weights[order]
+        middle, limit = (-np.expm1(-sorted_quantile(hazard, w, q)) for q in (0.5, level))
+        allowed = max(MAX_SWING, (limit / max(middle, 1e-300)) ** MAX_SWING_SHARE)
+        for name, z in scores.items():
+            moved = (sorted_quantile(hazard, w * np.exp(s * z[order]), level) for s in (1, -1))
             least, most = sorted(-np.expm1(-h) for h in moved)
-            middle, limit = (-np.expm1(-quantile(hazard, weights, q)) for q in (0.5, level))
-            allowed = max(MAX_SWING, (limit / max(middle, 1e-300)) ** MAX_SWING_SHARE)
             swings.append((most / max(least, 1e-300) / allowed, name, time, least, most))
     swing, name, time, least, most = max(swings)
     if swing < 1:

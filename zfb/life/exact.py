@@ -57,9 +57,15 @@ class FailureProbability(Derived):
 
     loo: Callable[[], Array]  # set by `posterior`: see `_loo`
 
-    def __init__(self, grid: BaseGrid, log_hazard: Callable[..., Array], times: Array) -> None:
-        super().__init__(grid, partial(log_hazard, times), as_probability=True)
-        self.at = partial(FailureProbability, grid, log_hazard)
+    def __init__(self, grid: BaseGrid, parameters: Parameters, times: Array) -> None:
+        def log_cumulative_hazard(shape: Array, value: Array) -> Array:
+            location, spread = parameters(shape, value)
+            w = (np.log(times)[:, None, None] - location) / spread
+            return parameters.life.log_cumulative_hazard(w)
+
+        super().__init__(grid, log_cumulative_hazard, as_probability=True)
+        self.grid, self.parameters = grid, parameters
+        self.at = partial(FailureProbability, grid, parameters)
 
 
 class Reliability:
@@ -166,13 +172,9 @@ def marginals(
         w = np.reshape(standard_quantile(life, percent / 100), (-1, 1, 1))
         return derived(lambda m, s: m + s * w, is_life=True)
 
-    def log_cumulative_hazard(time: Array, shape: Array, value: Array) -> Array:
-        location, spread = parameters(shape, value)
-        return life.log_cumulative_hazard((np.log(time)[:, None, None] - location) / spread)
-
     log_time, parameterization = np.log(asked.times)[:, None, None], parameters.parameterization
     found: dict[str, object] = {
-        "p": FailureProbability(grid, log_cumulative_hazard, asked.times),
+        "p": FailureProbability(grid, parameters, asked.times),
         "hazard": derived(partial(log_failing_at, life, log_time)),
         "scale": derived(lambda m, s: m[None], is_life=True),
         "b10": lives(10),

@@ -45,7 +45,9 @@ def restore_units(groups: Groups, units: Units) -> None:
         if is_whole and not labelled(units.data):  # such data are saved merged
             number_rows(units.data, constant["source_row"].values, scheme.count.astype(np.int64))
         return
-    if any(group.sizes.get("unit", 0) not in (0, units.rows.count.sum()) for group in groups.values()):
+    if any(
+        group.sizes.get("unit", 0) not in (0, units.rows.count.sum()) for group in groups.values()
+    ):
         return  # the user has chosen among them
     place = np.argsort(np.argsort(units.each()[0], kind="stable"))
     for name, group in groups.items():

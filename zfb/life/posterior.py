@@ -7,6 +7,7 @@ import numpy as np
 
 from zfb.core.marginals import Posterior
 from zfb.integrate.life_distributions import LifeDistribution, hazard_exp, standard_quantile
+from zfb.logits import time_from_log
 from zfb.values import Array
 
 
@@ -27,6 +28,13 @@ class Lives(NamedTuple):
         w = (np.log(time) - self.location[:, None]) / self.spread[:, None]
         return hazard_exp(self.life.log_cumulative_hazard(w))
 
+    def answers(self, name: str, x: Array) -> Array:
+        """`p` at times x, or `life` at percents x; likewise."""
+        if name == "p":
+            return -np.expm1(-self.cumulative_hazard(x))
+        w = standard_quantile(self.life, x / 100)
+        return time_from_log(self.location[:, None] + self.spread[:, None] * w)
+
     def chosen(self, which: Array) -> "Lives":
         weights = self.weights[which] / self.weights[which].sum()
         return Lives(self.life, self.location[which], self.spread[which], weights)
@@ -40,7 +48,7 @@ def weighted_sample(posterior: Posterior, name: str) -> tuple[Array, Array]:
 def values_of(posterior: Posterior, fixed: Mapping[str, float], name: str) -> Array:
     """A parameter's value at each of those points, even if it was given a number."""
     if name in fixed:
-        return np.full(len(weighted_sample(posterior, "scale")[0]), fixed[name])
+        return np.full(len(weighted_sample(posterior, "p")[0]), fixed[name])
     return weighted_sample(posterior, name)[0]
 
 
@@ -58,8 +66,12 @@ def lives_of(
 
 def quantile(values: Array, weights: Array, probability: float) -> float:
     order = np.argsort(values)
-    below = (weights[order].cumsum() - weights[order] / 2) / weights.sum()
-    return float(np.interp(probability, below, values[order]))
+    return sorted_quantile(values[order], weights[order], probability)
+
+
+def sorted_quantile(values: Array, weights: Array, probability: float) -> float:
+    below = (weights.cumsum() - weights / 2) / weights.sum()
+    return float(np.interp(probability, below, values))
 
 
 def hazard_through(

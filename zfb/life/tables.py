@@ -75,12 +75,14 @@ class LifeAnswers(Answers[LifeData]):
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         from zfb.life.groups import describe_units, leave_out_units
 
+        super().adjust_groups(groups)
         leave_out_units(groups, units := self.units())
         describe_units(groups, units)
 
     def restore_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         from zfb.life.groups import restore_units
 
+        super().restore_groups(groups)
         restore_units(groups, self.units())
 
     def _median_shape(self, posterior: Posterior) -> float:

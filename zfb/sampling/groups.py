@@ -57,11 +57,9 @@ def draw_groups(
         stable = ("canonicalize", "stabilize", "local_check_parameter_to_ninf_switch")
         return over_draws(rewrite_graph(clone_replace(terms), include=stable), values)
 
-    # Power-scaling takes every variable of `log_prior`, and should reach the top level alone.
-    log_prior = _deferred(model, {v: draws[v][0] for v in free}, log_densities, runs)
     return {
         "posterior": _dataset(model, posterior, runs),
-        "log_prior": log_prior.set_coords([v.name for v in free if _is_group_level(v, free)]),
+        "log_prior": _deferred(model, {v: draws[v][0] for v in free}, log_densities, runs),
         "log_likelihood": _deferred(model, observed, log_densities, runs),
     }
 
@@ -72,12 +70,6 @@ def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
     needed = set(ancestors(model.free_RVs))
     constant = {v.name: v.get_value() for v in model.data_vars if v in needed or not _is_helper(v)}
     return {"observed_data": _dataset(model, observed), "constant_data": _dataset(model, constant)}
-
-
-def _is_group_level(variable: Any, free: list[Any]) -> bool:
-    """Whether its prior has random parameters. A standard score is tagged with what scales it."""
-    parents = [*variable.owner.inputs, *getattr(variable.tag, "scaled_by", ())]
-    return not set(free).isdisjoint(ancestors(parents))
 
 
 def _is_helper(variable: Any) -> bool:

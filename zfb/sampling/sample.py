@@ -88,7 +88,7 @@ def draw_posterior_predictive(model: pm.Model, groups: dict[str, Any], seed: int
 
 
 def draw_uncensored(model: pm.Model, groups: dict[str, Any], seed: int) -> dict[str, Any]:
-    """Predict as if every unit were watched until it failed. The graph tags the data that censor."""
+    """Predict as if every unit were watched until it failed. The graph tags what censors."""
     censoring = {v: v.get_value() for v in model.data_vars if getattr(v.tag, "censors", False)}
     if not censoring:
         return {}

@@ -83,12 +83,12 @@ class SystemAnswers(Answers[GroupData]):
 
     def probability_above(self, posterior: Posterior, reliability: float, time: float) -> Array:
         shares = np.concatenate([at_most(posterior[p], 1 - reliability) for p in ("p", "p_part")])
-        alone, a, b = _judged_alone(self.assembly)
+        alone, a, b = judged_alone(self.assembly)
         return np.where(alone, betainc(a, b, 1 - reliability), shares)
 
     def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
         table, structure = found.tables["estimates"], self.assembly.structure
-        alone = table["group"][_judged_alone(self.assembly)[0]]
+        alone = table["group"][judged_alone(self.assembly)[0]]
         return system_claims(table, draws, self.data, structure, alone, self.level)
 
     def _table(self, posterior: Posterior, assembly: Assembly) -> Table:
@@ -96,7 +96,7 @@ class SystemAnswers(Answers[GroupData]):
         whole, parts = posterior["p"], posterior["p_part"]
         p = np.r_[whole.mean, parts.mean]
         upper = np.r_[whole.quantile(self.level), parts.quantile(self.level)]
-        alone, a, b = _judged_alone(assembly)
+        alone, a, b = judged_alone(assembly)
         p, upper = np.where(alone, [a / (a + b), betaincinv(a, b, self.level)], [p, upper])
         classical = clopper_pearson_lower(failed, tested, self.level)
         return {
@@ -158,7 +158,7 @@ class SystemAnswers(Answers[GroupData]):
         )
 
 
-def _judged_alone(assembly: Assembly) -> tuple[Array, Array, Array]:
+def judged_alone(assembly: Assembly) -> tuple[Array, Array, Array]:
     """For the system and each part: whether its row is from a Beta(a, b) of its own, and a and b.
 
     A share of a prior serves the system. For the part itself it would be far too hopeful, so the

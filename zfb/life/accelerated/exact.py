@@ -106,6 +106,26 @@ class _InUse(Parameters):
         return value[QUANTITY], np.clip(self.life.spread(shape), 1e-7, 1e7)
 
 
+class _Moved(_InUse):
+    """The same under other conditions, where the location is `known` more than the grid's sum."""
+
+    def __init__(self, life: LifeDistribution, grid: ConditionalGrid, known: float) -> None:
+        super().__init__(life, Parameterization("scale"))
+        self.grid, self.known = grid, known
+
+    def __call__(self, shape: Array, value: Array) -> tuple[Array, Array]:
+        return self.known + self.grid.along(value, self.grid.mix), super().__call__(shape, value)[1]
+
+
+def moved(
+    grid: ConditionalGrid, parameters: Parameters, known: float, distances: Array
+) -> tuple[ConditionalGrid, Parameters]:
+    """For conditions at these distances from use in the stresses whose slopes are free."""
+    if distances.any():
+        grid = ConditionalGrid(grid.space, mix=np.r_[1, 0, distances])
+    return grid, _Moved(parameters.life, grid, known)
+
+
 def posterior(
     priors: LifePriors,
     slopes: Sequence[float | Prior],

@@ -36,6 +36,8 @@ def add_scale_in_use(
         return graph.add_scale(priors, shape, value)
     log_age, weight, level = levels.reference_ages()
     ages = inputs.hidden("reference_ages", np.array([log_age, weight]))
-    in_use = ages[0] + graph.log_of(factor)[inputs.hidden("reference_levels", level).astype("int64")]
+    in_use = (
+        ages[0] + graph.log_of(factor)[inputs.hidden("reference_levels", level).astype("int64")]
+    )
     power = parameterization.power / SYMBOLIC[priors.life.name].spread(shape)
     return graph.add_scale(priors, shape, value, graph.log_power_mean(in_use, ages[1], power))

@@ -69,7 +69,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         return self._estimates(posterior["p"], self._classical(posterior)[0]["classical_lower"])
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
-        levels, slopes = self.levels, self._slopes(posterior)
+        levels, slopes = self.levels, self.middle_slopes(posterior)
         furthest = max(self.asked.times[-1], sum(self.asked.mission or ()))
         return [
             *levels.notes,
@@ -132,7 +132,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             return float(self.priors[name].quantile(0.5))
         return float(posterior[name].quantile(0.5)[0])
 
-    def _slopes(self, posterior: Posterior) -> Array:
+    def middle_slopes(self, posterior: Posterior) -> Array:
         return np.array([self._middle(posterior, name) for name in self.slopes])
 
     def _classical(self, posterior: Posterior) -> tuple[Table, dict[str, float]]:
@@ -140,7 +140,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         time, level = self.asked.times, self.level
         if self.has_free_slope and self._peak:
             return {"classical_lower": self._peak.lower(self.life, time, level)}, {}
-        known = dict(zip(self.slopes, self._slopes(posterior), strict=True))
+        known = dict(zip(self.slopes, self.middle_slopes(posterior), strict=True))
         data = self.levels.in_use(np.array(list(known.values())))
         if not has_weibayes(self.life, data):
             return {"classical_lower": distribution_free_lower(data, time, level)}, known
@@ -153,7 +153,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         levels, labels = self.levels, np.array(self.levels.labels, dtype=object)
         table = {"level": labels, "units": levels.units, "failures": levels.failures}
         if not self.has_free_slope:
-            log_factor = levels.log_acceleration(self._slopes(posterior))
+            log_factor = levels.log_acceleration(self.middle_slopes(posterior))
             return table | {"factor": np.exp(np.minimum(log_factor, 700))}
         shares = {"factor_lower": 1 - self.level, "factor": 0.5, "factor_upper": self.level}
         return table | {name: posterior["acceleration"].quantile(p) for name, p in shares.items()}
@@ -186,13 +186,13 @@ class AcceleratedAnswers(OneLifeAnswers):
         self._add_mtbf(found, limits["hazard"][0] if is_quoted and "hazard" in limits else None)
 
     def _about_priors(self, posterior: Posterior, lives: Lives) -> list[Notice]:
-        life, slopes = self.life, self._slopes(posterior)
+        life, slopes = self.life, self.middle_slopes(posterior)
         data, warnings = self.levels.in_use(slopes), []
         # The test is judged where it was run: life in use moves with the slopes, and that does not.
         shares = self.levels.failures + 1e-9 * self.levels.units
         middle = shares @ self.levels.distances / shares.sum()
         tested = lives._replace(
-            location=lives.location + (self._sampled_slopes(posterior) - slopes) @ middle
+            location=lives.location + (self.sampled_slopes(posterior) - slopes) @ middle
         )
         if data.failures.any():
             own = maximum_likelihood(life, data, self.fixed.get("shape"))
@@ -210,14 +210,14 @@ class AcceleratedAnswers(OneLifeAnswers):
         priors = {name: prior for name, prior in self.priors.items() if name in posterior}
         return warnings + checks.prior_sensitivity(lives, posterior, priors, judged, self.level)
 
-    def _sampled_slopes(self, posterior: Posterior) -> Array:
+    def sampled_slopes(self, posterior: Posterior) -> Array:
         """The slopes at each point of the posterior."""
         return np.column_stack([values_of(posterior, self.fixed, name) for name in self.slopes])
 
     def _add_charts(self, found: Findings, lives: Lives, ignored: list[str]) -> None:
         @cache
         def sample() -> Sample:
-            return Sample(lives, self._sampled_slopes(found.posterior), self.levels)
+            return Sample(lives, self.sampled_slopes(found.posterior), self.levels)
 
         found.charts["main"] = lambda: sample().life_against_stress(self.level)
         found.charts["probability"] = lambda: sample().by_level(self.level, self.asked.times)

@@ -93,7 +93,7 @@ class ModeAnswers(LifeAnswers):
 
     def complete(self, found: Findings) -> None:
         posterior, level, rows, times = found.posterior, self.level, self.rows, self.asked.times
-        modes, weights = self._sample(posterior)
+        modes, weights = self.sample(posterior)
         table, life, share = found.tables["estimates"], posterior["life"], posterior["share"]
         table["upper"] = 1 - posterior["p"].quantile(1 - level)
         table["classical_lower"] = self._classical_lower(posterior)
@@ -138,7 +138,7 @@ class ModeAnswers(LifeAnswers):
         mode = self.modes[m]
         return ConfidenceLimit(mode.life, mode.shape, self.rows.alone(m), self.level).at(time)
 
-    def _sample(self, posterior: Posterior) -> tuple[Competing, Array]:
+    def sample(self, posterior: Posterior) -> tuple[Competing, Array]:
         scale = cast(QuasiMonteCarlo | Draws, posterior["scale"])
         weights = getattr(scale, "weights", np.full(len(scale.values), 1 / len(scale.values)))
         shape = self.fixed.get("shape") or cast(QuasiMonteCarlo, posterior["shape"]).values
@@ -146,7 +146,7 @@ class ModeAnswers(LifeAnswers):
         spread = np.transpose([life.spread(x) for life, x in zip(self.lives, shapes, strict=True)])
         return Competing(self.lives, log_of(scale.values), spread), weights
 
-    def _free(self, posterior: Posterior) -> list[tuple[str, Prior, Array]]:
+    def free(self, posterior: Posterior) -> list[tuple[str, Prior, Array]]:
         """For each prior that is no number: its label, itself and its values."""
         found = []
         for m, prior in enumerate(self.modes):
@@ -160,10 +160,10 @@ class ModeAnswers(LifeAnswers):
         return found
 
     def _weigh_parts(self, found: Findings) -> None:
-        weights, accuracy = self._sample(found.posterior)[1], Accuracy()
+        weights, accuracy = self.sample(found.posterior)[1], Accuracy()
         tables = [
             part_weights(prior, QuasiMonteCarlo(values.copy, weights, accuracy), [label])
-            for label, prior, values in self._free(found.posterior)
+            for label, prior, values in self.free(found.posterior)
             if isinstance(prior, Mixture)
         ]
         if tables:
@@ -210,7 +210,7 @@ class ModeAnswers(LifeAnswers):
             said = checks.pulling(own, alone, peak)
             said += checks.conflict_with_hazard(alone, checks.middle(own, alone))
             found += [attributed(f"Mode {self.names[m]}", warning) for warning in said]
-        free = {label: (prior, values) for label, prior, values in self._free(posterior)}
+        free = {label: (prior, values) for label, prior, values in self.free(posterior)}
         found += checks.hazard_sensitivity(
             modes.hazards(judged).sum(axis=1), weights, free, judged, self.level
         )

@@ -31,16 +31,19 @@ class _LinearInLogRate(OnLogScale):
 
     def __init__(self, nodes: PoolNodes, rates: Tabulated, line: Linear, name: str) -> None:
         self.rate_axis, self.rates, self.as_probability = nodes.rate_axis, rates, name == "p"
-        # A life's mean is infinite where a < 1 / shape, and rare steep shapes set a hazard's.
-        self.has_mean = name in ("p", "rate")
+        self.name = name
         self.offset, self.slope = line(nodes.shape, nodes.log_age)
         self.size = len(rates.density) // len(nodes.shape), *self.offset.shape
         self.density = rates.density.reshape(*self.size[::2], -1)
 
     def mean(self, weights: Array) -> Array:
-        if not self.has_mean:
+        # A life's mean is infinite where a < 1 / shape, and rare steep shapes set a hazard's.
+        if self.name in ("life", "hazard"):
             return np.full(self.size[0] * self.size[1], np.nan)
         values = self.to_value(self.offset[..., None] + self.slope[:, None] * self.rate_axis.x)
+        if self.name == "b_life":  # of one group, whose failures may make that tail negligible
+            mass = weights[0, :, None] * self.density[0]
+            return steady_mean(values.reshape(len(values), -1), mass.ravel())
         means = (self.density.swapaxes(0, 1) @ values.transpose(1, 2, 0)).transpose(1, 2, 0)
         means = means.reshape(-1, self.size[2])
         return means @ weights[0] if self.as_probability else steady_mean(means, weights)
@@ -90,10 +93,17 @@ class _Scores:
         return cdf, pdf / self.step
 
 
-class _Marginals(MixturePosterior):
+class PoolMarginals(MixturePosterior):
     """`hopeful` is the side, -1 or 1, on which a limit is good news; 0 for a parameter."""
 
-    hopeful = 0
+    def __init__(
+        self,
+        pool: LifePool,
+        components: Callable[[int], tuple[Array, _LinearInLogRate | _Scores]],
+        hopeful: int = 0,
+    ) -> None:
+        super().__init__(cache(components), pool.refinements, pool.accuracy, GRID_TOLERANCE)
+        self.pool, self.hopeful = pool, hopeful
 
     @cached_property
     def mean(self) -> Array:
@@ -112,23 +122,34 @@ class _Marginals(MixturePosterior):
         return np.arcsinh(x / 2) * 2 / (_LOOSER if probability != 0.5 else 2)
 
 
-def posterior(pool: LifePool, asked: Questions) -> dict[str, object]:
-    """The exact twin of each variable of the graph."""
+def linear_forms(pool: LifePool, asked: Questions) -> dict[str, Linear]:
     log_time = np.log(asked.times)[:, None]
     log_hazard = np.log(-np.log1p(-asked.percents / 100))[:, None]
-    linear: dict[str, Linear] = {
+    return {
         "p": lambda k, log_age: (k * (log_time - log_age), 1 + 0 * k),
         "hazard": lambda k, log_age: (k * (log_time - log_age) + np.log(k) - log_time, 1 + 0 * k),
         "life": lambda k, log_age: (log_age + log_hazard / k, -1 / k),
         "rate": lambda k, log_age: (pool.log_shift(k, log_age)[None], 1 + 0 * k),
     }
 
-    def of_groups(name: str, is_new: bool, refinement: int) -> tuple[Array, _LinearInLogRate]:
+
+def of_groups(pool: LifePool, name: str, line: Linear, group: int | None = None) -> PoolMarginals:
+    """For all groups or for one. An index after the last group's stands for a new one."""
+
+    def components(refinement: int) -> tuple[Array, _LinearInLogRate]:
         nodes = pool.nodes(refinement)
-        rates = nodes.new_group if is_new else nodes.groups
-        return nodes.weights.sum(axis=(1, 2))[None], _LinearInLogRate(
-            nodes, rates, linear[name], name
-        )
+        rates, shapes = nodes.groups, len(nodes.shape)
+        if group == len(pool.lives.names):
+            rates = nodes.new_group
+        elif group is not None:
+            rates = Tabulated(rates.density[group * shapes :][:shapes])
+        return nodes.weights.sum(axis=(1, 2))[None], _LinearInLogRate(nodes, rates, line, name)
+
+    return PoolMarginals(pool, components, 1 if name.endswith("life") else -1)
+
+
+def posterior(pool: LifePool, asked: Questions) -> dict[str, object]:
+    """The exact twin of each variable of the graph."""
 
     def of_parameter(index: int, axis: Axis, refinement: int) -> tuple[Array, _Scores]:
         nodes = pool.nodes(refinement)
@@ -136,21 +157,15 @@ def posterior(pool: LifePool, asked: Questions) -> dict[str, object]:
         scores, weights = (x.reshape(-1, x.shape[-1]) for x in (nodes.scores[index], weights))
         return weights.sum(axis=1)[None], _Scores(axis, scores, weights)
 
-    def marginals(
-        components: Callable[[int], tuple[Array, _LinearInLogRate | _Scores]],
-    ) -> _Marginals:
-        return _Marginals(cache(components), pool.refinements, pool.accuracy, GRID_TOLERANCE)
-
     found, priors = dict[str, object](), pool.priors
-    for suffix in "", "_new":
-        for name in linear:
-            found[name + suffix] = made = marginals(partial(of_groups, name, bool(suffix)))
-            made.hopeful = 1 if name == "life" else -1
+    for suffix, group in ("", None), ("_new", len(pool.lives.names)):
+        for name, line in linear_forms(pool, asked).items():
+            found[name + suffix] = of_groups(pool, name, line, group)
     third = "b" if priors.is_on_b else "reliability"
     axes = {"shape": priors.shape, "a": priors.a, third: priors.third}
     for index, (name, axis) in enumerate(axes.items()):
         if not axis.is_fixed:
-            found[name] = marginals(partial(of_parameter, index, axis))
+            found[name] = PoolMarginals(pool, partial(of_parameter, index, axis))
     return found
 
 

@@ -21,7 +21,6 @@ def add_own_shapes(shape: Any, spread: Any) -> tuple[Any, Any]:
     """Lognormal shapes about `shape`, for the groups and for a new one."""
     score, score_new = pm.Normal("shape_score", dims="group"), pm.Normal("shape_score_new")
     conjugate.draw_afterwards(score_new)
-    score.tag.scaled_by = [spread]
     return (
         pm.Deterministic("group_shape", shape * pt.exp(spread * score), dims="group"),
         pm.Deterministic("shape_new", shape * pt.exp(spread * score_new)),

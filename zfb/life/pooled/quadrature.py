@@ -5,7 +5,7 @@ hazard at the effective age, so that it hardly moves with the shape, and x is it
 shape, the posterior of every group's x is tabulated on one axis.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -91,6 +91,8 @@ class PoolNodes:
     rate_axis: RateAxis
     groups: Tabulated  # x on the rate axis: a row for each group, and within that for each shape
     new_group: Tabulated
+    a: Array  # (A)
+    log_b: Array  # (K, A, B)
 
 
 class LifePool:
@@ -240,8 +242,7 @@ class LifePool:
     def _integrate(self, shapes: int, spreads: int, thirds: int, rate_axis: RateAxis) -> PoolNodes:
         rough, lives, found = self._rough(shapes, spreads, thirds), self.lives, self.lives.found
         x, log_weights, groups = rate_axis.x, rough.log_weights, len(lives.names)
-        rate, least = np.exp(x), log_weights.max() - self._depth - 3
-        has_intervals, firsts = np.unique(found.group, return_index=True)
+        least, has_intervals = log_weights.max() - self._depth - 3, np.unique(found.group)
         densities = np.ones((groups + 1, len(rough.shape), len(x)))
         for k, pair in enumerate(zip(rough.shape, rough.log_age, strict=True)):
             i, j = np.nonzero(log_weights[k] > least)
@@ -249,13 +250,7 @@ class LifePool:
             if not len(i):
                 continue
             a, log_b = rough.a[i, None], rough.log_b[k, i, j, None]
-            y = np.minimum(x + log_b, 700)
-            prior = np.exp(np.maximum(a * y - np.exp(y) - gammaln(a), -300))  # (nodes, x)
-            own = np.outer(lives.timed.total(), x) - np.outer(lives.exposure(*pair), rate)
-            if len(found.count):
-                y = np.maximum(np.outer(lives.widths(*pair), rate), 1e-300)
-                terms = found.count[:, None] * np.log(-np.expm1(-y))
-                own[has_intervals] += np.add.reduceat(terms, firsts)
+            prior, own = _prior_density(a, log_b, x), _log_likelihoods(lives, *pair, x)
             peak = own.max(axis=1)
             likelihood = (
                 np.exp(np.maximum(own - peak[:, None], -300)) * rate_axis.slope
@@ -273,8 +268,62 @@ class LifePool:
         weights = np.exp(log_weights - total)
         rates = Tabulated(densities[:-1].reshape(-1, len(x))), Tabulated(densities[-1])
         return PoolNodes(
-            rough.scores, rough.shape, rough.log_age, weights, total, rate_axis, *rates
+            rough.scores,
+            rough.shape,
+            rough.log_age,
+            weights,
+            total,
+            rate_axis,
+            *rates,
+            rough.a,
+            rough.log_b,
         )
+
+    def drawn(self, nodes: PoolNodes, chosen: Array, group: int) -> Array:
+        """A seeded draw of a group's x at each of these nodes, which are sorted.
+
+        An index after the last group's stands for a new one.
+        """
+        own, rng = self.lives.only(self.lives.group == group), np.random.default_rng(group)
+        k, i, j = np.unravel_index(chosen, nodes.weights.shape)
+        if not len(own.found.count):  # then its rate is a Gamma
+            pairs = zip(nodes.shape, nodes.log_age, strict=True)
+            exposure = np.array([own.exposure(*pair).sum() for pair in pairs])
+            a = nodes.a[i] + own.failures.sum()
+            # A Gamma(a) is a Gamma(a + 1) times U^(1 / a), whose log does not underflow.
+            log_gamma = np.log(rng.gamma(a + 1)) - rng.exponential(size=len(a)) / a
+            return log_gamma - np.log(np.exp(nodes.log_b[k, i, j]) + exposure[k])
+        axis, found = replace(nodes.rate_axis, step=nodes.rate_axis.step / 4), []
+        own = replace(own, names=own.names[:1], group=0 * own.group)
+        for shape in np.unique(k):
+            distinct, row = np.unique(chosen[k == shape], return_inverse=True)
+            place = np.unravel_index(distinct, nodes.weights.shape)
+            prior = _prior_density(nodes.a[place[1], None], nodes.log_b[place][:, None], axis.x)
+            (logs,) = _log_likelihoods(own, nodes.shape[shape], nodes.log_age[shape], axis.x)
+            table = Tabulated(prior * np.exp(np.maximum(logs - logs.max(), -300)) * axis.slope)
+            # All rows are inverted at once, laid end to end.
+            ends = np.maximum.accumulate(table.cumulative.clip(0, 1), axis=1)
+            ends += 2 * np.arange(len(ends))[:, None]
+            shares = 2 * row + rng.random(len(row))
+            found.append(np.interp(shares, ends.ravel(), np.tile(axis.x, len(ends))))
+        return np.concatenate(found)
+
+
+def _prior_density(a: Array, log_b: Array, x: Array) -> Array:
+    """An array (nodes, x)."""
+    y = np.minimum(x + log_b, 700)
+    return np.exp(np.maximum(a * y - np.exp(y) - gammaln(a), -300))
+
+
+def _log_likelihoods(lives: GroupedLives, shape: float, log_age: float, x: Array) -> Array:
+    """An array (groups, x), without the terms that are free of x."""
+    rate, found = np.exp(x), lives.found
+    own = np.outer(lives.timed.total(), x) - np.outer(lives.exposure(shape, log_age), rate)
+    if len(found.count):
+        has_intervals, firsts = np.unique(found.group, return_index=True)
+        y = np.maximum(np.outer(lives.widths(shape, log_age), rate), 1e-300)
+        own[has_intervals] += np.add.reduceat(found.count[:, None] * np.log(-np.expm1(-y)), firsts)
+    return own
 
 
 @dataclass(frozen=True)

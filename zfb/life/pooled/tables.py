@@ -31,6 +31,7 @@ from zfb.values import Array
 
 class PooledLifetimeAnswers(LifeAnswers):
     main = MainColumns("time", "reliability", "lower", within="group")
+    hyperparameters = {"rate": ("a", "b", "reliability"), "shape_score": ("shape_spread",)}
     titles = LifeAnswers.titles | {
         "new_group_b_lives": "B-lives of a new group",
         "shapes": "Each group's shape, with central {level} intervals",

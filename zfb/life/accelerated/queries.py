@@ -1,0 +1,112 @@
+"""Later questions about life in use, or under other conditions."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, cast
+
+import numpy as np
+
+from zfb.core.marginals import Marginals
+from zfb.core.quantity import REAL, Points, Quantity
+from zfb.errors import InputError, Notice, unknown
+from zfb.integrate.conditional import ConditionalGrid
+from zfb.integrate.grid import BaseGrid
+from zfb.life import checks
+from zfb.life.accelerated import checks as stress_checks
+from zfb.life.accelerated.data import Levels, read_levels, uses
+from zfb.life.accelerated.exact import moved
+from zfb.life.accelerated.tables import AcceleratedAnswers
+from zfb.life.exact import Parameters
+from zfb.life.posterior import Lives, weighted_sample
+from zfb.life.queries import OneLifeQueries
+from zfb.logits import log_of, time_from_log
+from zfb.values import Array
+
+_OF_USE = ("scale", "b10", "mean_life")
+
+
+@dataclass
+class _Conditions:
+    levels: Levels  # measured from these conditions
+    distances: Array  # of each stress, from the model's own use
+    grid: tuple[BaseGrid, Parameters] | None = None
+
+
+class AcceleratedQueries(OneLifeQueries[AcceleratedAnswers]):
+    keyword = "use"
+
+    def place(self, subject: Any) -> _Conditions:
+        """A stress that is not named keeps its value in use."""
+        levels = self.answers.levels
+        terms = list(levels.terms)
+        if subject is None:
+            return _Conditions(levels, np.zeros(len(terms)))
+        if len(terms) == 1 and not isinstance(subject, Mapping) and ":" not in str(subject):
+            subject = {terms[0].name: subject}
+        index = {name.casefold(): i for i, t in enumerate(terms) for name in (t.name, t.title)}
+        for name, value in uses(subject).items():
+            if name.casefold() not in index:
+                raise unknown("stress in use", name, (term.name for term in terms))
+            term = terms[i := index[name.casefold()]]
+            law = term.law, term.unit * (term.law == "arrhenius")
+            read = read_levels(levels.data, {term.name: law}, {term.name: value})
+            terms[i] = term._replace(use=read.terms[0].use)
+        pairs = zip(levels.terms, terms, strict=True)
+        distances = np.array([old.distance(np.array(new.use)) for old, new in pairs])
+        return _Conditions(Levels(levels.data, terms), distances)
+
+    def described(self, quantity: Quantity, place: _Conditions) -> Quantity:
+        notices = stress_checks.on_slopes(place.levels, self._middle_slopes, self.answers.fixed)
+        harsher = [notice for notice in notices if notice.code == "use-harsher"]
+        whose = f"in use ({place.levels.use})"
+        return replace(quantity, whose=whose, notices=[*quantity.notices, *harsher])
+
+    def lives_at(self, place: _Conditions) -> Lives:
+        return self.lives._replace(location=self.lives.location + self._slopes @ place.distances)
+
+    def grid_at(self, place: _Conditions) -> tuple[BaseGrid, Parameters]:
+        grid, parameters = super().grid_at(place)
+        if not place.distances.any():
+            return grid, parameters
+        if place.grid is None:
+            slopes, fixed = self.answers.slopes, self.answers.fixed
+            known = place.distances @ [fixed.get(name, 0) for name in slopes]
+            free = place.distances[[name not in fixed for name in slopes]]
+            place.grid = moved(cast(ConditionalGrid, grid), parameters, float(known), free)
+        return place.grid
+
+    def listed(self, place: _Conditions) -> Array | None:
+        return None if place.distances.any() else super().listed(place)
+
+    def unobserved(self, furthest: float, place: _Conditions) -> list[Notice]:
+        form = self.answers.life.name
+        return stress_checks.unobserved_in_use(place.levels, self._middle_slopes, furthest, form)
+
+    def about_limits(self, times: Array, place: _Conditions) -> list[Notice]:
+        posterior, level = self.posterior, self.answers.level
+        priors = {name: prior for name, prior in self.answers.priors.items() if name in posterior}
+        return checks.prior_sensitivity(self.lives_at(place), posterior, priors, times, level)
+
+    def parameter(self, name: str, subject: Any) -> Quantity:
+        found, place = super().parameter(name, None), self.place(subject)
+        if name not in _OF_USE:
+            if subject is not None and name not in ("shape", *self.answers.slopes):
+                raise InputError(f"With use=, ask for one of {', '.join(_OF_USE)}; not {name}.")
+            return replace(found, support=REAL) if name in self.answers.slopes else found
+        if place.distances.any():
+            values, weights = weighted_sample(self.posterior, name)
+            values = time_from_log(log_of(values) + self._slopes @ place.distances)
+            marginals: Marginals = (
+                self.drawn.like(values) if self.drawn else self.exactly(name, np.ones(1), place)
+            )
+            found = Quantity(marginals, points=lambda: Points(lambda _: values, weights, True))
+        return self.described(found, place)
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return self.answers.sampled_slopes(self.posterior)
+
+    @cached_property
+    def _middle_slopes(self) -> Array:
+        return self.answers.middle_slopes(self.posterior)
