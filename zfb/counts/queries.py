@@ -41,7 +41,7 @@ class PooledQueries(Queries[PooledAnswers]):
         is_new, support = names[i] == NEW_GROUP, SHARE if variable == "p" else POSITIVE
         marginals = self.posterior[variable + "_new" * is_new]
         if isinstance(marginals, Stacked):
-            marginals = marginals.make(slice(i, i + 1))
+            marginals = marginals.row(i)
         elif not is_new:
             marginals = quantity_of(marginals).chosen([i]).marginals
         points = None

@@ -174,12 +174,15 @@ class Stacked:
         keep: bool = True,
     ) -> None:
         self.blocks = [slice(i, i + block) for i in range(0, rows, block)]
-        self.make, self.accuracy = make, accuracy
+        self._make, self.accuracy = make, accuracy
         self._kept = list(map(make, self.blocks)) if keep else []
+
+    def row(self, index: int) -> Any:
+        return self._make(slice(index, index + 1))
 
     @property
     def parts(self) -> Iterable[Any]:
-        return self._kept or map(self.make, self.blocks)
+        return self._kept or map(self._make, self.blocks)
 
     @cached_property
     def mean(self) -> Array:

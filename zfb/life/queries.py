@@ -60,13 +60,15 @@ class LifeQueries(Queries[A]):
 
     def reliability_at(self, times: Array, subject: Any) -> Quantity:
         place, listed = self.place(subject), self.answers.asked.times
-        if self._is_own_graph and np.isin(times, listed).all() and self.listed(place) is not None:
-            stored = cast(Array, self.listed(place))[:, listed.searchsorted(times)]
-            found = quantity_of(self.drawn.like(stored), support=SHARE)  # type: ignore[union-attr]
-            return self.described(replace(found, notices=self.unobserved(times[-1], place)), place)
-        found = self._quantity("p", times, place)
         notices = self.unobserved(times[-1], place)
-        notices += self.about_limits(np.unique(times[[0, -1]]), place)
+        stored = self.listed(place) if self._is_own_graph else None
+        if self.drawn and stored is not None and np.isin(times, listed).all():
+            found = quantity_of(
+                self.drawn.like(stored[:, listed.searchsorted(times)]), support=SHARE
+            )
+        else:
+            found = self._quantity("p", times, place)
+            notices += map(_with_its_time, self.about_limits(np.unique(times[[0, -1]]), place))
         return self.described(replace(found, notices=notices), place)
 
     def b_life(self, percents: Array, subject: Any) -> Quantity:
@@ -150,3 +152,9 @@ def columns(
 ) -> Callable[[int], Array]:
     """One x at a time, since an exact result has very many points."""
     return lambda i: at_points(name, x[i : i + 1], place)[:, 0]
+
+
+def _with_its_time(notice: Notice) -> Notice:
+    if notice.code != "low-coverage":
+        return notice
+    return Notice(notice.code, f"{notice} Add at= for the time, and read that limit in the table.")
