@@ -458,6 +458,34 @@ def sweep():
 
 
 @benchmark
+def later_questions():
+    """A time that was not asked before, with a mean, a limit and a probability; the first run."""
+    ovens = zfb.models.Accelerated(stress="celsius:arrhenius", use="celsius:40")
+    cases = [
+        (Lifetime(), GEAR, 1234, {}),
+        (Lifetime(), simulated_lives(10**5), 777, {}),
+        (PooledLifetime(), datasets.simulated_batches(), 5000, {"group": "B"}),
+        (FailureModes(), datasets.simulated_pumps(), 1234, {}),
+        (ovens, datasets.simulated_ovens(), 20_000, {"use": 60}),
+        (zfb.models.PooledRate(), datasets.simulated_plants(), 1000, {"group": "B"}),
+        (BetaHierarchy(), ENGINE, 1000, {}),
+    ]
+    for model, data, when, whose in cases:
+
+        def ask(source, when=when, whose=whose):
+            r = source.reliability(when, **whose)
+            return r.mean(), r.quantile(0.1), r.probability_above(0.95)
+
+        fit, what = model.fit(data, seed=1), f"{model.name}, {data.describe().split(',')[0]}"
+        for name, source, most in ("a fit", fit, 0.1), ("an exact result", fit.exact, 1):
+            asking = seconds(partial(ask, source), 1)
+            report(f"{what}: asking {name}, over {most} s", asking, most, most=1)
+        if model.data_kind == "life":
+            refit = seconds(partial(model.exact, data, at=when))
+            report(f"{what}: an exact refit with at=, over that", refit, asking, least=1)
+
+
+@benchmark
 def verdict():
     """A whole command in a fresh process. A FAIL also searches for the shapes that would pass."""
     folder = tempfile.TemporaryDirectory()

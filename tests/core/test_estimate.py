@@ -209,7 +209,7 @@ def test_both_engines_give_one_comparison(model, data, keyword, names, time):
             assert probability_better(a, b) == pytest.approx((a.draws > b.draws).mean())
             assert_share(a.draws > b.draws, known, SAMPLED)
             assert_share(b.draws > ask(fit.exact, name).quantile(0.1), 0.9)
-    with pytest.raises(zfb.InputError, match="both from the fit"):
+    with pytest.raises(zfb.InputError, match="both estimates from the fit"):
         probability_better(a, ask(fit.exact, name))
 
 

@@ -71,7 +71,7 @@ def test_a_fit_saved_in_another_order_opens_whole_in_the_common_one(name, tmp_pa
     observed = graph.rvs_to_values[graph["lives"]].eval()
     assert np.array_equal(fit.idata["observed_data"]["lives"], observed)
     for variable in set(graph.named_vars) & set(fit.idata["constant_data"].data_vars) - {"lives"}:
-        assert np.array_equal(fit.idata["constant_data"][variable], graph[variable].get_value())
+        assert np.allclose(fit.idata["constant_data"][variable], graph[variable].get_value())
 
     def by_unit(groups):
         lives, pointwise = (

@@ -12,6 +12,7 @@ from scipy import stats
 
 from zfb import LifeData
 from zfb.data.ages import condensed, joined
+from zfb.data.units import Units
 from zfb.distributions.censored import CensoredExponential, CensoredLogNormal, CensoredWeibull
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life import graph
@@ -83,9 +84,13 @@ def test_the_quick_sum_is_the_sum_and_the_exact_likelihood(name, size, groups):
     offsets = 0.0 if groups == 0 else rng.normal(size=groups or size)
     with pm.Model() as model:
         x = pm.Flat("x", shape=2)
-        location, observed = x[0] + offsets, graph.add_data(data)
+        location, observed = x[0] + offsets, graph.add_data(Units(data, data))
         if groups != 0:
-            location = location[graph.add_index(data, group if groups else np.arange(size))]
+            location = location[
+                pm.Data(
+                    "index", (group if groups else np.arange(size))[Units(data, data).scheme.row]
+                )
+            ]
         censored = CensoredWeibull if name == "weibull" else CensoredLogNormal
         rv = censored("lives", location=location, spread=x[1], **observed)
     quick = rv.owner.op.summed_logp(model.rvs_to_values[rv], *rv.owner.inputs)
@@ -102,8 +107,8 @@ def test_the_quick_sum_is_the_sum_and_the_exact_likelihood(name, size, groups):
 def test_units_of_a_group_are_condensed_when_their_scale_is_given_as_it_is():
     data, group = LifeData(np.arange(1.0, 3001), np.arange(1.0, 3001)), np.arange(3000) % 2
     with pm.Model() as model:
-        scale, observed = pm.Data("scale", [900.0, 2000.0]), graph.add_data(data)
-        rv = CensoredWeibull("lives", 1.5, scale[graph.add_index(data, group)], **observed)
+        scale, observed = pm.Data("scale", [900.0, 2000.0]), graph.add_data(Units(data, data))
+        rv = CensoredWeibull("lives", 1.5, scale[pm.Data("index", group)], **observed)
     quick = rv.owner.op.summed_logp(model.rvs_to_values[rv], *rv.owner.inputs)
     expected = stats.weibull_min(1.5, scale=np.array([900, 2000])[group]).logpdf(data.end).sum()
     assert value_of(quick) == pytest.approx(expected, rel=1e-9)

@@ -8,6 +8,7 @@ from scipy.special import logit
 
 import zfb
 from zfb.chains.truncated_beta import log_mass
+from zfb.data.units import Units
 from zfb.distributions import CensoredLogNormal, CensoredWeibull
 from zfb.distributions import interval_transform as placement
 from zfb.distributions import truncated_beta as truncated_logit
@@ -103,7 +104,7 @@ def test_life_densities_at_extreme_hazards(name, start, end, hazard):
 
     with pm.Model() as model:
         censored = CensoredWeibull if name == "weibull" else CensoredLogNormal
-        censored("lives", location=pm.Flat("location"), spread=1.0, **add_data(data))
+        censored("lives", location=pm.Flat("location"), spread=1.0, **add_data(Units(data, data)))
     (value,), logp = model.value_vars, model.observedlogp
     with np.errstate(all="ignore"):  # uncompiled, both branches of a switch are evaluated
         found = pytensor.function([value], [logp, pt.grad(logp, value)], mode=UNCOMPILED)(at)

@@ -65,7 +65,7 @@ def test_the_check_covers_the_shares_and_a_mode_designed_out(fit):
 def test_the_diagram_runs_from_the_priors_to_the_lives():
     graph = FailureModes().build(PUMPS)
     parents = pm.model_graph.ModelGraph(graph).make_compute_graph()
-    assert parents["scale"] == {"shape", "cumulative_hazard", "reference_ages"}
+    assert parents["scale"] == {"shape", "cumulative_hazard"}
     assert parents["lives"] == {"shape", "scale", "stop"}
     assert "FirstOfModes" in graph.str_repr()
 

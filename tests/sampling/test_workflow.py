@@ -1,7 +1,7 @@
 """Every model, with both samplers, through the steps that an analyst takes in ArviZ and PyMC."""
 
 import copy
-from functools import cache
+from pathlib import Path
 
 import arviz as az
 import numpy as np
@@ -56,7 +56,6 @@ def model_of(name):
     return models.BY_NAME[name](**CASES[name][0])
 
 
-@cache
 def fitted(name, sampler):
     """The fit, and a user's own model within which it was made."""
     with pm.Model() as outer:
@@ -115,10 +114,10 @@ def test_each_step_gives_its_known_value(name, sampler, tmp_path, subtests):
         assert zfb.load(tmp_path / "fit.nc").reliability(**question).draws.equals(drawn.draws)
 
     with subtests.test("a deep copy is apart"):
-        before = fit.idata["log_likelihood"].to_array().values.copy()
+        before = groups_of(fit.idata)["log_likelihood"].to_array().values.copy()
         for values in copy.deepcopy(fit.idata)["log_likelihood"].data_vars.values():
             values.values[...] = 0
-        assert np.array_equal(fit.idata["log_likelihood"].to_array().values, before)
+        assert np.array_equal(groups_of(fit.idata)["log_likelihood"].to_array().values, before)
 
     with subtests.test("predictions use the posterior"):
         groups = groups_of(fit.idata)
@@ -216,6 +215,25 @@ def test_predictions_after_pymcs_own_call_of_nutpie_use_the_posterior():
     known = 1000 * model.exact(data).summary()["failure_probability"]
     for i, failures in enumerate(known):
         assert_mean(drawn["posterior_predictive"]["next"].isel(group=i), failures)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parents[1].glob("core/saved/*.nc")), ids=lambda path: path.name
+)
+def test_predictions_from_a_saved_fit_use_its_posterior(path):
+    """Another release made these, on another machine."""
+    fit = zfb.load(path)
+    with fit.model.build(fit.data, at=fit.at) as graph:
+        names = [v.name for v in graph.free_RVs]
+        for name in names:
+            pm.Normal(f"{name}_again", graph[name], 1e-12)
+        again = [f"{name}_again" for name in names]
+        drawn = pm.sample_posterior_predictive(fit.idata, var_names=again, **QUICKLY)
+    for name in names:
+        stored = fit.idata["posterior"][name].values
+        assert drawn["posterior_predictive"][f"{name}_again"].values == pytest.approx(
+            stored, abs=1e-9
+        )
 
 
 def test_a_deep_copy_made_before_the_log_likelihood_is_worked_out_is_apart_too():

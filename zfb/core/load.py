@@ -29,7 +29,7 @@ def load(path: PathLike) -> Fit:
         if saved.model not in DEFINED:
             raise InputError(f"its model {saved.model!r} is not defined. Import its class first.")
         bound = _bound_as_saved(DEFINED[saved.model], saved)
-        bound.answers.restore_groups(saved.sampled.groups)
+        _restore_groups(bound, saved)
         return bound.fit_from(
             saved.sampled, bound.exact_if_possible() if saved.sampled.run.exact else None
         )
@@ -37,6 +37,15 @@ def load(path: PathLike) -> Fit:
         raise InputError(f"Cannot open {path}: {error}") from None
     except (OSError, ValueError, KeyError, TypeError, RuntimeError):
         raise InputError(f"Cannot open {path}: it is damaged, or not a zfb fit.") from None
+
+
+def _restore_groups(bound: BoundModel, saved: store.Saved) -> None:
+    groups = saved.sampled.groups
+    bound.answers.restore_groups(groups)
+    if saved.version == 1:  # its graphs held some of their priors' numbers as constants
+        from zfb.sampling.groups import with_data_of_priors
+
+        groups["constant_data"] = with_data_of_priors(groups["constant_data"], bound.graph())
 
 
 def _bound_as_saved(kind: type[Model], saved: store.Saved) -> BoundModel:

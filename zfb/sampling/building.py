@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pymc as pm
 from pymc.model.core import MODEL_MANAGER
+from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 
 def built(graph: Callable[[], pm.Model]) -> pm.Model:
     with outside_any_model():
         model = graph()
-    _recognise_stored_scalars(model)
+    _recognise_stored_data(model)
     return model
 
 
@@ -27,25 +28,34 @@ def outside_any_model() -> Iterator[None]:
         MODEL_MANAGER.active_contexts = stack
 
 
-def _recognise_stored_scalars(model: pm.Model) -> None:
-    """PyMC 5 stores scalar data with shape (1,) when an outside sampler such as nutpie has run.
+def data_of_priors(model: pm.Model) -> list[Any]:
+    """If PyMC 5 finds one of these changed since a fit, it predicts from the prior instead."""
+    above = set(ancestors(model.free_RVs))
+    return [variable for variable in model.data_vars if variable in above]
 
-    Predictive sampling would take them as changed, and redraw all below them from the prior.
+
+def _recognise_stored_data(model: pm.Model) -> None:
+    """Have PyMC 5 overlook two changes that are none, as PyMC 6 does.
+
+    After an outside sampler such as nutpie, it stores a single number with shape (1,). And on
+    another machine, a prior's parameters can differ in their last digit.
     """
     if pm.__version__.startswith("5."):
-        for variable in model.data_vars:
-            if type(variable) is TensorSharedVariable and variable.ndim == 0:
-                variable.__class__ = _ScalarData
+        singles = [variable for variable in model.data_vars if not variable.ndim]
+        for variable in data_of_priors(model) + singles:
+            if type(variable) is TensorSharedVariable:
+                variable.__class__ = _ComparedData
 
 
-class _ScalarData(TensorSharedVariable):
+class _ComparedData(TensorSharedVariable):
     def get_value(self, borrow: bool = False, return_internal_type: bool = False) -> Any:
         value = super().get_value(borrow, return_internal_type)
-        return value.view(_Scalar) if borrow and not return_internal_type else value
+        return value.view(_Compared) if borrow and not return_internal_type else value
 
 
-class _Scalar(np.ndarray):
+class _Compared(np.ndarray):
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
-        if function is np.array_equal:
-            return np.array_equal(*(np.asarray(x).ravel() for x in arguments))
-        return super().__array_function__(function, types, arguments, options)
+        if function is not np.array_equal:
+            return super().__array_function__(function, types, arguments, options)
+        one, other = (np.atleast_1d(np.asarray(x)) for x in arguments)
+        return one.shape == other.shape and np.allclose(one, other, rtol=1e-11, atol=0)

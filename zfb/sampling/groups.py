@@ -12,10 +12,10 @@ import pymc as pm
 import xarray as xr
 from pymc.logprob.basic import transformed_conditional_logp
 from pytensor.graph import clone_replace, rewrite_graph
-from pytensor.graph.traversal import ancestors
 from xarray.core import indexing
 
 from zfb.sampling import afterwards
+from zfb.sampling.building import data_of_priors
 from zfb.sampling.compiled import LogDensity
 from zfb.sampling.evaluate import evaluate, over_draws
 from zfb.sampling.run import MAX_POINTWISE
@@ -67,9 +67,15 @@ def draw_groups(
 def data_groups(model: pm.Model) -> dict[str, xr.Dataset]:
     observed = {v.name: x for v, x in zip(model.observed_RVs, _observed(model), strict=True)}
     # PyMC takes data that it does not find here as changed, and redraws what depends on it.
-    needed = set(ancestors(model.free_RVs))
+    needed = set(data_of_priors(model))
     constant = {v.name: v.get_value() for v in model.data_vars if v in needed or not _is_helper(v)}
     return {"observed_data": _dataset(model, observed), "constant_data": _dataset(model, constant)}
+
+
+def with_data_of_priors(constant: xr.Dataset, model: pm.Model) -> xr.Dataset:
+    """Add any that a saved fit lacks."""
+    missing = {v.name: v.get_value() for v in data_of_priors(model) if v.name not in constant}
+    return constant.assign(_dataset(model, missing).data_vars)
 
 
 def _is_helper(variable: Any) -> bool:

@@ -94,11 +94,11 @@ def draw_uncensored(model: pm.Model, groups: dict[str, Any], seed: int) -> dict[
         return {}
     sizes = groups["posterior"].sizes
     step = math.ceil(sizes["chain"] * sizes["draw"] / UNCENSORED_DRAWS)
-    thinned = groups | {"posterior": groups["posterior"].isel(draw=slice(None, None, step))}
+    thinned = {"posterior": groups["posterior"].isel(draw=slice(None, None, step))}
     try:
         for variable, value in censoring.items():
             variable.set_value(np.full_like(value, np.inf))
-        drawn = draw_posterior_predictive(model, thinned, seed)
+        drawn = draw_posterior_predictive(model, thinned | data_groups(model), seed)
     finally:
         for variable, value in censoring.items():
             variable.set_value(value)
