@@ -30,7 +30,7 @@ def returned():
     return [
         fit,
         fit.check(),
-        fit.reliability(1850),
+        fit.reliability(200),
         hierarchy.replace(method="e-bayes").exact(datasets.engine()),
         models.ExponentialChain().exact(datasets.valve()),
         models.WeibullChain().exact(datasets.weibull_18()),

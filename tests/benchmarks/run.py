@@ -476,7 +476,7 @@ def later_questions():
             r = source.reliability(when, **whose)
             return r.mean(), r.quantile(0.1), r.probability_above(0.95)
 
-        fit, what = model.fit(data, seed=1), f"{model.name}, {data.describe().split(',')[0]}"
+        fit, what = model.fit(data, seed=1), f"{model.name}, {data.describe().split(', ')[0]}"
         for name, source, most in ("a fit", fit, 0.1), ("an exact result", fit.exact, 1):
             asking = seconds(partial(ask, source), 1)
             report(f"{what}: asking {name}, over {most} s", asking, most, most=1)

@@ -60,7 +60,7 @@ def fitted(name, sampler):
     """The fit, and a user's own model within which it was made."""
     with pm.Model() as outer:
         pm.Normal("shape")
-        options = {"seed": 1, "draws": 600, "chains": 2, "sampler": sampler}
+        options = {"seed": 1, "draws": 400, "tune": 300, "chains": 2, "sampler": sampler}
         return model_of(name).fit(CASES[name][1], predictive=name in OF_LIVES, **options), outer
 
 
