@@ -332,6 +332,27 @@ def test_between_tested_times_the_later_one_is_given_with_a_warning():
     assert warned(raised, "ties")
 
 
+def test_copies_of_a_fit_are_compared_with_a_warning_unless_they_could_be_two_designs():
+    one, other = (Lifetime().exact(GEAR) for _ in range(2))
+    with pytest.warns(zfb.ZfbWarning) as raised:
+        probability_better(one.reliability(1000), other.reliability(1001))
+        assert probability_better(one.b_life(1), other.b_life(1)) == pytest.approx(0.5, abs=GRID)
+    assert len(warned(raised, "same-data")) == 1
+
+
+def test_a_share_says_by_when():
+    assert "failures by 500 h" in repr(FailureModes().exact(PUMPS, at=500).parameter("share[seal]"))
+
+
+def test_a_fit_gives_no_mean_where_the_exact_side_sees_a_long_tail():
+    fit = zfb.load(SAVED[0].with_name("format1-lognormal.nc"))
+    assert np.isfinite(fit.mcmc.parameter("scale").mean())
+    assert np.isnan([fit.exact.parameter("scale").mean(), fit.parameter("scale").mean()]).all()
+    assert_share(
+        fit.parameter("mean_life").draws > fit.exact.parameter("mean_life").quantile(0.5), 0.5
+    )
+
+
 def test_lives_in_two_units_are_compared_with_a_warning():
     hours, days = (
         Lifetime(shape=2).exact(zfb.LifeData([5, 9], [5, np.inf], time_unit=unit)).b_life(10)
@@ -358,6 +379,9 @@ def test_lives_in_two_units_are_compared_with_a_warning():
         ("lifetime", lambda x: probability_better(x, x), "must be something like"),
         ("lifetime", lambda x: probability_better(x.b_life([1, 2]), x.b_life([1, 2, 3])), "has 3"),
         ("lifetime", lambda x: probability_better(x.b_life(50), x.parameter("mean_life")), "a fit"),
+        ("lifetime", lambda x: probability_better(x.b_life(1), x.parameter("shape")), "only with"),
+        ("lifetime", lambda x: x.parameter("shape[1]"), "takes no label"),
+        ("modes", lambda x: x.parameter("shape[seal]", mode="bearing"), "disagree"),
         ("pooled", lambda x: x.reliability(1, group="Z"), "Unknown group 'Z'"),
         ("pooled", lambda x: x.reliability(1, group=["A", "B"]), "one group at a time"),
         ("pooled", lambda x: x.parameter("a", group="A"), "All groups share a"),

@@ -274,5 +274,7 @@ def test_an_intervention_on_the_parts_reaches_the_system_and_its_tests():
     changed = pm.do(graph, {"p_part": np.array([0.1, 0.2, 0.3, 0.5, 0.5, 0.5])})
     known = 1 - 0.9 * (1 - 0.2 * 0.3) * 0.5
     assert pm.draw(changed["p"], mode=UNCOMPILED) == pytest.approx([known])
+    broken = pm.do(graph, {"p_part": graph["p_part"][0].set(1)})  # the pump, which is in series
+    assert pm.draw(broken["p"], 5, mode=UNCOMPILED) == pytest.approx(1)
     failures = pm.draw(changed["failures"], 1000, random_seed=1, mode=UNCOMPILED)[:, -1]
     assert failures.mean() == pytest.approx(10 * known, abs=Z * failures.std() / 1000**0.5)

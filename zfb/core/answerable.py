@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from zfb.core.estimate import Asked, Estimate, Source, as_array
 from zfb.core.quantity import ZERO, Quantity
+from zfb.core.queries import Queries
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, warn
 from zfb.values import Array, as_number, require_type
@@ -88,10 +90,13 @@ class Answerable:
         """
         source, percents = self._source(), as_array("percent", percent, _as_percent)
         distinct, index = np.unique(percents.ravel(), return_inverse=True)
-        quantity = source.queries.b_life(
-            distinct, _subject(source, group=group, mode=mode, use=use)
-        )
-        estimate = Estimate(Asked("b_life", source, "percent", percents), quantity.chosen(index))
+        subject = _subject(source, group=group, mode=mode, use=use)
+
+        def ask(queries: Queries[Any]) -> Quantity:
+            return queries.b_life(distinct, subject).chosen(index)
+
+        asked = Asked("b_life", source, "percent", percents, again=ask)
+        estimate = Estimate(asked, ask(source.queries))
         warn(_news(estimate, source))
         return estimate
 
@@ -118,13 +123,21 @@ class Answerable:
         """
         require_type("name", name, str, '"shape"')
         source = self._source()
-        quantity = source.queries.parameter(name, _subject(source, group=group, mode=mode, use=use))
-        estimate = Estimate(Asked(name, source), quantity)
+        subject = _subject(source, group=group, mode=mode, use=use)
+
+        def ask(queries: Queries[Any]) -> Quantity:
+            return queries.parameter(name, subject)
+
+        estimate = Estimate(Asked(name, source, again=ask), ask(source.queries))
         warn(_news(estimate, source))
         return estimate
 
     def _source(self) -> Source:
         raise NotImplementedError
+
+
+def source_of(answerable: Answerable) -> Source:
+    return answerable._source()  # noqa: SLF001
 
 
 def _subject(source: Source, **given: object) -> object:

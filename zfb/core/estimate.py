@@ -1,7 +1,7 @@
 """The answer to a question that is put to a result or a fit, and the comparison of two."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any, cast
@@ -30,7 +30,8 @@ if TYPE_CHECKING:
 MAX_ASKED = 1000  # times or percents in one question
 FEWEST_IN_A_TAIL = 10  # draws
 _MOST_TIES = 0.005
-_LENGTHS = ("b_life", "scale", "b10", "mean_life")
+_CAP = 1e250  # a greater mean only measures the cap on lives
+_LENGTHS = ("b_life", "scale", "location", "b10", "mean_life", "reference_time")
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Source:
     question: Question[Data]
     queries: Queries[Any]
     warnings: list[Notice]
+    exact: Queries[Any] | None = None  # beside a fit's draws
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Asked:
     dim: str = ""  # time or percent
     values: Array | None = None  # along it; with no dimension if one number was given
     is_reliability: bool = False
+    again: Callable[[Queries[Any]], Quantity] | None = None  # puts it to another engine
 
     @property
     def is_length(self) -> bool:
@@ -154,14 +157,20 @@ class Estimate:
         """Plot the chance of exceeding each value; or at several times, the median and its band."""
         asked, question = self._asked, self._asked.source.question
         with self._watching() as notices:
+            limits = self._limits()
+            lower = float(limits["lower"][0])
             if self._quantity.size > 1:
-                curve = {asked.dim: np.array(asked.values)} | self._limits()
+                curve = {asked.dim: np.array(asked.values)} | limits
+                is_log = asked.is_length and curve["upper"].max() > 100 * curve["lower"].min() > 0
             else:
                 low, high = (float(self._quantile(share)[0]) for share in (0.01, 0.99))
-                space = np.geomspace if high > 100 * low > 0 else np.linspace
-                values = space(low, min(high, 1e6 * max(abs(self._quantile(0.5)[0]), 1)), 80)
+                high = min(high, 1e6 * max(abs(self._quantile(0.5)[0]), 1))
+                if low == high:  # a step, at a value that is certain
+                    low, high = low - abs(low) / 20, high + abs(high) / 20 + 1e-9
+                is_log = high > 100 * low > 0 and not asked.is_reliability
+                values = (np.geomspace if is_log else np.linspace)(low, high, 80)
                 curve = {"value": values, "above": np.concatenate(list(map(self._above, values)))}
-            chart = EstimateChart(curve, self._words, float(self._limits()["lower"][0]))
+            chart = EstimateChart(curve, self._words, lower, is_log)
         warn(notices)
         caption = Caption(asked.source.title, self.engine, question.level, question.data.time_unit)
         chart.draw(ax := axes(ax), caption)
@@ -213,7 +222,11 @@ class Estimate:
 
     def _mean(self) -> Array:
         mean = np.asarray(self._quantity.marginals.mean, dtype=float)
-        return self._flipped(np.where(mean > 1e250, np.nan, mean))  # the cap on lives
+        again, exact = self._asked.again, self._asked.source.exact
+        if again and exact:  # the draws can miss a tail that the quadrature sees
+            with suppress(InputError):
+                mean = np.where(again(exact).marginals.mean < _CAP, mean, np.nan)
+        return self._flipped(np.where(mean < _CAP, mean, np.nan))
 
     def _quantile(self, share: float) -> Array:
         share = 1 - share if self._asked.is_reliability else share
@@ -266,6 +279,8 @@ def probability_better(a: Estimate, b: Estimate) -> Any:
     (asked, one), (other_asked, other) = _parts(a), _parts(b)
     if asked.is_reliability != other_asked.is_reliability:
         raise InputError("A reliability can be compared only with another reliability.")
+    if asked.is_length != other_asked.is_length:
+        raise InputError("A length of life can be compared only with another length of life.")
     if len({one.size, other.size} - {1}) > 1:
         raise InputError(
             f"a has {one.size} values and b has {other.size}. Ask both at as many times, or one "
@@ -302,19 +317,22 @@ def probability_better(a: Estimate, b: Estimate) -> Any:
 def _about_separate_fits(a: Estimate, b: Estimate) -> Iterator[Notice]:
     (asked, one), (other_asked, other) = _parts(a), _parts(b)
     ours, theirs = asked.source.question.data, other_asked.source.question.data
-    is_one_model = asked.source.queries.name == other_asked.source.queries.name
-    if is_one_model and one.whose != other.whose and has_same_outcome(ours, theirs):
+    # Two designs may well pass the same test, and are then asked the same.
+    is_same_question = (asked.name, one.whose) == (other_asked.name, other.whose)
+    is_same_question &= np.array_equal(np.asarray(asked.values), np.asarray(other_asked.values))
+    is_same_question &= asked.source.queries.name == other_asked.source.queries.name
+    if not is_same_question and has_same_outcome(ours, theirs):
         yield Notice(
             "same-data",
-            "The two estimates come from separate fits of the same data, so they were treated as "
-            "independent though they are not. Take both from one fit.",
+            "The two estimates come from separate fits, and were treated as independent, but their "
+            "data are the same. If those are of one test, take both estimates from one fit.",
         )
     shorter, longer = sorted((ours.time_unit.lower(), theirs.time_unit.lower()), key=len)
-    if not longer.startswith(shorter) and (asked.is_length or other_asked.is_length):
+    if not longer.startswith(shorter) and (asked.is_length or asked.dim == "time"):
         yield Notice(
             "units-differ",
-            f"One life is in {ours.time_unit} and the other in {theirs.time_unit}, and they were "
-            "compared as plain numbers. Give both data the same unit of time.",
+            f"One estimate has its times in {ours.time_unit} and the other in {theirs.time_unit}, "
+            "and neither was converted. Give both data the same unit of time.",
         )
 
 
@@ -328,8 +346,11 @@ def as_array(name: str, given: object, check: Callable[[str, object], float]) ->
 
 
 def _as_reliability(name: str, value: object) -> float:
-    is_end = not isinstance(value, str) and as_number(name, value) in (0, 1)
-    return as_number(name, value) if is_end else as_probability(name, value)
+    if isinstance(value, str) or 1 < (number := as_number(name, value)) < 100:
+        return as_probability(name, value)  # which knows percentages
+    if not 0 <= number <= 1:
+        raise InputError(f"{name} is a reliability, so it must lie from 0 to 1, not {number:g}.")
+    return number
 
 
 def _parts(estimate: Estimate) -> tuple[Asked, Quantity]:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from zfb.core import store
-from zfb.core.answerable import Answerable
+from zfb.core.answerable import Answerable, source_of
 from zfb.core.claims import Claim
 from zfb.core.cross_check import Check, comparisons, count_divergences, cross_check, failure_of
 from zfb.core.estimate import Source
@@ -140,7 +140,8 @@ class Fit(Answerable):
 
     def _source(self) -> Source:
         warnings = [x for x in self.warnings if x.code != "inaccurate"]  # that is the exact side's
-        return dataclasses.replace(self.mcmc._source(), warnings=warnings)  # noqa: SLF001
+        exact = source_of(self.exact).queries if self.exact else None
+        return dataclasses.replace(source_of(self.mcmc), warnings=warnings, exact=exact)
 
     @cached_property
     def _check(self) -> Check:

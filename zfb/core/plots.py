@@ -96,6 +96,7 @@ class EstimateChart(Chart):
     curve: Table  # value and above; or time or percent, with lower, median and upper
     words: str
     lower: float
+    is_log: bool  # the axis of the quantity
 
     def draw(self, ax: "Axes", caption: Caption, mcmc: None = None) -> None:
         name, color, (along, x) = caption.name, caption.color, next(iter(self.curve.items()))
@@ -103,15 +104,15 @@ class EstimateChart(Chart):
             ax.plot(x, self.curve["above"], color=color, label=name)
             label = f"{100 * caption.level:g}% lower limit"
             ax.plot(self.lower, caption.level, "o", color=MARK, label=label)
-            labels, spread = (self.words, "probability of a greater value"), x
+            labels = self.words, "probability of a greater value"
         else:
             order = np.argsort(x)
-            x, low, spread, high = (v[order] for v in self.curve.values())
+            x, low, median, high = (v[order] for v in self.curve.values())
             ax.fill_between(x, low, high, color=color, alpha=0.13, label=f"{name} {caption.limits}")
-            ax.plot(x, spread, color=color, label=f"{name} median")
+            ax.plot(x, median, ".-" if len(x) <= 20 else "-", color=color, label=f"{name} median")
             labels = caption.time if along == "time" else "percent failed", self.words
         ax.ticklabel_format(useOffset=False)
-        if along != "time" and spread.max() > 100 * spread.min() > 0:
+        if self.is_log:
             (ax.set_xscale if along == "value" else ax.set_yscale)("log")
         finish(ax, caption.title, *labels)
 

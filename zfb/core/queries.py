@@ -54,12 +54,19 @@ class Queries(Generic[A]):
         if variable not in known:
             lack = InputError(f"{self.name} has no parameter to ask for. Ask for reliability.")
             raise unknown("parameter", name, known) if known else lack
+        labels, kind = known[variable], self.keyword or "label"
+        if label and not labels:
+            raise InputError(f"{variable} has one value, so it takes no label in brackets.")
+        chosen = {
+            position(kind, x, labels) for x in (label or None, subject) if x is not None and labels
+        }
+        if len(chosen) > 1:
+            raise InputError(f"{name} and {kind}={subject!r} disagree. Give one of them.")
         if variable in answers.fixed:
             return self.constant(answers.fixed[variable])
-        found, labels = self.variable(variable), known[variable]
-        if label or (labels and subject is not None):
-            kind = self.keyword or "label"
-            return found.chosen([position(kind, label or subject, labels)])
+        found = self.variable(variable)
+        if chosen:
+            return found.chosen(list(chosen))
         if len(labels) > 1:
             choices = some_of([f"{name}[{label}]" for label in labels])
             raise InputError(f"{self.name} has several of {name}. Ask for one of {choices}.")

@@ -10,7 +10,7 @@ import numpy as np
 from zfb.core.marginals import Draws, Marginals
 from zfb.core.quantity import POSITIVE, SHARE, Points, Quantity, quantity_of
 from zfb.core.queries import Queries
-from zfb.errors import InputError, Notice
+from zfb.errors import InputError, Notice, attributed
 from zfb.integrate.grid import BaseGrid
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.quadrature import Accuracy
@@ -18,6 +18,7 @@ from zfb.life import exact
 from zfb.life.posterior import Lives, lives_of, weighted_sample
 from zfb.life.spec import Questions
 from zfb.life.tables import LifeAnswers, OneLifeAnswers
+from zfb.logits import time_from_log
 from zfb.values import Array
 
 A = TypeVar("A", bound=LifeAnswers, covariant=True)
@@ -73,8 +74,14 @@ class LifeQueries(Queries[A]):
 
     def b_life(self, percents: Array, subject: Any) -> Quantity:
         found = self._quantity("life", percents, place := self.place(subject))
-        lower = float(found.marginals.quantile(1 - self.answers.level)[-1])
-        notices = self.unobserved(float(f"{lower:.3g}"), place)
+        longest = found if len(percents) == 1 else self._quantity("life", percents[-1:], place)
+        lower = float(longest.marginals.quantile(1 - self.answers.level)[0])
+        notices = [
+            attributed(f"The lower limit of B{percents[-1]:g}", x)
+            if x.code == "extrapolation"
+            else x
+            for x in self.unobserved(float(f"{lower:.3g}"), place)
+        ]
         return self.described(replace(found, notices=notices), place)
 
     @property
@@ -136,9 +143,13 @@ class OneLifeQueries(LifeQueries[B]):
 
     def parameters(self) -> Mapping[str, Sequence[str]]:
         others = (*self.answers.priors, "mission_p", "expected_failures")
-        return {**super().parameters(), **{name: () for name in others if name in self.posterior}}
+        known = (*filter(self.posterior.__contains__, others), "mean_life")
+        return {**super().parameters(), **dict.fromkeys(known, ())}
 
     def variable(self, name: str, size: int = 0) -> Quantity:
+        if self.drawn and name not in self.posterior:  # format 1 kept no draws of the mean life
+            life, location, spread, _ = self.lives
+            return quantity_of(self.drawn.like(time_from_log(location + life.log_mean(spread))))
         found = super().variable(name, 1)
         return replace(found, points=lambda: self._points_of(name))
 

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 
 from zfb.data.life import LifeData
 from zfb.errors import Notice
-from zfb.formats import plural
+from zfb.formats import cell, plural
 from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
@@ -85,7 +85,7 @@ def unobserved_in_use(levels: Levels, slopes: Array, furthest: float, form: str)
             Notice(
                 "extrapolation",
                 f"Time {furthest:g} lies past the longest test, which is worth about "
-                f"{as_used.time[-1]:.3g} in use. There the values rest on the "
+                f"{cell(float(as_used.time[-1]), 3)} in use. There the values rest on the "
                 f"{form} form and the shape. {PAST_THE_TEST}",
             )
         )
@@ -93,8 +93,8 @@ def unobserved_in_use(levels: Levels, slopes: Array, furthest: float, form: str)
         notices.append(
             Notice(
                 "late-entry",
-                f"No unit was observed before an age worth about {youngest:.3g} in use. "
-                f"Reliability from new counts the failures before then by the "
+                f"No unit was observed before an age worth about {cell(float(youngest), 3)} in "
+                f"use. Reliability from new counts the failures before then by the "
                 f"{form} form alone. Add data on new units if you can.",
             )
         )

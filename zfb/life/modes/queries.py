@@ -11,6 +11,7 @@ from zfb.core.marginals import Draws, Marginals
 from zfb.core.quantity import Points, Quantity
 from zfb.core.queries import position
 from zfb.errors import Notice
+from zfb.formats import with_unit
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks
 from zfb.life.modes.data import ALL
@@ -68,7 +69,11 @@ class ModeQueries(LifeQueries[ModeAnswers]):
 
     def parameter(self, name: str, subject: Any) -> Quantity:
         found = super().parameter(name, subject)
-        return found if subject is None else replace(found, whose=f"of mode {subject}")
+        whose = [] if subject is None else [f"of mode {subject}"]
+        if name.startswith("share"):
+            when = with_unit(self.answers.judged, self.answers.data.time_unit)
+            whose.append(f"in the failures by {when}")
+        return replace(found, whose=" ".join(whose))
 
     def parameters(self) -> Mapping[str, Sequence[str]]:
         return dict.fromkeys((*self.answers.parameters, "share"), self.answers.parameter_labels())

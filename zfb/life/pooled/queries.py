@@ -87,7 +87,8 @@ class PooledLifetimeQueries(LifeQueries[PooledLifetimeAnswers]):
         return super().parameter(name, None)
 
     def parameters(self) -> Mapping[str, Sequence[str]]:
-        return dict.fromkeys((*self.answers.parameters, "rate", *_AS_B_LIVES), ())
+        derived = filter(self.posterior.__contains__, ("b", "reference_time"))
+        return dict.fromkeys((*self.answers.parameters, *derived, "rate", *_AS_B_LIVES), ())
 
     @property
     def _pool(self) -> LifePool:
