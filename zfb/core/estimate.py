@@ -167,7 +167,7 @@ class Estimate:
                 high = min(high, 1e6 * max(abs(self._quantile(0.5)[0]), 1))
                 if low == high:  # a step, at a value that is certain
                     low, high = low - abs(low) / 20, high + abs(high) / 20 + 1e-9
-                is_log = high > 100 * low > 0 and not asked.is_reliability
+                is_log = high > 20 * low > 0 and not asked.is_reliability
                 values = (np.geomspace if is_log else np.linspace)(low, high, 80)
                 curve = {"value": values, "above": np.concatenate(list(map(self._above, values)))}
             chart = EstimateChart(curve, self._words, lower, is_log)
@@ -187,10 +187,8 @@ class Estimate:
     @property
     def _words(self) -> str:
         asked, unit = self._asked, self._asked.source.question.data.time_unit
-        name, when = (
-            "Reliability" if asked.is_reliability else asked.name.replace("b_life", "B-life"),
-            "",
-        )
+        name = "Reliability" if asked.is_reliability else asked.name.replace("b_life", "B-life")
+        when = ""
         if asked.values is not None and asked.values.size == 1:
             value = asked.values.item()
             when = f"at {with_unit(value, unit)}" * (asked.dim == "time")

@@ -45,7 +45,8 @@ def _restore_groups(bound: BoundModel, saved: store.Saved) -> None:
     if saved.version == 1:  # its graphs held some of their priors' numbers as constants
         from zfb.sampling.groups import with_data_of_priors
 
-        groups["constant_data"] = with_data_of_priors(groups["constant_data"], bound.graph())
+        with suppress(InputError):  # the fit opens all the same
+            groups["constant_data"] = with_data_of_priors(groups["constant_data"], bound.graph())
 
 
 def _bound_as_saved(kind: type[Model], saved: store.Saved) -> BoundModel:

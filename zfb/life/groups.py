@@ -28,9 +28,8 @@ def leave_out_units(groups: Groups, units: Units) -> None:
 def describe_units(groups: Groups, units: Units) -> None:
     """Give each unit its row in the source, and the status by which ArviZ knows a censored life."""
     scheme, rows = units.scheme, units.rows
-    for name, group in groups.items():
-        if "unit" in group.dims and name != "constant_data":
-            groups[name] = group.assign_coords(source_row=("unit", units.each()[1]))
+    for name in _by_unit(groups, units) - {"constant_data"}:
+        groups[name] = groups[name].assign_coords(source_row=("unit", units.each()[1]))
     # ArviZ's Kaplan-Meier estimate counts every entry as one unit, at risk from age 0.
     if scheme.dim == "unit" and not rows.entry.any():
         status = np.isfinite(rows.end[scheme.row]).astype(np.int64)
@@ -45,19 +44,21 @@ def restore_units(groups: Groups, units: Units) -> None:
         if is_whole and not labelled(units.data):  # such data are saved merged
             number_rows(units.data, constant["source_row"].values, scheme.count.astype(np.int64))
         return
-    if any(
-        group.sizes.get("unit", 0) not in (0, units.rows.count.sum()) for group in groups.values()
-    ):
-        return  # the user has chosen among them
-    place = np.argsort(np.argsort(units.each()[0], kind="stable"))
-    for name, group in groups.items():
-        if "unit" in group.dims:
-            groups[name] = group.isel(unit=place).assign_coords(unit=group["unit"])
-    constant = groups["constant_data"]
-    if scheme.dim == "unit" and constant.sizes.get("inspections_dim_0") == len(place):
-        constant["inspections"].values[:] = constant["inspections"].values[place]
-    groups["constant_data"] = constant.assign(source_row=(scheme.dim, units.source_rows()))
+    if constant.sizes.get(scheme.dim, len(scheme.row)) != len(scheme.row):
+        return  # the user has chosen among the units
+    for name in _by_unit(groups, units):
+        place, group = np.argsort(np.argsort(units.each()[0], kind="stable")), groups[name]
+        order = dict.fromkeys({"unit", "inspections_dim_0"} & set(group.dims), place)
+        groups[name] = group.isel(order).assign_coords({dim: group[dim] for dim in order})
+    source_rows = scheme.dim, units.source_rows()
+    groups["constant_data"] = groups["constant_data"].assign(source_row=source_rows)
     describe_units(groups, units)
+
+
+def _by_unit(groups: Groups, units: Units) -> set[str]:
+    """The names of the groups that have an entry for each unit."""
+    total = units.rows.count.sum()
+    return {name for name, group in groups.items() if group.sizes.get("unit") == total}
 
 
 def count_failures(
