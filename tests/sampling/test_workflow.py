@@ -44,6 +44,7 @@ CASES = {
     "system": ({"structure": STRUCTURE}, datasets.simulated_system(), {}, None),
 }
 OF_LIVES = list(CASES)[:4]
+LOT_A = {"pooled-lifetime": {"group": "A"}, "accelerated": {"use": 30}}
 QUICKLY = {"progressbar": False, "random_seed": 1, "compile_kwargs": {"mode": UNCOMPILED}}
 Z = 4.5  # standard errors; about 200 comparisons are made
 
@@ -114,10 +115,10 @@ def test_each_step_gives_its_known_value(name, sampler, tmp_path, subtests):
         assert zfb.load(tmp_path / "fit.nc").reliability(**question).draws.equals(drawn.draws)
 
     with subtests.test("a deep copy is apart"):
-        before = groups_of(fit.idata)["log_likelihood"].to_array().values.copy()
+        before = groups_of(fit.idata)["log_likelihood"].to_dataarray().values.copy()
         for values in copy.deepcopy(fit.idata)["log_likelihood"].data_vars.values():
             values.values[...] = 0
-        assert np.array_equal(groups_of(fit.idata)["log_likelihood"].to_array().values, before)
+        assert np.array_equal(groups_of(fit.idata)["log_likelihood"].to_dataarray().values, before)
 
     with subtests.test("predictions use the posterior"):
         groups = groups_of(fit.idata)
@@ -139,9 +140,12 @@ def test_each_step_gives_its_known_value(name, sampler, tmp_path, subtests):
         with subtests.test("power-scaling reaches the top level alone"):
             check_power_scaling(name, fit)
     if name in OF_LIVES:
-        for step in check_units, check_another_time, check_survival_curves:
+        for step in check_units, check_another_time, check_other_units, check_survival_curves:
             with subtests.test(step.__name__):
                 step(name, fit)
+    if name == "system":
+        with subtests.test("an intervention on one part reaches the predictions"):
+            check_a_worse_part(fit)
 
 
 def check_power_scaling(name, fit):
@@ -182,6 +186,35 @@ def check_another_time(name, fit):
     assert_mean(found, fit.exact.reliability(**question).mean())
 
 
+def check_other_units(name, fit):
+    """Five units of lot A, at 30 V, survive for 3,000 h, in place of the 60 that were fitted."""
+    graph, age = fit.model.build(LIVES), np.full(5, 3000.0)
+    new = {"recorded": np.c_[age, [-1] * 5]} if name == "failure-modes" else {"last_working": age}
+    if "index" in graph:
+        first_of_a = np.flatnonzero(LOT[graph["source_row"].get_value() - 1] == "A")[0]
+        new["index"] = graph["index"].get_value()[[first_of_a] * 5]
+    pm.set_data(new | {"stop": age}, coords={"unit": range(5)}, model=graph)
+    known = fit.reliability(3000, **LOT_A.get(name, {})).draws
+    options = {"model": graph, "extend_inferencedata": False, "progressbar": False}
+    held_out = pm.compute_log_likelihood(fit.idata, compile_kwargs={"mode": UNCOMPILED}, **options)
+    assert np.exp(held_out["lives"].values[..., 4]) == pytest.approx(known.values)
+    drawn = pm.sample_posterior_predictive(fit.idata, graph, **QUICKLY)["posterior_predictive"]
+    lives = drawn["lives"].isel(record=0, missing_dims="ignore")
+    assert_mean((lives == 3000).mean("unit") - known, 0)
+
+
+def check_a_worse_part(fit):
+    """The pump is in series, so its reliability is a factor of the system's."""
+    with fit.model.build(fit.data) as graph:
+        forced = graph["p_part"][0].set(pm.Data("forced", 0.1))
+    with pytest.warns(UserWarning, match="references the variable"):  # as it is meant to
+        changed = pm.do(graph, {"p_part": forced})
+    drawn = pm.sample_posterior_predictive(fit.idata, changed, var_names=["p"], **QUICKLY)
+    p, of_parts = (fit.idata["posterior"][name].values for name in ("p", "p_part"))
+    known = 1 - 0.9 * (1 - p) / (1 - of_parts[..., :1])
+    assert drawn["posterior_predictive"]["p"].values == pytest.approx(known, abs=1e-12)
+
+
 def check_survival_curves(name, fit):
     groups = {
         k: v.sel(record="last_working") if "record" in v.dims else v
@@ -190,10 +223,10 @@ def check_survival_curves(name, fit):
     ages, status = groups["observed_data"]["lives"].values, groups["constant_data"]["lives"].values
     assert set(ages[status == 0]) == {1000, 1200, 1400} and status.sum() == 12
     # Past the end of the test, uncensored lives still follow the model's reliability.
-    subjects = {"pooled-lifetime": {"group": "A"}, "accelerated": {"use": 30}}.get(name, {})
     lives = groups["uncensored_predictive"]["lives"]
     of_a = lives.isel(unit=LOT[lives["source_row"].values - 1] == "A")
-    assert_mean((of_a > 2500).mean("unit"), fit.exact.reliability(2500, **subjects).mean())
+    known = fit.exact.reliability(2500, **LOT_A.get(name, {}))
+    assert_mean((of_a > 2500).mean("unit"), known.mean())
     if IS_ARVIZ_1:
         from arviz_stats.survival import kaplan_meier
 
@@ -274,7 +307,5 @@ def test_an_intervention_on_the_parts_reaches_the_system_and_its_tests():
     changed = pm.do(graph, {"p_part": np.array([0.1, 0.2, 0.3, 0.5, 0.5, 0.5])})
     known = 1 - 0.9 * (1 - 0.2 * 0.3) * 0.5
     assert pm.draw(changed["p"], mode=UNCOMPILED) == pytest.approx([known])
-    broken = pm.do(graph, {"p_part": graph["p_part"][0].set(1)})  # the pump, which is in series
-    assert pm.draw(broken["p"], 5, mode=UNCOMPILED) == pytest.approx(1)
     failures = pm.draw(changed["failures"], 1000, random_seed=1, mode=UNCOMPILED)[:, -1]
     assert failures.mean() == pytest.approx(10 * known, abs=Z * failures.std() / 1000**0.5)

@@ -82,7 +82,8 @@ def add_design(units: Units) -> dict[str, Any]:
     rows, scheme = units.rows, units.scheme
     row, dim = scheme.row, scheme.dim
     pm.modelcontext(None).add_coord(dim, np.arange(len(row)))
-    undrawn(pm.Data("source_row", units.source_rows(), dims=dim))
+    # With no dimension, so that `pm.set_data` can change the number of units without it.
+    undrawn(pm.Data("source_row", units.source_rows()))
     design = {"dims": dim, "stop": inputs.numbers("stop", scheme.stop, dim)}
     if rows.entry.any():
         design["entry"] = inputs.numbers("entry", rows.entry[row], dim)

@@ -27,7 +27,8 @@ def leave_out_units(groups: Groups, units: Units) -> None:
 
 def describe_units(groups: Groups, units: Units) -> None:
     """Give each unit its row in the source, and the status by which ArviZ knows a censored life."""
-    scheme, rows = units.scheme, units.rows
+    scheme, rows, constant = units.scheme, units.rows, groups["constant_data"]
+    groups["constant_data"] = constant.assign(source_row=(scheme.dim, units.source_rows()))
     for name in _by_unit(groups, units) - {"constant_data"}:
         groups[name] = groups[name].assign_coords(source_row=("unit", units.each()[1]))
     # ArviZ's Kaplan-Meier estimate counts every entry as one unit, at risk from age 0.
@@ -50,8 +51,6 @@ def restore_units(groups: Groups, units: Units) -> None:
         place, group = np.argsort(np.argsort(units.each()[0], kind="stable")), groups[name]
         order = dict.fromkeys({"unit", "inspections_dim_0"} & set(group.dims), place)
         groups[name] = group.isel(order).assign_coords({dim: group[dim] for dim in order})
-    source_rows = scheme.dim, units.source_rows()
-    groups["constant_data"] = groups["constant_data"].assign(source_row=source_rows)
     describe_units(groups, units)
 
 
