@@ -28,6 +28,7 @@ from zfb.models import (
     PooledRate,
     System,
 )
+from zfb.studies.verdict import Judge
 
 GEAR, BATCHES, LOTS = datasets.sun_gear(), datasets.simulated_batches(), datasets.simulated_lots()
 OVENS, PUMPS = datasets.simulated_ovens(), datasets.simulated_pumps()
@@ -313,6 +314,41 @@ def test_a_question_has_its_own_warnings_and_raises_only_the_new():
         assert np.isnan(result.b_life(10).mean())
     assert warned(raised, "no-mean")
     assert warned(exact("pooled").b_life(90, group="D"), "extrapolation")
+
+
+def test_a_b_life_has_the_warnings_of_the_time_of_its_own_limit():
+    result = Lifetime().exact(datasets.engine())
+    assert warned(result, "sensitive-to-prior")  # at 1,850 h, the end of the test
+    assert not warned(result.b_life(10), "sensitive-to-prior")  # near the effective age
+    early = exact("lifetime").b_life([0.01, 10])
+    assert not warned(exact("lifetime"), "sensitive-to-prior")
+    text = warned(early, "sensitive-to-prior")[0]
+    assert text.startswith(f"The lower limit of B0.01 is about {early.quantile(0.1)[0]:.3g}.")
+
+
+@pytest.mark.parametrize(
+    "name, required, question",
+    [
+        ("lifetime", 0.8, {"time": 2345}),
+        ("pooled", 0.9, {"time": 2345, "group": "F"}),
+        ("pooled", 0.9, {"time": 2345}),
+        ("modes", 0.9, {"time": 1234, "mode": "seal"}),
+        ("hot", 0.9, {"time": 90_000}),
+        ("lots", 0.99, {"group": "C"}),
+        ("rates", 0.99, {"time": 100, "group": "C"}),
+        ("rows", 0.8, {"time": 2500}),
+        ("lot", 0.955, {}),
+        ("system", 0.93, {}),
+        ("system", 0.93, {"group": "valve"}),
+    ],
+)
+def test_a_verdict_gives_the_probability_of_the_estimate(name, required, question):
+    subject = question.get("group", question.get("mode"))
+    requirement = zfb.Requirement(required, question.get("time"), subject)
+    judge = Judge(requirement, *CASES[name], 0.9, ())
+    known = exact(name).reliability(**question).probability_above(required)
+    assert 0.01 < known < 0.99
+    assert judge.verdict(judge.bound.exact()).probability == pytest.approx(known, abs=GRID)
 
 
 def test_a_group_that_stands_out_is_warned_of_whenever_it_is_asked_for():

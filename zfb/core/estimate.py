@@ -81,9 +81,8 @@ class Estimate:
     def __init__(self, asked: Asked, quantity: Quantity) -> None:
         self._asked, self._quantity = asked, quantity
         self.engine = "mcmc" if isinstance(quantity.marginals, Draws) else "exact"
-        stale = (
-            asked.source.queries.about_listed_times if asked.is_reliability else ("extrapolation",)
-        )
+        has_own_times = asked.is_reliability or asked.dim == "percent"
+        stale = asked.source.queries.about_listed_times if has_own_times else ("extrapolation",)
         kept = [
             notice
             for notice in asked.source.warnings

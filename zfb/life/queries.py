@@ -10,7 +10,7 @@ import numpy as np
 from zfb.core.marginals import Draws, Marginals
 from zfb.core.quantity import POSITIVE, SHARE, Points, Quantity, quantity_of
 from zfb.core.queries import Queries
-from zfb.errors import InputError, Notice, attributed
+from zfb.errors import InputError, Notice
 from zfb.integrate.grid import BaseGrid
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.quadrature import Accuracy
@@ -24,6 +24,7 @@ from zfb.values import Array
 A = TypeVar("A", bound=LifeAnswers, covariant=True)
 B = TypeVar("B", bound=OneLifeAnswers, covariant=True)
 _BLOCK = 8  # times that the exact engine works on at once
+_TIMES = 1e-300, 1e300
 
 
 class LifeQueries(Queries[A]):
@@ -61,33 +62,40 @@ class LifeQueries(Queries[A]):
 
     def reliability_at(self, times: Array, subject: Any) -> Quantity:
         place, listed = self.place(subject), self.answers.asked.times
-        notices = self.unobserved(times[-1], place)
         stored = self.listed(place) if self._is_own_graph else None
         if self.drawn and stored is not None and np.isin(times, listed).all():
             found = quantity_of(
                 self.drawn.like(stored[:, listed.searchsorted(times)]), support=SHARE
             )
+            notices = self.unobserved(times[-1], place)
         else:
-            found = self._quantity("p", times, place)
-            notices += map(_with_its_time, self.about_limits(np.unique(times[[0, -1]]), place))
+            found, notices = self._quantity("p", times, place), self._about_times(times, place)
         return self.described(replace(found, notices=notices), place)
 
     def b_life(self, percents: Array, subject: Any) -> Quantity:
         found = self._quantity("life", percents, place := self.place(subject))
-        longest = found if len(percents) == 1 else self._quantity("life", percents[-1:], place)
-        lower = float(longest.marginals.quantile(1 - self.answers.level)[0])
-        notices = [
-            attributed(f"The lower limit of B{percents[-1]:g}", x)
-            if x.code == "extrapolation"
-            else x
-            for x in self.unobserved(float(f"{lower:.3g}"), place)
-        ]
+        ends = np.unique(percents[[0, -1]])
+        outer = found if len(ends) == len(percents) else self._quantity("life", ends, place)
+        limits = outer.marginals.quantile(1 - self.answers.level).clip(*_TIMES)
+        notices = []
+        for percent, limit in zip(ends, limits, strict=True):
+            # At this time reliability's limit reaches the percent, so the two share their warnings.
+            time = float(f"{limit:.3g}")
+            said = f"The lower limit of B{percent:g} is about {time:g}."
+            notices += [
+                Notice(x.code, f"{said} {x}") if x.code in self.about_listed_times else x
+                for x in self._about_times(np.array([time]), place)
+            ]
         return self.described(replace(found, notices=notices), place)
 
     @property
     def drawn(self) -> Draws | None:
         p = self.posterior["p"]
         return p if isinstance(p, Draws) else None
+
+    def _about_times(self, times: Array, place: Any) -> list[Notice]:
+        on_limits = self.about_limits(np.unique(times[[0, -1]]), place)
+        return [*self.unobserved(times[-1], place), *map(_with_its_time, on_limits)]
 
     def _quantity(self, name: str, x: Array, place: Any) -> Quantity:
         support = SHARE if name == "p" else POSITIVE
