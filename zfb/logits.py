@@ -12,6 +12,7 @@ import numpy as np
 
 ONE = 1e15  # stands for the logit of 1, and its negative for that of 0
 HELD = 1e-307, 1 - 2.0**-53  # the probabilities that float64 can tell from 0 and from 1
+LARGEST_MEAN = 1e250  # a greater mean only measures the cap that keeps lives from overflowing
 _NEARLY_ZERO = 1e-150
 _LINEAR_BELOW = -30.0
 _LARGEST_LOG = 650.0

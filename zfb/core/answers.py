@@ -18,6 +18,7 @@ from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, MCMC_DIGITS
 from zfb.integrate.axes import part_weights
+from zfb.logits import LARGEST_MEAN
 from zfb.priors.convert import Mixture
 from zfb.tables import Json, Table, from_rows, stacked
 from zfb.values import Array
@@ -245,7 +246,7 @@ class Answers(Generic[D]):
                 names = [f"{name}[{label}]" for label in self.parameter_labels()] or [name]
                 rows += zip(names, marginals.mean, *ends, strict=True)
         table = from_rows(("parameter", "mean", "median", "lower", "upper"), rows)
-        table["mean"] = np.where(table["mean"] > 1e250, np.nan, table["mean"])  # the cap on lives
+        table["mean"] = np.where(table["mean"] > LARGEST_MEAN, np.nan, table["mean"])
         return table
 
 

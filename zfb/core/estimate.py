@@ -20,6 +20,7 @@ from zfb.data.forms import Data, has_same_outcome
 from zfb.errors import InputError, Notice, topic_of, warn
 from zfb.formats import GRID_DIGITS, Section, short, table_lines, with_unit
 from zfb.integrate.quadrature import Accuracy
+from zfb.logits import LARGEST_MEAN
 from zfb.tables import Table
 from zfb.values import Array, as_number, as_probability, require_type
 
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
 MAX_ASKED = 1000  # times or percents in one question
 FEWEST_IN_A_TAIL = 10  # draws
 _MOST_TIES = 0.005
-_CAP = 1e250  # a greater mean only measures the cap on lives
 _LENGTHS = ("b_life", "scale", "location", "b10", "mean_life", "reference_time")
 
 
@@ -222,8 +222,8 @@ class Estimate:
         again, exact = self._asked.again, self._asked.source.exact
         if again and exact:  # the draws can miss a tail that the quadrature sees
             with suppress(InputError):
-                mean = np.where(again(exact).marginals.mean < _CAP, mean, np.nan)
-        return self._flipped(np.where(mean < _CAP, mean, np.nan))
+                mean = np.where(again(exact).marginals.mean < LARGEST_MEAN, mean, np.nan)
+        return self._flipped(np.where(mean < LARGEST_MEAN, mean, np.nan))
 
     def _quantile(self, share: float) -> Array:
         share = 1 - share if self._asked.is_reliability else share

@@ -17,6 +17,7 @@ from zfb.integrate.axes import Axis
 from zfb.integrate.mixture import MixturePosterior, OnLogScale
 from zfb.integrate.quadrature import Accuracy, Tabulated, steady_mean
 from zfb.integrate.special import log_sum, normalised
+from zfb.logits import LARGEST_MEAN
 from zfb.values import Array
 
 GRID_TOLERANCE = 5e-4
@@ -306,7 +307,7 @@ class _Slices(OnLogScale):
         if self.as_probability:
             return values @ weights
         mean = steady_mean(values, weights)
-        return np.where(mean < 1e250, mean, np.nan)  # beyond, it only measures the cap on values
+        return np.where(mean < LARGEST_MEAN, mean, np.nan)
 
     def start(self, weights: Array, probability: float) -> Array:
         weights = self.nodes.weights.ravel()
