@@ -14,12 +14,13 @@ from zfb.data.life import LifeData, varying_stresses
 from zfb.errors import InputError, unknown
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.accelerated import exact, simulate
-from zfb.life.accelerated.data import PARAMETERS, Levels, laws, uses
+from zfb.life.accelerated.data import PARAMETERS, Levels, laws
 from zfb.life.accelerated.model import ByStress, StressSpec, as_slope, as_stress, as_use
 from zfb.life.accelerated.queries import AcceleratedQueries
 from zfb.life.accelerated.tables import AcceleratedAnswers
 from zfb.life.model import OneLifeModel
 from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, Questions, given_scale
+from zfb.life.stress import uses
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
 from zfb.tables import Table

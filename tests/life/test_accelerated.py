@@ -10,7 +10,7 @@ from zfb import InputError, LifeData
 from zfb.core.model import bind
 from zfb.core.result import findings
 from zfb.integrate.life_distributions import WEIBULL
-from zfb.life.accelerated.checks import shapes_differ
+from zfb.life.shapes import shapes_differ
 from zfb.models import Lifetime
 from zfb.models.accelerated import Accelerated
 
@@ -309,7 +309,7 @@ def test_the_warning_on_shapes_is_seldom_false_with_few_failures():
     model = Accelerated(stress="volts:power", use="volts:5")
     drawn = np.random.default_rng(0).exponential(size=(100, 4, 3))
     tests = (model._levels(at_three_volts(hazards, 2, [9, 3, 1])) for hazards in drawn)
-    alarms = sum(bool(shapes_differ(WEIBULL, levels)) for levels in tests)
+    alarms = sum(bool(shapes_differ(WEIBULL, x.parts, x.labels)) for x in tests)
     assert alarms <= stats.binom.ppf(0.99, 100, 0.05)
 
 

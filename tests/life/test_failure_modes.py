@@ -12,7 +12,7 @@ from zfb import InputError, LifeData
 from zfb.core.model import bind
 from zfb.data.life import labelled
 from zfb.integrate.life_distributions import LOGNORMAL, WEIBULL
-from zfb.life.modes.exact import Competing
+from zfb.life.competing import Competing
 from zfb.models import FailureModes, Lifetime
 
 PUMPS = zfb.datasets.simulated_pumps()

@@ -1,16 +1,26 @@
-"""Probability plots of life distributions, with the non-parametric estimate."""
+"""The plots that the life models share: probability plots, and life against stress."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from zfb.core.plots import Chart
-from zfb.core.style import MCMC, OTHER, Caption, finish, line_colors, literal, probability_paper
+from zfb.core.style import (
+    MARK,
+    MCMC,
+    OTHER,
+    Caption,
+    finish,
+    line_colors,
+    literal,
+    probability_paper,
+)
 from zfb.data.life import LifeData
 from zfb.life.classical import turnbull
 from zfb.life.posterior import Lives
+from zfb.life.stress import Term
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -20,6 +30,8 @@ if TYPE_CHECKING:
 
 _MAX_POINTS, _REPEATS = 2000, 1000
 MAX_LEVELS_DRAWN = 10
+_SCALES = {"arrhenius": "Arrhenius scale", "power": "log scale"}
+_MAX_DECADES = 4  # that are shown above the data and the lower limit
 
 
 @dataclass(frozen=True)
@@ -144,3 +156,53 @@ class LevelsChart(Chart):
             ylim=height(np.array([min(least, 1e-3), shares.max(initial=0.99)])) + [0, 0.1],
         )
         finish(ax, caption.title, caption.time, "share failed", "beside")
+
+
+@dataclass(frozen=True)
+class LifeStressChart(Chart):
+    """Life against the first stress. Any other is at its value in use, and the data moved there."""
+
+    term: Term
+    other: str
+    lines: Table  # stress; the lower, median and upper B10; and the median B50
+    rows: Table  # stress, start, end
+
+    def draw(self, ax: "Axes", caption: Caption, mcmc: "Self | None") -> None:
+        from matplotlib.ticker import MaxNLocator
+
+        term, lines, rows, color = self.term, self.lines, self.rows, caption.color
+
+        def place(stress: Array) -> Array:
+            """Where the law is a straight line, with more stress to the right."""
+            return term.distance(stress) * (1 if term.law == "linear" else -1)
+
+        x, limits = place(lines["stress"]), (lines["lower"], lines["upper"])
+        ax.fill_between(x, *limits, color=color, alpha=0.15, label=f"B10, {caption.limits}")
+        ax.plot(x, lines["median"], color=color, label=f"B10, {caption.name} median")
+        ax.plot(x, lines["b50"], "--", color=color, lw=1, label="B50")
+        if mcmc is not None:
+            for name in "lower", "median", "upper":
+                label = "B10, MCMC" * (name == "median")
+                ax.plot(x[::8], mcmc.lines[name][::8], "_", color=MCMC, ms=12, mew=2, label=label)
+        at, start, end = place(rows["stress"]), rows["start"], rows["end"]
+        survived, is_timed = np.isinf(end), start == end
+        kinds = (
+            (is_timed, end, "x", "failed"),
+            (~survived & ~is_timed, end, "v", "failed by then"),
+            (survived, start, "^", "still working"),
+        )
+        for shown, time, marker, label in kinds:
+            if shown.any():
+                ax.plot(at[shown], time[shown], marker, color=OTHER, mfc="none", ms=5, label=label)
+        ax.axvline(0, color=MARK, ls=":", label="use")
+        ax.set_yscale("log")
+        seen = np.r_[np.where(survived, start, end), lines["lower"]]
+        most = max(seen.max(), lines["upper"].max(), lines["b50"].max())
+        ax.set_ylim(seen.min() / 2, min(most * 2, seen.max() * 10**_MAX_DECADES))
+        low, high = lines["stress"][[0, -1]]
+        ticks = np.asarray(MaxNLocator(7).tick_values(low, high))
+        ticks = np.r_[ticks[(ticks >= low) & (ticks <= high)], [low] * int(low == high)]
+        ax.set_xticks(place(ticks), [f"{tick:g}" for tick in ticks])
+        label = ", ".join(filter(None, (term.title, _SCALES.get(term.law))))
+        moved = f"; all moved to {self.other}" * bool(self.other)
+        finish(ax, caption.title, label + moved, caption.time, "beside")

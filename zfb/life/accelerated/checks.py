@@ -6,22 +6,18 @@ from collections.abc import Collection, Mapping
 import numpy as np
 from scipy.special import chdtrc
 
-from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import cell, plural
 from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
 from zfb.life.checks import PAST_THE_TEST, one_sided
-from zfb.life.likelihood import LogLikelihood, maximum
+from zfb.life.shapes import MAX_LEVELS_TESTED, TEST_LEVEL, profiles
 from zfb.values import Array
 
-TEST_LEVEL = 0.05
-MAX_LEVELS_TESTED, MAX_LEVELS_CURVED = 40, 300
-FAILURES_FOR_A_SHAPE = 3
+MAX_LEVELS_CURVED = 300
 FAILURES_FOR_A_SCALE = 3  # at each level, on average
 FAILURES_FOR_A_SLOPE = 10
-_LOST_FAILURES = 1.4  # a ratio from r failures runs large by about r / (r - this)
 _MAX_GAP = 1.92  # the edge of a 95 % likelihood interval
 
 
@@ -116,32 +112,6 @@ def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
     return notes
 
 
-def shapes_differ(life: LifeDistribution, levels: Levels) -> list[Notice]:
-    """Each level with a shape of its own, against one shape and a scale for each level."""
-    rows = np.flatnonzero(levels.failures >= FAILURES_FOR_A_SHAPE)
-    rows = np.sort(rows[np.argsort(-levels.failures[rows])][:MAX_LEVELS_TESTED])
-    own = {i: peak for i in rows if len(rows) > 1 and (peak := maximum(life, levels.parts[i]))}
-    if len(own) < 2:
-        return []
-    spreads, apart = np.array([peak[1:] for peak in own.values()]).T
-    weights = 1 - _LOST_FAILURES / levels.failures[list(own)]
-    shared = _profiles(life, [levels.parts[i] for i in own], spreads.min(), spreads.max())
-    chance = chdtrc(len(own) - 1, 2 * max(((apart - shared) @ weights).min(), 0))
-    if chance >= TEST_LEVEL:
-        return []
-    shapes, labels = life.spread(spreads), [levels.labels[i] for i in own]
-    low, high = shapes.argmin(), shapes.argmax()
-    return [
-        Notice(
-            "shapes-differ",
-            f"The levels do not share a shape: by themselves they give from {shapes[low]:.3g} at "
-            f"{labels[low]} to {shapes[high]:.3g} at {labels[high]} (p = {chance:.2g}). Another "
-            "mechanism may act at some of them, and then the answer in use is wrong. See the "
-            "probability plot.",
-        )
-    ]
-
-
 def law_misfits(
     life: LifeDistribution, levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
 ) -> list[Notice]:
@@ -179,7 +149,7 @@ def _with_own_scales(
     # Where none failed, or all were found failed, a free scale makes the likelihood 1.
     parts = [part for part, ok in zip(levels.parts, levels.is_located, strict=True) if ok]
     least, most = (1, 1) if "shape" in fixed else (1 / 8, 1.2)
-    apart = _profiles(life, parts, least * peak.spread, most * peak.spread)
+    apart = profiles(life, parts, least * peak.spread, most * peak.spread)
     return apart.sum(axis=1).max(), len(levels.parts)
 
 
@@ -231,25 +201,3 @@ def slopes_pulled(
             "slopes",
         )
     ]
-
-
-def _profiles(life: LifeDistribution, parts: list[LifeData], low: float, high: float) -> Array:
-    """Each level's best log likelihood over its scale, in an array (spreads, levels).
-
-    The spreads close in on the one that suits the levels together.
-    """
-    likelihoods, rows = [LogLikelihood(life, part) for part in parts], np.arange(13)
-    middles = [np.log(part.end[part.failed]).mean() for part in parts]
-    for _ in range(1 if low == high else 3):
-        spreads, best = np.geomspace(low, high, len(rows))[:, None], []
-        for likelihood, middle, part in zip(likelihoods, middles, parts, strict=True):
-            centre = np.full_like(spreads, middle)
-            reach = 30 * spreads + np.ptp(np.log(part.time))
-            for _ in range(6):  # the log likelihood has one peak in the location
-                tried = centre + reach * np.linspace(-1, 1, 15)
-                values = likelihood(tried, spreads)
-                centre, reach = tried[rows, values.argmax(axis=1), None], reach / 7
-            best.append(values.max(axis=1))
-        top = int(np.sum(best, axis=0).argmax())
-        low, high = spreads[max(top - 1, 0), 0], spreads[min(top + 1, rows[-1]), 0]
-    return np.transpose(best)

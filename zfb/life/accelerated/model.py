@@ -17,12 +17,11 @@ from zfb.life.accelerated.data import (
     PARAMETERS,
     Levels,
     laws,
-    pairs,
     parameter_names,
     read_levels,
-    uses,
 )
 from zfb.life.accelerated.exact import stress_maximum
+from zfb.life.stress import pairs, uses
 from zfb.priors import hyperpriors
 from zfb.priors.convert import Checked, as_prior, resolved
 from zfb.priors.prior import Prior

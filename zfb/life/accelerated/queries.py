@@ -14,12 +14,13 @@ from zfb.integrate.conditional import ConditionalGrid
 from zfb.integrate.grid import BaseGrid
 from zfb.life import checks
 from zfb.life.accelerated import checks as stress_checks
-from zfb.life.accelerated.data import Levels, read_levels, uses
+from zfb.life.accelerated.data import Levels, read_levels
 from zfb.life.accelerated.exact import moved
 from zfb.life.accelerated.tables import AcceleratedAnswers
 from zfb.life.exact import Parameters
 from zfb.life.posterior import Lives, weighted_sample
 from zfb.life.queries import OneLifeQueries
+from zfb.life.stress import uses
 from zfb.logits import log_of, time_from_log
 from zfb.values import Array
 

@@ -24,6 +24,7 @@ from zfb.life.accelerated.plots import Sample
 from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_hazard
 from zfb.life.confidence import ConfidenceLimit, central_range, in_words
 from zfb.life.posterior import Lives, lives_of, values_of
+from zfb.life.shapes import shapes_differ
 from zfb.life.spec import LifePriors, Questions
 from zfb.life.tables import FIT_HOURS, OneLifeAnswers, ignores_uncertainty
 from zfb.priors.prior import Prior
@@ -121,7 +122,7 @@ class AcceleratedAnswers(OneLifeAnswers):
 
     @cached_property
     def _misfits(self) -> list[Notice]:
-        shapes = stress_checks.shapes_differ(self.life, self.levels)
+        shapes = shapes_differ(self.life, self.levels.parts, self.levels.labels)
         return shapes + stress_checks.law_misfits(self.life, self.levels, self._peak, self.fixed)
 
     def _middle(self, posterior: Posterior, name: str) -> float:

@@ -5,12 +5,11 @@ since it is not known how long the other modes were survived. The points are the
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from zfb import logits
 from zfb.data.ages import signed
 from zfb.errors import NoExactMethod
 from zfb.integrate.axes import Axis
@@ -19,11 +18,11 @@ from zfb.integrate.life_distributions import (
     LifeDistribution,
     hazard_exp,
     log_gain_after,
-    standard_quantile,
 )
-from zfb.integrate.quadrature import Accuracy, invert
+from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo, sobol_scores
 from zfb.integrate.special import log_sum, normalised
+from zfb.life.competing import Competing
 from zfb.life.exact import Parameters, grid_of
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.life.modes.data import ModeRows
@@ -37,88 +36,15 @@ _MAX_COUPLING = 2**24  # points times intervals times modes
 _FEWEST_POINTS = 10_000  # effective ones, once weighted
 
 
-@dataclass(frozen=True)
-class Competing:
-    """Each mode has log T = location + spread * W. The arrays are (points, modes)."""
-
-    lives: list[LifeDistribution]
-    location: Array
-    spread: Array
-
-    def chosen(self, points: Array | slice) -> "Competing":
-        return replace(self, location=self.location[points], spread=self.spread[points])
-
-    def hazard(self, mode: int, log_time: Array) -> Array:
-        """A mode's cumulative hazard (points, times), at times of its own for each point or not."""
-        w = (log_time - self.location[:, mode, None]) / self.spread[:, mode, None]
-        return hazard_exp(self.lives[mode].log_cumulative_hazard(w))
-
-    def hazards(self, time: Array) -> Array:
-        """An array (points, modes, times)."""
-        return np.stack([self.hazard(m, np.log(time)) for m in range(len(self.lives))], axis=1)
-
-    def log_lives(self, percents: Array) -> Array:
-        """The log times by which so many percent would fail of each mode alone, likewise."""
-        w = np.array([standard_quantile(life, percents / 100) for life in self.lives])
-        return self.location[..., None] + self.spread[..., None] * w
-
-    def log_first_lives(self, percents: Array) -> Array:
-        """The same for the product: an array (points, percents)."""
-        target = -np.log1p(-percents / 100)
-        split = -100 * np.expm1(-target / len(self.lives))
-        low, high = (self.log_lives(x).min(axis=1) for x in (split, percents))
-
-        def share_of_target(log_time: Array) -> tuple[Array, Array]:
-            total, slope = np.zeros((2, *log_time.shape))
-            for m, life in enumerate(self.lives):
-                total += self.hazard(m, log_time)
-                w = (log_time - self.location[:, m, None]) / self.spread[:, m, None]
-                slope += np.exp(life.log_hazard(w)) / self.spread[:, m, None]
-            return total / target / 2, slope / target / 2
-
-        return invert(share_of_target, 0.5, high, low, high)
-
-    def log_first(self, mode: int, start: float, end: float) -> Array:
-        """The log chance that no other mode comes first, given that this one ends in (start, end].
-
-        It is the mean of the others' survival, over the mode's own quantiles in the interval.
-        """
-        life, location, spread = self.lives[mode], *self._of(mode)
-        log_p = self._log_failing(mode, start, end)[:, None] + logits.LOG_NODES
-        gathered = np.exp(logits.log_hazard(logits.from_log(log_p)))
-        log_start = np.log([start or 1e-300])
-        reached = np.maximum(gathered + self.hazard(mode, log_start) * (start > 0), 1e-300)
-        log_time = np.minimum(location + spread * life.from_hazard(reached), np.log(end))
-        log_terms = logits.LOG_WEIGHTS + 0 * log_time
-        for other in set(range(len(self.lives))) - {mode}:
-            before = self.hazard(other, log_start) * (start > 0)
-            log_terms -= np.maximum(self.hazard(other, log_time) - before, 0)
-        return log_sum(log_terms)
-
-    def shares(self, time: float) -> Array:
-        """Each mode's share of the failures by this time: an array (points, modes)."""
-        modes = range(len(self.lives))
-        logs = np.transpose(
-            [self._log_failing(m, 0, time) + self.log_first(m, 0, time) for m in modes]
-        )
-        return np.exp(logs - log_sum(logs)[:, None])
-
-    def log_coupling(self, rows: ModeRows) -> Array:
-        """The log likelihood, less that of each mode's data `alone`. Only intervals have any."""
-        total = np.zeros(len(self.location))
-        for start, end, mode, count in zip(*_intervals(rows), strict=True):
-            total += count * self.log_first(mode, start, end)
-            for other in set(range(len(self.lives))) - {mode}:
-                gain = log_gain_after(self.lives[other], start, (end - start) / 2, *self._of(other))
-                total += count * hazard_exp(gain[:, 0])
-        return total
-
-    def _log_failing(self, mode: int, start: float, end: float) -> Array:
-        gain = log_gain_after(self.lives[mode], start, end - start, *self._of(mode))
-        return logits.log_p_from_log_hazard(gain[:, 0])
-
-    def _of(self, mode: int) -> tuple[Array, Array]:
-        return self.location[:, mode, None], self.spread[:, mode, None]
+def log_coupling(modes: Competing, rows: ModeRows) -> Array:
+    """The log likelihood, less that of each mode's data `alone`. Only intervals have any."""
+    total = np.zeros(len(modes.location))
+    for start, end, mode, count in zip(*_intervals(rows), strict=True):
+        total += count * modes.log_first(mode, start, end)
+        for other in set(range(len(modes.lives))) - {mode}:
+            gain = log_gain_after(modes.lives[other], start, (end - start) / 2, *modes.of(other))
+            total += count * hazard_exp(gain[:, 0])
+    return total
 
 
 def _intervals(rows: ModeRows) -> tuple[Array, Array, Array, Array]:
@@ -177,7 +103,7 @@ class JointSample:
         self.shape, self.scale = np.transpose(drawn, (1, 2, 0))
         lives = [parameters(*x) for parameters, x in zip(self.parameters, drawn, strict=True)]
         self.modes = Competing([p.life for p in self.parameters], *np.transpose(lives, (1, 2, 0)))
-        log_weights = self.modes.log_coupling(self.rows) if len(self.grids) > 1 else 0 * z[0]
+        log_weights = log_coupling(self.modes, self.rows) if len(self.grids) > 1 else 0 * z[0]
         self.weights = normalised(log_weights)
         self._log_mean_weight = float(log_sum(log_weights) - np.log(len(log_weights)))
 
@@ -274,7 +200,7 @@ def _coupled_maximum(
     def loss(x: Array) -> float:
         at = modes_at(x)
         own = (f(at.location[:, [i]], at.spread[:, [i]]).item() for i, f in enumerate(alone))
-        return -(sum(own) + at.log_coupling(renumbered).item()) / size
+        return -(sum(own) + log_coupling(at, renumbered).item()) / size
 
     w = (centre - start.location[0]) / start.spread[0]
     found = minimize(loss, np.r_[w, 0 * w], method="BFGS", jac="3-point", options={"gtol": 1e-7})

@@ -11,8 +11,8 @@ from zfb.core.plots import Chart, reliability_band
 from zfb.core.style import MCMC, Caption, finish, line_colors, literal
 from zfb.data.life import LifeData
 from zfb.integrate.life_distributions import LOGNORMAL, WEIBULL, Weibull, standard_quantile
+from zfb.life.competing import Competing
 from zfb.life.modes.data import ALL, ModeRows
-from zfb.life.modes.exact import Competing
 from zfb.life.plots import MAX_LEVELS_DRAWN, LevelLine, LevelsChart, estimate_points
 from zfb.tables import Table
 from zfb.values import Array

@@ -14,8 +14,8 @@ from zfb.errors import Notice
 from zfb.formats import with_unit
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks
+from zfb.life.competing import Competing
 from zfb.life.modes.data import ALL
-from zfb.life.modes.exact import Competing
 from zfb.life.modes.tables import ModeAnswers
 from zfb.life.queries import LifeQueries, columns
 from zfb.logits import time_from_log

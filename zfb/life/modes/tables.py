@@ -19,10 +19,11 @@ from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks
 from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_lower
+from zfb.life.competing import Competing
 from zfb.life.confidence import ConfidenceLimit
 from zfb.life.modes.checks import sparse_modes, unseen_modes
 from zfb.life.modes.data import ALL, ModeRows
-from zfb.life.modes.exact import Competing, maximum_of_modes
+from zfb.life.modes.exact import maximum_of_modes
 from zfb.life.modes.plots import ModeSample
 from zfb.life.posterior import Lives
 from zfb.life.spec import HAZARD, LifePriors, Questions
