@@ -97,12 +97,13 @@ class Answers(Generic[D]):
     `fixed` holds the parameters that were given a number, and so have no posterior.
     """
 
-    main: ClassVar[MainColumns] = MainColumns("time", "reliability", "lower")
+    main: MainColumns = MainColumns("time", "reliability", "lower")
     parameters: tuple[str, ...] = ()
     hyperparameters: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # of each group-level variable
     titles: ClassVar[dict[str, str]] = {}  # of its own tables; {level} stands for the level
     digits = GRID_DIGITS  # that its exact answers are good for
     conditions = ""  # under which they hold, where these are not the test's
+    use: Mapping[str, float | str] = {}  # the same by the title of each column, in its own unit
 
     def __init__(self, question: Question[D], fixed: dict[str, float] | None = None) -> None:
         self.question, self.fixed = question, fixed or {}
