@@ -54,6 +54,24 @@ class NormalInterval(Interval):
         return pt.log(high - low) - 2 * pt.softplus(-w) - w + _log_stretch(value)
 
 
+class NonCentered(Transform):
+    """A `default_transform` for a `pm.Normal`, under which the sampler sees (x - mu) / sigma."""
+
+    name = "noncentered"
+    ndim_supp = 0
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        mu, sigma = inputs[-2:]
+        return (value - mu) / sigma
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        mu, sigma = inputs[-2:]
+        return mu + sigma * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.zeros_like(value) + pt.log(inputs[-1])
+
+
 class BoundaryTransform(Transform):
     """log(x) = log(boundary.value) + boundary.width * sinh(u).
 
