@@ -107,8 +107,9 @@ class FailureModes(SeveralLivesModel):
         import pymc as pm
 
         from zfb.distributions import priors
+        from zfb.distributions.competing import FirstOfModes
         from zfb.life import graph
-        from zfb.life.modes.graph import FirstOfModes, add_mode_answers, add_mode_data, for_each
+        from zfb.life.modes.graph import add_mode_answers, for_each
 
         rows, modes, asked = self._rows(data), self._priors(data), self._questions(data, at)
         distributions = [mode.life.name for mode in modes]  # such as ["weibull", "lognormal"]
@@ -127,7 +128,7 @@ class FailureModes(SeveralLivesModel):
             log_scale = graph.log_of(scale)
 
             # The data: the time and the mode of whichever life ends first, censored as observed.
-            observed = add_mode_data(rows.each_unit(data))
+            observed = graph.add_mode_data(rows.each_unit(data), rows.mode)
             FirstOfModes("lives", distributions, shape, log_scale, **observed)
 
             add_mode_answers(distributions, shape, log_scale, asked, asked.judged_time(data, at))

@@ -6,7 +6,10 @@ from dataclasses import replace
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
+from pymc.distributions.distribution import support_point
+from pytensor.graph.traversal import graph_inputs
 from scipy import integrate, stats
 from support import assert_clean
 
@@ -15,9 +18,13 @@ from zfb import LifeData
 from zfb.core.cross_check import limit_of_z
 from zfb.core.result import Result, findings, origin
 from zfb.data.life import labelled
+from zfb.distributions.competing import FirstOfModes, family, in_log_terms
+from zfb.life.graph import add_mode_data, log_first_lives
+from zfb.life.modes.data import by_mode
 from zfb.models import FailureModes
 from zfb.sampling.compat import groups_of, make_idata
 from zfb.sampling.compiled import UNCOMPILED, LogDensity
+from zfb.sampling.evaluate import evaluate, over_draws
 
 PUMPS = zfb.datasets.simulated_pumps()
 INSPECTED = LifeData(
@@ -148,3 +155,90 @@ def test_the_ranks_are_uniform():
 
 def test_the_draws_fail_the_check_against_another_prior(fit):
     assert not fit.check(against=fit.model.replace(cumulative_hazard="Gamma(2, 1.5)"))
+
+
+KINDS, SHAPES = ["weibull", "lognormal"], np.array([1.5, 0.8])
+SCALES = np.array([[150.0, 120.0], [400.0, 90.0], [60.0, 300.0]])  # (cells, modes)
+
+
+def lives_of(scales):
+    return stats.weibull_min(SHAPES[0], scale=scales[0]), stats.lognorm(SHAPES[1], scale=scales[1])
+
+
+def with_cells(data, cell):
+    """A model in which each row of `data` has the scales of its cell, and each unit's row."""
+    rows = by_mode(data, ())
+    units = rows.each_unit(data)
+    with pm.Model() as model:
+        log_scales = pm.Normal("log_scales", shape=SCALES.shape)
+        observed = add_mode_data(units, rows.mode)
+        index = pm.Data("index", cell(rows)[units.scheme.row], dims="unit")
+        FirstOfModes("lives", KINDS, SHAPES, log_scales[index], **observed)
+    return model, rows, units.scheme.row
+
+
+def test_a_row_of_scales_for_each_unit_against_scipy():
+    model, rows, row = with_cells(INSPECTED, lambda rows: np.arange(len(rows.end)) % 3)
+
+    def wanted(scales):
+        for i, (start, end, mode) in enumerate(zip(rows.start, rows.end, rows.mode, strict=True)):
+            lives = lives_of(scales[i % 3])
+
+            def first(time, lives=lives, mode=mode):
+                return lives[mode].pdf(time) * lives[1 - mode].sf(time)
+
+            if mode < 0:
+                chance = lives[0].sf(start) * lives[1].sf(start)
+            else:
+                chance = first(start) if start == end else integrate.quad(first, start, end)[0]
+            yield np.log(chance / lives[0].sf(rows.entry[i]) / lives[1].sf(rows.entry[i]))
+
+    lives, draws = model["lives"], np.array([SCALES, 2 * SCALES[::-1]])
+    value = model.rvs_to_values[lives]
+    graphs = [pm.logp(lives, value), lives.owner.op.summed_logp(value, *lives.owner.inputs)]
+    each, total = over_draws(graphs, {model["log_scales"]: np.log(draws)})
+    assert each == pytest.approx(np.array([list(wanted(x)) for x in draws])[:, row], abs=1e-5)
+    assert total == pytest.approx(each.sum(axis=1))
+    (point,) = evaluate([support_point(lives)], {model["log_scales"]: np.log(SCALES)})
+    assert np.isfinite(
+        evaluate([pm.logp(lives, point)], {model["log_scales"]: np.log(SCALES)})
+    ).all()
+
+
+def test_the_rows_of_one_cell_are_condensed():
+    rng = np.random.default_rng(0)
+    time, mode = rng.uniform(10, 200, 6000), rng.choice(["a", "b", ""], 6000)
+    data = LifeData(time, np.where(mode == "", np.inf, time), mode=mode)
+    model, _, _ = with_cells(data, lambda rows: np.arange(len(rows.end)) % 3)
+    lives = model["lives"]
+    value = model.rvs_to_values[lives]
+    quick = lives.owner.op.summed_logp(value, *lives.owner.inputs)
+    held = [
+        x.get_value()
+        for x in graph_inputs([quick])
+        if isinstance(x, pt.sharedvar.TensorSharedVariable)
+    ]
+    assert max(map(np.size, held)) < 2000
+    each, total = evaluate([pm.logp(lives, value), quick], {model["log_scales"]: np.log(SCALES)})
+    assert total == pytest.approx(each.sum(), abs=1e-3)
+
+
+def test_each_unit_is_drawn_with_the_scales_of_its_cell():
+    index, stop = np.arange(6000) % 3, 100.0
+    lives = FirstOfModes.dist(KINDS, SHAPES, pt.as_tensor(np.log(SCALES))[index], stop=stop)
+    drawn = pm.draw(lives, random_seed=1, mode=UNCOMPILED)
+    for cell, scales in enumerate(SCALES):
+        one, other = lives_of(scales)
+        first = integrate.quad(lambda t, a=one, b=other: a.pdf(t) * b.sf(t), 0, stop)[0]
+        survived = one.sf(stop) * other.sf(stop)
+        counts = np.bincount(drawn[index == cell, 1].astype(int) + 1)
+        wanted = 2000 * np.array([survived, first, 1 - survived - first])
+        assert stats.chisquare(counts, wanted).pvalue > 1e-3
+
+
+def test_the_products_b_lives_against_scipy():
+    (kinds, spread), percents = in_log_terms(KINDS, SHAPES), np.array([0.01, 10, 50, 99])
+    found = log_first_lives(family(kinds), pt.as_tensor(np.log(SCALES)), spread, percents)
+    for scales, times in zip(SCALES, np.exp(evaluate([found])[0]), strict=True):
+        one, other = lives_of(scales)
+        assert 100 * (1 - one.sf(times) * other.sf(times)) == pytest.approx(percents, rel=1e-8)

@@ -20,6 +20,9 @@ from zfb.distributions import inputs
 from zfb.distributions.diagram import undrawn
 from zfb.distributions.life_likelihood import SYMBOLIC, log_ratio, summed_logp
 from zfb.life.spec import LifePriors, Parameterization, Questions
+from zfb.values import Array
+
+_NEWTON_STEPS = 7
 
 time_from_log, log_of = partial(logits.time_from_log, xp=pt), partial(logits.log_of, xp=pt)
 
@@ -102,6 +105,18 @@ def add_data(units: Units) -> dict[str, Any]:
     return design | {"observed": inputs.numbers("last_working", working, design["dims"])}
 
 
+def add_mode_data(units: Units, mode: Array) -> dict[str, Any]:
+    """Add the lives with their modes, and return them as keywords of `FirstOfModes`.
+
+    `mode` has the index of the mode of each of `units.rows`, or -1 for a survivor.
+    """
+    design, records = add_design(units), np.c_[units.rows.start, mode]
+    pm.modelcontext(None).add_coord("record", ["last_working", "mode"])
+    dims = design["dims"], "record"
+    observed = inputs.numbers("recorded", records[units.scheme.row], dims)
+    return design | {"observed": observed, "dims": dims}
+
+
 def add_index(units: Units) -> Any:
     """Add each unit's group or level. It follows `add_data`."""
     return pm.Data("index", np.asarray(units.label)[units.scheme.row], dims=units.scheme.dim)
@@ -159,6 +174,21 @@ def add_answers_of_one_life(
         left = asked_for("survivors_by_age", [np.exp(log_age), survivors])
         expected = (left[1] * failing(left[0], asked_for("horizon", asked.horizon))).sum()
         pm.Deterministic("expected_failures", expected)
+
+
+def log_first_lives(life: Any, location: Any, spread: Any, percents: Any) -> Any:
+    """The log B-lives (..., percents) of the first of the modes along the last axis of `location`.
+
+    They come from Newton's method on the log of the total hazard.
+    """
+    target, location = pt.log(-pt.log1p(-pt.as_tensor(percents) / 100)), location[..., None, :]
+    first = (location + spread * life.at_log_hazard(target[:, None])).min(axis=-1)
+    for _ in range(_NEWTON_STEPS):
+        w = (first[..., None] - location) / spread
+        total = pt.exp(life.log_cumulative_hazard(w)).sum(axis=-1)
+        slope = (pt.exp(life.log_hazard(w)) / spread).sum(axis=-1)
+        first -= (pt.log(total) - target) * total / slope
+    return first
 
 
 def _probability(log_cumulative_hazard: Any) -> Any:
