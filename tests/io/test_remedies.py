@@ -310,10 +310,8 @@ def test_advice_never_leads_in_a_circle_between_models(run, text, model):
 
 def test_a_second_group_column_can_be_chosen(run):
     Path("a.csv").write_text("time,status,lot,plant\n5,F,A,X\n6,F,B,Y")
-    chosen = [
-        REMEDY.search(text)[0] for text in warned(run("read a.csv --json").json, "pooled-column")
-    ]
-    firsts = [run("read a.csv --json", *shlex.split(flags)).json["rows"][0] for flags in chosen]
+    chosen = "--column group=lot", "--column group=plant"
+    firsts = [run(f"read a.csv --json {flags}").json["rows"][0] for flags in chosen]
     assert [row["group"] for row in firsts] == ["A", "X"]
 
 

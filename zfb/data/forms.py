@@ -12,6 +12,7 @@ from zfb.data.life import (
     FRAME_KEY,
     LABELS,
     MAX_STRESSES,
+    MODELS,
     LifeData,
     by_label,
     by_time,
@@ -22,11 +23,12 @@ from zfb.data.life import (
     life_columns,
     unflattened,
     unused,
-    varying_stresses,
+    used_by,
+    with_group_title,
     without_units,
 )
 from zfb.data.subsets import labelled_rows
-from zfb.errors import Notice
+from zfb.errors import Notice, topic_of
 from zfb.tables import Table
 
 if TYPE_CHECKING:
@@ -44,6 +46,8 @@ SomeData = TypeVar("SomeData", bound=Data)
 AMBIGUOUS = "ambiguous-data"  # the code of the reader's warnings, which a file keeps as text
 POOLED = "pooled-column"
 _NAMES_A_MODEL = re.compile(r"The model [a-z-]+ uses it( with .*?)?(?=; \S+ \S+ pools them|\.$)")
+_ADD_STRESS = "Name it too in the settings stress and use"
+_FIT_APART = "No model uses all the columns that vary here, so fit the rows of each value apart"
 _LABELLED = "labelled_"
 
 
@@ -84,8 +88,9 @@ def from_own_frame(source: Any) -> LifeData | None:
     columns = {name: source[name].to_numpy() for name in source}
     columns["end"] = source["end"].fillna(np.inf).to_numpy()
     stresses = {title: columns.pop(name) for name, title in about.get("stresses", {}).items()}
+    factors = {title: columns.pop(name) for name, title in about.get("factors", {}).items()}
     texts = {"time_unit": about["time_unit"], "name": about["name"]}
-    data = LifeData(**columns, stresses=stresses, **texts)
+    data = LifeData(**columns, stresses=stresses, factors=factors, **texts)
     if "stresses" not in about:
         return data
     rows, start, empty = labelled_rows(data), data.start, np.array(about["empty_rows"])
@@ -102,7 +107,7 @@ def from_own_frame(source: Any) -> LifeData | None:
     said = about["warnings"]
     notices = {k: Notice(POOLED, said[k], k) for k in unused(data) if k in said}
     marks = {"percentages": tuple(about["percentages"]), "total": about["total"]}
-    label(pooled, replace(rows, **marks), notices)
+    label(pooled, with_group_title(replace(rows, **marks), about.get("group_title", "")), notices)
     return pooled
 
 
@@ -116,11 +121,13 @@ def has_same_outcome(one: Data, other: Data) -> bool:
 
 
 def shown(data: Data, using: Collection[str] = ()) -> Table:
-    """As a table, with those of "group", "mode" and the stresses that a model is `using`."""
+    """As a table, with those of "group", "mode" and the other columns that a model is `using`."""
     if isinstance(data, GroupData):
         return group_columns(data)
     rows = labelled(data)
-    return by_label(rows, using) if rows and using else by_time(data)
+    if rows and (rows.labels | rows.stresses | rows.factors).keys() & using:
+        return by_label(rows, using)
+    return by_time(data)
 
 
 def emptied(data: SomeData) -> SomeData:
@@ -130,20 +137,50 @@ def emptied(data: SomeData) -> SomeData:
     return cast(SomeData, without_units(data))
 
 
-def warnings_for(data: Data, using: Collection[str] = ()) -> list[Notice]:
-    """The reader's warnings, for a model that uses "group", "mode" or stresses of these titles."""
-    pooled = unused(data) if isinstance(data, LifeData) else {}
-    left = {column: text for column, text in pooled.items() if column not in using}
-    if using and isinstance(data, LifeData):
-        stresses = {*varying_stresses(data), *using}
-        can_add = len(stresses) <= MAX_STRESSES and not stresses & set(LABELS)
-        left = {k: _beside(k, text, can_add and k in stresses) for k, text in left.items()}
+def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> list[Notice]:
+    """The reader's warnings, for a model that uses "group", "mode" or columns of these titles.
+
+    A `remedy` replaces the clause that names another model for each column that is pooled.
+    """
+    if isinstance(data, GroupData):
+        return list(data.warnings)
+    left = {column: text for column, text in unused(data).items() if column not in using}
+    # The data keep the advice for each column alone, which also says what kind of column it is.
+    kinds = {column: column if column in LABELS else "stress" for column in using}
+    kinds |= {column: _kind(text) for column, text in unused(data).items() if column not in kinds}
+    needs_formula = _needs_formula(list(kinds.values()))
+    for column, text in left.items():
+        if not (clause := _NAMES_A_MODEL.search(text)):
+            continue
+        if remedy:
+            advice = remedy
+        elif needs_formula:
+            title = labelled_rows(data).group_title if column == "group" else ""
+            advice = _in_formula(title or column, kinds[column], clause[1] or "")
+        elif using:
+            advice = _ADD_STRESS if kinds[column] == "stress" else _FIT_APART
+        else:
+            continue
+        advised = text[: clause.start()] + advice + text[clause.end() :]
+        left[column] = Notice(POOLED, advised, column if using else topic_of(text)[1])
     return [*data.warnings, *left.values()]
 
 
-def _beside(column: str, notice: Notice, can_add: bool) -> Notice:
-    """The model that uses this column would leave out the others, and advise coming back."""
-    remedy = "No model uses all the columns that vary here, so fit the rows of each value apart"
-    if can_add:
-        remedy = "Name it too in the settings stress and use"
-    return Notice(POOLED, _NAMES_A_MODEL.sub(lambda _: remedy, notice), column)
+def _kind(warning: str) -> str:
+    return next((kind for kind in MODELS if used_by(kind) in warning), "factor")
+
+
+def _needs_formula(kinds: list[str]) -> bool:
+    """Whether the model for one of these columns would leave out another."""
+    if set(kinds) == {"stress"}:
+        return len(kinds) > MAX_STRESSES
+    return len(kinds) > 1 and set(kinds) != {"mode"}
+
+
+def _in_formula(title: str, kind: str, with_role: str) -> str:
+    model = f"The model {MODELS['factor']}"
+    if kind == "mode":
+        return f"{model} fits each mode apart{with_role}, and takes the other columns in a formula"
+    term = title if title.isidentifier() else f"`{title}`"
+    how = f", this one as {term} or (1|{term})" * (kind != "stress")
+    return f"{model} takes all the columns that vary here in one formula{how}"

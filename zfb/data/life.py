@@ -23,6 +23,12 @@ if TYPE_CHECKING:
 LABELS = ("group", "mode")
 MAX_STRESSES = 2  # that a model takes at once
 FRAME_KEY = "zfb"  # in the attrs of a DataFrame
+MODELS = {  # the model that uses each kind of column
+    "group": "pooled-lifetime",
+    "mode": "failure-modes",
+    "stress": "accelerated",
+    "factor": "life-regression",
+}
 _ARRAYS = ("start", "end", "count", "entry", "numbers")
 
 
@@ -45,6 +51,9 @@ class LifeData:
         Each row's lot or plant, and the way in which it failed.
     stresses : dict of array_like, optional
         Each row's conditions, as in ``{"Temperature (C)": [85, 125]}``.
+    factors : dict of array_like, optional
+        Each row's categories, as in ``{"supplier": ["A", "B"], "lot": [7, 8]}``. They are kept
+        as text, for the terms of a regression.
     time_unit, name : str
         Labels for tables and plots.
 
@@ -73,6 +82,7 @@ class LifeData:
         group: ArrayLike | None = None,
         mode: ArrayLike | None = None,
         stresses: Mapping[str, ArrayLike] | None = None,
+        factors: Mapping[str, ArrayLike] | None = None,
         time_unit: str = "",
         name: str = "",
     ) -> None:
@@ -91,10 +101,17 @@ class LifeData:
         given = {"group": group, "mode": mode}
         labels = {k: rows.labels(k, v, len(start)) for k, v in given.items() if v is not None}
         levels = {printable(k): rows.column(k, v, len(start)) for k, v in (stresses or {}).items()}
+        texts = {printable(k): rows.labels(k, v, len(start)) for k, v in (factors or {}).items()}
+        for role in texts.keys() & LABELS:
+            raise InputError(
+                f"A factor cannot be called {role!r}. Give it as {role}=, or rename it."
+            )
         self._labelled: LabelledRows | None = None
-        if labels or levels:
+        if labels or levels or texts:
             numbers = 1 + np.arange(len(start))
-            self._labelled = LabelledRows(start, end, count, entry, numbers, "Row", labels, levels)
+            self._labelled = LabelledRows(
+                start, end, count, entry, numbers, "Row", labels, levels, factors=texts
+            )
 
         order = np.lexsort((entry, start, end, last_seen))
         keys = start[order], end[order], entry[order]
@@ -109,6 +126,7 @@ class LifeData:
         self.notes: tuple[str, ...] = ()
         self.warnings: tuple[Notice, ...] = ()
         self._unused = pooling_warnings(self._labelled) if self._labelled else {}
+        self._left_out: dict[str, str] = {}
 
     @classmethod
     def from_table(
@@ -179,8 +197,8 @@ class LifeData:
     def to_frame(self) -> "pd.DataFrame":
         """Return the rows as a table that `zfb.read` reads back as the same data.
 
-        Its columns are `start`, `end` and `count`, and any `entry`, `group`, `mode` and stresses.
-        What has no column, such as the unit of time, is kept in the frame's `attrs`.
+        Its columns are `start`, `end` and `count`, and any `entry`, `group`, `mode`, stresses and
+        factors. What has no column, such as the unit of time, is kept in the frame's `attrs`.
         """
         table, given = life_columns(self._labelled or self), self._labelled
         about: dict[str, object] = {"time_unit": self.time_unit, "name": self.name}
@@ -191,7 +209,15 @@ class LifeData:
                 t: t + " (stress)" * (t in (*table, "entry", *LABELS)) for t in given.stresses
             }
             table |= {titles[title]: values for title, values in given.stresses.items()}
+            factors = {}
+            for title, values in _other_factors(given).items():
+                column = title
+                while column in (*table, "entry"):
+                    column += " (factor)"
+                table[column], factors[column] = values, title
             about |= {
+                "factors": factors,
+                "group_title": given.group_title,
                 "stresses": {column: title for title, column in titles.items()},
                 "percentages": list(given.percentages),
                 "total": given.total,
@@ -216,7 +242,7 @@ class LifeData:
 
 @dataclass(frozen=True)
 class LabelledRows:
-    """Neither sorted nor merged. A missing label is "", and a missing stress NaN."""
+    """Neither sorted nor merged. A missing label or factor is "", and a missing stress NaN."""
 
     start: Array
     end: Array
@@ -228,11 +254,25 @@ class LabelledRows:
     stresses: Table = field(default_factory=dict)  # by header
     percentages: tuple[str, ...] = ()  # the stresses that were shown as 85% and are held as 0.85
     total: str = ""  # the header of a total time, if the ages are only its mean over the units
+    factors: Table = field(default_factory=dict)  # text, by header; a mixed column is a stress too
+    group_title: str = ""  # the header under which the group is also a factor
 
     def require(self, holds: Array, problem: str) -> None:
         """Raise for the first row where `holds` is false, naming its place in the source."""
         if not holds.all():
             raise InputError(f"{self.place} {self.numbers[np.argmin(holds)]}: {problem}")
+
+
+def _other_factors(rows: LabelledRows) -> Table:
+    """All but the group, which is written once, under its role."""
+    return {title: text for title, text in rows.factors.items() if title != rows.group_title}
+
+
+def with_group_title(rows: LabelledRows, title: str) -> LabelledRows:
+    """Make the group a factor too, if its header is known."""
+    if not title:
+        return rows
+    return replace(rows, factors={title: rows.labels["group"]} | rows.factors, group_title=title)
 
 
 def _last_seen(start: Array, end: Array) -> Array:
@@ -271,7 +311,7 @@ def pools_inspections(data: LifeData, given: LabelledRows) -> bool:
 
 
 def labelled(data: LifeData) -> LabelledRows | None:
-    """The rows as they were given, if they have groups, modes or stresses."""
+    """The rows as they were given, if they have groups, modes, stresses or factors."""
     return data._labelled  # noqa: SLF001
 
 
@@ -285,14 +325,22 @@ def number_rows(data: LifeData, numbers: Array, count: Array) -> None:
 
 
 def unused(data: LifeData) -> dict[str, Notice]:
-    """For "group", "mode" and each stress that varies: the warning if a model pools its rows."""
+    """For "group", "mode" and each other column that varies: the warning if a model pools it."""
     return data._unused  # noqa: SLF001
 
 
 def used_by(kind: str) -> str:
-    """How a warning names the model for a "group", a "mode" or a "stress"."""
-    models = {"group": "pooled-lifetime", "mode": "failure-modes", "stress": "accelerated"}
-    return f"The model {models[kind]} uses it"
+    """How a warning names the model for a "group", a "mode", a "stress" or a "factor"."""
+    return f"The model {MODELS[kind]} uses it"
+
+
+def left_out(data: LifeData) -> dict[str, str]:
+    """For each column of the file that is neither a stress nor a factor: its role, or why not."""
+    return data._left_out  # noqa: SLF001
+
+
+def leave_out(data: LifeData, reasons: dict[str, str]) -> None:
+    vars(data).update(_left_out=reasons)
 
 
 def varying_stresses(data: LifeData) -> list[str]:
@@ -337,17 +385,24 @@ def at_next_tested(data: LifeData, values: Array, time: Array) -> Array:
 
 
 def by_label(rows: LabelledRows, names: Collection[str]) -> Table:
-    """Units and failures at each time, apart for each value of these labels and stresses."""
-    failed, given = np.isfinite(rows.end), rows.stresses | rows.labels
-    columns = {name: given[name] for name in names if name in given}
+    """Units and failures at each time, apart for each value of these labelled columns."""
+    failed, given = np.isfinite(rows.end), rows.stresses | rows.factors | rows.labels
+    if rows.group_title in names and rows.group_title != "group":
+        del given["group"]  # it is shown under its header
+    columns = {
+        name + " (column)" * (name in ("time", "units", "failures")): given[name]
+        for name in names
+        if name in given
+    }
     if "mode" in columns:
         columns["mode"] = np.where(failed, columns["mode"], "")
     columns["time"] = np.where(failed, rows.end, rows.start)
     ranks = np.transpose([np.unique(x, return_inverse=True)[1] for x in columns.values()])
     _, first, index = np.unique(ranks, axis=0, return_index=True, return_inverse=True)
     table = {name: values[first] for name, values in columns.items()}
-    for name in table.keys() & rows.stresses.keys():  # as text, which no format rounds
-        table[name] = np.array([short(x) if x == x else "" for x in table[name]], dtype=object)
+    for name, values in table.items():
+        if name != "time" and values.dtype == float:  # a stress as text, which no format rounds
+            table[name] = np.array([short(x) if x == x else "" for x in values], dtype=object)
     counts = {"units": rows.count, "failures": rows.count * failed}
     return table | {name: add_by(index.ravel(), x, len(first)) for name, x in counts.items()}
 
@@ -356,32 +411,44 @@ def flattened(rows: LabelledRows) -> Table:
     """As arrays whose names can stand in a netCDF file, which users' headers cannot."""
     arrays = {name: getattr(rows, name) for name in _ARRAYS} | rows.labels
     arrays |= {f"stress{i}": values for i, values in enumerate(rows.stresses.values())}
-    texts = {"percentages": rows.percentages, "total": [rows.total] * bool(rows.total)}
+    factors = _other_factors(rows)
+    arrays |= {f"factor{i}": values for i, values in enumerate(factors.values())}
+    texts = {
+        "percentages": rows.percentages,
+        "total": [rows.total] * bool(rows.total),
+        "factor_titles": list(factors),
+        "group_title": [rows.group_title] * bool(rows.group_title),
+    }
     arrays |= {name: np.array(text, dtype=object) for name, text in texts.items() if text}
     return arrays | {"titles": np.array([rows.place, *rows.stresses], dtype=object)}
 
 
 def unflattened(arrays: Table) -> LabelledRows:
     place, *titles = map(str, arrays["titles"])
-    return LabelledRows(
+    factors = enumerate(map(str, arrays.get("factor_titles", ())))
+    given = LabelledRows(
         **{name: arrays[name] for name in _ARRAYS},
         place=place,
         labels={role: arrays[role].astype(object) for role in LABELS if role in arrays},
         stresses={title: arrays[f"stress{i}"] for i, title in enumerate(titles)},
         percentages=tuple(map(str, arrays.get("percentages", ()))),
         total="".join(map(str, arrays.get("total", ()))),
+        factors={title: arrays[f"factor{i}"].astype(object) for i, title in factors},
     )
+    return with_group_title(given, "".join(map(str, arrays.get("group_title", ()))))
 
 
 def pooling_warnings(rows: LabelledRows) -> dict[str, Notice]:
     """For data that were made in Python. A file's warnings name its columns and the flags."""
     columns = {name: set(values) - {""} for name, values in rows.labels.items()}
     columns |= {name: set(values[~np.isnan(values)]) for name, values in rows.stresses.items()}
+    columns |= {name: set(values) - {""} for name, values in rows.factors.items()}
+    kinds = dict.fromkeys(rows.factors, "factor") | {role: role for role in rows.labels}
     return {
         name: Notice(
             "pooled-column",
             f"{name!r} has {len(values):,} values, whose rows are pooled into one life. "
-            f"{used_by(name if name in rows.labels else 'stress')}.",
+            f"{used_by(kinds.get(name, 'stress'))}.",
             name,
         )
         for name, values in columns.items()

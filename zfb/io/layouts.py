@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from zfb.data.forms import Data
-from zfb.data.life import LabelledRows, LifeData, label, number_rows, source_rows
+from zfb.data.life import LabelledRows, LifeData, label, leave_out, number_rows, source_rows
 from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
@@ -157,8 +157,12 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
         {title: values[row] for title, values in spare.stresses.items()},
         tuple(spare.percentages),
         printable(columns.title("time")) if columns.is_time_total else "",
+        {title: values[row] for title, values in spare.factors.items()},
+        spare.group_title,
     )
-    label(data, given if given.labels or given.stresses or given.total else None, spare.warnings)
+    is_labelled = given.labels or given.stresses or given.factors or given.total
+    label(data, given if is_labelled else None, spare.warnings)
+    leave_out(data, spare.left_out)
     return Reading(data, lives.layout, rows=given)
 
 

@@ -6,15 +6,16 @@ from itertools import compress, islice
 
 import numpy as np
 
-from zfb.data.life import used_by
-from zfb.data.subsets import bracketed, plain
+from zfb.data import rows
+from zfb.data.life import LABELS, used_by
+from zfb.data.subsets import DECIMAL, EMPTY, IDENTIFIER, MANY_VALUES, MAX_LEVELS, bracketed, plain
 from zfb.errors import Notice
 from zfb.formats import printable
 from zfb.io import cells, names, quantities, words
-from zfb.io.columns import Columns
+from zfb.io.columns import Columns, holds_dates
 from zfb.io.names import flag
 from zfb.io.separation import Lives, Separation
-from zfb.io.sheet import Cell, Percentage
+from zfb.io.sheet import Cell, Percentage, Unreadable
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -58,6 +59,9 @@ class Spare:
 
     labels: Table = field(default_factory=dict)  # by role
     stresses: Table = field(default_factory=dict)  # by header
+    factors: Table = field(default_factory=dict)  # by header
+    group_title: str = ""
+    left_out: dict[str, str] = field(default_factory=dict)  # by header: its role, or the reason
     percentages: list[str] = field(default_factory=list)
     warnings: dict[str, Notice] = field(default_factory=dict)
 
@@ -82,9 +86,18 @@ def keep(columns: Columns, lives: Lives) -> Spare:
             if len(values) > 1 and not is_serial:
                 spare.warnings[role] = _warning(columns, columns.place(role), role, len(values))
             columns.used[columns.place(role)] = role
+    if "group" in spare.labels:
+        spare.group_title = printable(columns.title("group"))
+        spare.factors[spare.group_title] = spare.labels["group"]
+    for position, role in columns.used.items():
+        if role != "group":
+            reason = IDENTIFIER if role.startswith("unit") and role != "units" else role
+            spare.left_out[printable(columns.title_at(position))] = reason
     for position in columns.ignored():
         if kinds[position] or not _NO_LABEL.search(plain(columns.title_at(position))):
             _keep_column(columns, position, kinds[position], position in separating, spare)
+        else:
+            spare.left_out[printable(columns.title_at(position))] = IDENTIFIER
     return spare
 
 
@@ -92,13 +105,18 @@ def _keep_column(
     columns: Columns, position: int, kind: str | None, separates: bool, spare: Spare
 ) -> None:
     title, numbers, is_percentage = _as_stress(columns, position)
-    title += f" (column {position + 1})" * (title in spare.stresses)
-    if kind == "stress" or np.isfinite(numbers).any():
+    has_numbers = kind == "stress" or np.isfinite(numbers).any()
+    is_taken = title in spare.stresses or title in spare.factors
+    title += f" (column {position + 1})" * (is_taken or (title in LABELS and not has_numbers))
+    spare.left_out.pop(title, None)
+    if has_numbers:
         spare.stresses[title] = numbers
         if is_percentage:
             spare.percentages.append(title)
             columns.notes += [f"{title!r} holds percentages, so 50% is 0.5"] * (kind == "stress")
     is_varied = len(levels := set(columns.at(position)) - {""}) > 1
+    if np.isnan(numbers).any():
+        _keep_text(columns.at(position), numbers, title, kind, spare)
     is_resolved = kind in columns.chosen and position != columns.position.get(kind or "")
     if _may_be_an_outcome(columns, position, is_varied):
         columns.warnings.append(
@@ -109,6 +127,34 @@ def _keep_column(
         spare.warnings[title] = _warning(columns, position, kind, len(levels), separates)
     if kind == "stress":
         columns.used[position] = kind
+
+
+def _keep_text(
+    column: list[Cell], numbers: Array, title: str, kind: str | None, spare: Spare
+) -> None:
+    """Keep a column as a factor if it has words. Among numbers, NA or * is only a gap."""
+    unread = {cell for cell in set(compress(column, np.isnan(numbers))) if not _is_gap(cell)}
+    if not unread:
+        reason = EMPTY
+    elif all(map(cells.is_number, unread)):
+        reason = DECIMAL
+    elif len(unread) > MAX_LEVELS or len(set(column)) > MAX_LEVELS:
+        reason = MANY_VALUES
+    elif not kind and holds_dates(column):
+        reason = IDENTIFIER
+    else:
+        if Unreadable in map(type, column):
+            column = ["" if isinstance(cell, Unreadable) else cell for cell in column]
+        if title not in LABELS:
+            spare.factors[title] = rows.labels(title, np.array(column, dtype=object), len(column))
+        return
+    if np.isnan(numbers).all():
+        spare.left_out[title] = reason
+
+
+def _is_gap(cell: Cell) -> bool:
+    """The word none is no gap, since it is often a level, as of a coating."""
+    return isinstance(cell, Unreadable) or (cells.is_missing(cell) and plain(cell) != "none")
 
 
 def _as_stress(columns: Columns, position: int) -> tuple[str, Array, bool]:
