@@ -1,0 +1,153 @@
+"""The priors of a regression: the user's by name, and the defaults."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from zfb.core.model import SweepValues
+from zfb.core.settings import described
+from zfb.errors import InputError, unknown
+from zfb.life.regression.data import Cells
+from zfb.life.regression.identification import require_identified, require_unconfounded
+from zfb.life.regression.settings import as_text
+from zfb.life.spec import LifePriors, LifeSpec
+from zfb.life.stress import other_slopes, vague_slope
+from zfb.priors.convert import Checked, as_prior, resolved
+from zfb.priors.prior import Prior
+
+INTERCEPT = "Intercept"
+# Set by the study in docs/models/life-regression.md. It is on log life, and so has no unit.
+DEFAULT_SD = Prior("HalfNormal", 1)
+# With random intercepts, a more cautious prior would be met by a larger standard deviation.
+UNIFORM = Prior("Beta", 1, 1)
+_SWEPT_SDS = ("HalfNormal(0.3)", "HalfNormal(3)")
+_MAX_SWEPT = 4  # priors of the user's
+
+
+@dataclass(frozen=True)
+class RegressionPriors:
+    """One failure mode's priors, under the names of their variables. Both engines get these.
+
+    The intercept has a prior of its own, or else follows from that of `life` on its scale.
+    """
+
+    life: LifePriors
+    coefficients: dict[str, Prior | float]
+    deviations: dict[str, Prior | float]  # the standard deviation of each random intercept
+    intercept: Prior | float | None
+
+    @property
+    def suffix(self) -> str:
+        return self.life.suffix
+
+    @property
+    def is_at_effective_age(self) -> bool:
+        measure = self.life.parameterization
+        return self.intercept is None and measure.name == "reliability" and not measure.spans
+
+    @property
+    def variables(self) -> dict[str, Prior | float]:
+        shape, level = self.life.variables.items()
+        if self.intercept is not None:
+            level = INTERCEPT + self.suffix, self.intercept
+        return self.deviations | dict([shape, level]) | self.coefficients
+
+
+class RegressionSpec:
+    """The priors of every mode, from the settings and the data."""
+
+    def __init__(self, life: LifeSpec, given: Mapping[str, Checked], cells: Cells) -> None:
+        self.life, self.cells, self.given = life, cells, dict(given)
+        self._keys = {_key(name): name for name in given}
+        terms = dict.fromkeys(x.term for x in cells.coefficients)
+        names = [INTERCEPT, *self._defaults, *terms, "shape"]
+        known = dict.fromkeys(name + end for end in ("", *cells.suffixes) for name in names)
+        for key in sorted(self._keys.keys() - set(map(_key, known))):
+            raise unknown("parameter in priors", self._keys[key], known)
+        self.named = [self._of_mode(mode) for mode in range(len(cells.modes))]
+        self.priors = [self._resolved(*own) for own in zip(self.named, cells.suffixes, strict=True)]
+
+    def is_default(self, name: str, mode: int) -> bool:
+        """Also where a saved fit has it spelled out."""
+        return str(self.named[mode][name]) == str(self._defaults.get(name))
+
+    def in_full(self) -> dict[str, Checked]:
+        """The setting `priors`, with every default spelled out."""
+        pairs = zip(self.named, self.cells.suffixes, strict=True)
+        return {name + end: prior for own, end in pairs for name, prior in own.items()}
+
+    def has_intercept(self) -> bool:
+        return any(INTERCEPT in own for own in self.named)
+
+    def sweep(self) -> SweepValues:
+        """The default coefficients' priors are resized together, and the others changed singly."""
+        names, changes = [x.name for x in self.cells.coefficients], {}
+        each = [(name, mode, end) for mode, end in enumerate(self.cells.suffixes) for name in names]
+        vague = {name + end: name for name, mode, end in each if self.is_default(name, mode)}
+        for i, size in enumerate(("half", "five times") * bool(vague)):
+            resized = {key: other_slopes(self._defaults[x], True)[i] for key, x in vague.items()}
+            changes[f"defaults {size} as wide"] = resized
+        own = [(x + end, self.named[mode][x]) for x, mode, end in each if x + end not in vague]
+        for name, prior in own[:_MAX_SWEPT]:
+            for other in other_slopes(resolved(prior), False):
+                changes[f"{name}:{other}"] = {name: other}
+        for name in (f"{grouping.name}_sd" for grouping in self.cells.groupings):
+            for text in _SWEPT_SDS:
+                other = as_prior(name, text)
+                changes[f"{name}:{text}"] = {name + end: other for end in self.cells.suffixes}
+        texts = [described(as_text(self.in_full() | x), label) for label, x in changes.items()]
+        return {"priors": list(texts)} if texts else {}
+
+    @property
+    def _defaults(self) -> dict[str, Prior]:
+        """A coefficient's is on the change of log life over the tested range, so it has no unit."""
+        ranges = zip(self.cells.coefficients, np.ptp(self.cells.x, axis=0), strict=True)
+        slopes = {x.name: vague_slope(tested or 1.0) for x, tested in ranges}
+        return slopes | {f"{grouping.name}_sd": DEFAULT_SD for grouping in self.cells.groupings}
+
+    def _own(self, suffix: str, *names: str) -> Checked | None:
+        """The prior under the most specific of the names that the user gave."""
+        keys = (_key(name + end) for name in names for end in (suffix, ""))
+        return next((self.given[self._keys[key]] for key in keys if key in self._keys), None)
+
+    def _of_mode(self, mode: int) -> dict[str, Checked]:
+        cells, suffix = self.cells, self.cells.suffixes[mode]
+        own = {x.name: self._own(suffix, x.name, x.term) for x in cells.coefficients}
+        free = [i for i, prior in enumerate(own.values()) if prior is None]
+        require_identified(cells, mode, free)
+        shape = self._own(suffix, "shape")
+        is_shape_known = self.life.is_shape_known if shape is None else isinstance(shape, float)
+        for grouping in cells.groupings:
+            prior = own[name] = self._own(suffix, name := f"{grouping.name}_sd")
+            if prior is None:
+                require_unconfounded(cells, grouping, free, is_shape_known)
+            else:
+                as_prior(name, prior)  # it must be positive
+        own |= {INTERCEPT: self._own(suffix, INTERCEPT), "shape": shape}
+        found = self._defaults | {name: x for name, x in own.items() if x is not None}
+        return dict(found)
+
+    def _resolved(self, named: dict[str, Checked], suffix: str) -> RegressionPriors:
+        life = self.life
+        if "shape" in named:
+            if life.life.name == "exponential":
+                raise InputError("An exponential life has no shape to give a prior.")
+            life = replace(life, shape=as_prior("shape", named["shape"], 0, math.inf))
+        priors = replace(life.priors(self.cells.rows, suffix), boundary=None)
+        if life.is_at_effective_age:  # which moves with the coefficients, in each engine
+            priors = replace(priors, parameterization=replace(priors.parameterization, spans=()))
+        slopes = [x.name for x in self.cells.coefficients]
+        deviations = [name for name in self._defaults if name not in slopes]
+        return RegressionPriors(
+            priors,
+            {name + suffix: resolved(named[name]) for name in slopes},
+            {name + suffix: resolved(named[name]) for name in deviations},
+            resolved(named[INTERCEPT]) if INTERCEPT in named else None,
+        )
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[`\s]", "", name).replace("\N{DIVISION SLASH}", "/")
