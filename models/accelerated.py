@@ -8,17 +8,19 @@ import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved, SweepValues
+from zfb.core.model import Model, Solved, SweepValues
+from zfb.core.previous import Updatable, earlier_lines
 from zfb.core.simulate import Design
+from zfb.data.forms import Data
 from zfb.data.life import LifeData, varying_stresses
 from zfb.errors import InputError, unknown
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.accelerated import exact, simulate
-from zfb.life.accelerated.data import PARAMETERS, Levels, laws
+from zfb.life.accelerated.data import PARAMETERS, Levels, laws, stress_table
 from zfb.life.accelerated.model import ByStress, StressSpec, as_slope, as_stress, as_use
 from zfb.life.accelerated.queries import AcceleratedQueries
 from zfb.life.accelerated.tables import AcceleratedAnswers
-from zfb.life.model import OneLifeModel
+from zfb.life.model import EACH_LIFE, OneLifeModel
 from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, Questions, given_scale
 from zfb.life.stress import uses
 from zfb.priors.convert import PriorLike, resolved
@@ -29,9 +31,10 @@ if TYPE_CHECKING:
     import pymc as pm
 
 Slope = PriorLike | Mapping[str, PriorLike] | ByStress | None
+_MEASURES = ("b10", "scale", "rate", "mean_life", "reliability")  # of the scale
 
 
-class Accelerated(OneLifeModel):
+class Accelerated(OneLifeModel, Updatable[LifeData]):
     """A Weibull, lognormal or exponential life whose log scale is linear in one or two stresses.
 
     Every answer is for the conditions of use. A slope needs a number or a prior unless there are
@@ -56,6 +59,10 @@ class Accelerated(OneLifeModel):
         The time in use that `reliability` is for; by default the effective age of the test.
     b_lives, mission, age
         As for `Lifetime`, in use.
+    previous : Result, Fit or path, optional
+        An earlier `accelerated` fit, as the prior. It sets `stress`, and by default `use`.
+    previous_weight : float, default 1
+        From 0 to 1: the power of the earlier likelihood.
     """
 
     name = "accelerated"
@@ -65,6 +72,14 @@ class Accelerated(OneLifeModel):
         "stress": "the stress law",
         "use": "the conditions of use",
     }
+    _prior_settings = (
+        "stress",
+        *PARAMETERS.values(),
+        "distribution",
+        "shape",
+        *_MEASURES,
+        "reference_time",
+    )
 
     stress: str | Mapping[str, str] | None = settings.setting(None, as_stress)
     use: str | Mapping[str, float | str] | None = settings.setting(None, as_use)
@@ -103,6 +118,8 @@ class Accelerated(OneLifeModel):
             factor = add_acceleration(levels, slopes)
             log_scale = graph.log_of(add_scale_in_use(life, shape, measure, levels, factor))
             log_scale_at = log_scale - graph.log_of(factor)
+            if before := levels.before:
+                graph.add_previous(self.distribution, shape, log_scale_at[before.level], before)
 
             # The data: each unit's life at its level, censored as it was observed.
             units = levels.each_unit()
@@ -121,9 +138,10 @@ class Accelerated(OneLifeModel):
         return self._posterior(data, at, is_prior=False)
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
-        slopes, law = self._stresses.hierarchy(data)
+        slopes, law = self._stresses.hierarchy(data, self._batches(data))
+        priors = self._spec.hierarchy(None if data is None else self._all_rows(data))
         last = [law, self._life_line()]
-        return [*slopes, *self._spec.hierarchy(data), *(last if self.stress else reversed(last))]
+        return [*slopes, *priors, *earlier_lines(self), *(last if self.stress else reversed(last))]
 
     def validate(self) -> None:
         super().validate()
@@ -140,10 +158,28 @@ class Accelerated(OneLifeModel):
         for name in uses(self.use).keys() - named if self.use else ():
             raise unknown("stress in use", name, named)
 
+    def _take_over(self, model: Model) -> None:
+        super()._take_over(model)
+        earlier, use = cast(Accelerated, model), self._as_checked("use")
+        # The reliability at the effective age is the same under any conditions.
+        if use is None:
+            object.__setattr__(self, "use", earlier.use)
+        elif uses(use) != uses(earlier.use) and not self._spec.is_at_effective_age:
+            raise InputError(
+                f"previous has a prior on life in use at {earlier.use}, so leave use out. For "
+                "other conditions, ask the result: reliability(time, use=...)."
+            )
+
+    def _is_repeated(self, old: Data, data: LifeData) -> bool:
+        """Tests with no failure often have the same lives, at different levels."""
+        terms = self._stresses.levels(data).terms
+        levels = [np.unique(stress_table(cast(LifeData, x), terms), axis=0) for x in (old, data)]
+        return super()._is_repeated(old, data) and np.array_equal(*levels)
+
     @property
     def _spec(self) -> LifeSpec:
         """The life in use."""
-        measure, scale = given_scale(self, ("b10", "scale", "rate", "mean_life", "reliability"))
+        measure, scale = given_scale(self, _MEASURES)
         age = self.reference_time or EFFECTIVE
         return LifeSpec(DISTRIBUTIONS[self.distribution], self.shape, measure, scale, age)
 
@@ -153,13 +189,13 @@ class Accelerated(OneLifeModel):
         return StressSpec(cast(str | None, self.stress), cast(str | None, self.use), slopes)
 
     def _levels(self, data: LifeData) -> Levels:
-        return self._stresses.levels(data)
+        return self._stresses.levels(data, self._batches(data))
 
     def _slopes(self, levels: Levels) -> dict[str, Prior | float]:
         return {name: resolved(prior) for name, prior in self._stresses.priors(levels).items()}
 
     def _priors(self, data: LifeData) -> LifePriors:
-        priors = self._spec.priors(data)
+        priors = self._spec.priors(self._all_rows(data))
         if self.reference_time:
             return priors
         # The effective age moves with the slopes, so each engine works it out for itself.
@@ -183,7 +219,8 @@ class Accelerated(OneLifeModel):
         self._slopes(self._levels(data))
 
     def _defaults(self, data: LifeData) -> dict[str, object]:
-        return {**self._spec.in_full(data), **self._stresses.in_full(self._levels(data))}
+        life = self._spec.in_full(self._all_rows(data))
+        return {**life, **self._stresses.in_full(self._levels(data))}
 
     def _answers(self, question: Question[LifeData]) -> AcceleratedAnswers:
         data = question.data
@@ -191,7 +228,8 @@ class Accelerated(OneLifeModel):
         return AcceleratedAnswers(question, asked, levels, self._priors(data), self._slopes(levels))
 
     def _default_sweep(self, data: LifeData) -> SweepValues:
-        return self._stresses.sweep(self._levels(data)) | super()._default_sweep(data)
+        slopes = self._stresses.sweep(self._levels(data))
+        return slopes | super()._default_sweep(data) | self._weight_sweep()
 
     def _design(self, data: LifeData, at: tuple[float, ...]) -> Design:
         return simulate.StressDesign(self._spec.life, self._stresses, data, at)
@@ -208,14 +246,18 @@ class Accelerated(OneLifeModel):
         return simulate.replicate(self._spec, self._levels(design), draw, rng)
 
     def _likelihood_of(self, form: str = "") -> str:
-        return super()._likelihood_of() + f" for use at {self.use}" * bool(self.use)
+        return EACH_LIFE
+
+    def _without_flat_prior(self) -> Self:
+        return self.replace(reliability=self._spec.default_reliability)
 
     @classmethod
     def _suits(cls, data: LifeData, settings: Set[str]) -> bool:
         if settings & {"stress", "use"}:
             return True
         stresses = varying_stresses(data)
-        if stresses and cls._takes(settings):  # a setting of another model asks for that one
+        # A setting of another model asks for that one, and previous may be any model's.
+        if stresses and cls._takes(settings) and "previous" not in settings:
             raise InputError(
                 f"The units were tested at several levels of {stresses[0]!r}, so the report needs "
                 f"the conditions of use. Give --set 'stress={stresses[0]}:LAW' (arrhenius, power "

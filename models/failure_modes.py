@@ -1,31 +1,41 @@
 """Independent failure modes that compete: a unit fails of whichever comes first."""
 
+import math
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self, cast
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved, SweepValues, bind
+from zfb.core.model import Model, Solved, SweepValues, bind
+from zfb.core.previous import Updatable, earlier_lines
 from zfb.core.settings import by_name, quoted
+from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData, unused
 from zfb.errors import InputError, unknown
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life.model import FAILURES_FOR_LONG_STEPS, SHORT_STEPS, SeveralLivesModel
+from zfb.life.model import (
+    EACH_LIFE_AND_MODE,
+    FAILURES_FOR_LONG_STEPS,
+    SHORT_STEPS,
+    SeveralLivesModel,
+)
 from zfb.life.modes import exact
-from zfb.life.modes.data import ALL, ModeRows, as_names, mode_rows
+from zfb.life.modes.data import ALL, ModeBatches, ModeRows, as_names, mode_rows, named_in, names_in
 from zfb.life.modes.queries import ModeQueries
 from zfb.life.modes.simulate import ModeDesign
 from zfb.life.modes.tables import ModeAnswers
 from zfb.life.spec import EFFECTIVE, HAZARD, LifePriors, LifeSpec, as_reference_time
+from zfb.life.weighted import Batches
 from zfb.models.lifetime import PRIOR_SETTINGS, Lifetime
-from zfb.priors.convert import PriorLike, keywords_as_text
+from zfb.priors.convert import PriorLike, as_prior, keywords_as_text
 from zfb.priors.prior import Prior
 
 if TYPE_CHECKING:
     import pymc as pm
 
 _FAILURES_AT_EFFECTIVE_AGE = 7  # with so many of each mode, a prior there allows long steps
+SHARED = "Gamma(2 / modes, 1.5)"  # the default of unknown shapes, which may be asked for by name
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,7 +74,12 @@ def _as_life(mode: str, given: object) -> Lifetime:
     return life
 
 
-class FailureModes(SeveralLivesModel):
+def _as_hazard(name: str, value: object) -> PriorLike:
+    is_shared = isinstance(value, str) and value.replace(" ", "") == SHARED.replace(" ", "")
+    return SHARED if is_shared else as_prior(name, value, 0, math.inf)
+
+
+class FailureModes(SeveralLivesModel, Updatable[LifeData]):
     """Independent failure modes, each with a life of its own, of which the first ends the unit.
 
     The data are lives of any censoring, with a `mode` column that names each failure's.
@@ -76,7 +91,8 @@ class FailureModes(SeveralLivesModel):
         As in `Lifetime`. Each mode has a shape of its own, with this prior.
     cumulative_hazard : prior, optional
         Each mode's, at `reference_time`. By default the modes share the default prior of
-        `Lifetime`, so that the product's prior does not depend on their number.
+        `Lifetime`, so that the product's prior does not depend on their number. With known
+        shapes that default is nearly flat, and "Gamma(2 / modes, 1.5)" asks for the usual one.
     reference_time : float or "effective", optional
         By default the effective age, (mean of age^shape)^(1 / shape).
     modes : dict or str, optional
@@ -89,16 +105,21 @@ class FailureModes(SeveralLivesModel):
         The times in the tables, besides those of `at`; by default four of the tested ones.
     b_lives : list of float, default (1, 10, 50)
         The percentages for the table of B-lives.
+    previous : Result, Fit or path, optional
+        An earlier `failure-modes` fit, as the prior. A mode of the same name continues.
+    previous_weight : float, default 1
+        From 0 to 1: the power of the earlier likelihood.
     """
 
     name = "failure-modes"
     _query_kind = ModeQueries
     _conditions = {**SeveralLivesModel._conditions, "unseen": "the unseen modes"}
     _outcome_labels = ("mode",)
+    _prior_settings = ("distribution", "shape", HAZARD, "reference_time", "modes")
 
     distribution: str = settings.choice(*DISTRIBUTIONS)
     shape: PriorLike | None = settings.prior()
-    cumulative_hazard: PriorLike | None = settings.prior()
+    cumulative_hazard: PriorLike | None = settings.setting(None, _as_hazard)
     reference_time: float | str | None = settings.setting(None, as_reference_time)
     modes: Mapping[str, Lifetime | str] | str | None = settings.setting(None, _as_own_priors)
     unseen: Sequence[str] | None = settings.setting(None, as_names)
@@ -111,7 +132,8 @@ class FailureModes(SeveralLivesModel):
         from zfb.life import graph
         from zfb.life.modes.graph import add_mode_answers, for_each
 
-        rows, modes, asked = self._rows(data), self._priors(data), self._questions(data, at)
+        rows, before, _ = self._mode_batches(data)
+        modes, asked = self._priors(data), self._questions(data, at)
         distributions = [mode.life.name for mode in modes]  # such as ["weibull", "lognormal"]
         coords = {"mode": rows.names, "mode_or_all": [*rows.names, ALL]}
         with pm.Model(coords=coords | asked.coords) as model:
@@ -126,6 +148,7 @@ class FailureModes(SeveralLivesModel):
             graph.named("shape", shape, "mode")
             scale = pm.Deterministic("scale", graph.time_from_log(location), dims="mode")
             log_scale = graph.log_of(scale)
+            graph.add_previous_modes(distributions, shape, log_scale, before, before.mode)
 
             # The data: the time and the mode of whichever life ends first, censored as observed.
             observed = graph.add_mode_data(rows.each_unit(data), rows.mode)
@@ -140,25 +163,32 @@ class FailureModes(SeveralLivesModel):
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
         shared = "Gamma(failures / modes, rate), so that the modes share the lifetime default"
         hazard = self._hazard_prior(data) if data else self.cumulative_hazard or shared
-        specs = self._own
+        specs, rows = self._own, None if data is None else self._all_rows(data)
         if data is None or not specs.keys() >= set(self._rows(data).names):
             specs["each other mode" if specs else "each mode"] = self._spec
         lines = [
             ", ".join(
-                [spec.life.name.capitalize(), *self._with_hazard(spec, hazard).hierarchy(data)]
+                [spec.life.name.capitalize(), *self._with_hazard(spec, hazard).hierarchy(rows)]
             )
             for spec in specs.values()
         ]
         return [
             *map(": ".join, zip(specs, lines, strict=True)),
+            *earlier_lines(self),
             "life = the least of the modes' lives, censored as observed",
         ]
+
+    def _take_over(self, model: Model) -> None:
+        super()._take_over(model)
+        both = self._as_checked("unseen"), cast(str | None, cast(FailureModes, model).unseen)
+        object.__setattr__(self, "unseen", [name for text in both for name in names_in(text)])
 
     @property
     def _spec(self) -> LifeSpec:
         """The life of a mode with no priors of its own."""
         life, age = DISTRIBUTIONS[self.distribution], self.reference_time or EFFECTIVE
-        return LifeSpec(life, self.shape, HAZARD, self.cumulative_hazard, age)
+        hazard = None if self.cumulative_hazard == SHARED else self.cumulative_hazard
+        return LifeSpec(life, self.shape, HAZARD, hazard, age)
 
     @property
     def _own_lives(self) -> dict[str, Lifetime]:
@@ -168,8 +198,12 @@ class FailureModes(SeveralLivesModel):
     def _own(self) -> dict[str, LifeSpec]:
         return {name: life._spec for name, life in self._own_lives.items()}  # noqa: SLF001
 
+    def _mode_batches(self, data: LifeData) -> ModeBatches:
+        return mode_rows(data, cast(str | None, self.unseen), tuple(self._batches(data)))
+
     def _rows(self, data: LifeData) -> ModeRows:
-        return mode_rows(data, cast(str | None, self.unseen))
+        """Those of every batch."""
+        return self._mode_batches(data).seen
 
     def _specs(self, data: LifeData) -> list[LifeSpec]:
         own, names = self._own, self._rows(data).names
@@ -187,7 +221,7 @@ class FailureModes(SeveralLivesModel):
         return replace(self._spec, life=spec.life, shape=spec.shape, scale=hazard)
 
     def _hazard_prior(self, data: LifeData) -> PriorLike:
-        return self.cumulative_hazard or self._shared_hazard(data)
+        return self._spec.scale or self._shared_hazard(data)
 
     def _shared_hazard(self, data: LifeData) -> Prior:
         """Each mode's part of the lifetime model's default, which is worth one failure or two.
@@ -195,29 +229,36 @@ class FailureModes(SeveralLivesModel):
         Hazards add, and so do the first parameters of Gammas. So the product's prior is the same
         however many modes there are. Near zero hazard, Gamma(2, 1.5) is Beta(1, 2) on reliability.
         """
-        specs = [replace(self._spec, life=x.life, shape=x.shape) for x in self._specs(data)]
-        failures, rate = (1, 0.02) if all(spec.can_be_flat(data) for spec in specs) else (2, 1.5)
+        specs = self._specs(data)
+        failures, rate = (1, 0.02) if self._shares_flat(specs, self._all_rows(data)) else (2, 1.5)
         return Prior("Gamma", float(f"{failures / len(specs):.6g}"), rate)
 
+    def _shares_flat(self, specs: list[LifeSpec], rows: LifeRows | None) -> bool:
+        """Whether the default that these modes share is the flat one."""
+        shared = (replace(self._spec, life=spec.life, shape=spec.shape) for spec in specs)
+        return self.cumulative_hazard != SHARED and all(x.can_be_flat(rows) for x in shared)
+
     def _priors(self, data: LifeData) -> list[LifePriors]:
-        hazard = self._hazard_prior(data)
+        hazard, rows = self._hazard_prior(data), self._all_rows(data)
         return [
-            self._with_hazard(spec, hazard).priors(data, suffix=f"_{i}" if self.modes else "")
+            self._with_hazard(spec, hazard).priors(rows, suffix=f"_{i}" if self.modes else "")
             for i, spec in enumerate(self._specs(data), 1)
         ]
 
     def _posterior(self, data: LifeData, at: tuple[float, ...], rows: ModeRows) -> Solved:
-        asked = self._questions(data, at)
-        return exact.posterior(self._priors(data), rows, asked, asked.judged_time(data, at))
+        asked, before = self._questions(data, at), self._mode_batches(data).before
+        return exact.posterior(self._priors(data), rows, asked, asked.judged_time(data, at), before)
 
     def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
-        rows = self._rows(data)
-        return self._posterior(data, at, replace(rows, count=0 * rows.count))
+        new, before, _ = self._mode_batches(data)
+        rows = before if len(before.count) else replace(new, count=0 * new.count)
+        return self._posterior(data, at, rows)
 
     def _answers(self, question: Question[LifeData]) -> ModeAnswers:
         data, asked = question.data, self._questions(question.data, question.at)
         is_default = self._hazard_prior(data) == self._shared_hazard(data)
-        return ModeAnswers(question, asked, self._rows(data), self._priors(data), is_default)
+        batches = self._mode_batches(data)
+        return ModeAnswers(question, asked, batches, self._priors(data), is_default)
 
     def _defaults(self, data: LifeData) -> dict[str, object]:
         own = {k: x.replace(shape=self._own[k].shape_prior) for k, x in self._own_lives.items()}
@@ -225,7 +266,7 @@ class FailureModes(SeveralLivesModel):
         return usual | {"modes": own or None}
 
     def _has_life_prior(self) -> bool:
-        return any(spec.scale is not None for spec in (self._spec, *self._own.values()))
+        return super()._has_life_prior() or any(x.scale is not None for x in self._own.values())
 
     def _validate_data(self, data: LifeData) -> None:
         self._specs(data)
@@ -251,10 +292,17 @@ class FailureModes(SeveralLivesModel):
         sweep[HAZARD] = [half, "Gamma(1, 1)", "Gamma(2, 1.5)"]
         if self.modes:
             sweep["modes"] = [None]
-        return sweep
+        # At weight 0 a mode of the earlier data alone has no rows, which each variant must have.
+        if self.previous and named_in(self._batches()) - self._named([(data, 1)]):
+            return sweep | {"previous_weight": [0.1, 0.5]}
+        return sweep | self._weight_sweep()
+
+    def _named(self, batches: Batches) -> set[str]:
+        """The modes of these data, and the unseen ones."""
+        return named_in(batches) | set(names_in(cast(str | None, self.unseen)))
 
     def _design(self, data: LifeData, at: tuple[float, ...]) -> ModeDesign:
-        return ModeDesign(data, self._rows(data), at)
+        return ModeDesign(data, self._mode_batches(data).new, at)
 
     def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
         own = self._own_lives
@@ -264,8 +312,40 @@ class FailureModes(SeveralLivesModel):
         age, times = self._spec.fixed_age(design), self.times or design.time[-1:]
         return self.replace(reference_time=age, modes=own or None, times=times), design
 
+    def _likelihood_of(self, form: str = "") -> str:
+        return EACH_LIFE_AND_MODE
+
+    def _alternatives(self) -> dict[str, Model]:
+        """Modes with priors of their own may mix the distributions, which makes one model more."""
+        lives = super()._alternatives()
+        if len({spec.life.name for spec in (self._spec, *self._own.values())}) > 1:
+            return {"as given": self._for_comparison()} | lives
+        return lives
+
+    def _under(self, distribution: str) -> Self:
+        own = {k: x._under(distribution) for k, x in self._own_lives.items()}  # noqa: SLF001
+        return super()._under(distribution).replace(modes=own or None)
+
+    def _for_comparison(self) -> Self:
+        # If every mode has priors of its own, only the data show whether the default is flat.
+        is_open = self.modes and self.cumulative_hazard is None
+        return self._without_flat_prior() if is_open else super()._for_comparison()
+
+    def _has_flat_prior(self) -> bool:
+        specs = [self._spec, *self._own.values()]
+        return self.cumulative_hazard is None and self._shares_flat(specs, None)
+
+    def _without_flat_prior(self) -> Self:
+        return self.replace(cumulative_hazard=SHARED)
+
+    def _with_default_priors(self) -> Self:
+        # The earlier modes are kept, since the new data may name none.
+        return super()._with_default_priors().replace(unseen=self._named(self._batches()))
+
     @classmethod
     def _suits(cls, data: LifeData, settings: Set[str]) -> bool:
+        if "previous" in settings and "unseen" not in settings:
+            return False  # it may be any model's
         if not (("unseen" in settings or "mode" in unused(data)) and cls._takes(settings)):
             return False
         try:

@@ -1,14 +1,14 @@
 """A Weibull, lognormal or exponential life, with the full likelihood of censored data."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Self, cast
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Model, Solved
-from zfb.core.previous import Updatable, earlier_batches, earlier_lines
+from zfb.core.model import Solved
+from zfb.core.previous import Updatable, earlier_lines
 from zfb.data.ages import LifeRows, joined
 from zfb.data.forms import emptied
 from zfb.data.life import LifeData
@@ -21,7 +21,6 @@ from zfb.life.lifetime.queries import LifetimeQueries
 from zfb.life.lifetime.tables import LifetimeAnswers
 from zfb.life.model import EACH_LIFE, FAILURES_FOR_LONG_STEPS, SHORT_STEPS, OneLifeModel
 from zfb.life.spec import (
-    DEFAULT_RELIABILITY,
     EFFECTIVE,
     SCALE_PARAMETERS,
     LifePriors,
@@ -148,14 +147,8 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
     def _priors(self, data: LifeData) -> LifePriors:
         return self._spec.priors(self._all_rows(data))
 
-    def _batches(self, data: LifeData) -> list[tuple[LifeData, float]]:
-        return cast(list[tuple[LifeData, float]], earlier_batches(self, data))
-
     def _earlier(self, data: LifeData) -> LifeRows | None:
         return joined(batches) if (batches := self._batches(data)) else None
-
-    def _all_rows(self, data: LifeData) -> LifeRows:
-        return joined([(data, 1), *batches]) if (batches := self._batches(data)) else data
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         return replace(super()._questions(data, at), horizon=self.horizon)
@@ -208,21 +201,6 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
 
     def _likelihood_of(self, form: str = "") -> str:
         return EACH_LIFE
-
-    def _has_flat_prior(self) -> bool:
-        return self._spec.scale is None and self._spec.can_be_flat(None)
-
-    def _alternatives(self) -> dict[str, Model]:
-        """The model with each distribution. The others' shapes get their default priors."""
-        lives: dict[str, Model] = {}
-        for name in DISTRIBUTIONS:
-            life = (
-                self if name == self.distribution else self.replace(distribution=name, shape=None)
-            )
-            if life._has_flat_prior():  # it would lose to the others whatever the data
-                life = life.replace(reliability=DEFAULT_RELIABILITY, reference_time=EFFECTIVE)
-            lives[name] = life
-        return lives
 
     def _life_on_grid(self, data: LifeData) -> LifeOnGrid:
         return exact.on_grid(self._priors(data), self._all_rows(data))

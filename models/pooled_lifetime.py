@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Self, cast
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved, SweepValues
-from zfb.core.previous import Updatable, earlier_batches, earlier_lines
+from zfb.core.model import Model, Solved, SweepValues
+from zfb.core.previous import Updatable, earlier_lines
 from zfb.counts.model import DEFAULT_A, RIVALS_OF_A
 from zfb.data.groups import NEW_GROUP
 from zfb.data.life import LifeData, unused
@@ -184,8 +184,7 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
 
     def _lives(self, data: LifeData, new: bool = True, earlier: bool = True) -> GroupedLives:
         """Whichever rows are taken, the groups are those of both."""
-        before = earlier_batches(self, data)
-        weighted = [(cast(LifeData, old), weight if earlier else 0) for old, weight in before]
+        weighted = [(old, weight if earlier else 0) for old, weight in self._batches(data)]
         return grouped([(data, int(new)), *weighted])
 
     def _pool(self, data: LifeData, observed: GroupedLives, basis: GroupedLives) -> LifePool:
@@ -235,7 +234,7 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
 
     def _default_sweep(self, data: LifeData) -> SweepValues:
         if self.previous:
-            return {"previous_weight": [0, 0.5]}
+            return self._weight_sweep()
         sweep: SweepValues = {"a": [f"Between({a.low:g}, {a.high:g})" for a in RIVALS_OF_A]}
         sweep["shape"] = list(WEIBULL.swept_shapes)
         if self.b is None:
@@ -251,6 +250,14 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
 
     def _likelihood_of(self, form: str = "") -> str:
         return EACH_LIFE
+
+    def _alternatives(self) -> dict[str, Model]:
+        """A Weibull against a constant hazard."""
+        if self.b is not None and self.reference_time is None:
+            return {}  # b is then in a unit that depends on the shape
+        weibull = self.replace(shape=None) if self.shape == 1 else self
+        lives = {"weibull": weibull, "exponential": self.replace(shape=1, shape_spread=None)}
+        return {name: life._for_comparison() for name, life in lives.items()}  # noqa: SLF001
 
     @classmethod
     def _suits(cls, data: LifeData, settings: Set[str]) -> bool:

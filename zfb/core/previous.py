@@ -8,19 +8,18 @@ import json
 import os
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from zfb.core import settings
 from zfb.core.fit import Fit
 from zfb.core.load import load
-from zfb.core.model import Model
+from zfb.core.model import Model, SweepValues
 from zfb.core.result import Result
 from zfb.data.forms import Data, SomeData, has_same_outcome, restored, stored
 from zfb.data.groups import GroupData, group_columns
-from zfb.data.life import LifeData, life_columns
-from zfb.data.subsets import labelled_rows
+from zfb.data.life import LifeData, labelled, life_columns
 from zfb.errors import InputError, Notice
 from zfb.files import PathLike
 from zfb.integrate.hazards import BetaMixture, GammaMixture
@@ -48,7 +47,7 @@ class Previous:
         records = []
         for data, weight in batches:
             columns = group_columns(data) if isinstance(data, GroupData) else life_columns(data)
-            if isinstance(data, LifeData) and "group" in labelled_rows(data).labels:
+            if isinstance(data, LifeData) and labelled(data):
                 columns = stored(data)
             rows = {name: values.tolist() for name, values in columns.items()}
             records.append({"name": data.name, "unit": data.time_unit, "weight": weight} | rows)
@@ -113,11 +112,25 @@ class Updatable(Model[SomeData]):
         return earlier_batches(model)
 
     def _take_over(self, model: Model) -> None:
-        for field in (field for field in fields(self) if field.name in self._prior_settings):
-            theirs = getattr(model, field.name)
-            if self._changed(field.name) and str(getattr(self, field.name)) != str(theirs):
-                raise InputError(f"previous is the prior, and sets {field.name}; leave that out.")
-            object.__setattr__(self, field.name, theirs)
+        for name in (field.name for field in fields(self) if field.name in self._prior_settings):
+            theirs = getattr(model, name)
+            if self._changed(name) and str(self._as_checked(name)) != str(theirs):
+                raise InputError(f"previous is the prior, and sets {name}; leave that out.")
+            object.__setattr__(self, name, theirs)
+
+    def _as_checked(self, name: str) -> Any:
+        """A setting in the form that it will be kept in, before `__post_init__` has got to it."""
+        value, check = getattr(self, name), self.__dataclass_fields__[name].metadata.get("check")
+        if str(value) in ("None", "null"):
+            return None
+        return check(name, value) if check else value
+
+    def _weight_sweep(self) -> SweepValues:
+        return {"previous_weight": [0, 0.5]} if self.previous else {}
+
+    def _is_repeated(self, old: Data, data: SomeData) -> bool:
+        """Whether the data look like this earlier batch over again."""
+        return has_same_outcome(old, data)
 
     def _validate_simulation(self, data: SomeData) -> None:
         if earlier_batches(self):
@@ -126,7 +139,7 @@ class Updatable(Model[SomeData]):
             )
 
     def _warnings(self, data: SomeData) -> list[Notice]:
-        if not any(has_same_outcome(old, data) for old, _ in earlier_batches(self)):
+        if not any(self._is_repeated(old, data) for old, _ in earlier_batches(self)):
             return []
         text = (
             "These data are the same as a batch in previous. Unless the test was run twice with "

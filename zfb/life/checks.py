@@ -8,7 +8,6 @@ from scipy.special import gammainc, gammaincc
 from zfb.core.answers import conflict
 from zfb.core.marginals import Posterior
 from zfb.data.ages import LifeRows, joined, last_seen, mean_log_failure_time, spans
-from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import floor_digits
 from zfb.integrate.life_distributions import standard_quantile
@@ -25,6 +24,10 @@ MAX_LIKELIHOOD_GAP = 2.3  # the edge of a 90 % likelihood region in two paramete
 MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
 FAILURES_FOR_COVERAGE, OLD, FEW_REACHED = 20, 3, 0.05  # where the study found the defaults short
 PAST_THE_TEST = "Check that both suit the failure mechanism, or test for longer."
+NEW_DATA_ALONE = (
+    "Counts include the units of previous, at its weight. Maximum likelihood, and any classical or "
+    "confidence limit, use the new data alone."
+)
 _LEAST_TOLD_FROM_ZERO = 1e-7  # a smaller failure probability is lost among a reliability's nines
 
 
@@ -129,7 +132,7 @@ def middle(lives: Lives, data: LifeRows) -> Callable[[Array], Array]:
 
 
 def against_earlier(
-    lives: Lives, data: LifeData, earlier: Sequence[tuple[LifeData, float]]
+    lives: Lives, data: LifeRows, earlier: Sequence[tuple[LifeRows, float]]
 ) -> list[Notice]:
     """Warn if the data need another scale than the earlier ones."""
     if not earlier:

@@ -5,6 +5,7 @@ itself beyond the range of floats. The variable `scale` goes on rising there, sl
 gives its true log back.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from zfb.data.ages import LifeRows, condensed, signed
 from zfb.data.life import LifeData
 from zfb.data.units import Units
 from zfb.distributions import inputs
+from zfb.distributions.competing import in_log_terms, summed_first_logp
 from zfb.distributions.diagram import undrawn
 from zfb.distributions.life_likelihood import SYMBOLIC, log_ratio, summed_logp
 from zfb.life.spec import LifePriors, Parameterization, Questions
@@ -129,6 +131,15 @@ def add_previous(distribution: str, shape: Any, log_scale: Any, rows: LifeRows |
         pm.Potential("previous", summed_logp(life, rows, log_scale, life.spread(shape)))
 
 
+def add_previous_modes(
+    distributions: Sequence[str], shapes: Any, log_scales: Any, rows: LifeRows, mode: Array
+) -> None:
+    """The same for competing modes, with the parameters of `FirstOfModes` and each row's mode."""
+    if len(rows.count):
+        is_lognormal, spread = in_log_terms(distributions, shapes)
+        pm.Potential("previous", summed_first_logp(rows, mode, log_scales, spread, is_lognormal))
+
+
 def asked_for(name: str, value: object, dims: str | None = None) -> Any:
     """Hold part of a question as data. PyMC then sees that a fit's answers are to another one."""
     variables = pm.modelcontext(None).named_vars
@@ -136,10 +147,15 @@ def asked_for(name: str, value: object, dims: str | None = None) -> Any:
 
 
 def add_answers(
-    distribution: str, shape: Any, log_scale: Any, asked: Questions, suffix: str = ""
+    distribution: str,
+    shape: Any,
+    log_scale: Any,
+    asked: Questions,
+    suffix: str = "",
+    dim: str = "group",
 ) -> Any:
     """Add the failure probability, the hazard and the B-lives of one life, or of each group's."""
-    life, dims = SYMBOLIC[distribution], ("group",) * log_scale.ndim
+    life, dims = SYMBOLIC[distribution], (dim,) * log_scale.ndim
     location, spread = log_scale[..., None], life.spread(shape)[..., None]
     times = asked_for("times", asked.times, "time")
     percents = asked_for("percents", asked.percents, "percent")

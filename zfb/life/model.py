@@ -1,21 +1,24 @@
 """The settings and the size limits that the models with a life distribution share."""
 
 import math
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
 from zfb.core.life_model import LifeModel
-from zfb.core.model import SweepValues
+from zfb.core.model import Model, SweepValues
+from zfb.core.previous import Updatable, earlier_batches
+from zfb.data.ages import LifeRows, joined
 from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
 from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.simulate import UnitDesign
-from zfb.life.spec import SCALE_PARAMETERS, LifeSpec, Questions
+from zfb.life.spec import EFFECTIVE, SCALE_PARAMETERS, LifeSpec, Questions
 from zfb.life.tables import LifeAnswers
+from zfb.life.weighted import Batches
 from zfb.priors.convert import PriorLike
 from zfb.tables import Table
 
@@ -28,6 +31,7 @@ MAX_INTERVALS = 200_000  # at worst, each costs a pass at every node of the grid
 SHORT_STEPS = 0.9999
 MEASURED = (*SCALE_PARAMETERS, "cumulative_hazard")  # none of these can be given as a number
 EACH_LIFE = "each unit's life"  # what a likelihood is of, for `compare`
+EACH_LIFE_AND_MODE = "each unit's life and failure mode"
 
 
 class ParametricModel(LifeModel):
@@ -53,8 +57,37 @@ class ParametricModel(LifeModel):
         if not spec.has_reference_time:
             self._refuse_unused(f"with a prior on {spec.measure}", "reference_time")
 
+    def _batches(self, data: LifeData | None = None) -> Batches:
+        """The earlier data that count, if the model takes `previous`."""
+        return cast(Batches, earlier_batches(self, data)) if isinstance(self, Updatable) else ()
+
+    def _all_rows(self, data: LifeData) -> LifeRows:
+        """Those on which a prior that follows the data is placed."""
+        return joined([(data, 1), *batches]) if (batches := self._batches(data)) else data
+
     def _has_life_prior(self) -> bool:
-        return self._spec.scale is not None or getattr(self, "previous", None) is not None
+        return self._spec.scale is not None or bool(self._batches())
+
+    def _alternatives(self) -> dict[str, Model]:
+        if "distribution" not in self.__dataclass_fields__:
+            return {}
+        return {name: self._under(name)._for_comparison() for name in DISTRIBUTIONS}  # noqa: SLF001
+
+    def _under(self, distribution: str) -> Self:
+        """The model with this distribution. Another one's shape gets its default prior."""
+        is_own = distribution == vars(self)["distribution"]
+        return self if is_own else self.replace(distribution=distribution, shape=None)
+
+    def _for_comparison(self) -> Self:
+        """A flat prior would lose to the others whatever the data."""
+        return self._without_flat_prior() if self._has_flat_prior() else self
+
+    def _has_flat_prior(self) -> bool:
+        return self._spec.scale is None and self._spec.can_be_flat(None)
+
+    def _without_flat_prior(self) -> Self:
+        """The model with the default prior of an unknown shape, though its shape is known."""
+        return self.replace(reliability=self._spec.default_reliability, reference_time=EFFECTIVE)
 
     def _way_to_constant_hazard(self) -> str | None:
         return None if self._spec.has_constant_hazard else "Set distribution=exponential"

@@ -1,4 +1,4 @@
-"""The laws by which life depends on a stress, and the value of a stress in use."""
+"""The laws by which life depends on a stress, its value in use, and the prior of its slope."""
 
 import re
 from collections.abc import Mapping
@@ -9,11 +9,16 @@ import numpy as np
 from zfb.data.life import LifeData
 from zfb.data.subsets import Stress, labelled_rows, stress
 from zfb.errors import InputError, Notice
+from zfb.priors.convert import Checked
+from zfb.priors.prior import Prior
 from zfb.values import Array
 
 BOLTZMANN = 8.617333262e-5  # eV / K
 # Each scale of temperature: its absolute zero, and its degrees in one kelvin.
 SCALES = {"C": (-273.15, 1.0), "K": (0.0, 1.0), "F": (-459.67, 1.8)}
+# The scale of the default's logistic, as a change of log life across the tested levels. It is
+# centred on no acceleration, and has about as much weight as one observed failure.
+DEFAULT_CHANGE = 1.5
 _AMBIGUOUS = 250  # from here on, a temperature is as likely to be in K or F as in C
 _LARGEST_FRACTION = 5  # a column that goes higher holds 85 for 85%, and not 0.85
 _COLDEST_USE = 150  # kelvin; below it the number was probably meant in C
@@ -178,3 +183,21 @@ def _temperature_of_use(name: str, use: float, scale: str, column: Stress, unit:
             f"use={name}:{use:g}K if so, or {name}:{use:g}C."
         )
     return from_kelvin(absolute, unit)
+
+
+def vague_slope(tested_range: float) -> Prior:
+    return Prior("Logistic", 0, float(f"{DEFAULT_CHANGE / tested_range:.2g}"))
+
+
+def other_slopes(prior: float | Prior, is_default: bool) -> list[Checked]:
+    """A number is made uncertain, a prior is fixed at three quantiles, and a default is resized."""
+    if isinstance(prior, float):
+        uncertain = [Prior("Normal", prior, _rounded(abs(prior) / 5))] if prior else []
+        return [_rounded(0.75 * prior), _rounded(1.25 * prior), *uncertain]
+    if is_default:
+        return [Prior("Logistic", 0, _rounded(prior.parameters["s"] * x)) for x in (0.5, 5)]
+    return list(map(_rounded, prior.quantile(np.array([0.05, 0.5, 0.95]))))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.3g}")

@@ -77,10 +77,10 @@ class Comparison:
 
 
 class Weighed:
-    """Exact results on the same data, weighed by their evidence."""
+    """Exact results on the same data, weighed by their evidence. They hold under `conditions`."""
 
-    def __init__(self, results: dict[str, Result]) -> None:
-        first = next(iter(results.values()))
+    def __init__(self, results: dict[str, Result], conditions: str = "") -> None:
+        first, self.conditions = next(iter(results.values())), conditions
         self.data, self.level, self.main = first.data, first.level, findings(first).main
         self.is_sound = all(findings(result).is_accurate for result in results.values())
         self.models = evidence.weigh(results)
@@ -89,8 +89,8 @@ class Weighed:
         self.warnings = evidence.warnings_of(results)
 
     def parts(self) -> list[Part]:
-        limit = f"{self.main.limit.capitalize()} limits of {self.main.estimate}"
-        title = f"{limit}, one-sided at {100 * self.level:g}%"
+        limit = f"{self.main.limit.capitalize()} limits of {self.main.estimate} {self.conditions}"
+        title = f"{limit.rstrip()}, one-sided at {100 * self.level:g}%"
         known = {name: x for name, x in self.models.items() if (x == x).any()}  # LOO may be NaN
         return [
             Section("The models; weights take them as equally likely beforehand", known, 3),
@@ -168,11 +168,14 @@ def weighed(
         if own.setdefault(label, theirs) is not theirs:
             raise InputError(f"{label} is given twice. Name the models in a dict.")
     evidence.require_one_likelihood(named)
-    results = {label: bind(model, own[label], level, at).exact() for label, model in named.items()}
+    bound = {label: bind(model, own[label], level, at) for label, model in named.items()}
+    answers = {label: one.answers for label, one in bound.items()}
+    evidence.require_one_question(answers)
+    results = {label: one.exact() for label, one in bound.items()}
     columns = {AVERAGED, findings(next(iter(results.values()))).main.label}
     if taken := named.keys() & columns:
         raise InputError(f"A model cannot go by the name {taken.pop()!r}, which is a column's.")
-    return Weighed(results)
+    return Weighed(results, max(answers.values(), key=lambda one: len(one.use)).conditions)
 
 
 def _counts_alike(model: Model, one: Data, other: Data) -> bool:

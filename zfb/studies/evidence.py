@@ -4,11 +4,13 @@ from functools import reduce
 
 import numpy as np
 
+from zfb.core.answers import Answers
 from zfb.core.marginals import LOG_EVIDENCE, Marginals
 from zfb.core.model import Model
 from zfb.core.result import Result, findings, origin
 from zfb.data.forms import Data
-from zfb.data.life import LifeData
+from zfb.data.life import LifeData, pools_inspections
+from zfb.data.subsets import labelled_rows
 from zfb.errors import InputError, Notice, attributed
 from zfb.integrate.special import normalised
 from zfb.tables import Table
@@ -27,6 +29,35 @@ def require_one_likelihood(models: dict[str, Model]) -> None:
             f"{first} has a likelihood of {kinds[first]}, and {label} of {kinds[label]}. Those "
             "are different data, so their evidence does not compare."
         )
+
+
+def require_one_question(answers: dict[str, Answers]) -> None:
+    """The models must read the same lives from the data, and answer for the same conditions."""
+    stated: dict[str, tuple[str, float | str]] = {}
+    for label, own in answers.items():
+        for title, value in own.use.items():
+            first, theirs = stated.setdefault(title, (label, value))
+            if _said(value) != _said(theirs):
+                raise InputError(
+                    f"{first} answers for {title} at {_said(theirs)}, and {label} at "
+                    f"{_said(value)}, so their limits do not compare. Give both the same use."
+                )
+    pooling = [label for label, own in answers.items() if not own.columns_used()]
+    for label, own in answers.items():
+        if pooling and own.columns_used() and _pools_inspections(own.data):
+            raise InputError(
+                f"{label} takes a failure to lie since the last inspection of its own "
+                f"{' and '.join(own.columns_used())}, and {pooling[0]} since the last one in the "
+                "table. Those are different data. Give each failure's interval, as start and end."
+            )
+
+
+def _said(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.9g}"
+
+
+def _pools_inspections(data: Data) -> bool:
+    return isinstance(data, LifeData) and pools_inspections(data, labelled_rows(data))
 
 
 def weigh(results: dict[str, Result]) -> Table:
@@ -117,6 +148,8 @@ def averaged_limits(results: dict[str, Result], weights: Array) -> Table:
     first = next(iter(results.values()))
     wholes = {label: _Whole(result) for label, result in results.items()}
     shared = reduce(np.intersect1d, (whole.labels for whole in wholes.values()))
+    if not len(shared):
+        raise InputError("The models' tables have no time in common. Ask for one with at.")
     for whole in wholes.values():
         whole.keep(shared)
     main, parts = findings(first).main, [(w.marginals, w.rows) for w in wholes.values()]

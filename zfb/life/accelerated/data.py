@@ -6,22 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
-from zfb.data.ages import reference_spans, signed, spans
+from zfb.data.ages import WeightedRows, joined, reference_spans, signed, spans
 from zfb.data.life import MAX_STRESSES, LifeData
-from zfb.data.subsets import labelled_rows, subset
+from zfb.data.subsets import labelled_rows, stress, subset
 from zfb.data.units import Units
 from zfb.errors import InputError, Notice
 from zfb.life.stress import SCALES, Term, pairs, read_term
+from zfb.life.weighted import Batches, WeightedLives
 from zfb.values import Array
 
 PARAMETERS = {"arrhenius": "activation_energy", "power": "exponent", "linear": "slope"}
 MAX_LEVELS = 1000
+Laws = Mapping[str, tuple[str, str]]  # by column, as `laws` gives them
+Uses = Mapping[str, tuple[float, str]]
+_COLUMNS = ("start", "end", "count", "entry")
 
 
-def laws(stress: object) -> dict[str, tuple[str, str]]:
+def laws(given: object) -> dict[str, tuple[str, str]]:
     """Each column's law, and the scale of temperature if one is stated."""
     found = {}
-    for name, text in pairs("stress", stress, "celsius:arrhenius,volts:power").items():
+    for name, text in pairs("stress", given, "celsius:arrhenius,volts:power").items():
         law, _, scale = (part.strip() for part in str(text).partition(":"))
         if law.lower() not in PARAMETERS:
             raise InputError(
@@ -35,28 +39,43 @@ def laws(stress: object) -> dict[str, tuple[str, str]]:
     return found
 
 
-def parameter_names(stress: Mapping[str, tuple[str, str]]) -> dict[str, str]:
+def parameter_names(named: Laws) -> dict[str, str]:
     """By column. Two stresses with one law are told apart as in slope[voltage]."""
-    plain = [PARAMETERS[law] for law, _ in stress.values()]
-    labels = [re.sub(r"\W+", "_", name).strip("_") for name in stress]
+    plain = [PARAMETERS[law] for law, _ in named.values()]
+    labels = [re.sub(r"\W+", "_", name).strip("_") for name in named]
     if len(set(labels)) < len(labels):
         labels = ["1", "2"]
     return {
         name: f"{parameter}[{label}]" if plain.count(parameter) > 1 else parameter
-        for name, parameter, label in zip(stress, plain, labels, strict=True)
+        for name, parameter, label in zip(named, plain, labels, strict=True)
     }
+
+
+def stress_table(data: LifeData, terms: Sequence[Term]) -> Array:
+    """An array (labelled rows, stresses)."""
+    return np.column_stack([stress(data, term.name).values for term in terms])
 
 
 class Levels:
     """The rows of each distinct condition, and all of them end to end.
 
     `values` and `distances` are arrays (levels, stresses); `level` is each row's index in them.
+    The rows are those of `data` at its `weight`, and of any `earlier` batches at theirs.
     """
 
-    def __init__(self, data: LifeData, terms: Sequence[Term], notes: Sequence[Notice] = ()) -> None:
-        rows, self.data, self.terms, self.notes = labelled_rows(data), data, terms, list(notes)
-        kept = np.flatnonzero(rows.count > 0)
-        table = np.column_stack([rows.stresses[term.title][kept] for term in terms])
+    def __init__(
+        self,
+        data: LifeData,
+        terms: Sequence[Term],
+        notes: Sequence[Notice] = (),
+        earlier: Batches = (),
+        weight: float = 1,
+    ) -> None:
+        self.data, self.terms, self.notes, self.earlier = data, terms, list(notes), earlier
+        batches = [(data, weight), *earlier]
+        given = joined((labelled_rows(batch), w) for batch, w in batches)
+        kept = np.flatnonzero(np.concatenate([labelled_rows(x).count for x, _ in batches]) > 0)
+        table = np.vstack([stress_table(batch, terms) for batch, _ in batches])[kept]
         self.values, index = np.unique(table, axis=0, return_inverse=True)
         if len(self.values) > MAX_LEVELS:
             raise InputError(
@@ -65,19 +84,37 @@ class Levels:
             )
         columns = zip(terms, self.values.T, strict=True)
         self.distances = np.column_stack([term.distance(values) for term, values in columns])
-        self.parts = [subset(data, kept[index.ravel() == i]) for i in range(len(self.values))]
+
+        def part(rows: Array) -> LifeData:
+            if not earlier:
+                return subset(data, rows)
+            return WeightedLives(WeightedRows(*(getattr(given, name)[rows] for name in _COLUMNS)))
+
+        self.parts = [part(kept[index.ravel() == i]) for i in range(len(self.values))]
         self.start, self.end, self.count, self.entry = (
-            np.concatenate([getattr(part, name) for part in self.parts])
-            for name in ("start", "end", "count", "entry")
+            np.concatenate([getattr(part, name) for part in self.parts]) for name in _COLUMNS
         )
-        self._given_level = np.zeros(len(rows.count), dtype=int)
+        self._given_level = np.zeros(len(given.count), dtype=int)
         self._given_level[kept] = index.ravel()
         self.level = np.repeat(np.arange(len(self.parts)), [len(p.count) for p in self.parts])
         self.units = np.array([part.count.sum() for part in self.parts])
         self.failures = np.array([part.failures.sum() for part in self.parts])
 
+    @cached_property
+    def new(self) -> "Levels":
+        """The new data by themselves, with only their own levels."""
+        return Levels(self.data, self.terms) if self.earlier else self
+
+    @cached_property
+    def before(self) -> "Levels | None":
+        """The same levels and rows, with only the earlier units in them."""
+        return Levels(self.data, self.terms, (), self.earlier, 0) if self.earlier else None
+
     def each_unit(self) -> Units:
-        return Units(self.data, self, self.level, self._given_level)
+        """The new units, each with its place among all the levels."""
+        new, given = self.new, self._given_level[: len(labelled_rows(self.data).count)]
+        own = np.unique(given[labelled_rows(self.data).count > 0])
+        return Units(self.data, new, own[new.level], given)
 
     @cached_property
     def labels(self) -> list[str]:
@@ -97,9 +134,12 @@ class Levels:
         """Whether a level bounds life on both sides: a unit failed, and one worked for a time."""
         return (self.failures > 0) & np.array([len(spans(part)[1]) > 0 for part in self.parts])
 
-    def identifies(self, which: Sequence[int]) -> bool:
-        """Whether the data alone set the slopes of these stresses, given any others."""
-        x = self.distances[self.is_located][:, which]
+    def identifies(self, which: Sequence[int], least: float = 1) -> bool:
+        """Whether the data alone set the slopes of these stresses, given any others.
+
+        A level counts if its failures weigh at `least` so much, which a discounted one may not.
+        """
+        x = self.distances[self.is_located & (self.failures > least - 1e-9)][:, which]
         if not len(which) or len(x) <= len(which):
             return not len(which)
         x = (x - x.mean(axis=0)) * (np.ptp(x, axis=0) > 0)
@@ -126,15 +166,31 @@ class Levels:
     def in_use(self, slopes: Array) -> LifeData:
         """The test as it would have run in use, under these slopes."""
         factor = np.exp(np.clip(self.log_acceleration(slopes), -300, 300))[self.level]
-        return LifeData(
-            self.start * factor, self.end * factor, self.count, entry=self.entry * factor
-        )
+        rows = WeightedRows(self.start * factor, self.end * factor, self.count, self.entry * factor)
+        if self.earlier:
+            return WeightedLives(rows)
+        return LifeData(rows.start, rows.end, rows.count, entry=rows.entry)
 
 
-def read_levels(
-    data: LifeData, laws: Mapping[str, tuple[str, str]], uses: Mapping[str, tuple[float, str]]
-) -> Levels:
+def read_levels(data: LifeData, laws: Laws, uses: Uses, earlier: Batches = ()) -> Levels:
     """Find each stress in the data, and hold it and its value in use to the range of its law."""
+    terms, notes = _read_terms(data, laws, uses)
+    for old, _ in earlier:
+        try:
+            theirs, warnings = _read_terms(old, laws, uses)
+        except InputError as error:
+            raise InputError(f"In previous: {error}") from None
+        notes += [warning for warning in warnings if warning not in notes]
+        for term, other in zip(terms, theirs, strict=True):
+            if not _in_one_unit((data, term), (old, other)):
+                raise InputError(
+                    f"{term.title!r} in these data and {other.title!r} in previous are not in the "
+                    "same unit. Give both in one unit."
+                )
+    return Levels(data, terms, notes, earlier)
+
+
+def _read_terms(data: LifeData, laws: Laws, uses: Uses) -> tuple[list[Term], list[Notice]]:
     terms, notes = [], []
     for name, parameter in parameter_names(laws).items():
         stating = f"stress={name}:arrhenius:C", f"stress={name}:linear"
@@ -143,4 +199,13 @@ def read_levels(
         notes += doubts
     if len({term.title for term in terms}) < len(terms):
         raise InputError(f"stress names the column {terms[0].title!r} twice.")
-    return Levels(data, terms, notes)
+    return terms, notes
+
+
+def _in_one_unit(*columns: tuple[LifeData, Term]) -> bool:
+    """Cells written like 85% are held as 0.85, so they do not go with a plain 85."""
+    terms = [term for _, term in columns]
+    plain = [(data, t) for data, t in columns if t.title not in labelled_rows(data).percentages]
+    if len(plain) < len(columns) and any(stress_table(x, [t]).max() > 1 for x, t in plain):
+        return False
+    return len({t.unit for t in terms} - {""}) <= 1 and len({t.use for t in terms}) == 1

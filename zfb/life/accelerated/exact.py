@@ -133,12 +133,56 @@ def posterior(
     asked: Questions,
     is_prior: bool = False,
 ) -> dict[str, object]:
-    """The marginals in use. A reliability with no age of its own is at the effective age."""
-    life, shape, prior = priors.life, priors.shape, priors.scale
-    parameterization = priors.parameterization
+    """The marginals in use. A reliability with no age of its own is at the effective age.
+
+    Earlier batches are part of the prior, so the evidence is that of the new data given them.
+    """
+    life, name, before = priors.life, priors.parameterization.name, levels.before
+    free, known, by_slope = _split(slopes, levels)
+    grid, is_straightened = _grid(priors, slopes, levels, before if is_prior else levels)
+    found = marginals(life, grid, _InUse(life, Parameterization("scale")), levels.data, asked)
+    if isinstance(priors.shape, Prior):
+        found["shape"] = ConditionalOuter(grid)
+    if name not in found and not is_straightened:
+        found[name] = Inner(grid, 1)
+    inners = [Inner(grid, _FIRST_SLOPE + i) for i in range(len(free))]
+    found |= {levels.terms[i].parameter: inner for i, inner in zip(free, inners, strict=True)}
+    if free:
+        found["acceleration"] = Stacked(
+            len(known),
+            lambda rows: _Acceleration(known[rows.start], by_slope[rows.start], inners),
+            grid.accuracy,
+            block=1,
+        )
+
+    def log_evidence() -> float:
+        earlier = _grid(priors, slopes, levels, before)[0]
+        difference = grid.log_evidence() - earlier.log_evidence()
+        grid.accuracy.misses += earlier.accuracy.misses
+        return difference
+
+    return found | ({"log_evidence": log_evidence} if before else {})
+
+
+def _split(
+    slopes: Sequence[float | Prior], levels: Levels
+) -> tuple[dict[int, Prior], Array, Array]:
+    """The free slopes; and the log acceleration at each level as known + by_slope @ those."""
     free = {i: slope for i, slope in enumerate(slopes) if isinstance(slope, Prior)}
     known = levels.log_acceleration(np.array([s if isinstance(s, float) else 0 for s in slopes]))
-    by_slope, likelihood = -levels.distances[:, list(free)], StressLikelihood(life, levels)
+    return free, known, -levels.distances[:, list(free)]
+
+
+def _grid(
+    priors: LifePriors, slopes: Sequence[float | Prior], levels: Levels, seen: Levels | None
+) -> tuple[ConditionalGrid, bool]:
+    """The posterior given the units `seen`, if any, under priors that are placed on `levels`.
+
+    Also returns whether the grid is straightened, and so has no axis for the scale's own prior.
+    """
+    life, shape, prior = priors.life, priors.shape, priors.scale
+    parameterization, is_prior, seen = priors.parameterization, seen is None, seen or levels
+    (free, known, by_slope), likelihood = _split(slopes, levels), StressLikelihood(life, seen)
     _require_practical(levels, likelihood, 1 + len(free) + isinstance(shape, Prior))
     is_effective = parameterization.name == "reliability" and not parameterization.spans
     at_age_one = replace(parameterization, spans=tuple(np.array([[0], [1], [1.0]])))
@@ -147,13 +191,13 @@ def posterior(
 
     # The effective age bends with the slopes. A Weibull's likelihood bends with it, and a
     # lognormal's does not, so its grid is laid from the middle of the failures instead.
-    failed = np.isfinite(levels.end)
+    failed = np.isfinite(seen.end) & (seen.count > 0)
     can_bend = (
         is_effective and isinstance(life, LogNormal) and len(free) > 0 and len(levels.parts) > 1
     )
     is_straightened = can_bend and failed.any() and not is_prior and prior.support == (0, 1)
-    shares = levels.count[failed] / max(levels.failures.sum(), 1)
-    centre = shares @ np.log(levels.end[failed])
+    failures = seen.failures.sum() or 1
+    centre = seen.count[failed] / failures @ np.log(seen.end[failed])
 
     def density(shape: Array, values: Array) -> tuple[Array, Array]:
         log_acceleration = known[:, None, None] + np.tensordot(by_slope, values[1:], 1)
@@ -163,7 +207,7 @@ def posterior(
             gathered = np.array([exposure.log_total(power) for exposure in exposures])
             log_age = log_sum(gathered + power * log_acceleration, axis=0) / power
         if is_straightened:
-            faster = np.tensordot(levels.failures / levels.failures.sum(), log_acceleration, 1)
+            faster = np.tensordot(seen.failures / failures, log_acceleration, 1)
             location = centre + faster - spread * values[0]
             log_weight = _reweighed(prior, (log_age - location) / spread, values[0])
         else:
@@ -175,22 +219,7 @@ def posterior(
             return log_weight + likelihood(location, spread, log_acceleration), location
 
     length = Prior("Normal", 0, _HEIGHT_SD) if is_straightened else prior
-    grid = ConditionalGrid(Space(shape, [length, *free.values()], density))
-    found = marginals(life, grid, _InUse(life, Parameterization("scale")), levels.data, asked)
-    if isinstance(shape, Prior):
-        found["shape"] = ConditionalOuter(grid)
-    if parameterization.name not in found and not is_straightened:
-        found[parameterization.name] = Inner(grid, 1)
-    inners = [Inner(grid, _FIRST_SLOPE + i) for i in range(len(free))]
-    found |= {levels.terms[i].parameter: inner for i, inner in zip(free, inners, strict=True)}
-    if free:
-        found["acceleration"] = Stacked(
-            len(known),
-            lambda rows: _Acceleration(known[rows.start], by_slope[rows.start], inners),
-            grid.accuracy,
-            block=1,
-        )
-    return found
+    return ConditionalGrid(Space(shape, [length, *free.values()], density)), is_straightened
 
 
 def _reweighed(prior: Prior, w: Array, height: Array) -> Array:

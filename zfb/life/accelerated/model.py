@@ -21,15 +21,12 @@ from zfb.life.accelerated.data import (
     read_levels,
 )
 from zfb.life.accelerated.exact import stress_maximum
-from zfb.life.stress import pairs, uses
+from zfb.life.stress import other_slopes, pairs, uses, vague_slope
+from zfb.life.weighted import Batches
 from zfb.priors import hyperpriors
 from zfb.priors.convert import Checked, as_prior, resolved
-from zfb.priors.prior import Prior
 from zfb.values import Array
 
-# The scale of the default's logistic, as a change of log life across the tested levels. It is
-# centred on no acceleration, and has about as much weight as one observed failure.
-DEFAULT_CHANGE = 1.5
 _LAWS = {"arrhenius": "(1/kT - 1/kT in use)", "power": "log(use / {})", "linear": "({} - use)"}
 
 
@@ -70,7 +67,7 @@ class StressSpec:
     use: str | None
     slopes: Mapping[str, Checked | ByStress | None]
 
-    def levels(self, data: LifeData) -> Levels:
+    def levels(self, data: LifeData, earlier: Batches = ()) -> Levels:
         if self.stress is None:
             raise _ask_for_stress(data)
         named, used = laws(self.stress), uses(self.use) if self.use else {}
@@ -81,7 +78,7 @@ class StressSpec:
                 f"What is {' and '.join(missing)} in use? Set use="
                 f"{','.join(f'{name}:NUMBER' for name in named)}. The test has {', '.join(tested)}."
             )
-        return read_levels(data, named, used)
+        return read_levels(data, named, used, earlier)
 
     @property
     def given(self) -> list[Checked | None]:
@@ -89,16 +86,19 @@ class StressSpec:
         found = ((k, self.slopes[PARAMETERS[law]]) for k, (law, _) in laws(self.stress).items())
         return [dict(x.priors).get(name) if isinstance(x, ByStress) else x for name, x in found]
 
+    @property
+    def _missing(self) -> list[int]:
+        return [i for i, prior in enumerate(self.given) if prior is None]
+
     def priors(self, levels: Levels) -> dict[str, Checked]:
         """Each slope's number or prior, under the name of its variable.
 
         A slope with neither gets a vague prior, but only where the data can overrule it.
         """
-        missing = [i for i, prior in enumerate(self.given) if prior is None]
-        if not levels.identifies(missing):
-            raise _ask_for_prior(levels, missing)
+        if not levels.identifies(self._missing):
+            raise _ask_for_prior(levels, self._missing)
         return {
-            term.parameter: _vague(np.ptp(x)) if prior is None else prior
+            term.parameter: vague_slope(np.ptp(x)) if prior is None else prior
             for term, prior, x in zip(levels.terms, self.given, levels.distances.T, strict=True)
         }
 
@@ -106,13 +106,14 @@ class StressSpec:
         """The settings that spell out those priors."""
         return _as_settings(levels, list(self.priors(levels).values()))
 
-    def hierarchy(self, data: LifeData | None) -> tuple[list[str], str]:
+    def hierarchy(self, data: LifeData | None, earlier: Batches) -> tuple[list[str], str]:
         """The lines of the slopes' priors, and the line of the law."""
         if self.stress is None:
             return ["each slope ~ its prior"], "log scale is linear in the stresses"
         named, names = laws(self.stress), parameter_names(laws(self.stress))
-        given = zip(names.values(), self.given, strict=True)
-        slopes = self.priors(self.levels(data)) if data else dict(given)
+        slopes: Mapping[str, Checked | None] = dict(zip(names.values(), self.given, strict=True))
+        if data and (levels := self.levels(data, earlier)).identifies(self._missing):
+            slopes = self.priors(levels)
         terms = (f" + {names[s]} * {_LAWS[law].format(s)}" for s, (law, _) in named.items())
         return (
             [hyperpriors.line(k, "vague" if v is None else v) for k, v in slopes.items()],
@@ -133,7 +134,7 @@ class StressSpec:
     def sweep(self, levels: Levels) -> SweepValues:
         priors, sweep = list(self.priors(levels).values()), SweepValues()
         for i, given in enumerate(self.given):
-            for other in _others(resolved(priors[i]), is_default=given is None):
+            for other in other_slopes(resolved(priors[i]), is_default=given is None):
                 changed = list(_as_settings(levels, [*priors[:i], other, *priors[i + 1 :]]).items())
                 name, value = changed[min(i, len(changed) - 1)]
                 sweep.setdefault(name, []).append(value)
@@ -161,18 +162,18 @@ def _ask_for_stress(data: LifeData) -> InputError:
 def at_default(levels: Levels, priors: Mapping[str, object]) -> list[int]:
     """The stresses whose slope has the default prior, be it spelled out as in a saved fit."""
     ranges = enumerate(np.ptp(levels.distances, axis=0))
-    return [i for i, x in ranges if x and str(priors[levels.terms[i].parameter]) == str(_vague(x))]
-
-
-def _vague(tested_range: float) -> Prior:
-    return Prior("Logistic", 0, float(f"{DEFAULT_CHANGE / tested_range:.2g}"))
+    return [
+        i for i, x in ranges if x and str(priors[levels.terms[i].parameter]) == str(vague_slope(x))
+    ]
 
 
 def _ask_for_prior(levels: Levels, missing: list[int]) -> InputError:
     alone = [i for i in missing if not levels.identifies([i])]
     index = (alone or missing)[0]
     term, located = levels.terms[index], levels.values[levels.is_located, index]
-    if not alone:
+    if levels.identifies(missing, least=0):
+        reason = "at this previous_weight too few levels have as much as one failure"
+    elif not alone:
         reason = "the two stresses change together over the levels that have failures"
     elif np.ptp(levels.values[:, index]) == 0:
         reason = f"every unit was tested at {term.said(levels.values[0, index])}"
@@ -191,17 +192,3 @@ def _ask_for_prior(levels: Levels, missing: list[int]) -> InputError:
         f"on a default. Give {setting} a number or a prior from what you know of the mechanism, "
         f"in the form '{setting}={named}{form}'."
     )
-
-
-def _others(prior: float | Prior, is_default: bool) -> list[Checked]:
-    """A number is made uncertain, a prior is fixed at three quantiles, and a default is resized."""
-    if isinstance(prior, float):
-        uncertain = [Prior("Normal", prior, _rounded(abs(prior) / 5))] if prior else []
-        return [_rounded(0.75 * prior), _rounded(1.25 * prior), *uncertain]
-    if is_default:
-        return [Prior("Logistic", 0, _rounded(prior.parameters["s"] * x)) for x in (0.5, 5)]
-    return list(map(_rounded, prior.quantile(np.array([0.05, 0.5, 0.95]))))
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")

@@ -55,7 +55,7 @@ class AcceleratedQueries(OneLifeQueries[AcceleratedAnswers]):
             terms[i] = term._replace(use=read.terms[0].use)
         pairs = zip(levels.terms, terms, strict=True)
         distances = np.array([old.distance(np.array(new.use)) for old, new in pairs])
-        return _Conditions(Levels(levels.data, terms), distances)
+        return _Conditions(Levels(levels.data, terms, earlier=levels.earlier), distances)
 
     def described(self, quantity: Quantity, place: _Conditions) -> Quantity:
         notices = stress_checks.on_slopes(place.levels, self._middle_slopes, self.answers.fixed)

@@ -39,6 +39,8 @@ _SLOPES_TRIED = 5  # over the range of each slope's prior
 
 
 class AcceleratedAnswers(OneLifeAnswers):
+    """Earlier batches are in `levels`. What uses no prior is worked out from `levels.new`."""
+
     titles = OneLifeAnswers.titles | {
         "failure_rate": "Failures in 1e9 hours of use (FIT); limits are one-sided, at {level}",
         "acceleration": "Acceleration factors: life in use over life at each level",
@@ -56,6 +58,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         self.levels, self.slopes = levels, list(slopes)
         self.vague_slopes = at_default(levels, slopes)
         self.conditions = f"in use ({levels.use})"
+        self.use = {term.title: term.use for term in levels.terms}
         self.has_free_slope = not self.priors.keys().isdisjoint(self.slopes)
         self.parameters = (*self.slopes, "shape", "scale", "b10", "mean_life")
         self.spread = self.life.spread(self.fixed["shape"]) if "shape" in self.fixed else None
@@ -96,6 +99,8 @@ class AcceleratedAnswers(OneLifeAnswers):
         found.maximum_likelihood = self._maximum_likelihood()
         self._add_headline(found, limits, known)
         found.note("estimates", *stress_checks.thin_slopes(self.levels, self.vague_slopes))
+        if self.levels.earlier:
+            found.note("estimates", checks.NEW_DATA_ALONE)
         lives = lives_of(self.life, posterior, self.fixed, self.asked.times[0])
         found.warnings += self._about_priors(posterior, lives)
         self._add_charts(found, lives, [name for name in known if name in self.priors])
@@ -106,19 +111,24 @@ class AcceleratedAnswers(OneLifeAnswers):
             return Confidence(lack="zfb has no method for a slope that failures help to estimate")
         ranges = {name: central_range((self.fixed | self.priors)[name]) for name in self.slopes}
         tried = (np.unique(np.linspace(*ends, _SLOPES_TRIED)) for ends in ranges.values())
-        limits = [
-            ConfidenceLimit(self.life, self.shape, self.levels.in_use(np.array(slopes)), self.level)
-            for slopes in product(*tried)
-        ]
+        tests = (self.levels.new.in_use(np.array(slopes)) for slopes in product(*tried))
+        limits = [ConfidenceLimit(self.life, self.shape, test, self.level) for test in tests]
         scope = limits[0].scope + "".join(f", and {in_words(*item)}" for item in ranges.items())
         if len(limits) == 1:
             return replace(limits[0].at(rows["time"]), scope=scope)
         return Confidence(np.min([limit.lower(rows["time"]) for limit in limits], axis=0), scope)
 
+    def _peak_of(self, levels: Levels) -> Peak | None:
+        held = {i: self.fixed[name] for i, name in enumerate(self.slopes) if name in self.fixed}
+        return stress_maximum(self.life, levels, self.spread, held)
+
     @cached_property
     def _peak(self) -> Peak | None:
-        held = {i: self.fixed[name] for i, name in enumerate(self.slopes) if name in self.fixed}
-        return stress_maximum(self.life, self.levels, self.spread, held)
+        return self._peak_of(self.levels)
+
+    @cached_property
+    def _new_peak(self) -> Peak | None:
+        return self._peak_of(self.levels.new) if self.levels.earlier else self._peak
 
     @cached_property
     def _misfits(self) -> list[Notice]:
@@ -139,10 +149,10 @@ class AcceleratedAnswers(OneLifeAnswers):
     def _classical(self, posterior: Posterior) -> tuple[Table, dict[str, float]]:
         """Limits that use no prior, and the values that they take as known."""
         time, level = self.asked.times, self.level
-        if self.has_free_slope and self._peak:
-            return {"classical_lower": self._peak.lower(self.life, time, level)}, {}
+        if self.has_free_slope and self._new_peak:
+            return {"classical_lower": self._new_peak.lower(self.life, time, level)}, {}
         known = dict(zip(self.slopes, self.middle_slopes(posterior), strict=True))
-        data = self.levels.in_use(np.array(list(known.values())))
+        data = self.levels.new.in_use(np.array(list(known.values())))
         if not has_weibayes(self.life, data):
             return {"classical_lower": distribution_free_lower(data, time, level)}, known
         is_blind = self.has_vague_shape and not data.failures.any()
@@ -160,7 +170,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         return table | {name: posterior["acceleration"].quantile(p) for name, p in shares.items()}
 
     def _maximum_likelihood(self) -> dict[str, float] | None:
-        if (peak := self._peak) is None:
+        if (peak := self._new_peak) is None:
             return None
         found = dict(zip(self.slopes, peak.slopes.tolist(), strict=True))
         found["shape"] = self.fixed.get("shape") or self.life.spread(peak.spread)
@@ -198,7 +208,11 @@ class AcceleratedAnswers(OneLifeAnswers):
         if data.failures.any():
             own = maximum_likelihood(life, data, self.fixed.get("shape"))
             warnings += checks.pulling(tested, data, own)
-        warnings += checks.conflict_with_hazard(data, checks.middle(tested, data))
+        before = self.levels.before
+        new = self.levels.new.in_use(slopes) if before else data
+        warnings += checks.conflict_with_hazard(new, checks.middle(tested, new))
+        if before:
+            warnings += checks.against_earlier(tested, new, [(before.in_use(slopes), 1)])
         if self.has_free_slope:
             intervals = {
                 i: np.concatenate([posterior[self.slopes[i]].quantile(q) for q in (0.05, 0.95)])

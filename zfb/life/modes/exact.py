@@ -123,11 +123,26 @@ def _parameters(prior: LifePriors) -> Parameters:
 
 
 def posterior(
-    priors: Sequence[LifePriors], rows: ModeRows, asked: Questions, shares_by: float
+    priors: Sequence[LifePriors],
+    rows: ModeRows,
+    asked: Questions,
+    shares_by: float,
+    before: ModeRows,
 ) -> dict[str, object]:
-    """The exact twin of each variable of the graph."""
+    """The exact twin of each variable of the graph.
+
+    The `rows` include any that came `before`, and the evidence is that of the rest given those.
+    """
     joint = JointSample(priors, rows, asked.times)
     modes, points = joint.modes, joint.points
+
+    def log_evidence() -> float:
+        if not before.count.any():
+            return joint.log_evidence()
+        earlier = JointSample(priors, before, asked.times)
+        difference = joint.log_evidence() - earlier.log_evidence()
+        joint.accuracy.misses += earlier.accuracy.misses
+        return difference
 
     def lives() -> Array:
         first = modes.log_first_lives(asked.percents)[:, None]
@@ -143,7 +158,7 @@ def posterior(
         "scale": points(lambda: time_from_log(modes.location)),
         "b10": points(lambda: time_from_log(modes.log_lives(np.array([10.0])))),
         "share": points(lambda: modes.shares(shares_by)),
-        "log_evidence": joint.log_evidence,
+        "log_evidence": log_evidence,
     }
     if len(priors) > 1:
         found["p_without"] = points(without)

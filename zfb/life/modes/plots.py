@@ -14,6 +14,7 @@ from zfb.integrate.life_distributions import LOGNORMAL, WEIBULL, Weibull, standa
 from zfb.life.competing import Competing
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.plots import MAX_LEVELS_DRAWN, LevelLine, LevelsChart, estimate_points
+from zfb.life.weighted import WeightedLives
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -74,8 +75,7 @@ class ModeSample:
         hazards, lines = self._hazards(np.r_[time, np.maximum(youngest, 1e-300)]), []
         for m in self._drawn():
             *median, unseen = -np.expm1(-np.median(hazards[:, m], axis=0))
-            alone = self.rows.alone(m)
-            own = LifeData(alone.start, alone.end, alone.count, entry=alone.entry)
+            own = WeightedLives(self.rows.alone(m))
             points = estimate_points(own, unseen * (youngest[0] > 0))
             lines.append(LevelLine(self.rows.names[m], time, np.array(median), points))
         whole = -np.expm1(-hazards.sum(axis=1)[:, :-1])

@@ -22,12 +22,13 @@ from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures,
 from zfb.life.competing import Competing
 from zfb.life.confidence import ConfidenceLimit
 from zfb.life.modes.checks import sparse_modes, unseen_modes
-from zfb.life.modes.data import ALL, ModeRows
+from zfb.life.modes.data import ALL, ModeBatches
 from zfb.life.modes.exact import maximum_of_modes
 from zfb.life.modes.plots import ModeSample
 from zfb.life.posterior import Lives
 from zfb.life.spec import HAZARD, LifePriors, Questions
 from zfb.life.tables import LifeAnswers, crossed, reliability_columns
+from zfb.life.weighted import WeightedLives
 from zfb.logits import log_of
 from zfb.priors.convert import Mixture
 from zfb.priors.prior import Prior
@@ -36,7 +37,10 @@ from zfb.values import Array
 
 
 class ModeAnswers(LifeAnswers):
-    """`has_default_hazard` is whether the prior on the cumulative hazard is the shared default."""
+    """`has_default_hazard` is whether the prior on the cumulative hazard is the shared default.
+
+    Earlier batches are in `rows`. What uses no prior is worked out from the `new` ones.
+    """
 
     main = MainColumns(
         "time",
@@ -56,17 +60,18 @@ class ModeAnswers(LifeAnswers):
         self,
         question: Question[LifeData],
         asked: Questions,
-        rows: ModeRows,
+        batches: ModeBatches,
         modes: Sequence[LifePriors],
         has_default_hazard: bool,
     ) -> None:
         super().__init__(question, asked, {} if modes[0].suffix else modes[0].variables)
-        self.rows, self.modes, self.has_default_hazard = rows, modes, has_default_hazard
-        self.names, self.lives = np.append(rows.names, ALL), [mode.life for mode in modes]
+        self.new, self.before, self.rows = batches
+        self.modes, self.has_default_hazard = modes, has_default_hazard
+        self.names, self.lives = np.append(self.rows.names, ALL), [mode.life for mode in modes]
         self.judged = asked.judged_time(self.data, self.at)  # of the headline and the shares
 
     def units(self) -> Units:
-        return self.rows.each_unit(self.data)
+        return self.new.each_unit(self.data)
 
     def columns_used(self) -> list[str]:
         return ["mode"]
@@ -106,6 +111,8 @@ class ModeAnswers(LifeAnswers):
             )
         is_shared = np.array([mode.parameterization.name == HAZARD for mode in self.modes])
         found.note("estimates", *sparse_modes(rows, is_shared & self.has_default_hazard))
+        if len(self.before.count):
+            found.note("estimates", checks.NEW_DATA_ALONE)
         found.tables["shares"] = {
             "mode": rows.names,
             "time": np.full(len(rows.names), self.judged),
@@ -124,7 +131,7 @@ class ModeAnswers(LifeAnswers):
         found.headline = self._headline(table, found.tables["shares"]["share"])
         sample = ModeSample(modes, weights, rows, level)
         found.charts["main"] = partial(sample.reliability, times, table)
-        found.charts["probability"] = partial(sample.probability, self.data)
+        found.charts["probability"] = partial(sample.probability, self._all_lives)
 
     def confidence(self, subject: str, rows: Table) -> Confidence:
         time, data = rows["time"], self.data
@@ -137,7 +144,7 @@ class ModeAnswers(LifeAnswers):
             return Confidence(lack="inspections do not show how long a unit survived other modes")
         m = 0 if subject == ALL else self.rows.names.tolist().index(subject)
         mode = self.modes[m]
-        return ConfidenceLimit(mode.life, mode.shape, self.rows.alone(m), self.level).at(time)
+        return ConfidenceLimit(mode.life, mode.shape, self.new.alone(m), self.level).at(time)
 
     def sample(self, posterior: Posterior) -> tuple[Competing, Array]:
         scale = cast(QuasiMonteCarlo | Draws, posterior["scale"])
@@ -177,12 +184,16 @@ class ModeAnswers(LifeAnswers):
             self.fixed.get("shape") or posterior["shape"].quantile(0.5)
         )
         for m, (life, shape) in enumerate(zip(self.lives, shapes, strict=True)):
-            alone = self.rows.alone(m)
+            alone = self.new.alone(m)
             if has_weibayes(life, alone):
                 limits.append(weibayes_lower(alone, shape, times, self.level))
             else:
                 limits.append(np.nan * times)
         return np.concatenate([*limits, distribution_free_lower(self.data, times, self.level)])
+
+    @property
+    def _all_lives(self) -> LifeData:
+        return WeightedLives(self.rows) if len(self.before.count) else self.data
 
     def _known_shapes(self) -> list[float | None]:
         return [p.shape if isinstance(p.shape, float) else None for p in self.modes]
@@ -190,7 +201,7 @@ class ModeAnswers(LifeAnswers):
     def _maximum_likelihood(self) -> dict[str, float] | None:
         pairs = zip(self.lives, self._known_shapes(), strict=True)
         spreads = [shape and life.spread(shape) for life, shape in pairs]
-        if not (found := maximum_of_modes(self.lives, self.rows, spreads)):
+        if not (found := maximum_of_modes(self.lives, self.new, spreads)):
             return None
         estimates = dict(self.fixed)
         for m, (location, spread) in found[0].items():
@@ -209,7 +220,10 @@ class ModeAnswers(LifeAnswers):
             )
             peak = maximum_likelihood(life, alone, shape)
             said = checks.pulling(own, alone, peak)
-            said += checks.conflict_with_hazard(alone, checks.middle(own, alone))
+            new = self.new.alone(m)
+            said += checks.conflict_with_hazard(new, checks.middle(own, new))
+            if len(self.before.count):
+                said += checks.against_earlier(own, new, [(self.before.alone(m), 1)])
             found += [attributed(f"Mode {self.names[m]}", warning) for warning in said]
         free = {label: (prior, values) for label, prior, values in self.free(posterior)}
         found += checks.hazard_sensitivity(
