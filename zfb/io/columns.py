@@ -55,6 +55,8 @@ class Columns:
         self.heeded: set[str] = set()
         self.notes, self.warnings = header.sheet.notes, header.sheet.warnings
         self.is_time_total = False  # whether the column of the role `time` is each row's total
+        self.kept: set[int] = set()  # columns with no role that a model may name
+        self.series: list[int] = []  # columns that only their inspections show to be groups
         self._cells: dict[int, list[Cell]] = {}
         self._decimal = options.decimal
 

@@ -9,6 +9,7 @@ from zfb.data import rows
 from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.io import cells, guards, names, read_points, statuses, unused
+from zfb.io import series as hidden_series
 from zfb.io.columns import Columns
 from zfb.io.listed import ReadLives, time_before
 from zfb.io.names import flag
@@ -45,6 +46,12 @@ def table(columns: Columns) -> ReadLives:
     if "start" in columns and "start" not in columns.rivals:
         _heed_starts(columns, start, own_start)
     failed = np.flatnonzero(failures)
+    if not read:
+        is_implied = start is not own_start and "start" not in columns.used.values()
+        finer = _with_hidden_series(
+            columns, time, series, tally, failed if is_implied else failed[:0]
+        )
+        own_start = own_start if finer is None else time_before(time, finer)
     return ReadLives(
         LAYOUT,
         columns.time_unit("time", "entry"),
@@ -54,6 +61,32 @@ def table(columns: Columns) -> ReadLives:
         np.r_[np.arange(len(time)), failed],
         own_start=np.r_[time, own_start[failed]],
     )
+
+
+def _with_hidden_series(
+    columns: Columns, time: Array, series: Array, tally: Array, failed: Array
+) -> Array | None:
+    """The series, if a column of an unusual header clearly splits them. If in doubt, this warns.
+
+    `failed` are the rows whose failures lie since the inspection before.
+    """
+
+    def changes_counts(finer: Array) -> bool:
+        is_running = "at_risk" in columns or "failed_by" in columns
+        return is_running and finer.max() > tally.max() and _is_kept_by_series(columns, time, finer)
+
+    def matters(finer: Array) -> bool:
+        is_moved = time_before(time, finer) != time_before(time, series)
+        return finer.max() > series.max() and (is_moved[failed].any() or changes_counts(finer))
+
+    if not (found := hidden_series.hidden(columns, time, series, matters)):
+        return None
+    finer = hidden_series.split(columns, series, found)
+    if changes_counts(finer) or not hidden_series.are_the_only_labels(columns, found):
+        hidden_series.question(columns, found)
+        return None
+    columns.series = found
+    return finer
 
 
 def _heed_starts(columns: Columns, start: Array, own_start: Array) -> None:

@@ -9,6 +9,7 @@ from zfb.data import rows
 from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.io import cells, guards, names, read_points, statuses, unused, words
+from zfb.io import series as hidden_series
 from zfb.io.columns import Columns, holds_dates, read, written
 from zfb.io.names import flag
 from zfb.io.statuses import EXACT, FAILED, FOUND_FAILED, INTERVAL, SURVIVED
@@ -62,7 +63,13 @@ def _by_status(columns: Columns, layout: str, unit: str, time: Array, status: Ar
     start = np.where(status == FOUND_FAILED, 0, time)
     if (status == INTERVAL).any():
         is_inspected = (status != FAILED) & (status != EXACT)
-        before = time_before(time * is_inspected, unused.series(columns))
+        inspections, series = time * is_inspected, unused.series(columns)
+        before = time_before(inspections, series)
+
+        def matters(finer: Array) -> bool:
+            return bool((time_before(inspections, finer) != before)[status == INTERVAL].any())
+
+        hidden_series.question(columns, hidden_series.hidden(columns, time, series, matters))
         start = np.where(status == INTERVAL, before, start)
         columns.notes.append("each interval starts at the inspection before")
     return _one_a_row(columns, layout, unit, start, np.where(status == SURVIVED, np.inf, time))

@@ -20,7 +20,7 @@ _MANY_ROWS = 5000
 _SIGNS_TO_WARN, _SIGNS_TO_READ = 2, 3
 _LOST_SHARE = 0.04  # of a sample, which may go missing between two readings
 # A column with one of these words changes from reading to reading. Any other tells samples apart.
-_OF_A_READING = re.compile(
+OF_A_READING = re.compile(
     rf"\b({names.ANY_TIME_UNIT}|time|date(?! code)|read\w*|step|interval|point|phase|"
     r"inspect\w*|operator|"
     r"notes?|comments?|remarks?|total|cum\w*|rate|fit|mt[bt]f|yield|pass\w*|good|fail\w*|rej\w*|"
@@ -213,7 +213,7 @@ def _sample_keys(columns: Columns, time: Array) -> Array:
     spare = [
         position
         for position in columns.spare()
-        if not _OF_A_READING.search(plain(columns.title_at(position)))
+        if not OF_A_READING.search(plain(columns.title_at(position)))
         and columns.at(position)[0] != ""
         and not holds_dates(columns.at(position))
     ]

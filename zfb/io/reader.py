@@ -246,9 +246,12 @@ def _interpret(header: headers.Header, options: Options, kind: str | None, name:
     _require_heeded(options, columns.heeded)
 
     ignored = columns.ignored()
-    titled = [repr(columns.title_at(p)) for p in ignored if p or header.cells[0] != ""]
+    titled = {p: repr(columns.title_at(p)) for p in ignored if p or header.cells[0] != ""}
     notes = [*columns.notes, *["each unit inspected once"] * options.inspected_once]
-    notes += [f"ignored {', '.join(titled)}"] * bool(titled)
+    for is_kept, unless in (False, ""), (True, " unless a setting names {}"):
+        if titles := [title for p, title in titled.items() if (p in columns.kept) == is_kept]:
+            which = "it" if len(titles) == 1 else "them"
+            notes.append(f"ignored {', '.join(titles)}{unless.format(which)}")
     built.data.notes = tuple(map(printable, notes))
     built.data.warnings = tuple(Notice(AMBIGUOUS, printable(text)) for text in columns.warnings)
     roles = columns.used | dict.fromkeys(ignored, "ignored")

@@ -49,7 +49,7 @@ def series(columns: Columns) -> Array:
     """A number for each row, the same where the group and the stresses are."""
     taken = {p for role, p in columns.position.items() if role not in ("group", "stress")}
     spare = (p for p in range(columns.width) if p not in taken)
-    keys = [columns.at(p) for p in spare if _kind(columns, p) in ("group", "stress")]
+    keys = [columns.at(p) for p in spare if kind_of(columns, p) in ("group", "stress")]
     return cells.row_keys(keys, len(columns.body))
 
 
@@ -69,11 +69,11 @@ class Spare:
 def keep(columns: Columns, lives: Lives) -> Spare:
     spare, has_failed = Spare(), np.zeros(len(columns.body), dtype=bool)
     has_failed[lives.row[lives.has_failed & (lives.units > 0)]] = True
-    kinds = {position: _kind(columns, position) for position in columns.ignored()}
+    kinds = {position: kind_of(columns, position) for position in columns.ignored()}
     unknown = [p for p, kind in kinds.items() if not kind and _may_separate(columns, p, has_failed)]
     test = Separation(lives, len(unknown)) if unknown else None
     separating = {p: kind for p in unknown if test and (kind := _separates(columns, p, test))}
-    kinds |= separating
+    kinds |= separating | dict.fromkeys(columns.series, "group")
     if columns.options.finds_group and "group" not in columns.chosen and "group" not in columns:
         groups = [p for p, kind in kinds.items() if kind == "group" and _are_names(columns.at(p))]
         if len(groups) == 1:
@@ -115,8 +115,12 @@ def _keep_column(
             spare.percentages.append(title)
             columns.notes += [f"{title!r} holds percentages, so 50% is 0.5"] * (kind == "stress")
     is_varied = len(levels := set(columns.at(position)) - {""}) > 1
-    if np.isnan(numbers).any():
+    if len(levels) > MAX_LEVELS and np.isnan(numbers).all():
+        spare.left_out[title] = MANY_VALUES
+    elif np.isnan(numbers).any() and len(levels) <= MAX_LEVELS:
         _keep_text(columns.at(position), numbers, title, kind, spare)
+    if title not in spare.left_out:
+        columns.kept.add(position)
     is_resolved = kind in columns.chosen and position != columns.position.get(kind or "")
     if _may_be_an_outcome(columns, position, is_varied):
         columns.warnings.append(
@@ -133,13 +137,12 @@ def _keep_text(
     column: list[Cell], numbers: Array, title: str, kind: str | None, spare: Spare
 ) -> None:
     """Keep a column as a factor if it has words. Among numbers, NA or * is only a gap."""
-    unread = {cell for cell in set(compress(column, np.isnan(numbers))) if not _is_gap(cell)}
+    unread = set(compress(column, np.isnan(numbers).tolist()))
+    unread = {cell for cell in unread if not _is_gap(cell)}
     if not unread:
         reason = EMPTY
     elif all(map(cells.is_number, unread)):
         reason = DECIMAL
-    elif len(unread) > MAX_LEVELS or len(set(column)) > MAX_LEVELS:
-        reason = MANY_VALUES
     elif not kind and holds_dates(column):
         reason = IDENTIFIER
     else:
@@ -227,7 +230,7 @@ def look(title: str) -> str | None:
     return next((kind for kind, pattern in _LOOKS.items() if pattern.search(text)), None)
 
 
-def _kind(columns: Columns, position: int) -> str | None:
+def kind_of(columns: Columns, position: int) -> str | None:
     """Whether a column is a stress, a mode or a group: by its header, or by its few levels."""
     for role in ("stress", "group"):
         if columns.position.get(role) == position:
@@ -262,6 +265,18 @@ def _warning(
         f"into one life. {used_by(kind)}{how}{quiet}.",
         title,
     )
+
+
+def may_explain(title: str) -> bool:
+    """Whether a header is neither that of an identifier nor that of an outcome."""
+    return not (_NO_LABEL.search(plain(title)) or _OF_THE_OUTCOME.search(plain(title)))
+
+
+def is_condition(columns: Columns, position: int) -> bool:
+    """Whether a column is kept as a group, a mode or a stress, or could be named as a stress."""
+    if _NO_LABEL.search(plain(columns.title_at(position))):
+        return False
+    return bool(kind_of(columns, position) or np.isfinite(_as_stress(columns, position)[1]).any())
 
 
 def is_label(title: str) -> bool:
