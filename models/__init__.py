@@ -6,6 +6,7 @@ from zfb.models.beta_hierarchy import BetaHierarchy
 from zfb.models.exponential_chain import ExponentialChain
 from zfb.models.failure_modes import FailureModes
 from zfb.models.finite_lot import FiniteLot
+from zfb.models.life_regression import LifeRegression
 from zfb.models.lifetime import Lifetime
 from zfb.models.pooled_binomial import PooledBinomial
 from zfb.models.pooled_lifetime import PooledLifetime
@@ -20,6 +21,7 @@ __all__ = [
     "ExponentialChain",
     "FailureModes",
     "FiniteLot",
+    "LifeRegression",
     "Lifetime",
     "PooledBinomial",
     "PooledLifetime",
@@ -37,7 +39,7 @@ GENERAL: dict[str, type[Model]] = {
     "exposure": PooledRate,
 }
 # A report leads with the first of these that suits the data, or else with the general model.
-SPECIALISED: list[type[Model]] = [Accelerated, PooledLifetime, FailureModes, System]
+SPECIALISED: list[type[Model]] = [LifeRegression, Accelerated, PooledLifetime, FailureModes, System]
 # The models of a plain life test. A report shows them side by side.
 SIDE_BY_SIDE: list[type[Model]] = [
     Lifetime,

@@ -17,9 +17,9 @@ from zfb.values import Array, as_number, require_type
 Use = Mapping[str, float | str] | float | str
 _REPEATED = ("check-failed", "group-differs")  # raised again with each estimate that they spoil
 _TAKEN_BY = {
-    "group": "the pooled models and system",
-    "mode": "failure-modes",
-    "use": "accelerated",
+    "group": "the pooled models, life-regression and system",
+    "mode": "failure-modes and life-regression",
+    "use": "accelerated and life-regression",
 }
 
 
@@ -41,12 +41,12 @@ class Answerable:
         time : float or list of float
             Leave it out for a model of pass-or-fail tests, which has no time axis.
         group : str, optional
-            A group of a pooled model, or a part of a system. By default it is a new group, or
-            the whole system.
+            A group of a pooled model or a regression, or a part of a system. By default it is a
+            new group, or the whole system.
         mode : str, optional
             A failure mode acting alone. By default all modes act together.
         use : dict, optional
-            Other conditions of use for `accelerated`, as in ``{"celsius": 60}``.
+            Other conditions of use, for a model that has them, as in ``{"celsius": 60}``.
 
         Returns
         -------
@@ -142,6 +142,8 @@ def source_of(answerable: Answerable) -> Source:
 
 def _subject(source: Source, **given: object) -> object:
     queries = source.queries
+    if queries.keywords:
+        return {keyword: given[keyword] for keyword in queries.keywords}
     for keyword, value in given.items():
         if value is not None and keyword != queries.keyword:
             own = f" It takes {queries.keyword}=." * bool(queries.keyword)

@@ -83,6 +83,7 @@ class Findings:
     is_accurate: bool = True
     footnotes: dict[str, list[str]] = field(default_factory=dict)  # by table
     confidence: Mapping[str, Confidence] = field(default_factory=dict)  # by group, mode or part
+    has_long_parameters: bool = False  # if so, that table is for JSON and CSV
     outlying: Collection[str] = ()  # the groups that stand out from the others
 
     def note(self, table: str, *sentences: str) -> None:
@@ -99,7 +100,7 @@ class Answers(Generic[D]):
 
     main: MainColumns = MainColumns("time", "reliability", "lower")
     parameters: tuple[str, ...] = ()
-    hyperparameters: ClassVar[Mapping[str, tuple[str, ...]]] = {}  # of each group-level variable
+    hyperparameters: Mapping[str, tuple[str, ...]] = {}  # of each group-level variable
     titles: ClassVar[dict[str, str]] = {}  # of its own tables; {level} stands for the level
     digits = GRID_DIGITS  # that its exact answers are good for
     conditions = ""  # under which they hold, where these are not the test's
@@ -129,6 +130,8 @@ class Answers(Generic[D]):
             self.titles,
             self.claims,
         )
+        labelled = sum(name not in self.parameters for name in tables["parameters"]["parameter"])
+        found.has_long_parameters = labelled > 8  # such as one (a, b) for each time
         self.complete(found)
         if self.question.confidence_limits:
             self._add_confidence_limits(found)

@@ -107,6 +107,10 @@ def cross_check(
     rows += [row for claim in printed for row in _audit(claim, compared)]
     table = from_rows(_COLUMNS, rows)
     ess, r_hat = _diagnostics(draws)
+    # An exact side that samples has an error of its own, which adds to that of the draws.
+    sizes = [m.accuracy.effective_size for m in exact.values() if hasattr(m, "accuracy")]
+    if (size := min(sizes, default=np.inf)) < np.inf:
+        table["z"] = table["z"] / np.sqrt(1 + draws.sizes["chain"] * draws.sizes["draw"] / size)
 
     problems = sampler_problems(divergences, ess, r_hat)
     max_z = z_limit = None

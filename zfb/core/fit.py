@@ -11,7 +11,7 @@ from zfb.core.claims import Claim
 from zfb.core.cross_check import Check, comparisons, count_divergences, cross_check, failure_of
 from zfb.core.estimate import Source
 from zfb.core.marginals import Posterior
-from zfb.core.result import Result, as_html, as_text, findings, origin, plot_chart
+from zfb.core.result import Result, as_html, as_text, chart_name, findings, origin, plot_chart
 from zfb.data.forms import Data
 from zfb.errors import InputError, Notice, warnings_as_json
 from zfb.files import PathLike
@@ -105,11 +105,13 @@ class Fit(Answerable):
             raise InputError(f"{' and '.join(names)} have different variables.")
         return self._compare(posterior)
 
-    def plot(self, ax: "Axes | None" = None, *, prior: bool = False) -> "Axes":
-        """Plot the estimates with their band, exact over MCMC; `prior` is as in `Result.plot`."""
-        if prior or not self.exact:
-            return best(self).plot(ax, prior=prior)
-        return plot_chart(self.exact, "main", ax, self.mcmc)
+    def plot(
+        self, ax: "Axes | None" = None, *, prior: bool = False, kind: str | None = None
+    ) -> "Axes":
+        """Plot the estimates with their band, exact over MCMC; the rest is as in `Result.plot`."""
+        name = chart_name(best(self), prior, kind)
+        is_in_both = self.exact and name in findings(self.mcmc).charts
+        return plot_chart(best(self), name, ax, self.mcmc if is_in_both else None)
 
     def probability_plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot a lifetime model and its band on the probability paper of its distribution."""

@@ -52,10 +52,11 @@ class ReliabilityChart(Chart):
         if self.curve is not None:
             curve = self.curve["time"], self.curve["reliability"]
             ax.plot(*curve, "--", color="#2e7d32", label="least-squares curve")
-        known = self.estimates["classical_lower"] > 0
-        classical = self.estimates["time"][known], self.estimates["classical_lower"][known]
-        caveat = f",\nignoring the uncertainty in {' and '.join(self.ignored)}" * bool(self.ignored)
-        ax.plot(*classical, ":x", color=OTHER, ms=4, label=f"classical lower limit{caveat}")
+        if "classical_lower" in self.estimates:
+            known, ignored = self.estimates["classical_lower"] > 0, " and ".join(self.ignored)
+            classical = self.estimates["time"][known], self.estimates["classical_lower"][known]
+            caveat = f",\nignoring the uncertainty in {ignored}" * bool(ignored)
+            ax.plot(*classical, ":x", color=OTHER, ms=4, label=f"classical lower limit{caveat}")
         if np.isfinite(confidence := self.estimates.get("confidence_lower", np.nan)).any():
             ax.plot(self.estimates["time"], confidence, "^", color="k", label="confidence limit")
         ax.ticklabel_format(axis="y", useOffset=False)

@@ -26,6 +26,7 @@ class Queries(Generic[A]):
     """
 
     keyword: ClassVar[str] = ""
+    keywords: ClassVar[tuple[str, ...]] = ()  # of a model with several; its subject is a dict
     # The codes of the result's warnings that are about the times in its tables.
     about_listed_times: ClassVar[tuple[str, ...]] = ("extrapolation",)
 

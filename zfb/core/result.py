@@ -95,12 +95,15 @@ class Result(Answerable):
             raise InputError("Only an exact result can check other draws; use model.exact(data).")
         return check_users_draws(idata, self._found.posterior, self._found.checked_probabilities)
 
-    def plot(self, ax: "Axes | None" = None, *, prior: bool = False) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, prior: bool = False, kind: str | None = None
+    ) -> "Axes":
         """Plot the estimates with their band, on `ax` or on a new figure.
 
-        With `prior`, draw what the priors alone claim over the posterior.
+        With `prior`, draw what the priors alone claim over the posterior. A `kind` asks for
+        another of the model's plots, such as "effects" for a regression.
         """
-        return plot_chart(self, "prior" if prior else "main", ax)
+        return plot_chart(self, chart_name(self, prior, kind), ax)
 
     def probability_plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot a lifetime model and its band on the probability paper of its distribution."""
@@ -161,6 +164,14 @@ def as_html(result: Result, tables: dict[str, Table], warnings: list[Notice], *c
     return markup.card(origin(result).title, parts, warnings, result.data.time_unit)
 
 
+def chart_name(result: Result, prior: bool, kind: str | None) -> str:
+    if prior and kind is not None:
+        raise InputError("Give prior or kind, not both.")
+    if kind is None:
+        return "prior" if prior else "main"
+    return as_choice("kind of plot", kind, findings(result).charts)
+
+
 def plot_chart(result: Result, name: str, ax: "Axes | None", mcmc: Result | None = None) -> "Axes":
     charts = findings(result).charts
     if name not in charts:
@@ -191,8 +202,8 @@ def _parts(found: Findings, tables: dict[str, Table], level: float, at: bool) ->
     for name, table in tables.items():
         is_detail = name == "check" or (name == "curve_estimates" and not at)
         digits = found.digits
-        if name == "parameters":  # one (a, b) for each time is for JSON and CSV
-            is_detail = sum("[" in label for label in table["parameter"]) > 8
+        if name == "parameters":
+            is_detail = found.has_long_parameters
             digits = min(digits, GRID_DIGITS)
         if len(next(iter(table.values()))) and not is_detail:
             title = titles.get(name, name.replace("_", " ").capitalize())

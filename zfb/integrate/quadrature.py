@@ -20,6 +20,9 @@ Refinement = TypeVar("Refinement")
 class Accuracy:
     """Runs a computation on finer and finer rules, and remembers where that was not enough."""
 
+    method, measure = "quadrature", "relative error"
+    effective_size = np.inf  # of a rule that samples
+
     def __init__(self) -> None:
         self.misses: list[tuple[float, float]] = []
 
@@ -62,7 +65,7 @@ class Accuracy:
         error, tolerance = max(self.misses)
         return Notice(
             "inaccurate",
-            f"The quadrature did not reach its tolerance of {tolerance:.0e}: its relative error "
+            f"The {self.method} did not reach its tolerance of {tolerance:.0e}: its {self.measure} "
             f"is about {error:.0e}. A prior with a kink, a spike or a very long tail does this. "
             "Leave a margin for the error, or compare with MCMC.",
         )

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from zfb.integrate.quadrature import Accuracy
 from zfb.values import Array
 
 _MEANS_AGREE = 0.01
+_SIGNED = 10  # times as much, for a variable whose mean may lie near 0
+_SCORES = np.linspace(-4.5, 4.5, 451)
 
 
 class QuasiMonteCarlo:
@@ -28,14 +30,20 @@ class QuasiMonteCarlo:
         least = self.values.min(axis=0)  # so that a constant keeps every digit
         one, other = (w @ (self.values[half] - least) for half, w in _sets(self.weights))
         mean = least + (one + other) / 2
-        is_steady = (self.values.max(axis=0) <= 1) | (np.abs(one - other) <= _MEANS_AGREE * mean)
+        size = np.where(least < 0, _SIGNED * (self.weights @ np.abs(self.values)), mean)
+        is_steady = (np.abs(self.values).max(axis=0) <= 1) | (
+            abs(one - other) <= _MEANS_AGREE * size
+        )
         return np.where(is_steady, mean, np.nan)
 
-    def quantile(self, probability: float) -> Array:
+    def quantile(self, probability: float | Array) -> Array:
         return np.array([np.interp(probability, below, x) for x, below in self._sorted])
 
     def cdf(self, value: Array) -> Array:
         return self.weights @ (self.values <= value)
+
+    def weighted_sample(self) -> tuple[Array, Array]:
+        return self.values[:, 0], self.weights
 
     def gap(self) -> float:
         """The most by which the two sets' cdfs differ, in the middle and towards the limits."""
@@ -48,6 +56,34 @@ class QuasiMonteCarlo:
             return [(np.sort(x), below) for x in self.values.T]
         orders = ((x, np.argsort(x)) for x in self.values.T)
         return [(x[i], self.weights[i].cumsum() - self.weights[i] / 2) for x, i in orders]
+
+
+class Tabulated:
+    """The same marginals as a table of quantiles, where the points of all would fill the memory."""
+
+    def __init__(self, make: Callable[[], Array], weights: Array, accuracy: Accuracy) -> None:
+        self._make, self.weights, self.accuracy = make, weights, accuracy
+
+    @property
+    def mean(self) -> Array:
+        return self._table[0]
+
+    def quantile(self, probability: float) -> Array:
+        return np.array([np.interp(ndtri(probability), _SCORES, x) for x in self._table[1]])
+
+    def cdf(self, value: Array) -> Array:
+        pairs = zip(value, self._table[1], strict=True)
+        return ndtr([np.interp(x, own, _SCORES, -np.inf, np.inf) for x, own in pairs])
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        points = QuasiMonteCarlo(self._make, self.weights, self.accuracy)
+        return points.mean, points.quantile(ndtr(_SCORES))
+
+
+def effective_size(weights: Array) -> float:
+    """Kish's, for weights that add up to 1."""
+    return float(1 / (weights @ weights))
 
 
 def cdf_gap(values: Array, weights: Array, at: Iterable[Array | float]) -> float:
@@ -63,7 +99,7 @@ def _sets(weights: Array) -> list[tuple[slice, Array]]:
     return [(half, weights[half] / (weights[half].sum() + 1e-300)) for half in halves]
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def sobol_scores(dimensions: int, power: int) -> Array:
     """Normal scores (dimensions, points): two sets of 2^power points, one after the other."""
     from scipy.stats import qmc

@@ -9,7 +9,7 @@ from zfb.core.answers import conflict
 from zfb.core.marginals import Posterior
 from zfb.data.ages import LifeRows, joined, last_seen, mean_log_failure_time, spans
 from zfb.errors import Notice
-from zfb.formats import floor_digits
+from zfb.formats import cell, floor_digits
 from zfb.integrate.life_distributions import standard_quantile
 from zfb.integrate.special import normalised
 from zfb.life.likelihood import LogLikelihood, maximum
@@ -80,17 +80,73 @@ def unobserved(
     return found
 
 
+def unobserved_in_use(as_used: LifeRows, furthest: float, form: str) -> list[Notice]:
+    """The same for a test under other conditions, with its ages moved to those of use."""
+    notices, last = [], float(last_seen(as_used).max())
+    if furthest > last:
+        notices.append(
+            Notice(
+                "extrapolation",
+                f"Time {furthest:g} lies past the longest test, which is worth about "
+                f"{cell(last, 3)} in use. There the values rest on the {form} form and the shape. "
+                f"{PAST_THE_TEST}",
+            )
+        )
+    if (youngest := as_used.entry.min()) > 0:
+        notices.append(
+            Notice(
+                "late-entry",
+                f"No unit was observed before an age worth about {cell(float(youngest), 3)} in "
+                f"use. Reliability from new counts the failures before then by the "
+                f"{form} form alone. Add data on new units if you can.",
+            )
+        )
+    return notices
+
+
+def fixed_slope(name: str, slope: float) -> Notice:
+    text = (
+        f"The limits take {name} as known to be {slope:g}, and hold only if it is. Give a prior "
+        "instead, so that they allow for its uncertainty."
+    )
+    return Notice("slope-fixed", text, name)
+
+
+def negative_slope(name: str, slope: float, column: str) -> Notice:
+    text = f"{name} comes out negative ({slope:.3g}): life rises with {column}."
+    return Notice("slope-negative", f"{text} Check the column and its law.", name)
+
+
+def harsher_use(use: str, cause: str = "") -> Notice:
+    return Notice(
+        "use-harsher",
+        f"Use ({use}) is harsher than every tested level, so a mechanism that the test never "
+        f"triggered may act there. Check the values in use and their units.{cause}",
+    )
+
+
+def hazard_gathered(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> Array:
+    """By a unit of each row. Its sum over the units is the number of failures expected."""
+    reached, failed = cumulative_hazard(data.start), np.isfinite(data.end)
+    gain = np.clip(cumulative_hazard(np.where(failed, data.end, 0)) - reached, 1e-8, 600)
+    return reached - cumulative_hazard(data.entry) + failed * (1 - gain / np.expm1(gain))
+
+
 def conflict_with_hazard(
     data: LifeRows, cumulative_hazard: Callable[[Array], Array]
 ) -> list[Notice]:
-    """For a life distribution: the hazard that the units gathered is the failures expected."""
-    reached, failed = cumulative_hazard(data.start), np.isfinite(data.end)
-    gain = np.clip(cumulative_hazard(np.where(failed, data.end, 0)) - reached, 1e-8, 600)
-    gathered = reached - cumulative_hazard(data.entry) + failed * (1 - gain / np.expm1(gain))
-    expected = float(data.count @ gathered)
-    seen = int(data.count[failed].sum())
+    expected = float(data.count @ hazard_gathered(data, cumulative_hazard))
+    seen = int(data.count[np.isfinite(data.end)].sum())
     tail = gammaincc(seen + 1, expected) if seen <= expected else gammainc(seen, expected)
     return conflict(expected, seen, float(tail))
+
+
+def is_shape_bent(likeliest: float, median: float, failures: float) -> bool:
+    """Maximum likelihood's own error in the log shape is about 1 / sqrt(failures)."""
+    if failures < FAILURES_FOR_A_SHAPE:
+        return False
+    allowed = max(MAX_SHAPE_RATIO, np.exp(MAX_SHAPE_ERRORS / np.sqrt(failures)))
+    return bool(max(median / likeliest, likeliest / median) > allowed)
 
 
 def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list[Notice]:
@@ -105,10 +161,7 @@ def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list
     )
     here = LogLikelihood(life, data, in_full=True)(np.array([[location]]), np.array([[spread]]))
     shape, b10 = life.spread(spread), location + spread * standard_quantile(life, 0.1)
-    ratio = max(shape / peak["shape"], peak["shape"] / shape)
-    # Maximum likelihood's own error in the log shape is about 1 / sqrt(failures).
-    allowed = max(MAX_SHAPE_RATIO, np.exp(MAX_SHAPE_ERRORS / np.sqrt(failures.sum())))
-    is_bent = ratio > allowed and failures.sum() >= FAILURES_FOR_A_SHAPE
+    is_bent = is_shape_bent(peak["shape"], shape, failures.sum())
     if not is_bent and peak["log_likelihood"] - here.item() < MAX_LIKELIHOOD_GAP:
         return []
     return [

@@ -23,6 +23,7 @@ from zfb.values import Array
 
 A = TypeVar("A", bound=LifeAnswers, covariant=True)
 B = TypeVar("B", bound=OneLifeAnswers, covariant=True)
+AS_B_LIVES = {"scale": -100 * np.expm1(-1), "b10": 10.0}  # as a Weibull has them
 _BLOCK = 8  # times that the exact engine works on at once
 _TIMES = 1e-300, 1e300
 

@@ -28,6 +28,10 @@ _HOURS = re.compile(r"h|hrs?|hours?", re.IGNORECASE)
 _QUOTED_DIGITS = 5  # of a classical MTBF or FIT, which reports copy
 
 
+def is_in_hours(data: LifeData) -> bool:
+    return bool(_HOURS.fullmatch(data.time_unit))
+
+
 def ignores_uncertainty(known: Mapping[str, float]) -> str:
     """The footnote to a classical limit that takes these estimates as known."""
     said = " and ".join(f"{name} {value:.3g}" for name, value in known.items())
@@ -119,7 +123,7 @@ class OneLifeAnswers(LifeAnswers):
         super().__init__(question, asked, priors.variables | dict(slopes or {}))
         self.life, self.has_vague_shape = priors.life, priors.has_vague_shape
         self.shape = priors.shape
-        self.is_in_hours = bool(_HOURS.fullmatch(self.data.time_unit))
+        self.is_in_hours = is_in_hours(self.data)
 
     def last_time(self) -> float:
         return float(self.asked.times[-1])

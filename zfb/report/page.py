@@ -51,8 +51,8 @@ def render(analysis: Analysis, title: str, command: str) -> str:
         answer_plot=_image((analysis.lead.fit or lead).plot),
         further_plots={
             name: _image(partial(plot_chart, lead, name))
-            for name in analysis.found.charts
-            if name not in ("main", "prior")
+            for name, chart in analysis.found.charts.items()
+            if name != "prior" and chart is not analysis.found.charts["main"]
         },
         sections={name: _section(lead, name) for name in analysis.found.tables},
         remarks=[part for part in parts(lead, {}) if part != analysis.found.headline],

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import chdtrc
 
 from zfb.errors import Notice
-from zfb.formats import cell, plural
+from zfb.formats import plural
 from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
-from zfb.life.checks import PAST_THE_TEST, one_sided
+from zfb.life.checks import fixed_slope, harsher_use, negative_slope, one_sided
 from zfb.life.shapes import MAX_LEVELS_TESTED, TEST_LEVEL, profiles
 from zfb.values import Array
 
@@ -37,23 +37,9 @@ def on_slopes(levels: Levels, slopes: Array, fixed: Collection[str]) -> list[Not
     notices = []
     for term, slope in zip(levels.terms, slopes, strict=True):
         if term.parameter in fixed:
-            notices.append(
-                Notice(
-                    "slope-fixed",
-                    f"The limits take {term.parameter} as known to be {slope:g}, and hold "
-                    "only if it is. Give a prior instead, so that they allow for its uncertainty.",
-                    term.parameter,
-                )
-            )
+            notices.append(fixed_slope(term.parameter, slope))
         elif slope < 0 and term.law != "linear":
-            notices.append(
-                Notice(
-                    "slope-negative",
-                    f"{term.parameter} comes out negative ({slope:.3g}): life rises with "
-                    f"{term.name}. Check the column and its law.",
-                    term.parameter,
-                )
-            )
+            notices.append(negative_slope(term.parameter, slope, term.name))
     if levels.log_acceleration(slopes).max() < 0:
         largest = zip(levels.terms, levels.values.max(axis=0), strict=True)
         fractions = [term for term, level in largest if level <= 1 < term.use]
@@ -62,38 +48,7 @@ def on_slopes(levels: Levels, slopes: Array, fixed: Collection[str]) -> list[Not
             f"{term.use / 100:g} and not {term.use:g}."
             for term in fractions
         )
-        notices.append(
-            Notice(
-                "use-harsher",
-                f"Use ({levels.use}) is harsher than every tested level, so a mechanism that "
-                "the test never triggered may act there. Check the values in use and their "
-                f"units.{cause}",
-            )
-        )
-    return notices
-
-
-def unobserved_in_use(levels: Levels, slopes: Array, furthest: float, form: str) -> list[Notice]:
-    """For ages in use that the test, at these slopes, did not cover."""
-    notices, as_used = [], levels.in_use(slopes)
-    if furthest > as_used.time[-1]:
-        notices.append(
-            Notice(
-                "extrapolation",
-                f"Time {furthest:g} lies past the longest test, which is worth about "
-                f"{cell(float(as_used.time[-1]), 3)} in use. There the values rest on the "
-                f"{form} form and the shape. {PAST_THE_TEST}",
-            )
-        )
-    if (youngest := as_used.entry.min()) > 0:
-        notices.append(
-            Notice(
-                "late-entry",
-                f"No unit was observed before an age worth about {cell(float(youngest), 3)} in "
-                f"use. Reliability from new counts the failures before then by the "
-                f"{form} form alone. Add data on new units if you can.",
-            )
-        )
+        notices.append(harsher_use(levels.use, cause))
     return notices
 
 

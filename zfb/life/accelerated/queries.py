@@ -82,7 +82,7 @@ class AcceleratedQueries(OneLifeQueries[AcceleratedAnswers]):
 
     def unobserved(self, furthest: float, place: _Conditions) -> list[Notice]:
         form = self.answers.life.name
-        return stress_checks.unobserved_in_use(place.levels, self._middle_slopes, furthest, form)
+        return checks.unobserved_in_use(place.levels.in_use(self._middle_slopes), furthest, form)
 
     def about_limits(self, times: Array, place: _Conditions) -> list[Notice]:
         posterior, level = self.posterior, self.answers.level

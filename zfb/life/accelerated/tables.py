@@ -79,7 +79,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             *levels.notes,
             *stress_checks.one_sided_in_use(levels),
             *stress_checks.on_slopes(levels, slopes, self.fixed),
-            *stress_checks.unobserved_in_use(levels, slopes, furthest, self.life.name),
+            *checks.unobserved_in_use(levels.in_use(slopes), furthest, self.life.name),
             *self._misfits,
         ]
 

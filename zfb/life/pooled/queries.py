@@ -17,12 +17,11 @@ from zfb.life.pooled import exact
 from zfb.life.pooled.quadrature import LifePool
 from zfb.life.pooled.tables import PooledLifetimeAnswers
 from zfb.life.posterior import Lives, values_of
-from zfb.life.queries import LifeQueries
+from zfb.life.queries import AS_B_LIVES, LifeQueries
 from zfb.life.spec import Questions
 from zfb.logits import log_of
 from zfb.values import Array
 
-_AS_B_LIVES = {"scale": -100 * np.expm1(-1), "b10": 10.0}
 _SAMPLED_REFINEMENT = 1
 
 
@@ -72,8 +71,8 @@ class PooledLifetimeQueries(LifeQueries[PooledLifetimeAnswers]):
 
     def parameter(self, name: str, subject: Any) -> Quantity:
         place = self.place(subject)
-        if name in _AS_B_LIVES:
-            return replace(self.b_life(np.array([_AS_B_LIVES[name]]), subject), notices=())
+        if name in AS_B_LIVES:
+            return replace(self.b_life(np.array([AS_B_LIVES[name]]), subject), notices=())
         if name == "rate" and self.drawn:
             return self.described(quantity_of(self.drawn.like(self._own(name, place))), place)
         if name == "rate":
@@ -88,7 +87,7 @@ class PooledLifetimeQueries(LifeQueries[PooledLifetimeAnswers]):
 
     def parameters(self) -> Mapping[str, Sequence[str]]:
         derived = filter(self.posterior.__contains__, ("b", "reference_time"))
-        return dict.fromkeys((*self.answers.parameters, *derived, "rate", *_AS_B_LIVES), ())
+        return dict.fromkeys((*self.answers.parameters, *derived, "rate", *AS_B_LIVES), ())
 
     @property
     def _pool(self) -> LifePool:

@@ -28,6 +28,7 @@ class Factor:
     title: str
     levels: list[str]
     values: Array  # in each row
+    step = 1.0  # of its columns, from the first level to another
 
     @property
     def key(self) -> str:
@@ -82,6 +83,15 @@ class Numeric:
 
     key = title
 
+    @property
+    def step(self) -> float:
+        """Of its column, across the tested range; with one level, from there to use."""
+        return float(np.diff(self.transformed(self._compared))[0])
+
+    @property
+    def _compared(self) -> Array:
+        return self.ends if np.ptp(self.ends) else np.r_[self.term.use, self.ends[0]]
+
     def transformed(self, values: Array) -> Array:
         if self.term.law == "arrhenius":
             return 1 / (BOLTZMANN * kelvin(values, self.term.unit))
@@ -95,7 +105,7 @@ class Numeric:
         return self.term.said(value)
 
     def change(self, level: str) -> str:
-        return f"{self.said(self.ends[1])} against {self.ends[0]:g}"
+        return f"{self.said(self._compared[1])} against {self._compared[0]:g}"
 
     def in_use(self, given: object) -> float:
         scale = self.term.unit * (self.term.law == "arrhenius")
@@ -198,7 +208,9 @@ def _numeric(
     return Numeric(variable.name, term, values, ends, sources[0]), notes
 
 
-def _term(data: LifeData, name: str, law: str, scale: str, use: object) -> tuple[Term, list[Notice]]:
+def _term(
+    data: LifeData, name: str, law: str, scale: str, use: object
+) -> tuple[Term, list[Notice]]:
     stating = f"arrhenius({quoted(name)}, C)", f"the plain term {quoted(name)}"
     return read_term(data, name, law, scale, uses({name: use})[name], "", stating)
 

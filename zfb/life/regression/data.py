@@ -58,6 +58,10 @@ class CellRows(WeightedRows):
     def failures(self) -> Array:
         return self.count * np.isfinite(self.end)
 
+    @property
+    def has_intervals(self) -> bool:
+        return bool(np.any((self.start < self.end) & np.isfinite(self.end)))
+
     def scaled(self, log_factor: Array) -> WeightedRows:
         """With the ages of each cell multiplied by a factor of its own."""
         factor = np.exp(np.clip(log_factor, -300, 300))[self.cell]
@@ -88,6 +92,10 @@ class Grouping(NamedTuple):
     levels: Array
     of_cell: Array
 
+    @property
+    def dim(self) -> str:
+        return f"{self.name}_level"
+
     def shared(self, values: Array) -> Array | None:
         """Each group's value, if all the cells of each group have the same."""
         own = values[np.unique(self.of_cell, return_index=True)[1]]
@@ -102,6 +110,8 @@ class Cells:
     x : array (cells, coefficients)
     values : dict
         For the title of each covariate, its value in each cell.
+    given : CellRows
+        The new data, with a row for each of their `labelled_rows`.
     observed, earlier, rows : CellRows
         The new data, the weighted earlier data, and both.
     modes : list of str
@@ -141,7 +151,7 @@ class Cells:
 
         every, is_new = CellRows(start, end, weight, entry, 0 * mode, mode), kept < sizes[0]
         every.cell[kept] = cell
-        self._given = every.only(np.arange(sizes[0]))
+        self.given = every.only(np.arange(sizes[0]))
         self.rows, self.earlier = _merged(every.only(kept)), _merged(every.only(kept[~is_new]))
         observed = _merged(every.only(kept[is_new]))
         self.observed = replace(observed, count=observed.count.astype(np.int64))
@@ -154,6 +164,11 @@ class Cells:
         return len(self.modes) > 1
 
     @property
+    def group(self) -> Array:
+        """Each cell's in the first grouping, or 0 with none."""
+        return self.groupings[0].of_cell if self.groupings else np.zeros(len(self.x), dtype=int)
+
+    @property
     def suffixes(self) -> list[str]:
         """What follows the name of each mode's parameters."""
         return [f"[{_plain(mode)}]" * bool(mode) for mode in self.modes]
@@ -164,17 +179,16 @@ class Cells:
 
     def each_unit(self) -> Units:
         """Rows are told apart by their cell and their mode."""
-        ours, theirs = (x.cell * (MAX_MODES + 1) + x.mode for x in (self.observed, self._given))
+        ours, theirs = (x.cell * (MAX_MODES + 1) + x.mode for x in (self.observed, self.given))
         return Units(self.data, self.observed, ours, theirs)
 
     def total(self, rows: CellRows, values: Array) -> Array:
         """The sum in each cell."""
         return np.bincount(rows.cell, values, len(self.x))
 
-    def label(self, cell: int) -> str:
-        said = {x.key: x.said(self.values[x.key][cell]) for x in self.variables.values()}
-        groups = (f"{g.name} {g.levels[g.of_cell[cell]]}" for g in self.groupings)
-        return ", ".join([*said.values(), *groups])
+    def said(self, conditions: Conditions) -> str:
+        variables = {x.key: x for x in reversed(self.variables.values()) if x.key in conditions}
+        return ", ".join(x.said(conditions[key]) for key, x in reversed(variables.items()))
 
     @cached_property
     def condition(self) -> Array:
@@ -233,7 +247,9 @@ def _distinct(columns: Sequence[Array], size: int) -> tuple[Array, Array]:
     """The first row of each distinct combination, in sorted order, and each row's index there."""
     index = np.zeros(size, dtype=np.int64)
     for column in columns:
-        values, own = np.unique(column.astype(str) if column.dtype == object else column, False, True)
+        values, own = np.unique(
+            column.astype(str) if column.dtype == object else column, False, True
+        )
         index = np.unique(index * len(values) + own, return_inverse=True)[1]
     return np.unique(index, return_index=True)[1], index
 
@@ -317,6 +333,7 @@ class Places(NamedTuple):
     x : array (places, coefficients)
     levels : array (groupings, places)
         The index of the group in each grouping. That of a new one comes after the others.
+    conditions : list of dict
     inherited : list of str
         The factors that a group has one level of, and keeps.
     """
@@ -324,12 +341,13 @@ class Places(NamedTuple):
     names: Array
     x: Array
     levels: Array
+    conditions: list[Conditions]
     inherited: list[str]
 
 
 def places(cells: Cells, use: Conditions, overruled: Sequence[str] = ()) -> Places:
     """A lot keeps its own supplier and plant, since it has no others. The rest are new."""
-    names, x, levels, inherited = [], [], [], []
+    names, x, levels, conditions, inherited = [], [], [], [], []
     news = [len(grouping.levels) for grouping in cells.groupings]
     factors = [f for f in cells.variables.values() if isinstance(f, Factor) and len(f.levels) > 1]
     for grouping in cells.groupings:
@@ -339,11 +357,15 @@ def places(cells: Cells, use: Conditions, overruled: Sequence[str] = ()) -> Plac
         parents = [grouping.shared(other.of_cell) for other in cells.groupings]
         names += [prefix + level for level in grouping.levels]
         x.append(cells.matrix({**use, **{f.key: v for f, v in own.items()}}, size))
-        levels.append([np.full(size, n) if p is None else p for p, n in zip(parents, news, strict=True)])
+        levels.append(
+            [np.full(size, n) if p is None else p for p, n in zip(parents, news, strict=True)]
+        )
+        conditions += [{**use, **{f.key: v[i] for f, v in own.items()}} for i in range(size)]
         inherited += [f.name for f in own]
     return Places(
         np.array([*names, NEW_GROUP], dtype=object),
         np.vstack([*x, cells.matrix(use)]),
         np.hstack([*levels, np.array(news, dtype=np.int64)[:, None]]),
+        [*conditions, use],
         list(dict.fromkeys(inherited)),
     )

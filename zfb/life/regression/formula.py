@@ -70,7 +70,7 @@ def parse(text: str) -> Formula:
             f"and this one has {len(terms):,} and {len(groupings):,}."
         )
     formula = Formula(
-        tuple(sorted(reversed(terms.values()), key=len)), tuple(reversed(groupings.values()))
+        tuple(sorted([*terms.values()][::-1], key=len)), tuple(reversed(groupings.values()))
     )
     names = [variable.name for variable in formula.variables]
     for name in (name for name in names if names.count(name) > 1):

@@ -43,7 +43,8 @@ def require_identified(cells: Cells, mode: int, free: Sequence[int]) -> None:
     if not (found := [cells.coefficients[i] for i in unidentified(cells, rows, free)]):
         return
     names, of_mode = [x.name + suffix for x in found], f" of {cells.modes[mode]}" * bool(suffix)
-    said = f"The data do not identify {some_of(names)}, because {_reason(cells, rows, found, of_mode)}."
+    reason = _reason(cells, rows, found, of_mode)
+    said = f"The data do not identify {some_of(names)}, because {reason}."
     advice = {x.name + suffix: WIDE if x.is_categorical else "Normal(MEAN, SD)" for x in found}
     setting = f"'priors={as_text(advice)}'"
     if all(x.is_categorical for x in found):
@@ -91,7 +92,9 @@ def require_unconfounded(
     form = as_text({f"{name}_sd": "HalfNormal(SD)"})
     advice = f"Give {name}_sd a number or a prior from what you know, in the form 'priors={form}'"
     if len(grouping.levels) == 1:
-        raise InputError(f"The data do not identify {name}_sd, because they have one {name}. {advice}.")
+        raise InputError(
+            f"The data do not identify {name}_sd, because they have one {name}. {advice}."
+        )
     if is_confounded(between):
         terms = " and ".join(dict.fromkeys(x.term for x in between.coefficients))
         raise InputError(
@@ -118,7 +121,9 @@ def _reason(cells: Cells, rows: CellRows, found: Sequence[Coefficient], of_mode:
     variables = list(dict.fromkeys(x for coefficient in found for x, _ in coefficient.parts))
     if not has_failed.any():
         return "no unit failed"
-    if empty := [x.said(level) for x, level in levels_without_failure(cells, rows) if x in variables]:
+    if empty := [
+        x.said(level) for x, level in levels_without_failure(cells, rows) if x in variables
+    ]:
         return f"no unit of {some_of(empty)} failed{of_mode}"
     for x in variables:
         if len(seen := set(cells.values[x.key][has_failed])) == 1:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from zfb.life.regression.identification import require_identified, require_uncon
 from zfb.life.regression.settings import as_text
 from zfb.life.spec import LifePriors, LifeSpec
 from zfb.life.stress import other_slopes, vague_slope
-from zfb.priors.convert import Checked, as_prior, resolved
+from zfb.priors import hyperpriors
+from zfb.priors.convert import Checked, PriorLike, as_prior, resolved
 from zfb.priors.prior import Prior
 
 INTERCEPT = "Intercept"
@@ -49,11 +51,19 @@ class RegressionPriors:
         return self.intercept is None and measure.name == "reliability" and not measure.spans
 
     @property
-    def variables(self) -> dict[str, Prior | float]:
-        shape, level = self.life.variables.items()
+    def shape(self) -> tuple[str, Prior | float]:
+        return f"shape{self.suffix}", self.life.shape
+
+    @property
+    def measure(self) -> tuple[str, Prior | float]:
+        """The variable that sets the length of life."""
         if self.intercept is not None:
-            level = INTERCEPT + self.suffix, self.intercept
-        return self.deviations | dict([shape, level]) | self.coefficients
+            return INTERCEPT + self.suffix, self.intercept
+        return self.life.parameterization.name + self.suffix, self.life.scale
+
+    @property
+    def variables(self) -> dict[str, Prior | float]:
+        return self.deviations | dict([self.shape, self.measure]) | self.coefficients
 
 
 class RegressionSpec:
@@ -68,19 +78,41 @@ class RegressionSpec:
         for key in sorted(self._keys.keys() - set(map(_key, known))):
             raise unknown("parameter in priors", self._keys[key], known)
         self.named = [self._of_mode(mode) for mode in range(len(cells.modes))]
+        self.has_intercepts = all(INTERCEPT in own for own in self.named)
+        if self.has_intercepts and (life.scale is not None or not life.is_at_effective_age):
+            other = "reference_time" if life.scale is None else life.measure
+            raise InputError(f"Intercept and {other} each set the length of life; give only one.")
+        self.life = replace(life, scale=self._scale_prior())
         self.priors = [self._resolved(*own) for own in zip(self.named, cells.suffixes, strict=True)]
+        variables = {name: x for own in self.priors for name, x in own.variables.items()}
+        self.fixed = {name: x for name, x in variables.items() if isinstance(x, float)}
+        self.free = {name: x for name, x in variables.items() if isinstance(x, Prior)}
+        if not self.free:
+            raise InputError("Every parameter was given a number, so there is nothing to fit.")
+
+    def hierarchy(self) -> list[str]:
+        lines = []
+        for own in self.priors:
+            lines += in_words(own.coefficients | own.deviations | dict([own.shape]))
+            if own.intercept is not None:
+                lines += in_words(dict([own.measure]))
+            else:
+                name, _, prior = self.life.hierarchy(self.cells.rows)[1].partition(" ~ ")
+                lines.append(f"{name}{own.suffix} ~ {prior}")
+            pairs = zip(self.cells.groupings, own.deviations, strict=True)
+            lines += [f"{x.name}_effect{own.suffix} ~ Normal(0, {sd})" for x, sd in pairs]
+        return lines
 
     def is_default(self, name: str, mode: int) -> bool:
         """Also where a saved fit has it spelled out."""
         return str(self.named[mode][name]) == str(self._defaults.get(name))
 
-    def in_full(self) -> dict[str, Checked]:
-        """The setting `priors`, with every default spelled out."""
-        pairs = zip(self.named, self.cells.suffixes, strict=True)
-        return {name + end: prior for own, end in pairs for name, prior in own.items()}
-
-    def has_intercept(self) -> bool:
-        return any(INTERCEPT in own for own in self.named)
+    def in_full(self) -> dict[str, object]:
+        """The model's settings, with every default spelled out."""
+        life = self.life.in_full(self.cells.rows)
+        if self.has_intercepts:
+            del life[self.life.measure]
+        return {**life, "priors": self._all_named}
 
     def sweep(self) -> SweepValues:
         """The default coefficients' priors are resized together, and the others changed singly."""
@@ -98,10 +130,24 @@ class RegressionSpec:
             for text in _SWEPT_SDS:
                 other = as_prior(name, text)
                 changes[f"{name}:{text}"] = {name + end: other for end in self.cells.suffixes}
-        texts = [described(as_text(self.in_full() | x), label) for label, x in changes.items()]
-        return {"priors": list(texts)} if texts else {}
+        texts = [described(as_text(self._all_named | x), label) for label, x in changes.items()]
+        of_scale = {} if self.has_intercepts else self.life.scale_sweep()
+        return ({"priors": list(texts)} if texts else {}) | of_scale
 
     @property
+    def _all_named(self) -> dict[str, Checked]:
+        pairs = zip(self.named, self.cells.suffixes, strict=True)
+        return {name + end: prior for own, end in pairs for name, prior in own.items()}
+
+    def _scale_prior(self) -> PriorLike:
+        """The same for every mode. It is flat only if every shape is known."""
+        if self.cells.groupings and self.life.scale is None:
+            return UNIFORM
+        lives = (replace(self.life, shape=own.get("shape", self.life.shape)) for own in self.named)
+        least_known = min(lives, key=lambda life: life.is_shape_known)
+        return least_known.scale_prior(self.cells.rows)
+
+    @cached_property
     def _defaults(self) -> dict[str, Prior]:
         """A coefficient's is on the change of log life over the tested range, so it has no unit."""
         ranges = zip(self.cells.coefficients, np.ptp(self.cells.x, axis=0), strict=True)
@@ -147,6 +193,10 @@ class RegressionSpec:
             {name + suffix: resolved(named[name]) for name in deviations},
             resolved(named[INTERCEPT]) if INTERCEPT in named else None,
         )
+
+
+def in_words(priors: Mapping[str, PriorLike]) -> list[str]:
+    return [hyperpriors.line(name, prior) for name, prior in priors.items()]
 
 
 def _key(name: str) -> str:

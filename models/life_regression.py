@@ -1,0 +1,276 @@
+"""A regression of log life on stresses and factors, with random intercepts for lots."""
+
+from collections.abc import Mapping, Set
+from dataclasses import replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Self, cast
+
+import numpy as np
+
+from zfb.core import settings
+from zfb.core.answers import Question
+from zfb.core.model import Model, Solved, SweepValues
+from zfb.core.previous import Updatable, earlier_lines
+from zfb.data.forms import Data
+from zfb.data.life import LifeData
+from zfb.errors import InputError
+from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.model import EACH_LIFE, SeveralLivesModel
+from zfb.life.regression import exact
+from zfb.life.regression.data import Cells
+from zfb.life.regression.formula import EXAMPLE, as_formula, parse
+from zfb.life.regression.queries import RegressionQueries
+from zfb.life.regression.settings import NamedPriors, as_priors, as_use, entries
+from zfb.life.regression.simulate import RegressionDesign
+from zfb.life.regression.spec import RegressionSpec, in_words
+from zfb.life.regression.tables import RegressionAnswers
+from zfb.life.spec import EFFECTIVE, LifeSpec, Questions, given_scale
+from zfb.priors.convert import PriorLike
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_MEASURES = ("b10", "scale", "rate", "mean_life", "reliability")  # of the scale
+
+
+class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
+    """A Weibull, lognormal or exponential life whose log scale is linear in a formula's terms.
+
+    The answers are for the conditions of use: for each group of a random intercept, and for a new
+    one. With a `mode` column each failure mode has its own regression. A parameter that the data
+    do not identify needs a number or a prior.
+
+    Parameters
+    ----------
+    formula : str
+        As in "arrhenius(celsius) + log(volts) + supplier + (1|lot)". It takes columns, their
+        interactions, random intercepts, and the functions arrhenius, log and C.
+    use : str or dict
+        The value in use of each stress and factor, as in "celsius:40,volts:12,supplier:A".
+    priors : dict or str, optional
+        A prior or a number for any parameter, by its name, as in
+        ``{"arrhenius(celsius)": 0.7, "lot_sd": "HalfNormal(0.3)"}``. A term's name stands for all
+        its coefficients. With failure modes, "shape[wear]" is that of one mode.
+    distribution : {"weibull", "lognormal", "exponential"}
+    shape : prior or float, optional
+        As for `Lifetime`; the same in every cell.
+    b10, scale, rate, mean_life, reliability : prior, optional
+        At most one prior on a measure of the scale in use, for the median group.
+    reference_time : float, optional
+        The time in use that `reliability` is for; by default the effective age of the test.
+    times : list of float, optional
+        The times in the tables, besides those of `at`; by default the longest tested.
+    b_lives : list of float, default (1, 10, 50)
+        The percentages for the tables of B-lives.
+    previous : Result, Fit or path, optional
+        An earlier fit of this model, as the prior. It sets the formula and the priors, and `use`
+        unless you give one. A group of the same name continues.
+    previous_weight : float, default 1
+        From 0 to 1: the power of the earlier likelihood.
+    """
+
+    name = "life-regression"
+    _query_kind = RegressionQueries
+    _conditions = {
+        **SeveralLivesModel._conditions,
+        "formula": "the formula",
+        "use": "the conditions of use",
+    }
+    _prior_settings = ("formula", "priors", "distribution", "shape", *_MEASURES, "reference_time")
+    _outcome_labels = ("mode",)
+    _shown_beside = ()
+
+    formula: str | None = settings.setting(None, as_formula)
+    use: str | Mapping[str, float | str] | None = settings.setting(None, as_use)
+    priors: str | Mapping[str, PriorLike] | NamedPriors | None = settings.setting(None, as_priors)
+    distribution: str = settings.choice(*DISTRIBUTIONS)
+    shape: PriorLike | None = settings.prior()
+    b10: PriorLike | None = settings.prior()
+    scale: PriorLike | None = settings.prior()
+    rate: PriorLike | None = settings.prior()
+    mean_life: PriorLike | None = settings.prior()
+    reliability: PriorLike | None = settings.prior(high=1)
+    reference_time: float | None = settings.number(None)
+
+    def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+
+        from zfb.distributions import (
+            CensoredExponential,
+            CensoredLogNormal,
+            CensoredWeibull,
+            priors,
+        )
+        from zfb.distributions.competing import FirstOfModes
+        from zfb.distributions.transforms import NonCentered
+        from zfb.life import graph
+        from zfb.life.regression import graph as regression
+
+        spec, asked = self._regression(data), self._questions(data, at)
+        cells, modes, locations = spec.cells, [], []
+        with pm.Model(coords=regression.coords(cells) | asked.coords) as model:
+            x, groups = regression.add_covariates(cells)
+            for given in spec.priors:  # one regression, or one for each failure mode
+                # The priors. That of the intercept may be put on any measure of the scale.
+                coefficients = [priors.variable(*named) for named in given.coefficients.items()]
+                sds = [priors.variable(*named) for named in given.deviations.items()]
+                shape, measure = priors.variable(*given.shape), priors.variable(*given.measure)
+                intercept = regression.add_intercept(
+                    given, cells, measure, shape, coefficients, sds
+                )
+
+                # Each group's effect on log life.
+                effects = [
+                    pm.Normal(
+                        f"{grouping.name}_effect{given.suffix}",
+                        mu=0,
+                        sigma=sd,
+                        dims=grouping.dim,
+                        default_transform=NonCentered(),
+                    )
+                    for grouping, sd in zip(cells.groupings, sds, strict=True)
+                ]
+
+                # The location of log life in each cell of the design.
+                location = intercept + regression.linear(x, coefficients)
+                for effect, group in zip(effects, groups, strict=True):
+                    location += effect[group]
+                locations.append(location)
+                modes.append(
+                    regression.Mode(intercept, coefficients, shape, sds, effects, given.suffix)
+                )
+
+            # The data: each unit's life in its cell, censored as it was observed.
+            units, before = cells.each_unit(), cells.earlier
+            if cells.has_modes:
+                kinds, location = [self.distribution] * len(modes), pm.math.stack(locations, axis=1)
+                shape = pm.math.stack([mode.shape for mode in modes])
+                graph.add_previous_modes(kinds, shape, location[before.cell], before, before.mode)
+                observed = graph.add_mode_data(units, cells.observed.mode)
+            else:
+                graph.add_previous(self.distribution, shape, location[before.cell], before)
+                observed = graph.add_data(units)
+            cell = pm.Data("index", cells.observed.cell[units.scheme.row], dims=units.scheme.dim)
+            if cells.has_modes:
+                lives = FirstOfModes("lives", kinds, shape, location[cell], **observed)
+            elif self.distribution == "weibull":
+                lives = CensoredWeibull("lives", alpha=shape, location=location[cell], **observed)
+            elif self.distribution == "lognormal":
+                lives = CensoredLogNormal("lives", sigma=shape, mu=location[cell], **observed)
+            else:
+                lives = CensoredExponential("lives", location=location[cell], **observed)
+            lives.tag.whitened = True  # zfb's sampler then takes out the correlations
+
+            regression.add_answers(self.distribution, modes, cells, asked)
+        return model
+
+    def solve(self, data: LifeData, at: tuple[float, ...]) -> Solved:
+        return exact.posterior(self._regression(data), self._questions(data, at))
+
+    def hierarchy(self, data: LifeData | None = None) -> list[str]:
+        if data is None:
+            priors = [*in_words(self._given), *self._spec.hierarchy(None)]
+        else:
+            priors = self._regression(data).hierarchy()
+        life = f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed"
+        return [*priors, *earlier_lines(self), f"log scale ~ {self.formula or 'formula'}", life]
+
+    def _take_over(self, model: Model) -> None:
+        super()._take_over(model)
+        earlier, use = cast(LifeRegression, model), self._as_checked("use")
+        # The reliability at the effective age is the same under any conditions.
+        if use is None:
+            object.__setattr__(self, "use", earlier.use)
+        elif use != earlier.use and not self._spec.is_at_effective_age:
+            raise InputError(
+                f"previous has a prior on life in use at {earlier.use}, so leave use out. For "
+                "other conditions, ask the result: reliability(time, use=...)."
+            )
+
+    def _is_repeated(self, old: Data, data: LifeData) -> bool:
+        """Tests with no failure often have the same lives, in different cells."""
+        cells = self._regression(data).cells
+        is_tested = np.isin(cells.observed.cell, cells.earlier.cell)
+        return super()._is_repeated(old, data) and bool(is_tested.all())
+
+    @property
+    def _spec(self) -> LifeSpec:
+        """The life in use."""
+        measure, scale = given_scale(self, _MEASURES)
+        age = self.reference_time or EFFECTIVE
+        return LifeSpec(DISTRIBUTIONS[self.distribution], self.shape, measure, scale, age)
+
+    @property
+    def _given(self) -> dict[str, PriorLike]:
+        return dict(cast(NamedPriors, self.priors).pairs) if self.priors else {}
+
+    def _cells(self, data: LifeData) -> Cells:
+        if self.formula is None:
+            raise InputError(
+                f"{self.name} needs a formula and the conditions of use, such as "
+                f"'formula={EXAMPLE}' and 'use=celsius:40,volts:12,supplier:A'."
+            )
+        return _cells(((data, 1.0), *self._batches(data)), self.formula, cast(str, self.use))
+
+    def _regression(self, data: LifeData) -> RegressionSpec:
+        return RegressionSpec(self._spec, self._given, self._cells(data))
+
+    def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
+        return exact.posterior(self._regression(data), self._questions(data, at), is_prior=True)
+
+    def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
+        """The tested times mean little in use, so only the longest is listed."""
+        times = np.union1d(self.times or (), at) if self.times or at else data.time[-1:]
+        return replace(super()._questions(data, ()), times=times)
+
+    def _validate_data(self, data: LifeData) -> None:
+        self._regression(data)
+
+    def _rows_sampled(self, data: LifeData) -> int:
+        return len(self._cells(data).rows.count)
+
+    def _defaults(self, data: LifeData) -> dict[str, object]:
+        return self._regression(data).in_full()
+
+    def _has_life_prior(self) -> bool:
+        return super()._has_life_prior() or any(x.startswith("Intercept") for x in self._given)
+
+    def _answers(self, question: Question[LifeData]) -> RegressionAnswers:
+        asked = self._questions(question.data, question.at)
+        return RegressionAnswers(question, asked, self._regression(question.data))
+
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        return self._regression(data).sweep() | self._shape_sweep() | self._weight_sweep()
+
+    def _design(self, data: LifeData, at: tuple[float, ...]) -> RegressionDesign:
+        return RegressionDesign(self._regression(data), at)
+
+    def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
+        spec = self._regression(design)
+        model = self.replace(**spec.in_full(), times=self.times or design.time[-1:])
+        if any(own.is_at_effective_age for own in spec.priors):
+            model = model.replace(reference_time=self._design(design, ()).longest_in_use)
+        return model, design
+
+    def _likelihood_of(self, form: str = "") -> str:
+        return EACH_LIFE
+
+    def _has_flat_prior(self) -> bool:
+        return super()._has_flat_prior() and not (self.formula and parse(self.formula).groupings)
+
+    def _without_flat_prior(self) -> Self:
+        return self.replace(reliability=self._spec.default_reliability)
+
+    @classmethod
+    def _suits(cls, data: LifeData, settings: Set[str]) -> bool:
+        return "formula" in settings
+
+    def _with_default_priors(self) -> Self:
+        # The named priors are kept, since they may have no default to go back to.
+        return super()._with_default_priors().replace(priors=self.priors)
+
+
+@lru_cache(maxsize=2)  # one fit asks for them many times
+def _cells(batches: tuple[tuple[LifeData, float], ...], formula: str, use: str | None) -> Cells:
+    given = cast(dict[str, str], entries("use", use)) if use else {}
+    return Cells(batches, parse(formula), given)

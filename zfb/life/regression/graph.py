@@ -1,0 +1,151 @@
+"""The pieces of a PyMC model of a regression of lives."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from zfb.counts.graph import draw_afterwards
+from zfb.distributions import inputs
+from zfb.distributions.life_likelihood import SYMBOLIC
+from zfb.distributions.transforms import NonCentered
+from zfb.life import graph
+from zfb.life.regression.data import Cells, Grouping, places
+from zfb.life.regression.spec import INTERCEPT, RegressionPriors
+from zfb.life.spec import Questions
+from zfb.values import Array
+
+
+class Mode(NamedTuple):
+    """The variables of one failure mode, or of the only one."""
+
+    intercept: Any
+    coefficients: list[Any]
+    shape: Any
+    sds: list[Any]
+    effects: list[Any]
+    suffix: str
+
+
+def coords(cells: Cells) -> dict[str, Any]:
+    found: dict[str, Any] = {"cell": np.arange(len(cells.x))}
+    found |= {grouping.dim: grouping.levels for grouping in cells.groupings}
+    if cells.coefficients:
+        found["term"] = [x.name for x in cells.coefficients]
+    if cells.groupings:
+        found["group"] = places(cells, cells.use).names[:-1]
+    return found | ({"mode": cells.modes} if cells.has_modes else {})
+
+
+def add_covariates(cells: Cells) -> tuple[Any, list[Any]]:
+    """Add the model matrix, and each cell's group in each grouping."""
+    x = inputs.numbers("x", cells.x, ("cell", "term")) if cells.coefficients else cells.x
+    return x, [pm.Data(f"{g.name}_of_cell", g.of_cell, dims="cell") for g in cells.groupings]
+
+
+def linear(x: Any, coefficients: Sequence[Any]) -> Any:
+    """x @ coefficients, for a matrix or for one row."""
+    terms = (x[..., i] * coefficient for i, coefficient in enumerate(coefficients))
+    return sum(terms, pt.zeros(x.shape[:-1]))
+
+
+def add_intercept(
+    priors: RegressionPriors,
+    cells: Cells,
+    value: Any,
+    shape: Any,
+    slopes: list[Any],
+    sds: list[Any],
+) -> Any:
+    """The model's `Intercept`, at which the measure that has the prior takes this value.
+
+    A reliability with no age of its own is that of a unit from any group, at the effective age.
+    """
+    if priors.intercept is not None:
+        return value
+    life = SYMBOLIC[priors.life.life.name]
+    if priors.is_at_effective_age:
+        spread = life.spread(shape)
+        spread = pt.sqrt(spread**2 + sum(sd**2 for sd in sds)) if sds else spread
+        cell, log_age, weight = cells.reference_ages
+        conditions, index = np.unique(cell, return_inverse=True)
+        moved = linear(inputs.hidden("reference_x", cells.x[conditions]), slopes)
+        ages = inputs.hidden("reference_ages", np.array([log_age, weight]))
+        at_zero = ages[0] - moved[inputs.hidden("reference_cells", index).astype("int64")]
+        log_age = graph.log_power_mean(at_zero, ages[1], priors.life.life.power / spread)
+        intercept = log_age - spread * life.at_reliability(value)
+    else:
+        in_use = inputs.hidden("reference_use", cells.matrix(cells.use)[0])
+        intercept = graph.log_scale_from(priors.life, shape, value) - linear(in_use, slopes)
+    return pm.Deterministic(INTERCEPT + priors.suffix, intercept)
+
+
+def add_answers(distribution: str, modes: list[Mode], cells: Cells, asked: Questions) -> None:
+    """Add what is asked of the product in use: for each group, and for a new one."""
+    where, life = places(cells, cells.use), SYMBOLIC[distribution]
+    news = [[_add_new_effect(g, sd, m) for g, sd in _sds(cells, m)] for m in modes]
+    x_new = _matrix("x_new", where.x[-1], "term")
+    of_new = [
+        mode.intercept + linear(x_new, mode.coefficients) + sum(new)
+        for mode, new in zip(modes, news, strict=True)
+    ]
+    locations = {"_new" * bool(cells.groupings): of_new}
+    if cells.groupings:
+        x = _matrix("x_of_groups", where.x[:-1], ("group", "term"))
+        levels = [
+            inputs.helper(f"{grouping.name}_of_groups", own[:-1], "group").astype("int64")
+            for grouping, own in zip(cells.groupings, where.levels, strict=True)
+        ]
+        locations[""] = [
+            mode.intercept
+            + linear(x, mode.coefficients)
+            + sum(map(_known_or_new, mode.effects, new, levels))
+            for mode, new in zip(modes, news, strict=True)
+        ]
+    if not cells.has_modes:
+        for suffix, (location,) in locations.items():
+            graph.add_answers(distribution, modes[0].shape, location, asked, suffix)
+        return
+    spread = life.spread(pt.stack([mode.shape for mode in modes]))
+    for suffix, each in locations.items():
+        _add_first_of_modes(life, pt.stack(each, axis=-1), spread, asked, suffix)
+    graph.add_answers(distribution, life.spread(spread), pt.stack(of_new), asked, "_mode", "mode")
+
+
+def _sds(cells: Cells, mode: Mode) -> list[tuple[Grouping, Any]]:
+    return list(zip(cells.groupings, mode.sds, strict=True))
+
+
+def _matrix(name: str, x: Array, dims: Any) -> Any:
+    return inputs.helper(name, x, dims) if x.size else x
+
+
+def _add_new_effect(grouping: Grouping, sd: Any, mode: Mode) -> Any:
+    name = f"{grouping.name}_effect_new{mode.suffix}"
+    effect = pm.Normal(name, 0, sd, default_transform=NonCentered())
+    draw_afterwards(effect)
+    return effect
+
+
+def _known_or_new(effects: Any, new: Any, level: Any) -> Any:
+    """A level past the known ones stands for a new group."""
+    last = effects.shape[0] - 1
+    return pt.switch(level > last, new, effects[pt.minimum(level, last)])
+
+
+def _add_first_of_modes(
+    life: Any, location: Any, spread: Any, asked: Questions, suffix: str
+) -> None:
+    """The last axis of `location` runs over the modes, whose hazards add up."""
+    dims = ("group",) * (location.ndim - 1)
+    times = graph.asked_for("times", asked.times, "time")
+    percents = graph.asked_for("percents", asked.percents, "percent")
+    w = (pt.log(times)[:, None] - location[..., None, :]) / spread
+    gathered = pt.exp(pt.minimum(life.log_cumulative_hazard(w), 600.0)).sum(axis=-1)
+    hazard = (pt.exp(pt.minimum(life.log_hazard(w), 600.0)) / spread).sum(axis=-1) / times
+    lives = graph.time_from_log(graph.log_first_lives(life, location, spread, percents))
+    graph.add_answer(f"life{suffix}", lives, dims=(*dims, "percent"))
+    graph.add_answer(f"hazard{suffix}", hazard, dims=(*dims, "time"))
+    pm.Deterministic(f"p{suffix}", -pt.expm1(-gathered), dims=(*dims, "time"))

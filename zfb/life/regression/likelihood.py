@@ -1,0 +1,196 @@
+"""The likelihood of a regression in NumPy, with one random intercept integrated out."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import wrightomega
+
+from zfb.integrate.gauss_hermite import Effects
+from zfb.integrate.life_distributions import LifeDistribution, Weibull, hazard_exp
+from zfb.life.likelihood import log_ratio_of
+from zfb.life.regression.data import CellRows, by_cell
+from zfb.values import Array
+
+_BLOCK = 200_000  # values at a time
+_NODES = 24  # of an interpolation in the log shape
+_ROWS_TO_INTERPOLATE = 8  # in each cell, on average
+
+
+class Terms(NamedTuple):
+    """Weighted log ages, each in a cell. `summed` adds up the terms of each group."""
+
+    cell: Array
+    log_age: Array
+    weight: Array
+    group: Array
+    matrix: csr_array
+
+    def summed(self, values: Array) -> Array:
+        return (self.matrix @ values.T).T
+
+
+class CellLikelihood:
+    """The log likelihood of one mode's lives, at many points at once.
+
+    A `location` is an array (points, cells) with no random effect, and a `spread` is (points, 1).
+    `group` is that of each cell; with no random intercept, all are in group 0.
+    """
+
+    def __init__(self, life: LifeDistribution, rows: CellRows, group: Array) -> None:
+        self.life, self.group, self.groups = life, group, int(group.max()) + 1
+        self.is_weibull = isinstance(life, Weibull)
+        cell, start, end, entry, count = (
+            rows.cell,
+            rows.start,
+            rows.end,
+            rows.entry,
+            1.0 * rows.count,
+        )
+        is_timed, is_found = start == end, (start < end) & np.isfinite(end)
+
+        # A timed failure enters through its hazard, or for a lognormal through its density.
+        ends = (start > entry) & (self.is_weibull | ~is_timed)
+        is_late = (entry > 0) & ((start > entry) | is_timed)
+        left = by_cell(cell[ends], np.log(start[ends]), count[ends])
+        came = by_cell(cell[is_late], np.log(entry[is_late]), count[is_late])
+        signed = np.r_[left[0], came[0]], np.r_[left[1], came[1]], np.r_[left[2], -came[2]]
+        self.survived = self._terms(*signed)
+        self.exposure = Exposures(*signed) if self.is_weibull else None
+
+        # Both are polynomials in log time, so each cell's moments stand for its failures.
+        own, index = np.unique(cell[is_timed], return_inverse=True)
+        failures, log_time = np.bincount(index, count[is_timed], len(own)), np.log(end[is_timed])
+        mean = np.bincount(index, count[is_timed] * log_time, len(own)) / failures
+        squares = count[is_timed] * (log_time - mean[index]) ** 2
+        self.timed = self._terms(own, mean, failures)
+        self.failures, self.squares, self.log_times = (
+            np.bincount(group[cell[is_timed]], x, self.groups)
+            for x in (count[is_timed], squares, count[is_timed] * log_time)
+        )
+        self.found = self._terms(cell[is_found], np.log(end[is_found]), count[is_found])
+        self.log_ratio = log_ratio_of(start[is_found], end[is_found])
+
+    def cost(self, order: int) -> float:
+        """A measure of the work at each point, for a rule of this order, or 0 for none."""
+        passes = order + 10 if order else 1
+        surviving = self.exposure.cost if self.exposure else 4 * passes * len(self.survived.cell)
+        return len(self.group) + surviving + passes * (self.groups + 8 * len(self.found.cell))
+
+    def blocks(self, points: int) -> list[slice]:
+        widest = max(len(self.group), len(self.found.cell))
+        widest = max(widest, self.exposure.cost if self.exposure else len(self.survived.cell))
+        step = max(_BLOCK // widest, 1)
+        return [slice(i, i + step) for i in range(0, points, step)]
+
+    def plain(self, location: Array, spread: Array) -> Array:
+        """With no random effect."""
+        return self._given(location, spread)[0](np.zeros((1, self.groups))).sum(axis=1)
+
+    def effects(self, location: Array, spread: Array, sd: Array) -> Effects:
+        of_shift, guess = self._given(location, spread)
+        ratio = np.maximum(np.abs(sd) / spread, 1e-8)
+        shift, precision = guess(ratio**2)
+        width = (1 + precision * ratio**2) ** -0.5
+        return Effects(lambda scores: of_shift(ratio * scores), shift / ratio, width)
+
+    def _given(self, location: Array, spread: Array) -> tuple[Callable, Callable]:
+        """Each group's log likelihood, as a function of its effect over the spread.
+
+        Also a guess at the mode of that shift and at the likelihood's curvature there, as a
+        function of its prior variance.
+        """
+        life, timed, found, survived = self.life, self.timed, self.found, self.survived
+
+        def standardized(terms: Terms) -> Array:
+            return (terms.log_age - location[:, terms.cell]) / spread
+
+        at_failure, at_end, rise = standardized(timed), standardized(found), self.log_ratio / spread
+        total, failures = timed.summed(at_failure), self.failures
+        constant = -failures * np.log(spread) - self.log_times
+        all_failures = failures + np.bincount(found.group, found.weight, self.groups)
+
+        def within(shift: Array) -> Array | float:
+            if not len(found.cell):
+                return 0.0
+            return found.summed(life.log_failing(at_end - shift[:, found.group], rise))
+
+        if self.exposure:
+            log_hazard = self.exposure.by_group(location, 1 / spread, self.group)
+
+            def weibull(shift: Array) -> Array:
+                gathered = hazard_exp(log_hazard - shift)
+                return constant + total - failures * shift - gathered + within(shift)
+
+            def weibull_mode(variance: Array) -> tuple[Array, Array]:
+                omega = wrightomega(log_hazard + np.log(variance) + all_failures * variance)
+                shift = np.where(np.isfinite(log_hazard), omega - all_failures * variance, 0)
+                return shift, omega / variance
+
+            return weibull, weibull_mode
+
+        at_leaving = standardized(survived)
+        squares = self.squares / spread**2 + timed.summed(at_failure**2)
+        constant -= squares / 2 + failures * np.log(2 * np.pi) / 2
+
+        def lognormal(shift: Array) -> Array:
+            surviving = survived.summed(life.log_survival(at_leaving - shift[:, survived.group]))
+            return constant + shift * (total - failures * shift / 2) + surviving + within(shift)
+
+        return lognormal, lambda variance: (total / (failures + 1 / variance), all_failures)
+
+    def _terms(self, cell: Array, log_age: Array, weight: Array) -> Terms:
+        group = self.group[cell]
+        matrix = csr_array((weight, (group, np.arange(len(cell)))), (self.groups, len(cell)))
+        return Terms(cell, log_age, weight, group, matrix)
+
+
+class Exposures:
+    """Each cell's weighted sum of age^power, which is a Weibull's total hazard at scale 1.
+
+    Where cells hold many ages, its log is interpolated over the powers, in pieces that are kept.
+    """
+
+    def __init__(self, cell: Array, log_age: Array, weight: Array) -> None:
+        self.cells, index = np.unique(cell, return_inverse=True)
+        self.top = np.full(len(self.cells), -np.inf)
+        np.maximum.at(self.top, index, log_age)
+        self._below = log_age - self.top[index]
+        self._sums = csr_array((weight, (index, np.arange(len(cell)))), (len(self.top), len(cell)))
+        self._is_crowded = len(cell) > _ROWS_TO_INTERPOLATE * len(self.cells)
+        self._pieces: dict[int, Array] = {}
+        self.cost = 2 * len(self.cells) + len(cell) * (not self._is_crowded)
+
+    def by_group(self, location: Array, power: Array, group: Array) -> Array:
+        """The log of each group's sum of weight * (age / scale)^power: (points, groups)."""
+        found = np.full((len(power), group.max() + 1), -np.inf)
+        if not len(self.cells):
+            return found
+        order = np.argsort(group[self.cells], kind="stable")
+        groups, firsts, own = np.unique(group[self.cells][order], True, True)
+        logs = (self._log_sums(power) + power * (self.top - location[:, self.cells]))[:, order]
+        top = np.maximum.reduceat(logs, firsts, axis=1)
+        found[:, groups] = top + np.log(np.add.reduceat(np.exp(logs - top[:, own]), firsts, axis=1))
+        return found
+
+    def _log_sums(self, power: Array) -> Array:
+        if not self._is_crowded:
+            return self._summed(power)
+        found, x = np.empty((len(power), len(self.cells))), np.log(power[:, 0])
+        chebyshev = np.polynomial.chebyshev
+        for piece in np.unique(np.floor(x)).astype(int):
+            if piece not in self._pieces:
+                nodes = chebyshev.chebpts1(_NODES)
+                at_nodes = self._summed(np.exp(piece + (nodes[:, None] + 1) / 2))
+                self._pieces[piece] = np.linalg.solve(
+                    chebyshev.chebvander(nodes, _NODES - 1), at_nodes
+                )
+            own = np.floor(x) == piece
+            basis = chebyshev.chebvander(2 * (x[own] - piece) - 1, _NODES - 1)
+            found[own] = basis @ self._pieces[piece]
+        return found
+
+    def _summed(self, power: Array) -> Array:
+        sums = self._sums @ np.exp(self._below[:, None] * power.T)
+        return np.log(np.maximum(sums.T, 1e-300))
