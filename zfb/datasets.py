@@ -1,4 +1,4 @@
-"""The papers' data sets, and two simulated ones for the pooled models."""
+"""The papers' data sets, and simulated ones for the other models."""
 
 from collections.abc import Callable
 
@@ -12,6 +12,7 @@ __all__ = [
     "liu_simulated",
     "lot_stages",
     "simulated_batches",
+    "simulated_capacitors",
     "simulated_lots",
     "simulated_ovens",
     "simulated_plants",
@@ -139,6 +140,54 @@ def simulated_ovens() -> LifeData:
     )
 
 
+def simulated_capacitors() -> LifeData:
+    """144 capacitors from two suppliers and six lots, simulated at six conditions for 3,000 h.
+
+    Lives are Weibull with shape 2, and supplier A's scale is 9,000 h at 105 C and 16 V. The
+    activation energy is 0.7 eV, and life is proportional to volts^-2.5. Supplier B's log life is
+    0.4 lower, and the lots' log lives have a standard deviation of 0.25.
+    """
+    conditions = [(celsius, volts) for celsius in (85, 105, 125) for volts in (16, 24)]
+    lots: dict[str, list[list[int]]] = {  # the times of failure among four units at each condition
+        "L1": [[], [1957], [], [1767, 2316], [843, 1655], [258, 428, 626, 791]],
+        "L2": [[], [], [2197], [2007, 2914], [526, 2288, 2793], [485, 861, 874, 1989]],
+        "L3": [[], [], [], [1513, 2816], [], [1038, 1077, 1510, 1596]],
+        "L4": [
+            [],
+            [],
+            [1570, 1665],
+            [774, 1997, 2202, 2737],
+            [2046, 2399, 2627, 2767],
+            [232, 443, 497, 1332],
+        ],
+        "L5": [
+            [],
+            [1330, 1904, 2658],
+            [],
+            [149, 1097, 1182, 2823],
+            [1305, 1309, 1409, 1482],
+            [287, 385, 401, 540],
+        ],
+        "L6": [[], [2152, 2361], [2813], [1294, 2095], [1825, 2144, 2436], [335, 548, 1212, 1372]],
+    }
+    rows = []
+    for lot, lives in lots.items():
+        for condition, failures in zip(conditions, lives, strict=True):
+            cell = *condition, "A" if lot <= "L3" else "B", lot
+            rows += [(time, float(time), 1, *cell) for time in failures]
+            rows += [(3000, float("inf"), 4 - len(failures), *cell)] * (len(failures) < 4)
+    start, end, count, celsius, volts, suppliers, lot_names = zip(*rows, strict=True)
+    return LifeData(
+        start,
+        end,
+        count,
+        stresses={"celsius": celsius, "volts": volts},
+        factors={"supplier": suppliers, "lot": lot_names},
+        time_unit="h",
+        name="simulated-capacitors",
+    )
+
+
 def simulated_system() -> GroupData:
     """Tests of series(pump, parallel(a, b), k_of_n(2, x, y, z)), and of its parts.
 
@@ -169,5 +218,6 @@ SHIPPED: dict[str, Callable[[], LifeData | GroupData]] = {
         simulated_pumps,
         simulated_system,
         simulated_ovens,
+        simulated_capacitors,
     )
 }
