@@ -35,7 +35,7 @@ def test_text_columns_and_the_group_are_factors(read_text):
         assert covariate(same, "temp").numbers.tolist() == [85, 85, 105]
         keys = covariate(same, "lot").keys
         assert list(forms.shown(same, keys)) == ["Lot", "time", "units", "failures"]
-        assert "or (1|Lot)" in forms.warnings_for(same)[0]
+        assert "+ C(Lot)" in forms.warnings_for(same)[0]
         assert not any("'Lot'" in text for text in forms.warnings_for(same, keys))
         assert varying_stresses(same) == ["Volts", "Temp (°C)"]
 
@@ -122,3 +122,41 @@ def test_a_workbook_keeps_its_factors(tmp_path):
         book.active.append(row)
     book.save(tmp_path / "a.xlsx")
     assert covariate(zfb.read(tmp_path / "a.xlsx"), "wafer").text.tolist() == ["7", "X", ""]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        (
+            "Install date,Failure date,Coating|2024-01-05,2024-03-01,tin|2024-01-06,,gold",
+            {"as_of": "2024-06-30"},
+            "tin gold",
+        ),
+        ("Failure times,Suspension times,Coating|5,9,tin|,8,gold", {}, "tin tin gold"),
+        ("start,end,count,Coating|0,5,2,tin|5,9,0,zinc|5,,3,gold", {}, "tin gold"),
+        ("entry,Hours,Status,Coating|3,5,F,tin|9,9,S,zinc|0,9,S,gold", {}, "tin gold"),
+        ("Coating,168 h,500 h|tin,0/77,1/77|gold,0/80,0/80", {}, "tin tin gold"),
+        ("Coating,Hours,Result|tin,1000,1/77|gold,1000,0/45", {}, "tin tin gold"),
+        (
+            "Unit ID,Hours,Status,Coating|a,5,F,tin|a,9,F,tin|a,12,S,tin|b,12,S,gold",
+            {"first_failure": True},
+            "tin gold",
+        ),
+        (
+            "Coating,Month shipped,Quantity,2025-02,2025-03|"
+            "tin,2025-01,100,1,0|gold,2025-01,90,0,0|gold,2025-02,80,,0",
+            {},
+            "tin gold tin gold",
+        ),
+        ("Hours,Status,Coating|5,F,1.1|6,F,1.10|8,S,1.2", {}, "1.1 1.10 1.2"),
+    ],
+)
+def test_every_layout_keeps_each_factor_with_its_rows(read_text, text, options, expected):
+    data = read_text(text, **options)
+    for same in data, zfb.read(data.to_frame()), forms.emptied(data):
+        assert covariate(same, "coating").text.tolist() == expected.split()
+
+
+def test_numbers_are_found_below_many_empty_cells(read_text):
+    data = read_text("Hours,Status,Gap|" + "5,F,|" * 101 + "6,F,3")
+    assert covariate(data, "gap").numbers[-1] == 3

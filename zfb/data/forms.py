@@ -28,6 +28,7 @@ from zfb.data.life import (
     without_units,
 )
 from zfb.data.subsets import labelled_rows
+from zfb.data.suggestion import first_formula
 from zfb.errors import Notice, topic_of
 from zfb.tables import Table
 
@@ -140,7 +141,8 @@ def emptied(data: SomeData) -> SomeData:
 def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> list[Notice]:
     """The reader's warnings, for a model that uses "group", "mode" or columns of these titles.
 
-    A `remedy` replaces the clause that names another model for each column that is pooled.
+    A `remedy` replaces the clause that names another model for each column that is pooled. A
+    column of modes keeps its own advice, since an outcome must not become a term.
     """
     if isinstance(data, GroupData):
         return list(data.warnings)
@@ -148,20 +150,21 @@ def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> l
     # The data keep the advice for each column alone, which also says what kind of column it is.
     kinds = {column: column if column in LABELS else "stress" for column in using}
     kinds |= {column: _kind(text) for column, text in unused(data).items() if column not in kinds}
-    needs_formula = _needs_formula(list(kinds.values()))
+    needs_formula = bool(left) and not remedy and _needs_formula(list(kinds.values()))
+    example = first_formula(data, kinds) if needs_formula else ""
     for column, text in left.items():
         if not (clause := _NAMES_A_MODEL.search(text)):
             continue
-        if remedy:
-            advice = remedy
-        elif needs_formula:
-            title = labelled_rows(data).group_title if column == "group" else ""
-            advice = _in_formula(title or column, kinds[column], clause[1] or "")
+        if remedy and kinds[column] != "mode":
+            advice = remedy[0].upper() + remedy[1:].removesuffix(".")
+        elif remedy or needs_formula:
+            advice = _in_formula(kinds[column], clause[1] or "")
         elif using:
             advice = _ADD_STRESS if kinds[column] == "stress" else _FIT_APART
         else:
             continue
-        advised = text[: clause.start()] + advice + text[clause.end() :]
+        advised = text[: clause.start()] + advice + text[clause.end() :] + example
+        example = ""  # once is enough
         left[column] = Notice(POOLED, advised, column if using else topic_of(text)[1])
     return [*data.warnings, *left.values()]
 
@@ -174,13 +177,11 @@ def _needs_formula(kinds: list[str]) -> bool:
     """Whether the model for one of these columns would leave out another."""
     if set(kinds) == {"stress"}:
         return len(kinds) > MAX_STRESSES
-    return len(kinds) > 1 and set(kinds) != {"mode"}
+    return "factor" in kinds or (len(kinds) > 1 and set(kinds) != {"mode"})
 
 
-def _in_formula(title: str, kind: str, with_role: str) -> str:
+def _in_formula(kind: str, with_role: str) -> str:
     model = f"The model {MODELS['factor']}"
     if kind == "mode":
         return f"{model} fits each mode apart{with_role}, and takes the other columns in a formula"
-    term = title if title.isidentifier() else f"`{title}`"
-    how = f", this one as {term} or (1|{term})" * (kind != "stress")
-    return f"{model} takes all the columns that vary here in one formula{how}"
+    return f"{model} takes all the columns that vary here in one formula"

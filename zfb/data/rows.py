@@ -76,7 +76,8 @@ def labels(name: str, values: ArrayLike, length: int) -> Array:
 def _label(cell: object) -> str:
     if isinstance(cell, float):
         return "" if np.isnan(cell) else short(cell)
-    return "" if cell is None else unicodedata.normalize("NFC", printable(cell))
+    is_missing = cell is None or type(cell).__name__ in ("NAType", "NaTType")  # those of pandas
+    return "" if is_missing else unicodedata.normalize("NFC", printable(cell))
 
 
 def at_most_units(failures: Array, units: Array) -> None:

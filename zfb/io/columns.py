@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from functools import lru_cache
+from itertools import filterfalse, islice
 
 import numpy as np
 
@@ -149,7 +150,7 @@ class Columns:
     def loose_numbers(self, position: int, column: list[Cell] | None = None) -> Array:
         """A column with no role, with NaN for a cell that is no number or could be two."""
         column = self.at(position) if column is None else column
-        if any(map(cells.is_number, column[:100])):
+        if any(map(cells.is_number, islice(filterfalse(cells.is_missing, column), 100))):
             with suppress(InputError):
                 own = [(self.title_at(position), column, False)]
                 mark = self._decimal or cells.decimal_mark(own, self.header.sheet.delimiter)

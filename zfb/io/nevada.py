@@ -54,7 +54,8 @@ def unfold(sheet: Sheet, chosen: Chosen) -> Sheet:
     if chart is None:
         return sheet
     header = sheet.rows[chart.index]
-    labels = [p for p, title in enumerate(header) if _is_label(chart, p, str(title), chosen)]
+    body = [row for row in sheet.rows[chart.index + 1 :] if row != header and _is_shipment(row)]
+    labels = [p for p, title in enumerate(header) if _is_label(chart, p, str(title), chosen, body)]
     shipments = _shipments(sheet, chart, chosen, labels)
     is_cumulative = "failed_by" in chosen or (
         "failures" not in chosen and _says_cumulative(sheet, chart)
@@ -140,11 +141,19 @@ def _is_shipment(row: Row) -> bool:
     return headers.has_number(row) and not is_total
 
 
-def _is_label(chart: _Chart, position: int, title: str, chosen: Chosen) -> bool:
+def _is_label(chart: _Chart, position: int, title: str, chosen: Chosen, body: list[Row]) -> bool:
     if position == chart.shipped or position in chart.returns:
         return False
     given = {name.casefold() for role, name in chosen.items() if role in ("group", "stress")}
-    return title.casefold() in given or unused.is_label(title)
+    if title.casefold() in given or unused.is_label(title):
+        return True
+    is_time = _ABOUT_SHIPMENTS.search(plain(title)) or "quarter" in plain(title)
+    if not title or is_time or names.any_role_of(title) or not unused.may_explain(title):
+        return False
+    # Under any other header, words that repeat are a factor.
+    levels = {cell_at(row, position) for row in body}
+    are_words = all(isinstance(x, str) and x and not cells.is_number(x) for x in levels)
+    return are_words and 1 < len(levels) < len(body)
 
 
 def _quantity(header: Row, first: Row, chart: _Chart, chosen: Chosen) -> int:

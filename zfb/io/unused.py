@@ -119,6 +119,9 @@ def _keep_column(
         spare.left_out[title] = MANY_VALUES
     elif np.isnan(numbers).any() and len(levels) <= MAX_LEVELS:
         _keep_text(columns.at(position), numbers, title, kind, spare)
+    if title not in (*spare.factors, *LABELS) and _are_versions(title, levels):
+        column = ["" if _is_gap(cell) else cell for cell in columns.at(position)]
+        spare.factors[title] = rows.labels(title, np.array(column, dtype=object), len(column))
     if title not in spare.left_out:
         columns.kept.add(position)
     is_resolved = kind in columns.chosen and position != columns.position.get(kind or "")
@@ -153,6 +156,14 @@ def _keep_text(
         return
     if np.isnan(numbers).all():
         spare.left_out[title] = reason
+
+
+def _are_versions(title: str, levels: set[Cell]) -> bool:
+    """Whether labels such as 1.1 and 1.10 would become one level if they were kept as numbers."""
+    if len(levels) > MAX_LEVELS or look(title) == "stress":
+        return False
+    numbers = [x for x in map(cells.any_reading, levels) if x is not None]
+    return len(set(numbers)) < len(numbers)
 
 
 def _is_gap(cell: Cell) -> bool:
