@@ -97,7 +97,7 @@ def _fitted(z: Array, weights: Array, is_near: bool) -> Normals:
     size, effective = z.shape[1], effective_size(weights)
     mean, whole = _moments(z, weights)
     whole += np.diag(1e-9 * whole.diagonal() + 1e-20)
-    parts = int(np.clip(effective / (4 * size * (size + 3)), 1, _MAX_PARTS)) if is_near else 1
+    parts = int(np.clip(effective / (2 * size * (size + 3)), 1, _MAX_PARTS)) if is_near else 1
     mixture = Normals.one(mean, whole)
     if parts == 1:
         return mixture

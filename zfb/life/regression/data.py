@@ -29,7 +29,7 @@ SURVIVED = -1
 _TAKEN = re.compile(
     r"_.*|Intercept.*|(p|life|hazard)(_new|_mode)?|R|shape|scale|rate|b10|mean_life|reliability|"
     r"lives|last_working|recorded?|stop|entry|inspections|count|index|source_row|previous|"
-    r"(time|percent)s?|unit|row|cell|group|mode|term|chain|draw|x(_new|_of_groups)?|location|"
+    r"(time|percent)s?|unit|row|cell|group|mode|term|chain|draw|model_matrix.*|"
     r"log_likelihood|log_evidence|.*_(sd|effect|effect_new|of_cell|of_groups|level)|"
     r".*_(mu|s|sigma|alpha|beta|nu|lam|lower|upper|frame)"
 )

@@ -36,7 +36,8 @@ from zfb.values import Array
 
 # Each of the two sets has 2^power points: as many as the work allows, and more if they disagree.
 _LEAST_POWER, _POWER, _MOST_POWER = 10, 14, 17
-_WORK, _MOST_WORK = 1.5e8, 1e9  # points times the cost of each
+_WORK, _MOST_WORK = 2e8, 1e9  # points times the cost of each
+_COST_OF_A_GROUP = 150  # for its effects and its rows in the tables
 _MAX_GAP = 0.015  # between the two sets' cdfs, whose mean has half that error
 _MAX_RULE_ERROR = 3e-3  # in the log likelihood, over the posterior
 _PILOTS = 128  # the points at which a rule is tried
@@ -92,7 +93,7 @@ class _Mode:
         if not (self.has_data and size):
             return proposal
         power = min(10 + size // 6, 13)
-        while power > 7 and 2**power * self.cost > _WORK / 30:
+        while power > 8 and 2**power * self.cost > _WORK / 10:
             power -= 1
         proposal = adapted(self.log_likelihood, self._laplace() or proposal, power)
         if self.order and self._raise_order(proposal):
@@ -204,7 +205,7 @@ def _parameters(spec: RegressionSpec, rows: CellRows) -> tuple[dict[str, QuasiMo
     modes = [_Mode(priors, cells, rows.of_mode(i)) for i, priors in enumerate(spec.priors)]
     _require_practical(modes)
     proposals = [mode.proposal for mode in modes]
-    cost, power = _require_practical(modes), _POWER
+    cost, power = _require_practical(modes) + _COST_OF_A_GROUP * cells.group.max(), _POWER
     while power > _LEAST_POWER and 2 ** (power + 1) * cost > _WORK:
         power -= 1
     while True:

@@ -41,7 +41,7 @@ def coords(cells: Cells) -> dict[str, Any]:
 
 def add_covariates(cells: Cells) -> tuple[Any, list[Any]]:
     """Add the model matrix, and each cell's group in each grouping."""
-    x = inputs.numbers("x", cells.x, ("cell", "term")) if cells.coefficients else cells.x
+    x = inputs.numbers("model_matrix", cells.x, ("cell", "term")) if cells.coefficients else cells.x
     return x, [pm.Data(f"{g.name}_of_cell", g.of_cell, dims="cell") for g in cells.groupings]
 
 
@@ -86,14 +86,14 @@ def add_answers(distribution: str, modes: list[Mode], cells: Cells, asked: Quest
     """Add what is asked of the product in use: for each group, and for a new one."""
     where, life = places(cells, cells.use), SYMBOLIC[distribution]
     news = [[_add_new_effect(g, sd, m) for g, sd in _sds(cells, m)] for m in modes]
-    x_new = _matrix("x_new", where.x[-1], "term")
+    x_new = _matrix("model_matrix_new", where.x[-1], "term")
     of_new = [
         mode.intercept + linear(x_new, mode.coefficients) + sum(new)
         for mode, new in zip(modes, news, strict=True)
     ]
     locations = {"_new" * bool(cells.groupings): of_new}
     if cells.groupings:
-        x = _matrix("x_of_groups", where.x[:-1], ("group", "term"))
+        x = _matrix("model_matrix_of_groups", where.x[:-1], ("group", "term"))
         levels = [
             inputs.helper(f"{grouping.name}_of_groups", own[:-1], "group").astype("int64")
             for grouping, own in zip(cells.groupings, where.levels, strict=True)
