@@ -15,14 +15,14 @@ from zfb.data.forms import Data
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life.model import EACH_LIFE, SeveralLivesModel
+from zfb.life.model import EACH_LIFE, EACH_LIFE_AND_MODE, SeveralLivesModel
 from zfb.life.regression import exact
 from zfb.life.regression.data import Cells
 from zfb.life.regression.formula import EXAMPLE, as_formula, parse
 from zfb.life.regression.queries import RegressionQueries
 from zfb.life.regression.settings import NamedPriors, as_priors, as_use, entries
 from zfb.life.regression.simulate import RegressionDesign
-from zfb.life.regression.spec import RegressionSpec, in_words
+from zfb.life.regression.spec import RegressionSpec, in_words, is_shape
 from zfb.life.regression.tables import RegressionAnswers
 from zfb.life.spec import EFFECTIVE, LifeSpec, Questions, given_scale
 from zfb.priors.convert import PriorLike
@@ -159,7 +159,9 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
                 lives = CensoredLogNormal("lives", sigma=shape, mu=location[cell], **observed)
             else:
                 lives = CensoredExponential("lives", location=location[cell], **observed)
-            lives.tag.whitened = True  # zfb's sampler then takes out the correlations
+            lives.tag.whitened = regression.for_sampler(
+                self.distribution, modes, spec.priors, cells
+            )
 
             regression.add_answers(self.distribution, modes, cells, asked)
         return model
@@ -240,7 +242,8 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
         return RegressionAnswers(question, asked, self._regression(question.data))
 
     def _default_sweep(self, data: LifeData) -> SweepValues:
-        return self._regression(data).sweep() | self._shape_sweep() | self._weight_sweep()
+        shapes = {} if any(map(is_shape, self._given)) else self._shape_sweep()
+        return self._regression(data).sweep() | shapes | self._weight_sweep()
 
     def _design(self, data: LifeData, at: tuple[float, ...]) -> RegressionDesign:
         return RegressionDesign(self._regression(data), at)
@@ -252,8 +255,14 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
             model = model.replace(reference_time=self._design(design, ()).longest_in_use)
         return model, design
 
-    def _likelihood_of(self, form: str = "") -> str:
-        return EACH_LIFE
+    def _likelihood_on(self, data: LifeData) -> str:
+        return EACH_LIFE_AND_MODE if self._cells(data).has_modes else EACH_LIFE
+
+    def _under(self, distribution: str) -> Self:
+        if distribution == self.distribution:
+            return self
+        kept = {name: prior for name, prior in self._given.items() if not is_shape(name)}
+        return self.replace(distribution=distribution, shape=None, priors=kept)
 
     def _has_flat_prior(self) -> bool:
         return super()._has_flat_prior() and not (self.formula and parse(self.formula).groupings)

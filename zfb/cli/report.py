@@ -13,7 +13,7 @@ from zfb.cli.options import Reader, check_outputs, make_models, reads_data
 from zfb.core.answers import Question
 from zfb.core.load import load
 from zfb.core.store import is_saved_fit
-from zfb.errors import InputError
+from zfb.errors import InputError, NoExactMethod
 from zfb.files import atomic
 from zfb.models import BY_NAME, SIDE_BY_SIDE
 from zfb.values import as_choice, as_probability, as_seed, as_times
@@ -68,7 +68,12 @@ def report(
         models = make_models(names, qualified)
     used_seed = as_seed(seed) if sampled else None
     asked = Question(data, limit_level, times, confidence_limits)
-    analysis = Analysis(models, asked, requirement, used_seed, saved)
+    try:
+        analysis = Analysis(models, asked, requirement, used_seed, saved)
+    except NoExactMethod as lack:
+        output.say(f"There is no exact answer, because {lack.reason}. The report uses MCMC.")
+        sampled, used_seed = True, as_seed(seed)
+        analysis = Analysis(models, asked, requirement, used_seed, saved)
     command = ["zfb", *sys.argv[1:]] + ["--seed", str(used_seed)] * (sampled and seed is None)
     text = render(analysis, title or f"Reliability report: {data.name}", shlex.join(command))
     with atomic(page) as temporary:

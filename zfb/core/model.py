@@ -253,6 +253,10 @@ class Model(Immutable, Generic[SomeData]):
         counter = f"{form} {getattr(author, 'name', self.name)}".lstrip()
         return f"the data as {counter} counts them"
 
+    def _likelihood_on(self, data: SomeData) -> str:
+        """The same, for a model in which that depends on the data."""
+        return self._likelihood_of()
+
     def _alternatives(self) -> dict[str, "Model"]:
         """The models that `compare` weighs when the user names none."""
         return {}

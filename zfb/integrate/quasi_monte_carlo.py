@@ -77,7 +77,9 @@ class Tabulated:
 
     @cached_property
     def _table(self) -> tuple[Array, Array]:
-        points = QuasiMonteCarlo(lambda: np.asfortranarray(self._make()), self.weights, self.accuracy)
+        points = QuasiMonteCarlo(
+            lambda: np.asfortranarray(self._make()), self.weights, self.accuracy
+        )
         return points.mean, points.quantile(ndtr(_SCORES))
 
 

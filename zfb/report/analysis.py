@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from zfb.core.model import BoundModel, Model, bind
 from zfb.core.result import Result, findings
 from zfb.data.forms import Data, shown
 from zfb.data.life import LifeData
-from zfb.errors import InputError, Notice, attributed, topic_of
+from zfb.errors import InputError, NoExactMethod, Notice, attributed, topic_of
 from zfb.models import BY_NAME, GENERAL, SIDE_BY_SIDE, SPECIALISED
 from zfb.sampling.run import Run
 from zfb.studies.comparison import weighed
@@ -57,7 +58,10 @@ class Entry:
 
 
 class Analysis:
-    """The first model leads, whatever the others say. With a seed, each is sampled too."""
+    """The first model leads, whatever the others say. With a seed, each is sampled too.
+
+    A model with no exact answer needs the seed, and its draws then stand in.
+    """
 
     def __init__(
         self,
@@ -82,16 +86,17 @@ class Analysis:
         self.columns_used = answers.columns_used()
         default = first._with_default_priors() if self.is_life else first
         self.has_own_priors = self.is_life and first.hierarchy(data) != default.hierarchy(data)
+        self.saved = Entry(f"{saved.model.name} (saved fit)", best(saved), saved) if saved else None
+        self.lead = self._entry(first.name, bound, sample=not (saved and saved.model == first))
+        sweep = partial(run_sweep, first, data, requirement=requirement, level=level, at=at)
         with progress.status("Sweeping the priors"):
-            self.sensitivity = run_sweep(first, data, requirement=requirement, level=level, at=at)
+            self.sensitivity = sweep(engine=self.lead.result.engine, seed=seed)
 
         self.distributions = None
         if first.settings.get("previous") is None and (alternatives := first._alternatives()):
             with suppress(InputError):  # such a variant is listed among the sweep's refusals
                 self.distributions = weighed(alternatives, data, level, at)
 
-        self.saved = Entry(f"{saved.model.name} (saved fit)", best(saved), saved) if saved else None
-        self.lead = self._entry(first.name, bound, sample=not (saved and saved.model == first))
         self.found = findings(self.lead.result)
         self.verdict = judge.verdict(self.lead.result) if judge else None
         self.entries, self.refusals = [self.lead], {}
@@ -204,7 +209,13 @@ class Analysis:
             return entry
 
     def _entry(self, label: str, bound: BoundModel, sample: bool = True) -> Entry:
-        entry = Entry(label, bound.exact())
+        try:
+            entry = Entry(label, bound.exact())
+        except NoExactMethod:
+            if self.seed is None:
+                raise
+            fit = bound.fit(Run(self.seed))
+            return Entry(label, fit.mcmc, fit)
         if self.seed is not None and sample:
             try:
                 entry.fit = bound.fit(Run(self.seed))

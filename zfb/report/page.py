@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import platform
 from collections.abc import Callable
 from datetime import date
@@ -105,10 +106,11 @@ def _diagnostics(fit: Fit) -> dict[str, str]:
     from zfb.sampling.compat import diagnostic_figures
 
     posterior, found = sampled(fit).groups["posterior"], findings(fit.mcmc)
-    listed = (name.partition("[")[0] for name in found.tables["parameters"]["parameter"])
+    parameters = found.tables["parameters"]["parameter"]
+    listed = (name if name in posterior else name.partition("[")[0] for name in parameters)
     wanted = [name for name in dict.fromkeys((*listed, "p")) if name in posterior]
     # A parameter with no mean has a trace of nothing but a few spikes.
-    names = [n for n in wanted if found.posterior[n].mean[-1] >= 0][:3] or wanted[:1]
+    names = [n for n in wanted if not math.isnan(found.posterior[n].mean[-1])][:3] or wanted[:1]
     rows = {dim for name in names for dim in posterior[name].dims[2:]}
     coords = {str(dim): posterior[dim].values[-1:] for dim in rows}
     with matplotlib.rc_context({"text.parse_math": False, "figure.constrained_layout.use": True}):

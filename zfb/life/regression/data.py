@@ -19,7 +19,14 @@ from zfb.data.life import LifeData
 from zfb.data.subsets import covariate, labelled_rows, labels
 from zfb.data.units import Units
 from zfb.errors import InputError
-from zfb.life.regression.covariates import Conditions, Covariate, Factor, complete_text, read
+from zfb.life.regression.covariates import (
+    Conditions,
+    Covariate,
+    Factor,
+    by_title,
+    complete_text,
+    read,
+)
 from zfb.life.regression.formula import MAX_COEFFICIENTS, Formula, Variable
 from zfb.values import Array
 
@@ -125,6 +132,15 @@ class Cells:
         self.variables, self.use, self.notes = read(sources, formula.variables, use)
         self.coefficients = _coefficients(formula, self.variables)
         self.modes, mode = _modes(sources)
+        of_groups = {
+            covariate(self.data, x).title for columns in formula.groupings for x in columns
+        }
+        of_groups -= {x.title for x in self.variables.values()}
+        for title in of_groups & by_title(self.data, use).keys():
+            raise InputError(
+                f"{title} names the groups, and the answers are for each of them and for a new one. "
+                "Leave it out of use."
+            )
         values = {x.key: x.values for x in self.variables.values()}
         groups = [_groups(sources, columns) for columns in formula.groupings]
 

@@ -5,17 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 
 from zfb.counts.graph import draw_afterwards
 from zfb.distributions import inputs
 from zfb.distributions.life_likelihood import SYMBOLIC
 from zfb.distributions.transforms import NonCentered
+from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life import graph
-from zfb.life.regression.data import Cells, Grouping, places
+from zfb.life.regression.data import Cells, Grouping, by_cell, places
 from zfb.life.regression.spec import INTERCEPT, RegressionPriors
 from zfb.life.spec import Questions
+from zfb.sampling.whitening import Guide, Regression
 from zfb.values import Array
+
+_FEW_FAILURES = 5  # in a group, after which its effect is nearly normal
 
 
 class Mode(NamedTuple):
@@ -149,3 +154,50 @@ def _add_first_of_modes(
     graph.add_answer(f"life{suffix}", lives, dims=(*dims, "percent"))
     graph.add_answer(f"hazard{suffix}", hazard, dims=(*dims, "time"))
     pm.Deterministic(f"p{suffix}", -pt.expm1(-gathered), dims=(*dims, "time"))
+
+
+def for_sampler(
+    distribution: str, modes: list[Mode], priors: Sequence[RegressionPriors], cells: Cells
+) -> list[Regression]:
+    """What zfb's sampler needs to take out the correlations and funnels. It changes no density."""
+    order, found = np.argsort([len(g.levels) for g in cells.groupings], kind="stable"), []
+    for i, (mode, given) in enumerate(zip(modes, priors, strict=True)):
+        measure = pm.modelcontext(None)[given.measure[0]]
+        found.append(
+            Regression(
+                common=[*mode.coefficients, mode.shape, measure],
+                predictors=[*mode.coefficients, mode.shape, mode.intercept],
+                sds=[mode.sds[k] for k in order],
+                effects=[mode.effects[k] for k in order],
+                guides=[_guide(distribution, mode, cells, i, order, n) for n in range(len(order))],
+            )
+        )
+    return found
+
+
+def _guide(distribution: str, mode: Mode, cells: Cells, index: int, order: Array, n: int) -> Guide:
+    """The hazard gathered by each group with few failures, in the nth grouping of the `order`.
+
+    It is given the earlier groupings' effects, and the later ones add to the spread.
+    """
+    rows, grouping = cells.rows.of_mode(index), cells.groupings[order[n]]
+    failures = np.bincount(grouping.of_cell, cells.total(rows, rows.failures))
+    groups = np.flatnonzero(failures <= _FEW_FAILURES)
+    rows = rows.only(np.isin(grouping.of_cell[rows.cell], groups))
+    age = np.where(np.isinf(rows.end), rows.start, (rows.start + rows.end) / 2)
+    left, came = age > rows.entry, (age > rows.entry) & (rows.entry > 0)
+    leaving = by_cell(rows.cell[left], np.log(age[left]), rows.count[left])
+    coming = by_cell(rows.cell[came], np.log(rows.entry[came]), rows.count[came])
+    cell, log_age = (np.r_[a, b] for a, b in zip(leaving[:2], coming[:2], strict=True))
+
+    data = pytensor.shared
+    location = mode.intercept + linear(data(cells.x[cell]), mode.coefficients)
+    for k in order[:n]:
+        location += mode.effects[k][data(cells.groupings[k].of_cell[cell])]
+    spread = SYMBOLIC[distribution].spread(mode.shape)
+    spread = pt.sqrt(spread**2 + sum(mode.sds[k] ** 2 for k in order[n + 1 :]))
+    power = DISTRIBUTIONS[distribution].power / spread
+    hazards = pt.exp(pt.minimum(power * (data(log_age) - location), 300.0))
+    own = data(np.searchsorted(groups, grouping.of_cell[cell]))
+    total = data(np.zeros(len(groups)))[own].inc(data(np.r_[leaving[2], -coming[2]]) * hazards)
+    return Guide(groups, failures[groups], pt.log(pt.maximum(total, 1e-150)), power)

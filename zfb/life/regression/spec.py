@@ -82,6 +82,9 @@ class RegressionSpec:
         if self.has_intercepts and (life.scale is not None or not life.is_at_effective_age):
             other = "reference_time" if life.scale is None else life.measure
             raise InputError(f"Intercept and {other} each set the length of life; give only one.")
+        self.has_shapes = all("shape" in own for own in self.named)
+        if self.has_shapes and life.shape is not None:
+            raise InputError("shape is given both in priors and as a setting; give only one.")
         self.life = replace(life, scale=self._scale_prior())
         self.priors = [self._resolved(*own) for own in zip(self.named, cells.suffixes, strict=True)]
         variables = {name: x for own in self.priors for name, x in own.variables.items()}
@@ -112,6 +115,8 @@ class RegressionSpec:
         life = self.life.in_full(self.cells.rows)
         if self.has_intercepts:
             del life[self.life.measure]
+        if self.has_shapes:
+            del life["shape"]
         return {**life, "priors": self._all_named}
 
     def sweep(self) -> SweepValues:
@@ -130,6 +135,11 @@ class RegressionSpec:
             for text in _SWEPT_SDS:
                 other = as_prior(name, text)
                 changes[f"{name}:{text}"] = {name + end: other for end in self.cells.suffixes}
+        for shape in self.life.life.swept_shapes * any(map(is_shape, self.given)):
+            ends = (
+                end for end, x in zip(self.cells.suffixes, self.named, strict=True) if "shape" in x
+            )
+            changes[f"shape:{shape}"] = {f"shape{end}": as_prior("shape", shape) for end in ends}
         texts = [described(as_text(self._all_named | x), label) for label, x in changes.items()]
         of_scale = {} if self.has_intercepts else self.life.scale_sweep()
         return ({"priors": list(texts)} if texts else {}) | of_scale
@@ -197,6 +207,11 @@ class RegressionSpec:
 
 def in_words(priors: Mapping[str, PriorLike]) -> list[str]:
     return [hyperpriors.line(name, prior) for name, prior in priors.items()]
+
+
+def is_shape(name: str) -> bool:
+    """Whether a name in `priors` is that of the shape, or of one mode's."""
+    return name.partition("[")[0].strip() == "shape"
 
 
 def _key(name: str) -> str:

@@ -102,7 +102,6 @@ class RegressionAnswers(LifeAnswers):
             *regression_checks.on_coefficients(spec, self._medians(posterior)),
             *regression_checks.on_groups(spec),
             *self.in_use(posterior, self.places.x[-1], self.said, self.asked.times[-1]),
-            *self._misfits,
         ]
 
     def in_use(self, posterior: Posterior, x: Array, said: str, furthest: float) -> list[Notice]:
@@ -131,6 +130,7 @@ class RegressionAnswers(LifeAnswers):
 
         for mode, peak in enumerate(self._peaks):
             found.warnings += regression_checks.shapes(sample, mode)
+            found.warnings += regression_checks.law_misfits(self.spec, mode, peak)
             found.warnings += regression_checks.pulled(sample, mode, peak)
             found.warnings += regression_checks.against_the_data(sample, mode)
         judged = self.asked.times if self.at else self.asked.times[:1]
@@ -242,11 +242,6 @@ class RegressionAnswers(LifeAnswers):
     @cached_property
     def _peaks(self) -> list[Peak | None]:
         return self._peaks_of(self.cells.rows)
-
-    @cached_property
-    def _misfits(self) -> list[Notice]:
-        each = (regression_checks.law_misfits(self.spec, *own) for own in enumerate(self._peaks))
-        return [notice for own in each for notice in own]
 
     @cached_property
     def _new_peaks(self) -> list[Peak | None]:
