@@ -160,3 +160,18 @@ def test_every_layout_keeps_each_factor_with_its_rows(read_text, text, options, 
 def test_numbers_are_found_below_many_empty_cells(read_text):
     data = read_text("Hours,Status,Gap|" + "5,F,|" * 101 + "6,F,3")
     assert covariate(data, "gap").numbers[-1] == 3
+
+
+@pytest.mark.parametrize("title", ["Lot", "Coating", "Cause"])
+@pytest.mark.parametrize("slip", ["Tin", "tin.", "\N{FULLWIDTH LATIN SMALL LETTER T}in"])
+def test_two_spellings_of_one_label_are_questioned(read_text, title, slip):
+    text = f"Hours,Status,{title}" + "|5,F,tin|6,F,gold" * 4
+    assert not read_text(text).warnings
+    (warning,) = read_text(f"{text}|7,F,{slip}").warnings
+    assert repr(slip) in warning and "two values" in warning
+
+
+def test_an_accent_in_two_characters_splits_no_series(read_text):
+    text = SERIES.format("Lot").replace("A,100", "é,100")
+    data = read_text(text.replace("A,300", "e\N{COMBINING ACUTE ACCENT},300"))
+    assert starts(data) == [0, 100, 0, 200] and not data.warnings

@@ -427,7 +427,11 @@ def unflattened(arrays: Table) -> LabelledRows:
     place, *titles = map(str, arrays["titles"])
     factors = enumerate(map(str, arrays.get("factor_titles", ())))
     given = LabelledRows(
-        **{name: arrays[name] for name in _ARRAYS},
+        start=arrays["start"],
+        end=arrays["end"],
+        count=arrays["count"],
+        entry=arrays["entry"],
+        numbers=arrays["numbers"],
         place=place,
         labels={role: arrays[role].astype(object) for role in LABELS if role in arrays},
         stresses={title: arrays[f"stress{i}"] for i, title in enumerate(titles)},

@@ -139,5 +139,13 @@ def row_keys(columns: list[list[Cell]], length: int) -> Array:
     if not columns:
         return np.zeros(length, dtype=np.int64)
     known: dict[object, int] = {}
+    columns = list(map(_composed, columns))
     keys = columns[0] if len(columns) == 1 else zip(*columns, strict=True)
     return np.array([known.setdefault(key, len(known)) for key in keys], dtype=np.int64)
+
+
+def _composed(column: list[Cell]) -> list[Cell]:
+    """An accent may be a character of its own, and the label is still the same."""
+    accented = (cell for cell in set(column) if isinstance(cell, str) and not cell.isascii())
+    same: dict[Cell, Cell] = {cell: unicodedata.normalize("NFC", cell) for cell in accented}
+    return [same.get(cell, cell) for cell in column] if same else column
