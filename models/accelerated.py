@@ -12,7 +12,7 @@ from zfb.core.model import Model, Solved, SweepValues
 from zfb.core.previous import Updatable, earlier_lines
 from zfb.core.simulate import Design
 from zfb.data.forms import Data
-from zfb.data.life import LifeData, varying_stresses
+from zfb.data.life import MAX_STRESSES, LifeData, unused, varying_stresses
 from zfb.errors import InputError, unknown
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.accelerated import exact, simulate
@@ -20,6 +20,7 @@ from zfb.life.accelerated.data import PARAMETERS, Levels, laws, stress_table
 from zfb.life.accelerated.model import ByStress, StressSpec, as_slope, as_stress, as_use
 from zfb.life.accelerated.queries import AcceleratedQueries
 from zfb.life.accelerated.tables import AcceleratedAnswers
+from zfb.life.checks import TO_REGRESSION
 from zfb.life.model import EACH_LIFE, OneLifeModel
 from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, Questions, given_scale
 from zfb.life.stress import uses
@@ -67,6 +68,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
 
     name = "accelerated"
     _query_kind = AcceleratedQueries
+    _beyond = ("formula",)
     _conditions = {
         **OneLifeModel._conditions,
         "stress": "the stress law",
@@ -173,8 +175,8 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
     def _is_repeated(self, old: Data, data: LifeData) -> bool:
         """Tests with no failure often have the same lives, at different levels."""
         terms = self._stresses.levels(data).terms
-        levels = [np.unique(stress_table(cast(LifeData, x), terms), axis=0) for x in (old, data)]
-        return super()._is_repeated(old, data) and np.array_equal(*levels)
+        was, now = (np.unique(stress_table(cast(LifeData, x), terms), axis=0) for x in (old, data))
+        return super()._is_repeated(old, data) and np.array_equal(was, now)
 
     @property
     def _spec(self) -> LifeSpec:
@@ -232,7 +234,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
         return slopes | super()._default_sweep(data) | self._weight_sweep()
 
     def _design(self, data: LifeData, at: tuple[float, ...]) -> Design:
-        return simulate.StressDesign(self._spec.life, self._stresses, data, at)
+        return simulate.StressDesign(self._spec.life, self._stresses, data, at, self._batches(data))
 
     def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
         levels = self._levels(design)
@@ -258,11 +260,12 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
         stresses = varying_stresses(data)
         # A setting of another model asks for that one, and previous may be any model's.
         if stresses and cls._takes(settings) and "previous" not in settings:
+            needs_more = len(stresses) > MAX_STRESSES or len(unused(data)) > len(stresses)
             raise InputError(
                 f"The units were tested at several levels of {stresses[0]!r}, so the report needs "
                 f"the conditions of use. Give --set 'stress={stresses[0]}:LAW' (arrhenius, power "
                 f"or linear) and --set 'use={stresses[0]}:VALUE'; or --model lifetime to pool "
-                "the levels."
+                "the levels." + f" {TO_REGRESSION}" * needs_more
             )
         return False
 

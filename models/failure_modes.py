@@ -113,6 +113,7 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
 
     name = "failure-modes"
     _query_kind = ModeQueries
+    _beyond = ("formula", "stress", "use")
     _conditions = {**SeveralLivesModel._conditions, "unseen": "the unseen modes"}
     _outcome_labels = ("mode",)
     _prior_settings = ("distribution", "shape", HAZARD, "reference_time", "modes")

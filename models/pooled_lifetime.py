@@ -69,6 +69,7 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
 
     name = "pooled-lifetime"
     _query_kind = PooledLifetimeQueries
+    _beyond = ("formula", "stress", "use", "distribution")
     _prior_settings = ("shape", "a", "reliability", "b", "reference_time", "shape_spread")
     _target_accept = 0.9
     _max_rows_sampled = 200_000

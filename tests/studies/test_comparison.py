@@ -8,7 +8,14 @@ from support import warned
 import zfb
 from zfb import datasets
 from zfb.data.subsets import labelled_rows
-from zfb.models import BetaHierarchy, FailureModes, Lifetime, PooledBinomial, PooledLifetime
+from zfb.models import (
+    Accelerated,
+    BetaHierarchy,
+    FailureModes,
+    Lifetime,
+    PooledBinomial,
+    PooledLifetime,
+)
 
 GEAR = datasets.sun_gear()
 
@@ -119,6 +126,72 @@ def test_other_modes_are_other_data():
     merged = relabelled(pumps, "mode", {"seal": "bearing"})
     with pytest.raises(zfb.InputError, match="fitted to different data"):
         zfb.compare({"two": model.exact(pumps), "one": model.exact(merged)})
+
+
+OVEN = Accelerated(stress="celsius:arrhenius", use="celsius:40", shape=2)
+BOTH = zfb.LifeData(
+    [300, 900, 500, 1000],
+    [300, 900, 500, np.inf],
+    [2, 1, 2, 9],
+    stresses={"celsius": [120, 80, 80, 80], "volts": [5, 5, 9, 5]},
+)
+
+
+@pytest.mark.parametrize(
+    "model, data, names",
+    [
+        (
+            "accelerated --set stress=celsius:arrhenius --set use=celsius:40",
+            "simulated-ovens",
+            "weibull lognormal exponential",
+        ),
+        ("failure-modes", "simulated-pumps", "weibull lognormal exponential"),
+        ("pooled-lifetime", "simulated-batches", "weibull exponential"),
+    ],
+)
+def test_each_life_model_has_its_distributions_weighed(model, data, names, run):
+    content = run(f"compare {data} --model {model} --at 1000 --json").json
+    assert [row["model"] for row in content["table"]] == names.split()
+    assert not warned(content, "flat-prior")
+    for row in content["limits"]:
+        own = [row[name] for name in names.split()]
+        assert min(own) <= row["averaged"] <= max(own)
+
+
+def test_a_stress_with_no_effect_has_the_evidence_of_one_life():
+    priors = {"shape": 2, "b10": "Between(100, 9000)"}
+    models = [OVEN.replace(activation_energy=0, **priors), Lifetime(**priors)]
+    found = zfb.compare(models, datasets.simulated_ovens(), at=1000)
+    assert found.table.weight.tolist() == pytest.approx([0.5, 0.5], abs=1e-3)
+    assert "in use (40 C)" in repr(found)
+
+
+def test_the_limit_of_all_modes_is_averaged_as_a_mixture():
+    models = {"steep": FailureModes(shape=2), "gentle": FailureModes(shape=1.8)}
+    results = {k: x.exact(datasets.simulated_pumps(), at=100) for k, x in models.items()}
+    found = zfb.compare(results, at=100)
+    above = [
+        x.reliability(100).probability_above(found.limits.averaged[0]) for x in results.values()
+    ]
+    assert found.table.weight @ above == pytest.approx(0.9, abs=3e-3)  # the points' tolerance
+
+
+@pytest.mark.parametrize(
+    "other, message",
+    [
+        (OVEN.replace(use="celsius:50"), "Give both the same use"),
+        (OVEN.replace(stress="volts:power", use="volts:3"), "different conditions of use"),
+        (FailureModes(), "life and failure mode"),
+    ],
+)
+def test_another_question_is_refused(other, message):
+    with pytest.raises(zfb.InputError, match=message):
+        zfb.compare({"one": OVEN, "other": other}, BOTH)
+
+
+def test_one_use_may_be_written_in_two_scales():
+    found = zfb.compare([OVEN, OVEN.replace(use="celsius:313.15K")], BOTH)
+    assert found.table.weight.tolist() == pytest.approx([0.5, 0.5])
 
 
 def test_the_command_and_the_report(run):

@@ -23,6 +23,7 @@ from zfb.data.life import LifeData, labelled, life_columns
 from zfb.errors import InputError, Notice
 from zfb.files import PathLike
 from zfb.integrate.hazards import BetaMixture, GammaMixture
+from zfb.io.names import stem
 from zfb.values import as_number
 
 _PREFIX = "Previous:"
@@ -108,6 +109,8 @@ class Updatable(Model[SomeData]):
         if not isinstance(model, Updatable) or len(kinds) > 1:
             raise InputError(
                 f"previous must be an earlier {self.name} fit, not one of {model.name}."
+                + f" To go on from it, choose the model {model.name}."
+                * isinstance(model, Updatable)
             )
         return earlier_batches(model)
 
@@ -154,7 +157,7 @@ def earlier_batches(model: Updatable, data: Data | None = None) -> list[Batch]:
         return []
     batches = [Batch(old, w * model.previous_weight) for old, w in model.previous.batches]
     units = {one.time_unit for one in (data, *(old for old, _ in batches)) if one} - {""}
-    if len(units) > 1:
+    if len(set(map(stem, units))) > 1:
         raise InputError(
             f"previous and these data have their times in {' and '.join(sorted(units))}. "
             "Give both in one unit."

@@ -28,6 +28,10 @@ NEW_DATA_ALONE = (
     "Counts include the units of previous, at its weight. Maximum likelihood, and any classical or "
     "confidence limit, use the new data alone."
 )
+TO_REGRESSION = (
+    "The model life-regression takes stresses, factors, lots and modes together, under any life "
+    "distribution, as in 'formula=arrhenius(celsius) + log(volts) + supplier + (1|lot)'."
+)
 _LEAST_TOLD_FROM_ZERO = 1e-7  # a smaller failure probability is lost among a reliability's nines
 
 

@@ -11,14 +11,16 @@ from zfb.core.life_model import LifeModel
 from zfb.core.model import Model, SweepValues
 from zfb.core.previous import Updatable, earlier_batches
 from zfb.data.ages import LifeRows, joined
+from zfb.data.forms import POOLED
 from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
-from zfb.errors import InputError
+from zfb.errors import InputError, Notice
 from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.life.checks import TO_REGRESSION
 from zfb.life.simulate import UnitDesign
 from zfb.life.spec import EFFECTIVE, SCALE_PARAMETERS, LifeSpec, Questions
 from zfb.life.tables import LifeAnswers
-from zfb.life.weighted import Batches
+from zfb.life.weighted import Batches, changed_columns
 from zfb.priors.convert import PriorLike
 from zfb.tables import Table
 
@@ -39,6 +41,12 @@ class ParametricModel(LifeModel):
 
     _target_accept = 0.95
     _max_rows_sampled: ClassVar[int] = 100_000
+    _beyond: ClassVar[tuple[str, ...]] = ()  # settings that only a regression has
+
+    def __new__(cls, *values: object, **given: object) -> Self:
+        for name in (x for x in cls._beyond if x in given and not cls._takes([x])):
+            raise InputError(f"{cls.name} has no setting {name!r}. {TO_REGRESSION}")
+        return super().__new__(cls, *values, **given)
 
     @property
     def _spec(self) -> LifeSpec:
@@ -64,6 +72,18 @@ class ParametricModel(LifeModel):
     def _all_rows(self, data: LifeData) -> LifeRows:
         """Those on which a prior that follows the data is placed."""
         return joined([(data, 1), *batches]) if (batches := self._batches(data)) else data
+
+    def _warnings(self, data: LifeData) -> list[Notice]:
+        """The reader cannot see a column that varies only from batch to batch."""
+        changed = changed_columns(data, self._batches(data))
+        used = self._answers(Question(data)).columns_used() if changed else ()
+        text = (
+            "{!r} has other values in previous than in these data, and the model takes no account "
+            "of it. If it bears on life, lower previous_weight, or fit every batch with "
+            "life-regression."
+        )
+        pooled = [Notice(POOLED, text.format(x), x) for x in changed if x not in used]
+        return super()._warnings(data) + pooled
 
     def _has_life_prior(self) -> bool:
         return self._spec.scale is not None or bool(self._batches())
@@ -164,7 +184,7 @@ def _as_times(name: str, value: Any) -> tuple[float, ...] | None:
 class SeveralLivesModel(ParametricModel):
     """A model with a life for each group or mode. Few times are listed, since each has a row."""
 
-    _shown_beside = ("lifetime",)
+    _shown_beside: ClassVar[tuple[str, ...]] = ("lifetime",)
 
     times: tuple[float, ...] | None = settings.setting(None, _as_times)
     b_lives: tuple[float, ...] = settings.numbers(1.0, 10.0, 50.0)

@@ -13,7 +13,7 @@ from zfb.core.result import Part, Result, findings, lines_of
 from zfb.data.forms import Data, Source, has_same_outcome
 from zfb.data.life import LifeData
 from zfb.data.subsets import labelled_rows
-from zfb.errors import InputError, Notice, warn
+from zfb.errors import InputError, NoExactMethod, Notice, warn
 from zfb.formats import GRID_DIGITS, Section, printable
 from zfb.io.reader import read_quietly
 from zfb.models import GENERAL
@@ -82,15 +82,19 @@ class Weighed:
     def __init__(self, results: dict[str, Result], conditions: str = "") -> None:
         first, self.conditions = next(iter(results.values())), conditions
         self.data, self.level, self.main = first.data, first.level, findings(first).main
+        mains = (findings(result).main for result in results.values())
+        self.subject = next((f", for {x.whole_in_words}" for x in mains if x.within), "")
         self.is_sound = all(findings(result).is_accurate for result in results.values())
         self.models = evidence.weigh(results)
         self.limits = averaged_limits(results, self.models["weight"])
         self.verdict = evidence.verdict(self.models, self.data)
+        if any(result.model.settings.get("previous") for result in results.values()):
+            self.verdict += " The weights score only the new data, and not those of previous."
         self.warnings = evidence.warnings_of(results)
 
     def parts(self) -> list[Part]:
         limit = f"{self.main.limit.capitalize()} limits of {self.main.estimate} {self.conditions}"
-        title = f"{limit.rstrip()}, one-sided at {100 * self.level:g}%"
+        title = f"{limit.rstrip()}{self.subject}, one-sided at {100 * self.level:g}%"
         known = {name: x for name, x in self.models.items() if (x == x).any()}  # LOO may be NaN
         return [
             Section("The models; weights take them as equally likely beforehand", known, 3),
@@ -120,7 +124,8 @@ def compare(
     ----------
     models : list or dict of Model, Result or Fit, or None
         Proper models with the same likelihood's data. None compares a Weibull, a lognormal and
-        an exponential life, under one prior on reliability.
+        an exponential life, under one prior on reliability. Those that answer for conditions of
+        use must have the same ones.
     data : LifeData, GroupData, DataFrame or path, optional
         By default those of the results or fits, each of which keeps its own groups.
     level, at
@@ -167,11 +172,17 @@ def weighed(
             )
         if own.setdefault(label, theirs) is not theirs:
             raise InputError(f"{label} is given twice. Name the models in a dict.")
-    evidence.require_one_likelihood(named)
+    evidence.require_one_likelihood(named, own)
     bound = {label: bind(model, own[label], level, at) for label, model in named.items()}
     answers = {label: one.answers for label, one in bound.items()}
     evidence.require_one_question(answers)
-    results = {label: one.exact() for label, one in bound.items()}
+    try:
+        results = {label: one.exact() for label, one in bound.items()}
+    except NoExactMethod as lack:
+        raise InputError(
+            f"The evidence needs an exact answer, and there is none, because {lack.reason}. Fit "
+            "each model, and give their idata to arviz.compare."
+        ) from None
     columns = {AVERAGED, findings(next(iter(results.values()))).main.label}
     if taken := named.keys() & columns:
         raise InputError(f"A model cannot go by the name {taken.pop()!r}, which is a column's.")

@@ -21,8 +21,8 @@ WORTH_A_MENTION, STRONG = 3, 20
 AVERAGED = "averaged"
 
 
-def require_one_likelihood(models: dict[str, Model]) -> None:
-    kinds = {label: model._likelihood_of() for label, model in models.items()}
+def require_one_likelihood(models: dict[str, Model], data: dict[str, Data]) -> None:
+    kinds = {label: model._likelihood_on(data[label]) for label, model in models.items()}
     first = next(iter(kinds))
     for label in (label for label in kinds if kinds[label] != kinds[first]):
         raise InputError(
@@ -42,6 +42,13 @@ def require_one_question(answers: dict[str, Answers]) -> None:
                     f"{first} answers for {title} at {_said(theirs)}, and {label} at "
                     f"{_said(value)}, so their limits do not compare. Give both the same use."
                 )
+    # One that leaves out a column says that it has no effect, and so holds at any value of it.
+    if all(len(own.use) < len(stated) for own in answers.values()) and stated:
+        said = (f"{label} for {title} at {_said(x)}" for title, (label, x) in stated.items())
+        raise InputError(
+            f"The models answer for different conditions of use: {', '.join(said)}. Their limits "
+            "compare only beside a model that has all of those columns."
+        )
     pooling = [label for label, own in answers.items() if not own.columns_used()]
     for label, own in answers.items():
         if pooling and own.columns_used() and _pools_inspections(own.data):

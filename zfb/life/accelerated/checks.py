@@ -60,7 +60,7 @@ def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
         failures, term = np.bincount(index, levels.failures), levels.terms[i]
         if (telling := failures.sum() - failures.max()) < FAILURES_FOR_A_SLOPE:
             notes.append(
-                f"{term.parameter} rests on {plural(telling, 'failure')} away from "
+                f"{term.parameter} rests on {plural(round(telling), 'failure')} away from "
                 f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use held "
                 "in as few as 84% of simulated tests."
             )
@@ -87,12 +87,13 @@ def law_misfits(
         return []
     held = [f"{t.parameter} {fixed[t.parameter]:g}" for t in levels.terms if t.parameter in fixed]
     law = " and ".join(term.law for term in levels.terms)
+    advice = " If the stresses interact, use life-regression." * (len(levels.terms) > 1)
     return [
         Notice(
             "stress-law-misfit",
             f"Life at the levels does not follow the {law} "
             f"law{' with ' * bool(held)}{' and '.join(held)} (p = {chance:.2g}), so the answer in "
-            "use may be far off. See the plot of life against stress.",
+            f"use may be far off. See the plot of life against stress.{advice}",
         )
     ]
 

@@ -35,8 +35,20 @@ def laws(given: object) -> dict[str, tuple[str, str]]:
             raise InputError(f"Only arrhenius takes a scale, C, K or F; {name!r} has {text!r}.")
         found[name] = law.lower(), scale.upper()
     if len(found) > MAX_STRESSES:
-        raise InputError(f"stress takes one or two columns, not {len(found)}.")
+        raise InputError(
+            f"stress takes one or two columns, not {len(found)}. The model life-regression takes "
+            f"more: give it 'formula={_as_formula(found)}' and the same use."
+        )
     return found
+
+
+def _as_formula(named: Laws) -> str:
+    def term(name: str, law: str, scale: str) -> str:
+        column = name if name.isidentifier() else f"`{name}`"
+        inside = f"{column}, {scale}" if scale else column
+        return {"arrhenius": f"arrhenius({inside})", "power": f"log({column})"}.get(law, column)
+
+    return " + ".join(term(name, *law) for name, law in named.items())
 
 
 def parameter_names(named: Laws) -> dict[str, str]:

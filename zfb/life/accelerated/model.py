@@ -8,7 +8,7 @@ import numpy as np
 
 from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
-from zfb.data.subsets import labelled_rows
+from zfb.data.subsets import Stress, labelled_rows, plain
 from zfb.data.subsets import stress as stress_column
 from zfb.errors import InputError
 from zfb.formats import plural, short
@@ -21,6 +21,7 @@ from zfb.life.accelerated.data import (
     read_levels,
 )
 from zfb.life.accelerated.exact import stress_maximum
+from zfb.life.checks import TO_REGRESSION
 from zfb.life.stress import other_slopes, pairs, uses, vague_slope
 from zfb.life.weighted import Batches
 from zfb.priors import hyperpriors
@@ -71,7 +72,7 @@ class StressSpec:
         if self.stress is None:
             raise _ask_for_stress(data)
         named, used = laws(self.stress), uses(self.use) if self.use else {}
-        columns = [stress_column(data, name) for name in named]
+        columns = [_column(data, name) for name in named]
         if missing := [name for name in named if name not in used]:
             tested = (f"{c.title} from {c.values.min():g} to {c.values.max():g}" for c in columns)
             raise InputError(
@@ -149,10 +150,22 @@ def _as_settings(levels: Levels, priors: list[Checked]) -> dict[str, object]:
     return {names[0]: ByStress(tuple(by_stress))}
 
 
+def _column(data: LifeData, name: str) -> Stress:
+    try:
+        return stress_column(data, name)
+    except InputError:
+        rows = labelled_rows(data)
+        texts = (title for title in rows.factors if title not in rows.stresses)
+        if plain(name) not in map(plain, texts):
+            raise
+    raise InputError(f"The column {name!r} holds categories, so it is no stress. {TO_REGRESSION}")
+
+
 def _ask_for_stress(data: LifeData) -> InputError:
-    titles = list(labelled_rows(data).stresses)
-    if not titles:
-        return InputError("The data have no column that could be a stress. Use lifetime.")
+    rows = labelled_rows(data)
+    if not (titles := list(rows.stresses)):
+        advice = TO_REGRESSION if rows.factors else "Use lifetime."
+        return InputError(f"The data have no column that could be a stress. {advice}")
     return InputError(
         f"Which column is the stress, and by which law? Set it as in stress={titles[0]}:LAW, with "
         f"arrhenius, power or linear. The data have: {', '.join(titles)}."

@@ -16,6 +16,7 @@ from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.model import StressSpec
 from zfb.life.spec import LifeSpec
+from zfb.life.weighted import Batches
 from zfb.tables import Table
 from zfb.values import Array, as_number
 
@@ -35,9 +36,15 @@ class StressDesign(Design):
     """The units and stopping times at each level, as in `LifeDesign`. Times judged are in use."""
 
     def __init__(
-        self, life: LifeDistribution, stresses: StressSpec, data: LifeData, at: tuple[float, ...]
+        self,
+        life: LifeDistribution,
+        stresses: StressSpec,
+        data: LifeData,
+        at: tuple[float, ...],
+        earlier: Batches,
     ) -> None:
         self.life, self.stresses, self.levels = life, stresses, stresses.levels(data)
+        self.earlier = earlier  # they are not repeated, but have a say in the model's own slopes
         has_survivors = data.count[~data.failed].any()
         self.plans = _plans(self.levels, data.time[-1] if has_survivors else np.inf)
         self.columns_used = [term.title for term in self.levels.terms]
@@ -89,7 +96,9 @@ class StressDesign(Design):
 
     @cached_property
     def _own_slopes(self) -> Array:
-        return self.stresses.central_slopes(self.life, self.levels)
+        return self.stresses.central_slopes(
+            self.life, self.stresses.levels(self.levels.data, self.earlier)
+        )
 
     def _truth(self, life: TrueLife, given: dict[str, object]) -> TrueAcceleration:
         own = dict.fromkeys(self._keywords, 0.0)
