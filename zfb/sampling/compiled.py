@@ -96,11 +96,11 @@ class LogDensity:
     Calling it gives the log density and its gradient. Variables drawn afterwards are left out.
     """
 
+    is_whitened = False
+
     def __init__(self, model: pm.Model) -> None:
         self.division = divide(model)
         self.values = [model.rvs_to_values[v] for v in self.division.free]
-        self._logp = revealed(_merged(_log_density(model, self.division)))
-        self._shared = [x for x in graph_inputs([self._logp]) if isinstance(x, SharedVariable)]
         self.starts = evaluate(
             make_initial_point_expression(
                 free_rvs=self.division.free,
@@ -110,6 +110,18 @@ class LogDensity:
             )
         )
         self.start = np.concatenate([start.ravel() for start in self.starts], dtype=float)
+        self._logp = revealed(_merged(self._graph(model)))
+        self._shared = [x for x in graph_inputs([self._logp]) if isinstance(x, SharedVariable)]
+
+    def _graph(self, model: pm.Model) -> Any:
+        return _log_density(model, self.division)
+
+    def adapt(self) -> None:
+        """Prepare for sampling. A subclass fits its change of variables here."""
+
+    def values_at(self, positions: Array) -> Array:
+        """The unconstrained values that a sampler's positions stand for."""
+        return positions
 
     @cached_property
     def compiled(self) -> Compiled:

@@ -38,7 +38,7 @@ _WHOLE_ARRAYS: dict[type, Any] = {
 
 def evaluate(outputs: Sequence[Any], given: Mapping[Any, Array] | None = None) -> list[Array]:
     """Return the value of each output."""
-    program = _Program(outputs, list(given or {}))
+    program = Program(outputs, list(given or {}))
     return program(*(given or {}).values())
 
 
@@ -54,7 +54,7 @@ def over_draws(
     total = len(next(iter(draws.values())))
     batches = {x: x.type.clone(shape=(None, *x.type.shape))() for x in draws}
     batched = vectorize_graph(list(outputs), batches | dict(fixed or {}))
-    program = _Program(batched, list(batches.values()))
+    program = Program(batched, list(batches.values()))
     arrays = [np.asarray(values, dtype=x.dtype) for x, values in draws.items()]
     first = program(*(x[:1] for x in arrays))
     results = [
@@ -69,7 +69,7 @@ def over_draws(
     return results
 
 
-class _Program:
+class Program:
     """A graph's operations in order. Those that do not depend on the inputs are run once."""
 
     def __init__(self, outputs: Sequence[Any], inputs: list[Any]) -> None:

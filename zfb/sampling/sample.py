@@ -18,6 +18,7 @@ from zfb.sampling.compiled import UNCOMPILED, LogDensity
 from zfb.sampling.groups import data_groups, draw_groups
 from zfb.sampling.run import Run
 from zfb.sampling.samplers import with_nutpie, with_pymc
+from zfb.sampling.whitening import WhitenedDensity, regressions
 
 PRIOR_DRAWS = 1000
 UNCENSORED_DRAWS = 1000  # at most, over all chains
@@ -41,7 +42,8 @@ def sample(build: Callable[[], pm.Model], run: Run, predictive: bool) -> dict[st
     """Return the posterior, its statistics, log densities and data, and predictions if asked."""
     with status("Building the model"), untraced():
         model = build()
-        density = LogDensity(model)
+        is_whitened = run.sampler == "nutpie" and regressions(model)
+        density = (WhitenedDensity if is_whitened else LogDensity)(model)
     if run.sampler == "nutpie" and all(v.dtype.startswith("float") for v in density.values):
         positions, statistics = with_nutpie(density, run)
     else:

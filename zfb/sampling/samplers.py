@@ -81,6 +81,7 @@ def nutpie_target(density: LogDensity) -> tuple[Any, int | None]:
 
 def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
     with status("Compiling the model"):
+        density.adapt()
         target, cores = nutpie_target(density)
     sampler = nutpie.sample(
         target,
@@ -93,7 +94,7 @@ def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
         progress_bar=is_free(),
         return_raw_trace=True,  # nutpie's own conversion copies everything twice
         blocking=False,  # a blocking run answers Ctrl-C with half a trace
-        **(_CORRELATED if 2 <= len(density.start) <= _FEW else {}),
+        **(_CORRELATED if 2 <= len(density.start) <= _FEW and not density.is_whitened else {}),
     )
     try:
         draws, statistics = sampler.wait().get_arrow_trace()
@@ -116,7 +117,8 @@ def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
         ours: (("chain", "draw"), np.array([np.asarray(column(x, name)) for x in statistics]))
         for name, ours in _STATISTICS.items()
     }
-    return positions, xr.Dataset(columns, {"chain": range(run.chains), "draw": range(run.draws)})
+    coords = {"chain": range(run.chains), "draw": range(run.draws)}
+    return density.values_at(positions), xr.Dataset(columns, coords)
 
 
 def with_pymc(model: pm.Model, density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:

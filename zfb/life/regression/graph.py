@@ -163,6 +163,7 @@ def for_sampler(
     order, found = np.argsort([len(g.levels) for g in cells.groupings], kind="stable"), []
     for i, (mode, given) in enumerate(zip(modes, priors, strict=True)):
         measure = pm.modelcontext(None)[given.measure[0]]
+        spread = SYMBOLIC[distribution].spread(mode.shape)
         found.append(
             Regression(
                 common=[*mode.coefficients, mode.shape, measure],
@@ -170,6 +171,7 @@ def for_sampler(
                 sds=[mode.sds[k] for k in order],
                 effects=[mode.effects[k] for k in order],
                 guides=[_guide(distribution, mode, cells, i, order, n) for n in range(len(order))],
+                spread=spread if given.is_at_effective_age else None,
             )
         )
     return found
@@ -199,5 +201,7 @@ def _guide(distribution: str, mode: Mode, cells: Cells, index: int, order: Array
     power = DISTRIBUTIONS[distribution].power / spread
     hazards = pt.exp(pt.minimum(power * (data(log_age) - location), 300.0))
     own = data(np.searchsorted(groups, grouping.of_cell[cell]))
-    total = data(np.zeros(len(groups)))[own].inc(data(np.r_[leaving[2], -coming[2]]) * hazards)
+    total = data(np.zeros(len(groups)))[own].inc(
+        data(np.r_[leaving[2], -coming[2]].astype(float)) * hazards
+    )
     return Guide(groups, failures[groups], pt.log(pt.maximum(total, 1e-150)), power)
