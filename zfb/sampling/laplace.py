@@ -17,7 +17,7 @@ from zfb.values import Array
 Density = Callable[[Array], tuple[float, Array]]  # the log density and its gradient
 Hyper = Callable[[Array], tuple[Array, float]]  # the standard deviations, and their log prior
 
-_POOLED_STEPS, _STEPS, _ROUNDS = 100, 6, 12
+_POOLED_STEPS, _STEPS, _ROUNDS, _REFITS = 100, 6, 12, 5
 _SETTLED = 0.1  # a step in standard deviations, or a change in the log of one
 STEP = 1e-3  # of a difference, in conditional standard deviations
 
@@ -47,8 +47,8 @@ def pooled_mode(density: Density, x: Array, common: Array) -> Array:
     layout, widths = Layout(common[:0], common, []), np.ones(len(x))
     for _ in range(_POOLED_STEPS if len(common) else 0):
         precision, step = _newton(density, x, layout, widths)
-        x, distance = _searched(density, x, common, step, precision)
-        if distance < _SETTLED:
+        x = _searched(density, x, layout, step, precision)
+        if step @ precision @ step < _SETTLED**2:
             break
     return x
 
@@ -72,8 +72,8 @@ def approximate(density: Density, x: Array, layout: Layout, hyper: Hyper) -> tup
             offset[order[first:]] = linalg.solve_triangular(factor, signs)
             averaged = _averaged(density, offset)
             precision, step = _newton(averaged, x, layout, widths)
-            x, distance = _searched(averaged, x, order, step, precision)
-            if distance < 1:
+            x = _searched(averaged, x, layout, step, precision)
+            if step @ precision @ step < _SETTLED:
                 break
         moved = _with_likeliest_sds(x, layout, hyper, precision)
         ratio[first:] = np.repeat(hyper(moved)[0] / hyper(x)[0], list(map(len, layout.effects)))
@@ -157,25 +157,33 @@ def _width(density: Density, x: Array, level: float, i: int, width: float) -> fl
     return width
 
 
-def _searched(
-    density: Density, x: Array, order: Array, step: Array, precision: Array
-) -> tuple[Array, float]:
-    """The best point along a step, and how far it is in standard deviations."""
-    direction = np.zeros(len(x))
-    direction[order] = step
+def _searched(density: Density, x: Array, layout: Layout, step: Array, precision: Array) -> Array:
+    """The best point along a step.
 
-    def level(length: float) -> float:
-        value = density(x + length * direction)[0]
-        return value if np.isfinite(value) else -np.inf
+    With many failures the effects offset the other parameters along a narrow, curved ridge. So
+    they are fitted again at each point.
+    """
+    first = len(layout.common)
+    effects, factor = layout.order[first:], linalg.cho_factor(precision[first:, first:])
 
-    length, here = 1.0, level(0)
-    while (best := level(length)) < here and length > 1e-9:
+    def tried(length: float) -> tuple[float, Array]:
+        point, best = x.copy(), (-np.inf, x)
+        point[layout.order] += length * step
+        for _ in range(_REFITS if len(effects) else 1):
+            level, gradient = density(point)
+            if not (level > best[0] and np.isfinite(gradient).all()):
+                break
+            best = level, point.copy()
+            point[effects] += linalg.cho_solve(factor, gradient[effects])
+        return best
+
+    length, here = 1.0, tried(0)
+    while (best := tried(length))[0] < here[0] and length > 1e-9:
         length /= 2
     # Down the side of an exponential, Newton's steps are far too short.
-    while length < 1e3 and (further := level(2 * length)) > best:
+    while length < 1e3 and (further := tried(2 * length))[0] > best[0]:
         length, best = 2 * length, further
-    length *= best >= here
-    return x + length * direction, length * np.sqrt(step @ precision @ step)
+    return best[1] if best[0] >= here[0] else here[1]
 
 
 def _with_likeliest_sds(x: Array, layout: Layout, hyper: Hyper, precision: Array) -> Array:

@@ -1,10 +1,10 @@
 """A change of variables under which a hierarchical regression is nearly a standard normal.
 
 A graph asks for it by setting `tag.whitened`, on an observed variable, to a list of `Regression`.
-Given the standard deviations, the posterior of each is nearly normal, and is standardized in blocks:
+Given the standard deviations, the posterior of each is nearly normal. It is standardized in turn:
 
 1. the common parameters, with the effects integrated out;
-2. each effect in turn, given what came before it and with the later effects integrated out.
+2. each effect, given what came before it and with the later effects integrated out.
 
 So each effect is as centered as its data warrant. That of a group with few failures is far from
 normal, and follows a `Guide` instead. The change of variables is exact, and a poor approximation
@@ -60,8 +60,8 @@ class Regression(NamedTuple):
         For each grouping; it is quickest if the one with the most groups is last. An effect is a
         normal vector with the transform `NonCentered`.
     spread : tensor, optional
-        Given if the last of `common` sets the last predictor, which is the intercept, in units of
-        sqrt(spread^2 + the sum of sd^2).
+        Given if the data fix the intercept, which is the last predictor, and the last of `common`
+        sets it in units of sqrt(spread^2 + the sum of sd^2).
     """
 
     common: list[Any]
@@ -123,7 +123,7 @@ class WhitenedDensity(LogDensity):
 
 
 class _Part:
-    """The change of variables of one regression. `mapped` has each value in terms of the position."""
+    """One regression's change of variables. `mapped` has each value in terms of the position."""
 
     def __init__(self, model: pm.Model, given: Regression, density: WhitenedDensity) -> None:
         def in_values(graphs: list[Any]) -> list[Any]:
@@ -143,14 +143,9 @@ class _Part:
         self.mapped, self.log_jacobian = self._common.mapped(common, ratios)
         self._level = None
         if hyper and given.spread is not None:
-            spread = _substituted(in_values([given.spread]), self.mapped)[0]
-            variance = spread**2 + sum(sd**2 for sd in sds)
-            pilot = spread**2 + sum(pilot**2 for pilot in self._pilots)
             own = [*in_values([given.predictors[-1], given.spread]), model.logp(given.common[-1])]
             self._level = _Level(density.function([*own, *sds]))
-            self.mapped[common[-1]], term = self._level.mapped(
-                self.mapped[common[-1]], variance / pilot
-            )
+            self.mapped[common[-1]], term = self._level.mapped(self.mapped[common[-1]], sds)
             self.log_jacobian += term
 
         priors = [model.logp(v) for v in given.sds if v in density.division.free]
@@ -272,9 +267,11 @@ class _Level:
     def __init__(self, function: Callable[[Array], Array]) -> None:
         self._function = function  # the intercept, the spread, the measure's log prior, the sds
         self._still, self._share = (pytensor.shared(np.array(0.0)) for _ in range(2))
+        self._spread, self._unit = (pytensor.shared(np.array(1.0)) for _ in range(2))
 
-    def mapped(self, value: Any, growth: Any) -> tuple[Any, Any]:
-        """The new value, and the log Jacobian. `growth` is that of the unit's square."""
+    def mapped(self, value: Any, sds: list[Any]) -> tuple[Any, Any]:
+        """The new value, and the log Jacobian."""
+        growth = (self._spread**2 + sum(sd**2 for sd in sds)) / self._unit**2
         log_factor = -self._share * pt.log(growth) / 2
         return self._still + pt.exp(log_factor) * (value - self._still), log_factor
 
@@ -292,6 +289,8 @@ class _Level:
         of_prior = variance * (2 * here - above - below)[2] / step**2  # its share of the precision
         return {
             self._still: centre[own] - by_sds[0] / slope / max(by_sds[1], 1e-12),
+            self._spread: self._function(centre)[1],
+            self._unit: np.exp(here[1]),
             self._share: np.clip(1 - of_prior, 0, 1),
         }
 

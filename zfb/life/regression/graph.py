@@ -164,6 +164,7 @@ def for_sampler(
     for i, (mode, given) in enumerate(zip(modes, priors, strict=True)):
         measure = pm.modelcontext(None)[given.measure[0]]
         spread = SYMBOLIC[distribution].spread(mode.shape)
+        is_fixed_by_data = cells.rows.of_mode(i).failures.sum() > _FEW_FAILURES
         found.append(
             Regression(
                 common=[*mode.coefficients, mode.shape, measure],
@@ -171,7 +172,7 @@ def for_sampler(
                 sds=[mode.sds[k] for k in order],
                 effects=[mode.effects[k] for k in order],
                 guides=[_guide(distribution, mode, cells, i, order, n) for n in range(len(order))],
-                spread=spread if given.is_at_effective_age else None,
+                spread=spread if given.is_at_effective_age and is_fixed_by_data else None,
             )
         )
     return found
