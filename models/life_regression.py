@@ -25,7 +25,7 @@ from zfb.life.regression.simulate import RegressionDesign
 from zfb.life.regression.spec import RegressionSpec, in_words, is_shape
 from zfb.life.regression.tables import RegressionAnswers
 from zfb.life.spec import EFFECTIVE, LifeSpec, Questions, given_scale
-from zfb.priors.convert import PriorLike
+from zfb.priors.convert import Checked, PriorLike
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -203,7 +203,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
         return LifeSpec(DISTRIBUTIONS[self.distribution], self.shape, measure, scale, age)
 
     @property
-    def _given(self) -> dict[str, PriorLike]:
+    def _given(self) -> dict[str, Checked]:
         return dict(cast(NamedPriors, self.priors).pairs) if self.priors else {}
 
     def _cells(self, data: LifeData) -> Cells:

@@ -19,6 +19,10 @@ CASES = {
     "exponential-chain": ({}, datasets.valve()),
     "failure-modes": ({"shape": 2}, datasets.simulated_pumps()),
     "finite-lot": ({"size": 100}, datasets.lot_stages()),
+    "life-regression": (
+        {"formula": "log(celsius)", "use": "celsius:40"},
+        datasets.simulated_ovens(),
+    ),
     "lifetime": ({}, GEAR),
     "pooled-binomial": ({}, datasets.simulated_lots()),
     "pooled-lifetime": ({"shape": 2}, datasets.simulated_batches()),
@@ -86,6 +90,7 @@ def test_a_fit_of_a_subclass_is_the_prior_of_a_plan():
     [
         ("sun-gear", [], "lifetime"),
         ("sun-gear", ["stress"], "accelerated"),
+        ("simulated-capacitors", ["formula", "use"], "life-regression"),
         ("sun-gear", ["failure-modes.unseen"], "failure-modes"),
         ("simulated-batches", ["shape"], "pooled-lifetime"),
         ("simulated-batches", ["horizon"], "lifetime"),

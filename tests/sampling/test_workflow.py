@@ -17,7 +17,7 @@ from zfb.sampling.compiled import UNCOMPILED
 
 pytestmark = pytest.mark.heavy
 
-# Simulated. One table, in no order, that all four life models take.
+# Simulated. One table, in no order, that all the life models take.
 AGES = [940, 1400, 210, 1000, 560, 730, 1200, 150, 810, 480, 1330, 330, 890, 1150, 640]
 COUNT = np.array([1, 16, 1, 16, 1, 1, 16, 1, 1, 1, 1, 1, 1, 1, 1])
 LOT = np.array(list("ACAABABCBACBCBC"))
@@ -25,6 +25,9 @@ VOLTS = np.select([LOT == "A", LOT == "B"], [30, 20], 10)
 MODE = np.where(COUNT > 1, "", ["wear", "crack", "wear"] * 5)
 LIVES = zfb.LifeData(
     AGES, np.where(COUNT > 1, np.inf, AGES), COUNT, group=LOT, mode=MODE, stresses={"volts": VOLTS}
+)
+LIVES_OF_ONE_MODE = zfb.LifeData(
+    AGES, np.where(COUNT > 1, np.inf, AGES), COUNT, group=LOT, stresses={"volts": VOLTS}
 )
 GEAR, ENGINE = datasets.sun_gear(), datasets.engine()
 STRUCTURE = "series(pump, parallel(a, b), k_of_n(2, x, y, z))"
@@ -34,6 +37,16 @@ CASES = {
     "pooled-lifetime": ({}, LIVES, {"time": 777, "group": "B"}, {"group": "B"}),
     "accelerated": ({"stress": "volts:power", "use": "volts:15"}, LIVES, {"time": 777}, None),
     "failure-modes": ({}, LIVES, {"time": 777, "mode": "wear"}, {"mode_or_all": "wear"}),
+    "life-regression": (
+        {
+            "formula": "log(volts) + (1|group)",
+            "use": "volts:15",
+            "priors": "log(volts):Normal(-1, 1)",
+        },
+        LIVES_OF_ONE_MODE,
+        {"time": 777, "group": "B"},
+        {"group": "B"},
+    ),
     "beta-hierarchy": ({}, GEAR, {"time": 2500}, None),
     "exponential-chain": ({}, ENGINE, {"time": 1050}, None),
     "weibull-chain": ({}, ENGINE, {"time": 1050}, None),
@@ -43,8 +56,9 @@ CASES = {
     "pooled-rate": ({}, datasets.simulated_plants(), {"time": 777, "group": "C"}, None),
     "system": ({"structure": STRUCTURE}, datasets.simulated_system(), {}, None),
 }
-OF_LIVES = list(CASES)[:4]
+OF_LIVES = list(CASES)[:5]
 LOT_A = {"pooled-lifetime": {"group": "A"}, "accelerated": {"use": 30}}
+LOT_A["life-regression"] = {"group": "A", "use": 30}
 QUICKLY = {"progressbar": False, "random_seed": 1, "compile_kwargs": {"mode": UNCOMPILED}}
 Z = 4.5  # standard errors; about 200 comparisons are made
 
@@ -83,6 +97,9 @@ def known_log_likelihood(name, draw, rows):
     if name == "pooled-lifetime":
         effective = np.average(np.array(AGES) ** shape, weights=COUNT) ** (1 / shape)
         scale = effective * draw["rate"].sel(group=LOT[rows]).values ** (-1 / shape)
+    elif name == "life-regression":
+        effect = draw["group_effect"].sel(group_level=LOT[rows]).values
+        scale = np.exp(draw["Intercept"].values + effect) * VOLTS[rows] ** draw["log(volts)"].values
     else:
         scale = draw["scale"].values * (15 / VOLTS[rows]) ** float(draw.get("exponent", 0))
     life = stats.weibull_min(shape, scale=scale)
@@ -188,7 +205,7 @@ def check_another_time(name, fit):
 
 def check_other_units(name, fit):
     """Five units of lot A, at 30 V, survive for 3,000 h, in place of the 60 that were fitted."""
-    graph, age = fit.model.build(LIVES), np.full(5, 3000.0)
+    graph, age = fit.model.build(fit.data), np.full(5, 3000.0)
     new = {"recorded": np.c_[age, [-1] * 5]} if name == "failure-modes" else {"last_working": age}
     if "index" in graph:
         first_of_a = np.flatnonzero(LOT[graph["source_row"].get_value() - 1] == "A")[0]

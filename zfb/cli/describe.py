@@ -38,9 +38,9 @@ def models(
         print(inspect.getdoc(chosen[0]), chosen[0](), sep="\n\n")
         return
     output.say("Models (zfb models MODEL gives the settings)")
-    output.say(*(f"  {model.name:18} {_first_line(model)}" for model in chosen))
+    output.say(*(f"  {model.name:20} {_first_line(model)}" for model in chosen))
     output.say(
-        "", "Data sets", *(f"  {k:18} {_first_line(v)}" for k, v in datasets.SHIPPED.items())
+        "", "Data sets", *(f"  {k:20} {_first_line(v)}" for k, v in datasets.SHIPPED.items())
     )
 
 

@@ -10,7 +10,6 @@ from zfb.integrate.quadrature import Accuracy
 from zfb.values import Array
 
 _MEANS_AGREE = 0.01
-_SIGNED = 10  # times as much, for a variable whose mean may lie near 0
 _SCORES = np.linspace(-4.5, 4.5, 451)
 
 
@@ -30,10 +29,12 @@ class QuasiMonteCarlo:
         least = self.values.min(axis=0)  # so that a constant keeps every digit
         one, other = (w @ (self.values[half] - least) for half, w in _sets(self.weights))
         mean = least + (one + other) / 2
-        size = np.where(least < 0, _SIGNED * (self.weights @ np.abs(self.values)), mean)
-        is_steady = (np.abs(self.values).max(axis=0) <= 1) | (
-            abs(one - other) <= _MEANS_AGREE * size
-        )
+        is_steady = (self.values.max(axis=0) <= 1) | (np.abs(one - other) <= _MEANS_AGREE * mean)
+        if self.accuracy.effective_size < np.inf and not is_steady.all():
+            # Adapted points are noisier, so there the far tail is judged by its own share.
+            sizes, ends = np.abs(self.values), np.abs(self.quantile(np.array([0.001, 0.999])))
+            capped = self.weights @ np.minimum(sizes, ends.max(axis=1))
+            is_steady |= self.weights @ sizes <= (1 + 5 * _MEANS_AGREE) * capped
         return np.where(is_steady, mean, np.nan)
 
     def quantile(self, probability: float | Array) -> Array:

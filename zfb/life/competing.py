@@ -1,6 +1,7 @@
 """Lives of independent failure modes, of which the first ends the unit, in NumPy."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -24,7 +25,7 @@ class Competing:
     location: Array
     spread: Array
 
-    def chosen(self, points: Array | slice) -> "Competing":
+    def chosen(self, points: Array | slice) -> Self:
         return replace(self, location=self.location[points], spread=self.spread[points])
 
     def hazard(self, mode: int, log_time: Array) -> Array:

@@ -11,6 +11,7 @@ from zfb.data.ages import last_seen
 from zfb.errors import Notice
 from zfb.formats import plural, some_of
 from zfb.life import checks
+from zfb.life.posterior import quantile
 from zfb.life.regression.covariates import Numeric
 from zfb.life.regression.data import Cells
 from zfb.life.regression.identification import (
@@ -23,6 +24,7 @@ from zfb.life.regression.posterior import Sample
 from zfb.life.regression.spec import RegressionSpec
 from zfb.life.shapes import MAX_LEVELS_TESTED, TEST_LEVEL, shapes_differ
 from zfb.life.weighted import WeightedLives
+from zfb.logits import time_from_log
 from zfb.values import Array
 
 _SPARE_GROUPS = 10  # with so many, a trend across the groups is more than their own scatter
@@ -118,7 +120,7 @@ def law_misfits(spec: RegressionSpec, mode: int, peak: Peak | None) -> list[Noti
     for column, stress in zip(
         [*stresses, *range(size, len(values) - 1)], stresses * 2, strict=True
     ):
-        free = list(np.flatnonzero(np.isnan(values[1:])))
+        free: list[int] = np.flatnonzero(np.isnan(values[1:])).tolist()
         if column not in free and not unidentified(curved, rows, [*free, column]):
             values[1 + column] = np.nan
             added.append(cells.coefficients[stress].name + cells.suffixes[mode])
@@ -153,6 +155,15 @@ def pulled(sample: Sample, mode: int, peak: Peak | None) -> list[Notice]:
             error = max(error, (high - low) / 3.29)
             if is_overruled or abs(best - median) > _MAX_ERRORS * error:
                 moved.append(f"{name} {best:.3g} against {median:.3g}")
+    # The groups' effects can make up for a prior on life that is wrong, so it is judged here.
+    centre = np.r_[1, spec.cells.centre]
+    middle, best = sample.coefficients[mode] @ centre, peak.coefficients @ centre
+    low, median, high = (quantile(middle, sample.weights, q) for q in (0.025, 0.5, 0.975))
+    if spec.cells.groupings and not low - 1e-9 <= best <= high + 1e-9:
+        best, median = time_from_log(np.array([best, median]))
+        moved.append(
+            f"a scale{own.suffix} in the middle of the test of {best:.3g} against {median:.3g}"
+        )
     if (name := own.shape[0]) in spec.free:
         best, median = sample.life.spread(peak.spread), sample.posterior[name].quantile(0.5)[0]
         spare = spec.cells.rows.of_mode(mode).failures.sum() - len(own.coefficients)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from zfb.data import rows
 from zfb.data.life import LifeData
 from zfb.data.subsets import covariate, labelled_rows, stress
 from zfb.errors import InputError, Notice
 from zfb.formats import some_of
 from zfb.life.regression.formula import Variable, quoted
+from zfb.life.regression.settings import as_label
 from zfb.life.stress import BOLTZMANN, Term, kelvin, read_term, uses
 from zfb.values import Array
 
@@ -44,7 +44,7 @@ class Factor:
         return f"{level} against {self.levels[0]}"
 
     def in_use(self, given: object) -> str:
-        text = rows.labels(self.name, [given], 1)[0].strip()
+        text = as_label(self.name, given)
         alike = [x for x in self.levels if x == text] or [
             x for x in self.levels if _number(x) == _number(text) or x.casefold() == text.casefold()
         ]

@@ -138,8 +138,8 @@ class Cells:
         of_groups -= {x.title for x in self.variables.values()}
         for title in of_groups & by_title(self.data, use).keys():
             raise InputError(
-                f"{title} names the groups, and the answers are for each of them and for a new one. "
-                "Leave it out of use."
+                f"{title} names the groups, and the answers are for each of them and for a new "
+                "one. Leave it out of use."
             )
         values = {x.key: x.values for x in self.variables.values()}
         groups = [_groups(sources, columns) for columns in formula.groupings]

@@ -206,6 +206,7 @@ def _parameters(spec: RegressionSpec, rows: CellRows) -> tuple[dict[str, QuasiMo
     _require_practical(modes)
     proposals = [mode.proposal for mode in modes]
     cost, power = _require_practical(modes) + _COST_OF_A_GROUP * cells.group.max(), _POWER
+    power -= 2 * (not len(rows.count))  # a prior needs no weights
     while power > _LEAST_POWER and 2 ** (power + 1) * cost > _WORK:
         power -= 1
     while True:
@@ -216,7 +217,7 @@ def _parameters(spec: RegressionSpec, rows: CellRows) -> tuple[dict[str, QuasiMo
             weighted(mode.log_likelihood, proposal, own[:-1])
             for mode, proposal, own in zip(modes, proposals, scores, strict=True)
         ]
-        weights = normalised(sum(log_weights for _, log_weights in each))
+        weights = normalised(np.sum([log_weights for _, log_weights in each], axis=0))
         points = QuasiMonteCarlo(partial(np.hstack, [z for z, _ in each]), weights, accuracy)
         # A few heavy points can leave the two sets in agreement by chance.
         gap = max(points.gap(), 0.5 / np.sqrt(effective_size(weights)))

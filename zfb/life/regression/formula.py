@@ -4,12 +4,14 @@ A formula is user text, and is stored in saved fits. `formulae` only parses it h
 is evaluated or looked up, so it can call no function but those of `FUNCTIONS`.
 """
 
+from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from zfb.errors import InputError, unknown
 from zfb.life.stress import SCALES
 
+T = TypeVar("T")
 FUNCTIONS = ("arrhenius", "log", "C")
 EXAMPLE = "arrhenius(celsius) + log(volts) + supplier + (1|lot)"
 MAX_COEFFICIENTS, MAX_GROUPINGS = 30, 4
@@ -62,20 +64,26 @@ def parse(text: str) -> Formula:
     products = [term for term in description.common_terms if hasattr(term, "components")]
     if not any(type(term).__name__ == "Intercept" for term in description.common_terms):
         raise InputError("The formula needs its intercept. Leave out the 0 or the -1.")
-    terms = {frozenset(term): term for term in reversed(list(map(_variables, products)))}
-    groupings = {frozenset(x): x for x in reversed(list(map(_grouping, description.group_terms)))}
+    terms = _distinct(map(_variables, products))
+    groupings = _distinct(map(_grouping, description.group_terms))
     if len(terms) > MAX_COEFFICIENTS or len(groupings) > MAX_GROUPINGS:
         raise InputError(
             f"A formula may have {MAX_COEFFICIENTS} terms and {MAX_GROUPINGS} random intercepts, "
             f"and this one has {len(terms):,} and {len(groupings):,}."
         )
-    formula = Formula(
-        tuple(sorted([*terms.values()][::-1], key=len)), tuple(reversed(groupings.values()))
-    )
+    formula = Formula(tuple(sorted(terms, key=len)), tuple(groupings))
     names = [variable.name for variable in formula.variables]
     for name in (name for name in names if names.count(name) > 1):
         raise InputError(f"The formula writes {name} in two ways. Write it the same each time.")
     return formula
+
+
+def _distinct(products: Iterable[tuple[T, ...]]) -> list[tuple[T, ...]]:
+    """a:b is b:a."""
+    found: dict[frozenset[T], tuple[T, ...]] = {}
+    for product in products:
+        found.setdefault(frozenset(product), product)
+    return list(found.values())
 
 
 def _described(text: str) -> Any:

@@ -76,7 +76,8 @@ class CellLikelihood:
         """A measure of the work at each point, for a rule of this order, or 0 for none."""
         passes = order + 10 if order else 1
         surviving = self.exposure.cost if self.exposure else 4 * passes * len(self.survived.cell)
-        return len(self.group) + surviving + passes * (self.groups + 8 * len(self.found.cell))
+        within = (8 if self.is_weibull else 24) * len(self.found.cell)
+        return len(self.group) + surviving + passes * (self.groups + within)
 
     def blocks(self, points: int) -> list[slice]:
         widest = max(len(self.group), len(self.found.cell))

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from zfb.data import rows
 from zfb.errors import InputError
@@ -34,8 +35,13 @@ def as_priors(name: str, value: object) -> NamedPriors | None:
 
 def as_use(name: str, value: object) -> str | None:
     given = entries(name, value)
-    texts = {key: rows.labels(f"use of {key}", [x], 1)[0].strip() for key, x in given.items()}
+    texts = {key: as_label(f"use of {key}", x) for key, x in given.items()}
     return as_text({key: _quoted(text, ",;:") for key, text in texts.items()}) or None
+
+
+def as_label(name: str, value: Any) -> str:
+    """A number is written as the reader writes it."""
+    return rows.labels(name, [value], 1)[0].strip()
 
 
 def entries(name: str, value: object) -> dict[str, object]:

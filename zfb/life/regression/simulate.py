@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -50,7 +51,7 @@ class TrueRegression:
 class RegressionDesign(UnitDesign):
     """The units of each cell, observed as they were. Each run draws the groups afresh."""
 
-    columns_used = ("group",)
+    columns_used: Sequence[str] = ("group",)  # until the design is known to be small enough
 
     def __init__(self, spec: RegressionSpec, at: tuple[float, ...]) -> None:
         self.spec, self.cells = spec, (cells := spec.cells)
@@ -112,7 +113,7 @@ class RegressionDesign(UnitDesign):
     def run(
         self, truth: TrueRegression, rng: np.random.Generator, survive: bool
     ) -> tuple[tuple[bytes, ...], Array]:
-        times, hazard, cells = [], 0.0, self.cells
+        times, hazard, cells = [], np.zeros(()), self.cells
         for _, own in truth.modes:
             scores = rng.standard_normal(len(self.places.names))
             if survive and cells.groupings:  # the groups are then likelier to be good ones
@@ -123,7 +124,7 @@ class RegressionDesign(UnitDesign):
             effects = self._sd(own) * scores
             life = self._life(own, cells.x[self.cell], effects[cells.group[self.cell]])
             times.append(self.ends(life, rng.exponential(size=len(self.cell))))
-            hazard += self._life(own, self.places.x, effects).hazard(self.labels[:, None]).T
+            hazard = hazard + self._life(own, self.places.x, effects).hazard(self.labels[:, None]).T
         working, stop = self.seen(np.min(times, axis=0), survive)
         mode = np.where(working < stop, np.argmin(times, axis=0), float(SURVIVED))
         return (bytes(working), bytes(mode), bytes(stop)), np.exp(-np.ravel(hazard))
@@ -161,9 +162,9 @@ class RegressionDesign(UnitDesign):
             names = np.array(cells.modes, dtype=object)
             labels["mode"] = np.where(np.isfinite(end), names[mode.astype(int)], "")
         data, count = LifeData(working, end, entry=self.entry), np.ones(len(end), dtype=np.int64)
-        lives = {"start": working, "end": end, "count": count, "entry": self.entry}
-        columns = {"labels": labels, "stresses": stresses, "factors": factors}
-        label(data, replace(given, **lives, **columns, numbers=count.cumsum()), {})
+        rows = replace(given, start=working, end=end, count=count, entry=self.entry)
+        rows = replace(rows, numbers=count.cumsum(), labels=labels)
+        label(data, replace(rows, stresses=stresses, factors=factors), {})
         return data
 
     @cached_property

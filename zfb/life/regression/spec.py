@@ -142,7 +142,7 @@ class RegressionSpec:
             changes[f"shape:{shape}"] = {f"shape{end}": as_prior("shape", shape) for end in ends}
         texts = [described(as_text(self._all_named | x), label) for label, x in changes.items()]
         of_scale = {} if self.has_intercepts else self.life.scale_sweep()
-        return ({"priors": list(texts)} if texts else {}) | of_scale
+        return {"priors": [*texts], **of_scale} if texts else of_scale
 
     @property
     def _all_named(self) -> dict[str, Checked]:
@@ -177,7 +177,8 @@ class RegressionSpec:
         shape = self._own(suffix, "shape")
         is_shape_known = self.life.is_shape_known if shape is None else isinstance(shape, float)
         for grouping in cells.groupings:
-            prior = own[name] = self._own(suffix, name := f"{grouping.name}_sd")
+            name = f"{grouping.name}_sd"
+            prior = own[name] = self._own(suffix, name)
             if prior is None:
                 require_unconfounded(cells, grouping, free, is_shape_known)
             else:
