@@ -15,7 +15,7 @@ from zfb.data.forms import Data
 from zfb.data.life import LifeData
 from zfb.errors import InputError
 from zfb.integrate.life_distributions import DISTRIBUTIONS
-from zfb.life.model import EACH_LIFE, EACH_LIFE_AND_MODE, SeveralLivesModel
+from zfb.life.model import EACH_LIFE, EACH_LIFE_AND_MODE, FAILURES_FOR_LONG_STEPS, SeveralLivesModel
 from zfb.life.regression import exact
 from zfb.life.regression.data import Cells
 from zfb.life.regression.formula import EXAMPLE, as_formula, parse
@@ -227,6 +227,15 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
 
     def _validate_data(self, data: LifeData) -> None:
         self._regression(data)
+
+    def _target_accept_for(self, data: LifeData) -> float:
+        """Long steps suit a nearly normal posterior: many failures, in each of many groups."""
+        cells, many = self._cells(data), FAILURES_FOR_LONG_STEPS
+        failures = min(cells.rows.of_mode(i).failures.sum() for i in range(len(cells.modes)))
+        if failures < many:
+            return 0.99 if cells.groupings else self._target_accept
+        is_normal = all(many <= len(g.levels) <= failures / many for g in cells.groupings)
+        return 0.8 if is_normal else 0.9
 
     def _rows_sampled(self, data: LifeData) -> int:
         return len(self._cells(data).rows.count)
