@@ -157,6 +157,7 @@ def test_one_stress_gives_the_answers_of_accelerated(distribution):
     data, shared = datasets.simulated_ovens(), {"use": "celsius:40", "distribution": distribution}
     ours = LifeRegression(formula="arrhenius(celsius)", **shared).exact(data)
     theirs = Accelerated(stress="celsius:arrhenius", **shared).exact(data)
+    assert len(noted(ours, "rests on")) == len(noted(theirs, "rests on")) == 1
     assert_alike(theirs.b_life(10), ours.b_life(10))
     assert_alike(theirs.reliability(5000, use=70), ours.reliability(5000, use=70))
     assert_alike(theirs.parameter("activation_energy"), ours.parameter("arrhenius(celsius)"))
@@ -417,6 +418,14 @@ def test_the_command_line_compares_and_reports(run):
     assert outcome.status == 0 and "In use (40 C)" in outcome.out
     with open("page.html") as page:
         assert 'alt="The effects plot"' in page.read()
+
+
+def test_a_verdict_on_a_lot_names_its_own_supplier(run):
+    given = "--set", f"formula={FORMULA}", "--set", f"use={USE}", "--group", "L5", "--at", 50000
+    outcome = run("fit life-regression simulated-capacitors --engine exact --require 0.99", *given)
+    assert "not shown for group L5 in use (40 C, volts 12, supplier B)" in " ".join(
+        outcome.out.split()
+    )
 
 
 @pytest.mark.parametrize("modes", [False, True])

@@ -60,6 +60,25 @@ def test_they_agree_on_modes_and_a_saved_fit_is_the_prior_of_the_next(tmp_path):
     assert LifeRegression(previous=again).formula == model.formula
 
 
+@pytest.mark.filterwarnings("error::xarray.SerializationWarning")
+def test_any_names_survive_saving(tmp_path):
+    table, names = simulated(), ["Temp (C)", "Field (kV/mm)", "Made by"]
+    data = zfb.LifeData(
+        table.start,
+        table.end,
+        stresses=dict(zip(names[:2], (table.celsius, table.volts), strict=True)),
+        factors={"Made by": table.supplier + ", Inc.", "Lot no.": table.lot},
+    )
+    formula = "arrhenius(`Temp (C)`) + log(`Field (kV/mm)`) + `Made by` + (1|`Lot no.`)"
+    use = dict(zip(names, (40, 12, "A, Inc."), strict=True))
+    fit = LifeRegression(formula=formula, use=use).fit(data, seed=1, draws=300)
+    fit.save(tmp_path / "fit.nc")
+    again = zfb.load(tmp_path / "fit.nc")
+    assert again.model == fit.model and again.idata["log_prior"].equals(fit.idata["log_prior"])
+    for name in "log(Field (kV/mm))", "Made by[B, Inc.]", "Lot no._sd":
+        assert again.parameter(name).draws.equals(fit.parameter(name).draws)
+
+
 def test_the_check_fails_against_another_model():
     data = datasets.simulated_capacitors()
     fit = MODEL.fit(data, seed=1, exact=False)

@@ -173,6 +173,10 @@ class Answers(Generic[D]):
         variables = (posterior[name] for name in ("p", "p_new") if name in posterior)
         return np.concatenate([at_most(p, 1 - reliability) for p in variables])
 
+    def conditions_of(self, group: str) -> str:
+        """Those under which the answers of one group hold."""
+        return self.conditions
+
     def columns_used(self) -> list[str]:
         """Those of "group", "mode" and the stresses' titles that the model makes use of."""
         return []

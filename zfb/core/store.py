@@ -43,6 +43,9 @@ def write(path: PathLike, origin: Origin, sampled: Sampled) -> None:
     import xarray as xr
 
     groups, data = dict(sampled.groups), origin.question.data
+    if terms := groups.get("log_prior"):  # netCDF lists coordinates with spaces between them
+        spaced = [name for name in terms.coords if " " in str(name) and name not in terms.dims]
+        groups["log_prior"] = terms.reset_coords(spaced)
     columns = {_DATA_PREFIX + k: (f"zfb_rows_{len(v)}", v) for k, v in stored(data).items()}
     groups[_DATA_GROUP] = groups.get(_DATA_GROUP, xr.Dataset()).assign(columns)
     record = {

@@ -9,17 +9,19 @@ from zfb.core.answers import conflict
 from zfb.core.marginals import Posterior
 from zfb.data.ages import LifeRows, joined, last_seen, mean_log_failure_time, spans
 from zfb.errors import Notice
-from zfb.formats import cell, floor_digits
+from zfb.formats import cell, floor_digits, plural
 from zfb.integrate.life_distributions import standard_quantile
 from zfb.integrate.special import normalised
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.life.posterior import Lives, hazard_through, quantile, sorted_quantile, weighted_sample
+from zfb.life.stress import Term
 from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array
 
 MAX_SWING = 2.0  # of the failure probability at the limit
 MAX_SWING_SHARE = 0.75  # of the way from its median to the limit, on a log scale
 MAX_SHAPE_RATIO, MAX_SHAPE_ERRORS, FAILURES_FOR_A_SHAPE = 1.5, 1.3, 3
+FAILURES_FOR_A_SLOPE = 10
 MAX_LIKELIHOOD_GAP = 2.3  # the edge of a 90 % likelihood region in two parameters
 MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
 FAILURES_FOR_COVERAGE, OLD, FEW_REACHED = 20, 3, 0.05  # where the study found the defaults short
@@ -119,6 +121,19 @@ def fixed_slope(name: str, slope: float) -> Notice:
 def negative_slope(name: str, slope: float, column: str) -> Notice:
     text = f"{name} comes out negative ({slope:.3g}): life rises with {column}."
     return Notice("slope-negative", f"{text} Check the column and its law.", name)
+
+
+def thin_slope(name: str, term: Term, stress: Array, failures: Array) -> list[str]:
+    """A footnote. A slope is identified by the failures away from the stress that has the most."""
+    values, index = np.unique(stress, return_inverse=True)
+    failures = np.bincount(index, failures)
+    if (telling := failures.sum() - failures.max()) >= FAILURES_FOR_A_SLOPE:
+        return []
+    return [
+        f"{name} rests on {plural(round(telling), 'failure')} away from "
+        f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use held in as few "
+        "as 84% of simulated tests."
+    ]
 
 
 def harsher_use(use: str, cause: str = "") -> Notice:

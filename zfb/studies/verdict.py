@@ -56,7 +56,7 @@ class Verdict:
         found, answers = findings(result), judge.bound.answers
         self.requirement, self.focus, self.level = judge.requirement, judge.focus, result.level
         required, focus, time = self.requirement.reliability, self.focus, self.requirement.time
-        self._conditions, self._side = answers.conditions, found.main.limit
+        self._conditions, self._side = answers.conditions_of(focus.group), found.main.limit
 
         tables = [found.tables[name] for name in ("estimates", "new_group") if name in found.tables]
         columns = *found.main.labels, self._side, f"confidence_{self._side}"

@@ -7,17 +7,15 @@ import numpy as np
 from scipy.special import chdtrc
 
 from zfb.errors import Notice
-from zfb.formats import plural
 from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
-from zfb.life.checks import fixed_slope, harsher_use, negative_slope, one_sided
+from zfb.life.checks import fixed_slope, harsher_use, negative_slope, one_sided, thin_slope
 from zfb.life.shapes import MAX_LEVELS_TESTED, TEST_LEVEL, profiles
 from zfb.values import Array
 
 MAX_LEVELS_CURVED = 300
 FAILURES_FOR_A_SCALE = 3  # at each level, on average
-FAILURES_FOR_A_SLOPE = 10
 _MAX_GAP = 1.92  # the edge of a 95 % likelihood interval
 
 
@@ -53,18 +51,8 @@ def on_slopes(levels: Levels, slopes: Array, fixed: Collection[str]) -> list[Not
 
 
 def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
-    """Footnotes. A slope is identified by the failures away from the stress that has the most."""
-    notes = []
-    for i in stresses:
-        values, index = np.unique(levels.values[:, i], return_inverse=True)
-        failures, term = np.bincount(index, levels.failures), levels.terms[i]
-        if (telling := failures.sum() - failures.max()) < FAILURES_FOR_A_SLOPE:
-            notes.append(
-                f"{term.parameter} rests on {plural(round(telling), 'failure')} away from "
-                f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use held "
-                "in as few as 84% of simulated tests."
-            )
-    return notes
+    terms = ((levels.terms[i], levels.values[:, i]) for i in stresses)
+    return [x for t, own in terms for x in thin_slope(t.parameter, t, own, levels.failures)]
 
 
 def law_misfits(

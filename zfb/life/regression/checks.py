@@ -42,6 +42,16 @@ def on_coefficients(spec: RegressionSpec, medians: Mapping[str, float]) -> Itera
                 yield checks.negative_slope(name, medians[name], variable.title)
 
 
+def thin_slopes(spec: RegressionSpec, mode: int) -> Iterator[str]:
+    """Footnotes, for the stresses whose coefficients have the default prior."""
+    cells, rows = spec.cells, spec.cells.rows.of_mode(mode)
+    for name, x in zip(spec.priors[mode].coefficients, cells.coefficients, strict=True):
+        (stress, _), *others = x.parts
+        if isinstance(stress, Numeric) and not others and spec.is_default(x.name, mode):
+            values = cells.values[stress.key][rows.cell]
+            yield from checks.thin_slope(name, stress.term, values, rows.failures)
+
+
 def without_failure(spec: RegressionSpec, mode: int) -> Iterator[Notice]:
     cells = spec.cells
     if empty := levels_without_failure(cells, cells.rows.of_mode(mode)):

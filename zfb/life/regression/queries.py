@@ -19,6 +19,7 @@ from zfb.life.regression.covariates import by_title, in_use
 from zfb.life.regression.data import Places, places
 from zfb.life.regression.posterior import FirstLives, Sample
 from zfb.life.regression.settings import as_use, entries
+from zfb.life.regression.spec import as_typed
 from zfb.life.regression.tables import RegressionAnswers
 from zfb.values import Array
 
@@ -104,6 +105,7 @@ class RegressionQueries(LifeQueries[RegressionAnswers]):
             return replace(self.b_life(np.array([self._as_b_lives[name]]), subject), notices=())
         place, cells, known = self.place(subject), self.answers.cells, self.parameters()
         name += "" if place.mode is None else cells.suffixes[place.mode]
+        name = next((x for x in known if as_typed(x) == as_typed(name) and name not in known), name)
         if name not in known:
             if name + cells.suffixes[0] in known:
                 raise InputError(f"Each failure mode has its own {name}. Name one with mode=.")

@@ -71,11 +71,11 @@ class RegressionSpec:
 
     def __init__(self, life: LifeSpec, given: Mapping[str, Checked], cells: Cells) -> None:
         self.life, self.cells, self.given = life, cells, dict(given)
-        self._keys = {_key(name): name for name in given}
+        self._keys = {as_typed(name): name for name in given}
         terms = dict.fromkeys(x.term for x in cells.coefficients)
         names = [INTERCEPT, *self._defaults, *terms, "shape"]
         known = dict.fromkeys(name + end for end in ("", *cells.suffixes) for name in names)
-        for key in sorted(self._keys.keys() - set(map(_key, known))):
+        for key in sorted(self._keys.keys() - set(map(as_typed, known))):
             raise unknown("parameter in priors", self._keys[key], known)
         self.named = [self._of_mode(mode) for mode in range(len(cells.modes))]
         self.has_intercepts = all(INTERCEPT in own for own in self.named)
@@ -166,7 +166,7 @@ class RegressionSpec:
 
     def _own(self, suffix: str, *names: str) -> Checked | None:
         """The prior under the most specific of the names that the user gave."""
-        keys = (_key(name + end) for name in names for end in (suffix, ""))
+        keys = (as_typed(name + end) for name in names for end in (suffix, ""))
         return next((self.given[self._keys[key]] for key in keys if key in self._keys), None)
 
     def _of_mode(self, mode: int) -> dict[str, Checked]:
@@ -215,5 +215,6 @@ def is_shape(name: str) -> bool:
     return name.partition("[")[0].strip() == "shape"
 
 
-def _key(name: str) -> str:
+def as_typed(name: str) -> str:
+    """A parameter's name without the marks that the graph needed, and without spaces."""
     return re.sub(r"[`\s]", "", name).replace("\N{DIVISION SLASH}", "/")

@@ -80,6 +80,10 @@ class RegressionAnswers(LifeAnswers):
     def columns_used(self) -> list[str]:
         return self.cells.columns_used
 
+    def conditions_of(self, group: str) -> str:
+        own = dict(zip(self.places.names, self.places.conditions, strict=True))
+        return f"in use ({self.cells.said(own.get(group, self.cells.use))})" * bool(self.said)
+
     def last_time(self) -> float:
         return float(self.asked.times[-1])
 
@@ -228,6 +232,8 @@ class RegressionAnswers(LifeAnswers):
     def _add_footnotes(self, found: Findings) -> None:
         if inherited := self.places.inherited:
             found.note("estimates", f"Each tested group keeps its own {some_of(inherited)}.")
+        for mode in range(len(self.spec.priors)):
+            found.note("estimates", *regression_checks.thin_slopes(self.spec, mode))
         if len(self.cells.earlier.count):
             found.note("estimates", "Maximum likelihood uses the new data alone.")
         if any(len(x.parts) > 1 for x in self.cells.coefficients):
