@@ -162,15 +162,8 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
 
     def _take_over(self, model: Model) -> None:
         super()._take_over(model)
-        earlier, use = cast(Accelerated, model), self._as_checked("use")
-        # The reliability at the effective age is the same under any conditions.
-        if use is None:
-            object.__setattr__(self, "use", earlier.use)
-        elif uses(use) != uses(earlier.use) and not self._spec.is_at_effective_age:
-            raise InputError(
-                f"previous has a prior on life in use at {earlier.use}, so leave use out. For "
-                "other conditions, ask the result: reliability(time, use=...)."
-            )
+        earlier, use = cast(Accelerated, model).use, self._as_checked("use")
+        self._take_over_use(earlier, use is None or uses(use) == uses(earlier))
 
     def _is_repeated(self, old: Data, data: LifeData) -> bool:
         """Tests with no failure often have the same lives, at different levels."""

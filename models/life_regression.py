@@ -179,15 +179,8 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
 
     def _take_over(self, model: Model) -> None:
         super()._take_over(model)
-        earlier, use = cast(LifeRegression, model), self._as_checked("use")
-        # The reliability at the effective age is the same under any conditions.
-        if use is None:
-            object.__setattr__(self, "use", earlier.use)
-        elif use != earlier.use and not self._spec.is_at_effective_age:
-            raise InputError(
-                f"previous has a prior on life in use at {earlier.use}, so leave use out. For "
-                "other conditions, ask the result: reliability(time, use=...)."
-            )
+        earlier = cast(LifeRegression, model).use
+        self._take_over_use(earlier, self._as_checked("use") in (None, earlier))
 
     def _is_repeated(self, old: Data, data: LifeData) -> bool:
         """Tests with no failure often have the same lives, in different cells."""

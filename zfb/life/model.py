@@ -69,6 +69,17 @@ class ParametricModel(LifeModel):
         """The earlier data that count, if the model takes `previous`."""
         return cast(Batches, earlier_batches(self, data)) if isinstance(self, Updatable) else ()
 
+    def _take_over_use(self, earlier: object, is_same: bool) -> None:
+        """For a model with conditions of use. Its `previous` was fitted for those of `earlier`."""
+        # The reliability at the effective age is the same under any conditions.
+        if is_same:
+            object.__setattr__(self, "use", earlier)
+        elif not self._spec.is_at_effective_age:
+            raise InputError(
+                f"previous has a prior on life in use at {earlier}, so leave use out. For other "
+                "conditions, ask the result: reliability(time, use=...)."
+            )
+
     def _all_rows(self, data: LifeData) -> LifeRows:
         """Those on which a prior that follows the data is placed."""
         return joined([(data, 1), *batches]) if (batches := self._batches(data)) else data
