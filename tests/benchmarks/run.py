@@ -91,8 +91,11 @@ def cpu_seconds(work):
     return work(), time.process_time() - start
 
 
-def report_race(what, model, data, write, least=1, seeds=5, target_accept=0.8):
-    """A warm `fit` against a compiled model that does the same job, in effective draws."""
+def report_race(what, model, data, write, least=1, seeds=5, target_accept=0.8, both=False):
+    """A warm `fit` against a compiled model that does the same job, in effective draws.
+
+    With `both`, the baseline has every seed under each of nutpie's two mass matrices.
+    """
     import arviz as az
     import nutpie
     import xarray as xr
@@ -109,13 +112,13 @@ def report_race(what, model, data, write, least=1, seeds=5, target_accept=0.8):
     compiled = nutpie.compile_pymc_model(graph)
     options = {"draws": DRAWS, "tune": TUNE, "chains": CHAINS, "target_accept": target_accept}
     # Where zfb has nutpie learn the correlations, so does the baseline.
-    adaptation = _CORRELATED if compiled.n_dim <= _FEW else {}
+    adaptation = _CORRELATED if both or compiled.n_dim <= _FEW else {}
 
     def sample(seed, **more):
         return nutpie.sample(compiled, seed=seed, progress_bar=False, **options, **more)
 
     def summarise(trace, seed):
-        draws = {v.name: trace["posterior"][v.name].values for v in graph.free_RVs}
+        draws = {v.name: trace["posterior"][v.name].values for v in graph.unobserved_RVs}
         draws |= finish(draws, np.random.default_rng(seed))
         found = xr.Dataset({name: (posterior[name].dims, x) for name, x in draws.items()})
         found.mean(("chain", "draw")), found.quantile([0.05, 0.5, 0.95], ("chain", "draw"))
@@ -142,7 +145,8 @@ def report_race(what, model, data, write, least=1, seeds=5, target_accept=0.8):
         rates.append(by_hand(seed, **adaptation))
     baselines = {what + ", low-rank" * bool(adaptation): np.median(rates, axis=0)}
     if adaptation:
-        baselines[f"{what}, nutpie's default"] = by_hand(1)  # one run: it is slow
+        rates = [by_hand(seed) for seed in range(1, 1 + (seeds if both else 1))]  # it is slow
+        baselines[f"{what}, nutpie's default"] = np.median(rates, axis=0)
     for name, (same_job, alone) in baselines.items():
         name = f"{name} (by hand, sampling alone: {shown(alone)})"
         report(name, np.median(zfb_rates), same_job, least=least, unit="/s")
@@ -212,6 +216,20 @@ def accelerated_by_hand():
     import accelerated_speed
 
     accelerated_speed.measure(cpu_seconds, report, report_race)
+
+
+@benchmark
+def regression_by_hand():
+    import regression_speed
+
+    regression_speed.race(report_race)
+
+
+@benchmark
+def regression_divergences():
+    import regression_speed
+
+    regression_speed.divergences(report)
 
 
 @benchmark
@@ -409,22 +427,28 @@ def lifetime_scaling():
     report("Lifetime, a million times the units in the same rows", *times, most=1.5)
 
 
-def report_fit(what, model, data):
+def report_fit(what, model, data, imports="", gigabytes=1):
     """A whole default fit in a new process, imports included. The arguments are code."""
-    code = f"import sys; sys.path.insert(0, {str(HERE)!r})\nfrom run import *\n"
+    code = f"import sys; sys.path.insert(0, {str(HERE)!r})\nfrom run import *\n{imports}\n"
     python("-W", "ignore", "-c", f"{code}{model}.fit({data}, draws=10, tune=10, exact=False)")
     start = resource.getrusage(resource.RUSAGE_CHILDREN)
     memory = peak_megabytes(f"{code}assert (check := {model}.fit({data}, seed=1).check()), check")
     end = resource.getrusage(resource.RUSAGE_CHILDREN)
     used = end.ru_utime + end.ru_stime - start.ru_utime - start.ru_stime
     report(f"{what}: CPU time, over a minute of two cores", used, 120, most=1)
-    report(f"{what}: memory, over 1 GB", memory, 1024, most=1, unit="MB")
+    report(f"{what}: memory, over {gigabytes} GB", memory, 1024 * gigabytes, most=1, unit="MB")
 
 
 @benchmark
 def most_rows():
     report_fit("Weibull, 100,000 rows", "Lifetime()", "simulated_lives(10**5)")
     report_fit("200 groups of lives, 100,000 rows", "PooledLifetime()", "simulated_plants()")
+
+
+@benchmark
+def regression_rows():
+    what, imports = "Regression, 100,000 rows in 200 lots", "from regression_speed import *"
+    report_fit(what, "LOTS", "simulated(200, 500)", imports, gigabytes=1.5)
 
 
 @benchmark

@@ -114,7 +114,7 @@ class LogDensity:
         self._shared = [x for x in graph_inputs([self._logp]) if isinstance(x, SharedVariable)]
 
     def _graph(self, model: pm.Model) -> Any:
-        return _log_density(model, self.division)
+        return log_density(model, self.division, {})
 
     def adapt(self) -> None:
         """Prepare for sampling. A subclass fits its change of variables here."""
@@ -151,17 +151,17 @@ class LogDensity:
         return float(logp), np.concatenate(gradients, axis=None)
 
 
-def _log_density(model: pm.Model, division: Division) -> Any:
+def log_density(model: pm.Model, division: Division, summed: dict[Any, Any]) -> Any:
     """The model's log density, without the variables that are drawn afterwards.
 
     An observed variable's operation may offer `summed_logp(value, *inputs)`: a cheaper graph
-    for the sum of its log density at today's data, or None.
+    for the sum of its log density at today's data, or None. One in `summed` goes before it.
     """
     values, terms = {v: model.rvs_to_values[v] for v in division.free} | division.observed, []
     above = set(ancestors(x for v in values for x in v.owner.inputs))
     for v in division.observed:
         if hasattr(v.owner.op, "summed_logp") and v not in above:
-            term = v.owner.op.summed_logp(values[v], *v.owner.inputs)
+            term = summed[v] if v in summed else v.owner.op.summed_logp(values[v], *v.owner.inputs)
             if term is not None:
                 terms.append(term)
                 del values[v]

@@ -25,7 +25,7 @@ from scipy import linalg
 from scipy.sparse.csgraph import connected_components
 
 from zfb.sampling import laplace
-from zfb.sampling.compiled import LogDensity
+from zfb.sampling.compiled import LogDensity, log_density
 from zfb.sampling.evaluate import Program, over_draws
 from zfb.values import Array
 
@@ -62,6 +62,8 @@ class Regression(NamedTuple):
     spread : tensor, optional
         Given if the data fix the intercept, which is the last predictor, and the last of `common`
         sets it in units of sqrt(spread^2 + the sum of sd^2).
+    log_likelihood : tensor, optional
+        If this is the only part: a cheaper graph for the sum of the observed variable's density.
     """
 
     common: list[Any]
@@ -70,6 +72,7 @@ class Regression(NamedTuple):
     effects: list[Any]
     guides: list[Guide]
     spread: Any = None
+    log_likelihood: Any = None
 
 
 def regressions(model: pm.Model) -> list[Regression]:
@@ -86,7 +89,13 @@ class WhitenedDensity(LogDensity):
         mapped = {v: x for part in self._parts for v, x in part.mapped.items()}
         self._mapped = [mapped.get(v, v) for v in self.values]
         log_jacobian = sum(part.log_jacobian for part in self._parts)
-        return _substituted([super()._graph(model)], mapped)[0] + log_jacobian
+        summed = {
+            v: part.log_likelihood
+            for v in model.observed_RVs
+            for part in getattr(v.tag, "whitened", ())
+            if part.log_likelihood is not None
+        }
+        return _substituted([log_density(model, self.division, summed)], mapped)[0] + log_jacobian
 
     def adapt(self) -> None:
         """Fit the change of variables to the posterior, and start at its centre.
@@ -285,7 +294,7 @@ class _Level:
         own, row, step = layout.common[-1], len(layout.common) - 1, laplace.STEP
         here, above, below = at(own, 0), at(own, step), at(own, -step)
         by_sds, slope = at(layout.hyper, step) - here, (above[0] - below[0]) / (2 * step)
-        variance = laplace.solved(precision, np.arange(len(precision)) == row)[row]
+        variance = laplace.solved(precision, np.eye(len(precision))[row])[row]
         of_prior = variance * (2 * here - above - below)[2] / step**2  # its share of the precision
         return {
             self._still: centre[own] - by_sds[0] / slope / max(by_sds[1], 1e-12),

@@ -1,12 +1,14 @@
 """The pieces of a PyMC model of a regression of lives."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
+from pytensor.gradient import disconnected_grad
 
 from zfb.counts.graph import draw_afterwards
 from zfb.distributions import inputs
@@ -14,9 +16,10 @@ from zfb.distributions.life_likelihood import SYMBOLIC
 from zfb.distributions.transforms import NonCentered
 from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life import graph
-from zfb.life.regression.data import Cells, Grouping, by_cell, places
+from zfb.life.regression.data import CellRows, Cells, Grouping, by_cell, places
 from zfb.life.regression.spec import INTERCEPT, RegressionPriors
 from zfb.life.spec import Questions
+from zfb.sampling.power_sums import power_sums
 from zfb.sampling.whitening import Guide, Regression
 from zfb.values import Array
 
@@ -70,21 +73,32 @@ def add_intercept(
     """
     if priors.intercept is not None:
         return value
-    life = SYMBOLIC[priors.life.life.name]
     if priors.is_at_effective_age:
-        spread = life.spread(shape)
-        spread = pt.sqrt(spread**2 + sum(sd**2 for sd in sds)) if sds else spread
-        cell, log_age, weight = cells.reference_ages
-        conditions, index = np.unique(cell, return_inverse=True)
-        moved = linear(inputs.hidden("reference_x", cells.x[conditions]), slopes)
-        ages = inputs.hidden("reference_ages", np.array([log_age, weight]))
-        at_zero = ages[0] - moved[inputs.hidden("reference_cells", index).astype("int64")]
-        log_age = graph.log_power_mean(at_zero, ages[1], priors.life.life.power / spread)
-        intercept = log_age - spread * life.at_reliability(value)
+        intercept = _at_effective_age(priors, value, shape, sds, partial(_log_age, cells, slopes))
     else:
         in_use = inputs.hidden("reference_use", cells.matrix(cells.use)[0])
         intercept = graph.log_scale_from(priors.life, shape, value) - linear(in_use, slopes)
     return pm.Deterministic(INTERCEPT + priors.suffix, intercept)
+
+
+def _at_effective_age(
+    priors: RegressionPriors, reliability: Any, shape: Any, sds: list[Any], log_age: Callable
+) -> Any:
+    """The intercept. `log_age` gives the log of the effective age, for a power."""
+    life = SYMBOLIC[priors.life.life.name]
+    spread = life.spread(shape)
+    spread = pt.sqrt(spread**2 + sum(sd**2 for sd in sds)) if sds else spread
+    return log_age(priors.life.life.power / spread) - spread * life.at_reliability(reliability)
+
+
+def _log_age(cells: Cells, slopes: list[Any], power: Any) -> Any:
+    """The log of the effective age, as the test would have run with every covariate at 0."""
+    cell, log_age, weight = cells.reference_ages
+    conditions, index = np.unique(cell, return_inverse=True)
+    moved = linear(inputs.hidden("reference_x", cells.x[conditions]), slopes)
+    ages = inputs.hidden("reference_ages", np.array([log_age, weight]))
+    at_zero = ages[0] - moved[inputs.hidden("reference_cells", index).astype("int64")]
+    return graph.log_power_mean(at_zero, ages[1], power)
 
 
 def add_answers(distribution: str, modes: list[Mode], cells: Cells, asked: Questions) -> None:
@@ -165,6 +179,13 @@ def for_sampler(
         measure = pm.modelcontext(None)[given.measure[0]]
         spread = SYMBOLIC[distribution].spread(mode.shape)
         is_fixed_by_data = cells.rows.of_mode(i).failures.sum() > _FEW_FAILURES
+        log_likelihood = None
+        if distribution != "lognormal" and len(modes) == 1 and _is_timed(cells.observed):
+            if given.is_at_effective_age:
+                log_age = partial(_quick_log_age, cells, mode.coefficients)
+                intercept = _at_effective_age(given, measure, mode.shape, mode.sds, log_age)
+                mode = mode._replace(intercept=intercept)
+            log_likelihood = _weibull_log_likelihood(mode, cells)
         found.append(
             Regression(
                 common=[*mode.coefficients, mode.shape, measure],
@@ -173,9 +194,53 @@ def for_sampler(
                 effects=[mode.effects[k] for k in order],
                 guides=[_guide(distribution, mode, cells, i, order, n) for n in range(len(order))],
                 spread=spread if given.is_at_effective_age and is_fixed_by_data else None,
+                log_likelihood=log_likelihood,
             )
         )
     return found
+
+
+def _is_timed(rows: CellRows) -> bool:
+    return bool(np.all((rows.start == rows.end) | np.isinf(rows.end)))
+
+
+def _quick_log_age(cells: Cells, slopes: list[Any], power: Any) -> Any:
+    """`_log_age` by a compiled loop, which a graph for other samplers must do without."""
+    cell, oldest, sums = power_sums(power, *cells.reference_ages)
+    at_zero = pytensor.shared(oldest) - _moved(cells, cell, slopes)
+    top = disconnected_grad(at_zero.max())  # it cancels
+    return top + pt.log((sums * pt.exp(power * (at_zero - top))).sum()) / power
+
+
+def _weibull_log_likelihood(mode: Mode, cells: Cells) -> Any:
+    """Of timed failures and survivors. Only the hazard gathered needs more than a sum by cell."""
+    rows, shape, data = cells.observed, mode.shape, pytensor.shared
+    rows = rows.only(rows.start > 0)
+    came = rows.entry > 0
+    cell, oldest, sums = power_sums(
+        shape,
+        np.r_[rows.cell, rows.cell[came]],
+        np.log(np.r_[rows.start, rows.entry[came]]),
+        np.r_[rows.count, -rows.count[came]],
+    )
+    location = _location(mode, cells, cell, range(len(mode.effects)))
+    failures = data(cells.total(rows, rows.failures)[cell].astype(float))
+    log_times = data(np.array(rows.failures @ np.log(rows.start), dtype=float))
+    gathered = sums * pt.exp(shape * (data(oldest) - location))
+    terms = failures * (pt.log(shape) - shape * location) - gathered
+    return terms.sum() + (shape - 1) * log_times
+
+
+def _moved(cells: Cells, cell: Array, slopes: list[Any]) -> Any:
+    return sum(pytensor.shared(x[cell]) * b for x, b in zip(cells.x.T, slopes, strict=True))
+
+
+def _location(mode: Mode, cells: Cells, cell: Array, groupings: Iterable[int]) -> Any:
+    """That of log life in these cells, with the effects of these groupings."""
+    location = mode.intercept + _moved(cells, cell, mode.coefficients)
+    for k in groupings:
+        location += mode.effects[k][pytensor.shared(cells.groupings[k].of_cell[cell])]
+    return location
 
 
 def _guide(distribution: str, mode: Mode, cells: Cells, index: int, order: Array, n: int) -> Guide:
@@ -194,9 +259,7 @@ def _guide(distribution: str, mode: Mode, cells: Cells, index: int, order: Array
     cell, log_age = (np.r_[a, b] for a, b in zip(leaving[:2], coming[:2], strict=True))
 
     data = pytensor.shared
-    location = mode.intercept + linear(data(cells.x[cell]), mode.coefficients)
-    for k in order[:n]:
-        location += mode.effects[k][data(cells.groupings[k].of_cell[cell])]
+    location = _location(mode, cells, cell, order[:n])
     spread = SYMBOLIC[distribution].spread(mode.shape)
     spread = pt.sqrt(spread**2 + sum(mode.sds[k] ** 2 for k in order[n + 1 :]))
     power = DISTRIBUTIONS[distribution].power / spread
