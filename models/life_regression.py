@@ -22,7 +22,7 @@ from zfb.life.regression.formula import EXAMPLE, as_formula, parse
 from zfb.life.regression.queries import RegressionQueries
 from zfb.life.regression.settings import NamedPriors, as_priors, as_use, entries
 from zfb.life.regression.simulate import RegressionDesign
-from zfb.life.regression.spec import RegressionSpec, in_words, is_shape
+from zfb.life.regression.spec import UNIFORM, RegressionSpec, in_words, is_shape
 from zfb.life.regression.tables import RegressionAnswers
 from zfb.life.spec import EFFECTIVE, LifeSpec, Questions, given_scale
 from zfb.priors.convert import Checked, PriorLike
@@ -171,11 +171,12 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
         if data is None:
-            priors = [*in_words(self._given), *self._spec.hierarchy(None)]
+            life = replace(self._spec, scale=self._spec.scale or self._scale_of_groups)
+            priors = [*in_words(self._given), *life.hierarchy(None)]
         else:
             priors = self._regression(data).hierarchy()
-        life = f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed"
-        return [*priors, *earlier_lines(self), f"log scale ~ {self.formula or 'formula'}", life]
+        last = f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed"
+        return [*priors, *earlier_lines(self), f"log scale ~ {self.formula or 'formula'}", last]
 
     def _take_over(self, model: Model) -> None:
         super()._take_over(model)
@@ -198,6 +199,11 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
     @property
     def _given(self) -> dict[str, Checked]:
         return dict(cast(NamedPriors, self.priors).pairs) if self.priors else {}
+
+    @property
+    def _scale_of_groups(self) -> PriorLike | None:
+        """The default prior on reliability, if the formula has a random intercept."""
+        return UNIFORM if self.formula and parse(self.formula).groupings else None
 
     def _cells(self, data: LifeData) -> Cells:
         if self.formula is None:
@@ -267,7 +273,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
         return self.replace(distribution=distribution, shape=None, priors=kept)
 
     def _has_flat_prior(self) -> bool:
-        return super()._has_flat_prior() and not (self.formula and parse(self.formula).groupings)
+        return super()._has_flat_prior() and self._scale_of_groups is None
 
     def _without_flat_prior(self) -> Self:
         return self.replace(reliability=self._spec.default_reliability)

@@ -1,5 +1,7 @@
 """life-regression without a sampler: its likelihood, its exact posterior, and its answers."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -157,7 +159,8 @@ def test_one_stress_gives_the_answers_of_accelerated(distribution):
     data, shared = datasets.simulated_ovens(), {"use": "celsius:40", "distribution": distribution}
     ours = LifeRegression(formula="arrhenius(celsius)", **shared).exact(data)
     theirs = Accelerated(stress="celsius:arrhenius", **shared).exact(data)
-    assert len(noted(ours, "rests on")) == len(noted(theirs, "rests on")) == 1
+    (thin,) = noted(ours, "rests on") + warned(ours, "low-coverage")
+    assert noted(theirs, "rests on")[0].removeprefix("activation_energy") in thin
     assert_alike(theirs.b_life(10), ours.b_life(10))
     assert_alike(theirs.reliability(5000, use=70), ours.reliability(5000, use=70))
     assert_alike(theirs.parameter("activation_energy"), ours.parameter("arrhenius(celsius)"))
@@ -239,6 +242,9 @@ def test_the_tables_say_what_the_estimates_do(result):
     assert noted(result, "keeps its own supplier")
     assert result.table("failure_rate").fit_upper.tolist() == (1e9 * rows.hazard_upper).tolist()
     assert not result.warnings
+    assert "R(effective age) ~ Beta(alpha=1, beta=1)" in set(MODEL.hierarchy()) & set(
+        MODEL.hierarchy(CAPACITORS)
+    )
 
 
 def test_life_ratios_are_over_the_tested_range(result):
@@ -388,6 +394,43 @@ def test_each_fault_gets_its_warning(healthy, code, change, settings):
     factor = change(table)
     data = as_data(table.assign(start=table.start * factor, end=table.end * factor))
     assert warned(MODEL.replace(**settings).exact(data), code)
+
+
+def test_a_slope_from_few_failures_gets_a_warning_if_the_life_is_steep():
+    data, model = datasets.simulated_ovens(), LifeRegression(formula="celsius", use="celsius:40")
+    assert warned(model.replace(shape=3).exact(data), "low-coverage")
+    assert not warned(model.replace(shape=1.5).exact(data), "low-coverage")
+    known = model.replace(shape=3, priors="celsius:Normal(-0.06, 0.01)")
+    assert not warned(known.exact(data), "low-coverage")
+
+
+def test_one_inspection_leaves_the_effects_to_the_prior_of_the_shape():
+    table = simulated()
+    has_failed = table.end < np.inf
+    data = as_data(table.assign(start=3000.0 * ~has_failed, end=np.where(has_failed, 3000, np.inf)))
+    model = MODEL.replace(formula="arrhenius(celsius) + log(volts)")
+    assert "only at time 3000" in warned(model.exact(data), "sensitive-to-prior")[0]
+    assert not warned(model.replace(shape=2).exact(data), "sensitive-to-prior")
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        "Mixture([0.5, 0.5], [Gamma(50, 70), Gamma(50, 70)])",
+        stats.gamma(50, scale=1 / 70),
+        zfb.Quantiles({i / 100: stats.gamma(50, scale=1 / 70).ppf(i / 100) for i in range(1, 100)}),
+        stats.gamma(50, scale=1 / 70).ppf(np.arange(0.5, 50000) / 50000),
+    ],
+    ids=["mixture", "scipy", "quantiles", "draws"],
+)
+def test_any_form_of_a_prior_works_by_name_and_survives_as_text(prior):
+    name, data = "arrhenius(celsius)", datasets.simulated_ovens()
+    model = LifeRegression(formula=name, use="celsius:40", priors={name: prior})
+    again = LifeRegression(**json.loads(json.dumps(model.settings)))
+    found, known = again.exact(data), model.replace(priors=f"{name}:Gamma(50, 70)").exact(data)
+    assert again == model
+    assert_alike(known.parameter(name), found.parameter(name))
+    assert ("mixture_weights" in found.to_dict()) == isinstance(prior, str)
 
 
 def test_each_plot_is_drawn(result):

@@ -5,11 +5,14 @@ are too uneven for that, they are tempered. A widened normal and the prior are m
 the weights are bounded wherever the likelihood is.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
+from threadpoolctl import ThreadpoolController
 
 from zfb.integrate.quasi_monte_carlo import effective_size, sobol_scores
 from zfb.integrate.special import log_sum, normalised
@@ -59,6 +62,18 @@ class Normals(NamedTuple):
             np.vstack([self.means, mean, 0 * mean]),
             np.concatenate([self.roots, [wide, np.eye(size)]]),
         )
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """For work on many points. Far ones overflow, and BLAS threads only spin on small products."""
+    with np.errstate(all="ignore"), _libraries().limit(limits=1, user_api="blas"):
+        yield
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def weighted(

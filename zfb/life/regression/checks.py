@@ -29,6 +29,7 @@ from zfb.values import Array
 
 _SPARE_GROUPS = 10  # with so many, a trend across the groups is more than their own scatter
 _OUTLYING = 0.01  # for all the groups together
+_STEEP = 2.0  # as a Weibull shape
 _MAX_ERRORS = 1.96
 
 
@@ -43,13 +44,19 @@ def on_coefficients(spec: RegressionSpec, medians: Mapping[str, float]) -> Itera
 
 
 def thin_slopes(spec: RegressionSpec, mode: int) -> Iterator[str]:
-    """Footnotes, for the stresses whose coefficients have the default prior."""
+    """A sentence for each such stress, of those whose coefficients have the default prior."""
     cells, rows = spec.cells, spec.cells.rows.of_mode(mode)
     for name, x in zip(spec.priors[mode].coefficients, cells.coefficients, strict=True):
         (stress, _), *others = x.parts
         if isinstance(stress, Numeric) and not others and spec.is_default(x.name, mode):
             values = cells.values[stress.key][rows.cell]
             yield from checks.thin_slope(name, stress.term, values, rows.failures)
+
+
+def is_steep(sample: Sample, mode: int) -> bool:
+    """Whether the default of a slope weighs under a third of a failure, which is too little."""
+    spread = quantile(sample.spread[:, mode], sample.weights, 0.5)
+    return sample.life.power / spread > _STEEP
 
 
 def without_failure(spec: RegressionSpec, mode: int) -> Iterator[Notice]:
@@ -86,6 +93,21 @@ def on_groups(spec: RegressionSpec) -> Iterator[Notice]:
                 f"only if the groups went to the levels at random. If not, give {terms} a prior.",
                 name,
             )
+
+
+def on_shapes(spec: RegressionSpec) -> Iterator[Notice]:
+    """One inspection shows each effect over the spread, and nothing of the spread itself."""
+    rows, names = spec.cells.rows, [x.shape[0] for x in spec.priors if x.life.has_vague_shape]
+    times = np.unique(np.r_[rows.start, rows.end, rows.entry])
+    times = times[(times > 0) & np.isfinite(times)]
+    if names and len(times) == 1 and rows.failures.any():
+        yield Notice(
+            "sensitive-to-prior",
+            f"The units were seen only at time {times[0]:g}, which says nothing of the shape. The "
+            "effects, the B-lives and the reliability at any other time rest on its default "
+            "prior. Set the shape from what you know.",
+            names[0],
+        )
 
 
 def in_use(

@@ -14,7 +14,7 @@ import numpy as np
 from zfb.core.marginals import LOG_EVIDENCE
 from zfb.errors import NoExactMethod
 from zfb.integrate.gauss_hermite import ORDERS
-from zfb.integrate.importance import Normals, adapted, weighted
+from zfb.integrate.importance import Normals, adapted, quietly, weighted
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import (
@@ -77,6 +77,7 @@ class _Mode:
 
         return self._by_block(of_block, self.variables(z))
 
+    @quietly()
     def effects(self, variables: dict[str, Array], seed: int) -> Array:
         """A draw of each group's effect at each point."""
         rng = np.random.default_rng(seed)
@@ -165,8 +166,7 @@ class _Accuracy(Accuracy):
 def posterior(spec: RegressionSpec, asked: Questions, is_prior: bool = False) -> dict[str, object]:
     """The marginals of the graph's variables. Earlier batches are part of the prior."""
     cells = spec.cells
-    with np.errstate(all="ignore"):  # far from the posterior
-        found, log_evidence = _parameters(spec, cells.earlier if is_prior else cells.rows)
+    found, log_evidence = _parameters(spec, cells.earlier if is_prior else cells.rows)
     sample, where = Sample(spec, found), places(cells, cells.use)
     accuracy = next(iter(found.values())).accuracy
 
@@ -191,13 +191,13 @@ def posterior(spec: RegressionSpec, asked: Questions, is_prior: bool = False) ->
             answers[f"{name}_mode"] = marginals(name, [(-1, mode) for mode in sample.modes])
 
     def evidence() -> float:
-        with np.errstate(all="ignore"):
-            before = _parameters(spec, cells.earlier)[1] if len(cells.earlier.count) else 0
+        before = _parameters(spec, cells.earlier)[1] if len(cells.earlier.count) else 0
         return log_evidence - before
 
     return {**found, **answers, LOG_EVIDENCE: evidence}
 
 
+@quietly()
 def _parameters(spec: RegressionSpec, rows: CellRows) -> tuple[dict[str, QuasiMonteCarlo], float]:
     """Their marginals, and the log evidence."""
     cells, accuracy = spec.cells, _Accuracy()
@@ -233,19 +233,12 @@ def _parameters(spec: RegressionSpec, rows: CellRows) -> tuple[dict[str, QuasiMo
         variables, suffix = mode.variables(z), mode.priors.suffix
         makers |= {k: partial(np.asarray, v) for k, v in variables.items() if k not in spec.fixed}
         for grouping, sd in zip(cells.groupings, mode.priors.deviations, strict=True):
-            makers[f"{grouping.name}_effect{suffix}"] = partial(
-                _quietly, mode.effects, variables, seed
-            )
+            makers[f"{grouping.name}_effect{suffix}"] = partial(mode.effects, variables, seed)
             makers[f"{grouping.name}_effect_new{suffix}"] = partial(
                 np.multiply, variables[sd], own[-1]
             )
     log_evidence = sum(float(log_sum(x)) - np.log(len(x)) for _, x in each)
     return {k: QuasiMonteCarlo(make, weights, accuracy) for k, make in makers.items()}, log_evidence
-
-
-def _quietly(function: Callable[..., Array], *arguments: object) -> Array:
-    with np.errstate(all="ignore"):
-        return function(*arguments)
 
 
 def _require_method(cells: Cells, rows: CellRows) -> None:

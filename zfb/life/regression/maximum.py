@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zfb.data.ages import last_seen
+from zfb.integrate.importance import quietly
 from zfb.integrate.life_distributions import LifeDistribution
 from zfb.life.likelihood import newton_maximum
 from zfb.life.regression.data import CellRows, Cells
@@ -94,7 +95,7 @@ def maximum(life: LifeDistribution, cells: Cells, rows: CellRows, held: Held) ->
     point = np.r_[-height * root @ orthonormal, [_FIRST_SD][: int(has_sd)], [scatter][:has_spread]]
     if not len(point):
         return None
-    with np.errstate(all="ignore"):
+    with quietly():
         optimum = newton_maximum(values, point, has_spread, width=1e-3)
         if optimum and order and likelihood.groups * len(point) ** 2 < 20_000:
             order = _ORDERS[1]

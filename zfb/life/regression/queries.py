@@ -36,6 +36,7 @@ class RegressionQueries(LifeQueries[RegressionAnswers]):
     """A subject has the user's group, mode and use, any of which may be None."""
 
     keywords = ("group", "mode", "use")
+    about_listed_times = ("extrapolation", "sensitive-to-prior")
 
     def place(self, subject: Any) -> _Place:
         """A column that is not named keeps its value in use."""

@@ -61,7 +61,8 @@ def entries(name: str, value: object) -> dict[str, object]:
 
 
 def as_text(given: Mapping[str, object]) -> str:
-    return ",".join(f"{_quoted(name, ',;')}:{value}" for name, value in given.items())
+    texts = {name: x if isinstance(x, str) else repr(x) for name, x in given.items()}
+    return ",".join(f"{_quoted(name, ',;')}:{text}" for name, text in texts.items())
 
 
 def _split(text: str, separators: str) -> list[str]:

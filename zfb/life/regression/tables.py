@@ -27,6 +27,7 @@ from zfb.life.regression.spec import INTERCEPT, RegressionSpec
 from zfb.life.spec import Questions
 from zfb.life.tables import FIT_HOURS, LifeAnswers, crossed, is_in_hours, reliability_columns
 from zfb.logits import time_from_log
+from zfb.priors.convert import Mixture
 from zfb.tables import Json, Table, from_rows, stacked
 from zfb.values import Array
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _ADD_IT = "add it to the formula"
+_GIVE_A_PRIOR = "Give it a prior from what you know, or test more units at the other levels."
 _AT_THE_MIDDLE = (
     "A term that is also in an interaction has this effect where the other factors are at their "
     "first level, and the other stresses in the middle of their range. An interaction's ratio is "
@@ -70,6 +72,7 @@ class RegressionAnswers(LifeAnswers):
             for own in spec.priors
             for grouping, sd in zip(cells.groupings, own.deviations, strict=True)
         }
+        self.mixtures = {name: x for name, x in spec.free.items() if isinstance(x, Mixture)}
         self.is_grouped = bool(cells.groupings)
         if self.is_grouped:
             self.main = MainColumns("time", "reliability", "lower", within="group")
@@ -105,6 +108,7 @@ class RegressionAnswers(LifeAnswers):
             *found,
             *regression_checks.on_coefficients(spec, self._medians(posterior)),
             *regression_checks.on_groups(spec),
+            *regression_checks.on_shapes(spec),
             *self.in_use(posterior, self.places.x[-1], self.said, self.asked.times[-1]),
         ]
 
@@ -133,6 +137,11 @@ class RegressionAnswers(LifeAnswers):
         self._add_footnotes(found)
 
         for mode, peak in enumerate(self._peaks):
+            thin = list(regression_checks.thin_slopes(self.spec, mode))
+            if regression_checks.is_steep(sample, mode):
+                found.warnings += [Notice("low-coverage", f"{x} {_GIVE_A_PRIOR}", x) for x in thin]
+            else:
+                found.note("estimates", *thin)
             found.warnings += regression_checks.shapes(sample, mode)
             found.warnings += regression_checks.law_misfits(self.spec, mode, peak)
             found.warnings += regression_checks.pulled(sample, mode, peak)
@@ -232,8 +241,6 @@ class RegressionAnswers(LifeAnswers):
     def _add_footnotes(self, found: Findings) -> None:
         if inherited := self.places.inherited:
             found.note("estimates", f"Each tested group keeps its own {some_of(inherited)}.")
-        for mode in range(len(self.spec.priors)):
-            found.note("estimates", *regression_checks.thin_slopes(self.spec, mode))
         if len(self.cells.earlier.count):
             found.note("estimates", "Maximum likelihood uses the new data alone.")
         if any(len(x.parts) > 1 for x in self.cells.coefficients):
