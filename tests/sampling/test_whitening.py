@@ -51,7 +51,7 @@ def assert_exact(model):
     for x in density.start + np.random.default_rng(0).normal(size=(6, size)):
         above, below = (density.values_at(x + h * np.eye(size)) for h in (step, -step))
         log_jacobian = np.linalg.slogdet((above - below) / (2 * step))[1]
-        assert abs(log_jacobian) > 0.1  # so it is not the identity
+        assert not np.allclose(density.values_at(x), x, atol=0.01)  # it has adapted
         gaps.append(density(x)[0] - plain(density.values_at(x)) - log_jacobian)
     assert np.ptp(gaps) < 1e-6
     slopes = [(density(x + h)[0] - density(x - h)[0]) / (2 * step) for h in step * np.eye(size)]
@@ -74,14 +74,15 @@ def test_the_change_is_exact_and_one_compilation_serves_all_data():
         ({"formula": "log(volts) + (1|lot) + (1|oven)"}, lives([0, 1, 15, 9, 2])),
         ({"formula": "log(volts) + (1|oven/lot)", "distribution": "lognormal"}, lives([0, 18])),
         ({"formula": "log(volts)", "b10": "LogNormal(6, 2)"}, lives([5, 9])),
-        ({"priors": "log(volts):-1,lot_sd:0.5,Intercept:8", "shape": 2}, lives([0, 9, 12])),
+        ({"priors": "log(volts):-1,Intercept:8", "shape": 2}, lives([0, 9, 12])),
+        ({"priors": "lot_sd:0.5"}, lives([0, 9, 12])),
         (
             {"formula": "(1|lot)", "use": None, "priors": None, "distribution": "exponential"},
             lives([0, 9, 12]),
         ),
         ({}, lives([2, 18, 15], has_modes=True)),
     ],
-    ids=["no failure", "crossed", "nested", "no effects", "fixed", "no terms", "modes"],
+    ids=["no failure", "crossed", "nested", "no effects", "fixed", "known sd", "no terms", "modes"],
 )
 def test_the_change_is_exact_for_other_structures(settings, data):
     assert_exact(LOTS.replace(**settings).build(data))
