@@ -102,7 +102,8 @@ class WhitenedDensity(LogDensity):
 
         Where there is no approximation to be had, it stays the identity.
         """
-        common, numbers = np.concatenate([part.layout.common for part in self._parts]), {}
+        common = np.concatenate([part.layout.common for part in self._parts])
+        numbers: dict[Any, Array] = {}
         with suppress(ArithmeticError, ValueError), np.errstate(all="ignore"):  # or LinAlgError
             centre = laplace.pooled_mode(self, self.start, common)
             for part in self._parts:
@@ -165,7 +166,8 @@ class _Part:
         self._effects: list[_Effect] = []
         if not effects:
             return
-        moved, earlier = pt.stack(_substituted(predictors, self.mapped)) - self._origin, []
+        moved = pt.stack(_substituted(predictors, self.mapped)) - self._origin
+        earlier: list[Any] = []
         for k, (v, guide) in enumerate(zip(effects, given.guides, strict=True)):
             effect = _Effect(len(self.layout.effects[k]), len(predictors), ratios[k:], guide)
             log_hazard, power = _substituted(in_values(list(guide[2:])), self.mapped)
