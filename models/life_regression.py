@@ -234,7 +234,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
         if failures < many:
             return 0.99 if cells.groupings else self._target_accept
         is_normal = all(many <= len(g.levels) <= failures / many for g in cells.groupings)
-        return 0.8 if is_normal else 0.9
+        return 0.8 if is_normal else self._target_accept
 
     def _rows_sampled(self, data: LifeData) -> int:
         return len(self._cells(data).rows.count)
