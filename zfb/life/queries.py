@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
@@ -31,7 +31,11 @@ _TIMES = 1e-300, 1e300
 class LifeQueries(Queries[A]):
     """A subclass gives `place`, from the user's subject; and for each place, the rest."""
 
-    about_listed_times = ("extrapolation", "low-coverage", "sensitive-to-prior")
+    about_listed_times: ClassVar[tuple[str, ...]] = (
+        "extrapolation",
+        "low-coverage",
+        "sensitive-to-prior",
+    )
 
     def place(self, subject: Any) -> Any:
         return subject
