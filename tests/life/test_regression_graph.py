@@ -9,6 +9,7 @@ from support import assert_clean, warned
 
 import zfb
 from zfb import datasets
+from zfb.life.regression import exact
 from zfb.models import LifeRegression
 from zfb.sampling.compiled import UNCOMPILED
 
@@ -24,7 +25,7 @@ CROSSED = "arrhenius(celsius) + (1|supplier/lot) + (1|oven)"
     [
         datasets.simulated_capacitors(),
         as_data(simulated(lots=3, stop=900.0)),
-        as_data(simulated(step=250, late=True)),
+        pytest.param(as_data(simulated(step=250, late=True)), marks=pytest.mark.slow),
     ],
     ids=["six lots", "three lots and cells with no failure", "inspections and late entry"],
 )
@@ -32,6 +33,7 @@ def test_the_two_engines_agree(data):
     assert_clean(MODEL.fit(data, at=50000, seed=1))
 
 
+@pytest.mark.slow
 def test_they_agree_with_no_failure():
     fit = MODEL.replace(priors=KNOWN).fit(as_data(simulated(stop=30.0)), at=5000, seed=1)
     assert_clean(fit)
@@ -43,6 +45,7 @@ def test_they_agree_on_an_interaction_under_a_prior_on_life_in_use():
     assert_clean(model.replace(b10="Between(1e4, 1e7)").fit(as_data(simulated()), seed=1))
 
 
+@pytest.mark.slow
 def test_they_agree_on_modes_and_a_saved_fit_is_the_prior_of_the_next(tmp_path):
     table = simulated(modes=True, each=8)
     model = LifeRegression(formula="arrhenius(celsius) + (1|lot)", use="celsius:40")
@@ -103,6 +106,7 @@ def test_the_graph_of_nested_and_crossed_effects_is_the_textbook_model():
     assert found == pytest.approx(known[graph["source_row"].get_value() - 1], rel=1e-5)
 
 
+@pytest.mark.slow
 def test_crossed_effects_are_sampled_and_said_not_to_be_cross_checked():
     model = LifeRegression(formula=CROSSED, use="celsius:40")
     data = as_data(simulated(lots=6), ("supplier", "lot", "oven"))
@@ -121,10 +125,11 @@ def test_crossed_effects_are_sampled_and_said_not_to_be_cross_checked():
 
 
 @pytest.mark.slow
-def test_a_report_of_crossed_effects_uses_mcmc(run):
-    as_data(simulated(each=2), ("lot", "oven")).to_frame().to_csv("test.csv", index=False)
-    given = "formula=(1|lot) + (1|oven)", "distribution=exponential", "priors=oven_sd:0.2"
-    outcome = run("report test.csv -o page.html --seed 1", *(f"--set={x}" for x in given))
+def test_a_report_with_no_exact_answer_uses_mcmc(run, monkeypatch):
+    """Crossed effects go the same way, but each of their variants takes a minute to compile."""
+    monkeypatch.setattr(exact, "_MOST_WORK", 0)
+    given = "--set", "formula=celsius", "--set", "use=celsius:40", "--set", "priors=shape:2"
+    outcome = run("report simulated-ovens -o page.html --seed 1", *given)
     assert outcome.status == 0 and "The report uses MCMC" in outcome.out
     assert "not-cross-checked" in [notice.code for notice in outcome.warnings]
 

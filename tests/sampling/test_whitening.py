@@ -66,7 +66,7 @@ def test_the_change_is_exact_and_one_compilation_serves_all_data():
     assert compiled.compilations == before
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "data"),
     [
