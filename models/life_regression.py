@@ -159,9 +159,9 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
                 lives = CensoredLogNormal("lives", sigma=shape, mu=location[cell], **observed)
             else:
                 lives = CensoredExponential("lives", location=location[cell], **observed)
-            lives.tag.whitened = regression.for_sampler(
-                self.distribution, modes, spec.priors, cells
-            )
+            if type(self).graph is LifeRegression.graph:  # a subclass may go on to change it
+                parts = regression.for_sampler(self.distribution, modes, spec.priors, cells)
+                lives.tag.whitened = parts
 
             regression.add_answers(self.distribution, modes, cells, asked)
         return model

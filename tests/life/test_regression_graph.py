@@ -3,6 +3,7 @@
 import numpy as np
 import pymc as pm
 import pytest
+from pymc.model.fgraph import clone_model
 from regression_data import FORMULA, USE, as_data, simulated
 from scipy import stats
 from support import assert_clean, warned
@@ -80,6 +81,18 @@ def test_any_names_survive_saving(tmp_path):
     assert again.model == fit.model and again.idata["log_prior"].equals(fit.idata["log_prior"])
     for name in "log(Field (kV/mm))", "Made by[B, Inc.]", "Lot no._sd":
         assert again.parameter(name).draws.equals(fit.parameter(name).draws)
+
+
+def test_a_subclass_that_changes_the_graph_gets_draws_of_its_own_graph():
+    class Narrowed(LifeRegression):
+        def graph(self, data, at):
+            with clone_model(super().graph(data, at)) as model:
+                pm.Potential("narrower", -1.5 * pm.math.log(model["shape"]) ** 2)
+            return model
+
+    given, data = {"formula": "celsius", "use": "celsius:40"}, datasets.simulated_ovens()
+    draws = Narrowed(**given, shape="LogNormal(0, 1)").fit(data, seed=1, exact=False).idata
+    assert LifeRegression(**given, shape="LogNormal(0, 0.5)").exact(data).check(draws)
 
 
 def test_the_check_fails_against_another_model():
