@@ -26,6 +26,10 @@ class Case(NamedTuple):
 
 
 OVENS = {"stress": "celsius:arrhenius", "use": "celsius:40", "mission": 1000, "age": 5000}
+TERMS = {
+    "formula": "arrhenius(celsius) + log(volts) + supplier + (1|lot)",
+    "use": "celsius:100,volts:20,supplier:A",
+}
 CASES = {
     "accelerated": Case(datasets.simulated_ovens(), OVENS, {"shape": "Between(2, 5)"}),
     "beta-hierarchy": Case(datasets.engine(), {}, {"c": 12}),
@@ -34,6 +38,7 @@ CASES = {
         datasets.simulated_pumps(), {"unseen": "rust"}, {"cumulative_hazard": "Gamma(2, 1.5)"}
     ),
     "finite-lot": Case(datasets.lot_stages(), {"size": 100, "reliability": 0.95}, {"a": 3}),
+    "life-regression": Case(datasets.simulated_capacitors(), TERMS, {"shape": "Between(3, 5)"}),
     "lifetime": Case(
         datasets.sun_gear(), {"mission": 300, "horizon": 900}, {"shape": "Between(2, 5)"}
     ),
@@ -48,13 +53,13 @@ CASES = {
     "truncated-beta": Case(datasets.sun_gear(), {}, {"c": 12}),
     "weibull-chain": Case(datasets.weibull_18(), {"shape": 1.8}, {"exponent": 8}),
 }
-OWN_GRAPH = {"accelerated"}
+OWN_GRAPH = {"accelerated", "life-regression"}
 # Columns, and whole tables, that no posterior draw bears on.
 NOT_FROM_THE_POSTERIOR = {
     # Labels and data.
     *("time", "at_risk", "source", "group", "units", "exposure", "failures", "size", "percent"),
     *("age", "mission.mission", "horizon", "survivors", "parameter", "defects_left"),
-    *("mode", "level"),
+    *("mode", "level", "term", "change"),
     # Estimates by other methods, which are shown for comparison.
     *("classical_lower", "classical_upper", "any_shape_lower", "m_bayes_lower"),
     *("baseline_failure_probability", "maximum_likelihood.*"),

@@ -148,6 +148,11 @@ CASES = {
     "exponential-chain": ({}, datasets.valve(), (datasets.valve().time[1], None, "confidence")),
     "failure-modes": ({}, datasets.simulated_pumps(), (500, "seal", "confidence")),
     "finite-lot": ({"size": 10**5}, GroupData([1], units=[60]), (None, None, "confidence")),
+    "life-regression": (
+        {"formula": "arrhenius(celsius) + (1|lot)", "use": "celsius:60"},
+        datasets.simulated_capacitors(),
+        (5000, "L2", "posterior"),
+    ),
     "lifetime": ({}, datasets.sun_gear(), (900, None, "confidence")),
     "pooled-binomial": ({}, LOTS, (None, "B", "posterior")),
     "pooled-lifetime": ({"shape": 2}, datasets.simulated_batches(), (700, None, "posterior")),

@@ -1,10 +1,9 @@
 """The likelihood of a regression in NumPy, with one random intercept integrated out."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.special import wrightomega
 
 from zfb.integrate.gauss_hermite import Effects
@@ -25,7 +24,7 @@ class Terms(NamedTuple):
     log_age: Array
     weight: Array
     group: Array
-    matrix: csr_array
+    matrix: Any
 
     def summed(self, values: Array) -> Array:
         return (self.matrix @ values.T).T
@@ -143,7 +142,7 @@ class CellLikelihood:
 
     def _terms(self, cell: Array, log_age: Array, weight: Array) -> Terms:
         group = self.group[cell]
-        matrix = csr_array((weight, (group, np.arange(len(cell)))), (self.groups, len(cell)))
+        matrix = _summing(weight, group, self.groups)
         return Terms(cell, log_age, weight, group, matrix)
 
 
@@ -158,7 +157,7 @@ class Exposures:
         self.top = np.full(len(self.cells), -np.inf)
         np.maximum.at(self.top, index, log_age)
         self._below = log_age - self.top[index]
-        self._sums = csr_array((weight, (index, np.arange(len(cell)))), (len(self.top), len(cell)))
+        self._sums = _summing(weight, index, len(self.top))
         self._is_crowded = len(cell) > _ROWS_TO_INTERPOLATE * len(self.cells)
         self._pieces: dict[int, Array] = {}
         self.cost = 2 * len(self.cells) + len(cell) * (not self._is_crowded)
@@ -195,3 +194,10 @@ class Exposures:
     def _summed(self, power: Array) -> Array:
         sums = self._sums @ np.exp(self._below[:, None] * power.T)
         return np.log(np.maximum(sums.T, 1e-300))
+
+
+def _summing(weight: Array, index: Array, size: int) -> Any:
+    """The sparse matrix that gives the weighted sum at each index."""
+    from scipy.sparse import csr_array
+
+    return csr_array((weight, (index, np.arange(len(index)))), (size, len(index)))

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from zfb.priors.prior import Prior
 
 INTERCEPT = "Intercept"
 # Set by the study in docs/models/life-regression.md. It is on log life, and so has no unit.
-DEFAULT_SD = Prior("HalfNormal", 1)
+DEFAULT_SD = "HalfNormal(1)"  # as text, since making it imports scipy.stats
 # With random intercepts, a more cautious prior would be met by a larger standard deviation.
 UNIFORM = Prior("Beta", 1, 1)
 _SWEPT_SDS = ("HalfNormal(0.3)", "HalfNormal(3)")
@@ -162,7 +163,8 @@ class RegressionSpec:
         """A coefficient's is on the change of log life over the tested range, so it has no unit."""
         ranges = zip(self.cells.coefficients, np.ptp(self.cells.x, axis=0), strict=True)
         slopes = {x.name: vague_slope(tested or 1.0) for x, tested in ranges}
-        return slopes | {f"{grouping.name}_sd": DEFAULT_SD for grouping in self.cells.groupings}
+        sd = cast(Prior, as_prior("sd", DEFAULT_SD))
+        return slopes | {f"{grouping.name}_sd": sd for grouping in self.cells.groupings}
 
     def _own(self, suffix: str, *names: str) -> Checked | None:
         """The prior under the most specific of the names that the user gave."""

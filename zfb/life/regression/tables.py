@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property, partial
+from itertools import cycle
 from math import prod
 from typing import TYPE_CHECKING
 
@@ -160,6 +161,13 @@ class RegressionAnswers(LifeAnswers):
         }
         tables = {name: found.tables[name] for name in meanings if name in found.tables}
         yield from claims_of(tables, meanings, draws, self.data, self.level)
+        ratios, steps = found.tables["life_ratios"], cycle(step for _, step in self._changes)
+        ends = {"lower": (1 - self.level) / 2, "median": 0.5, "upper": (1 + self.level) / 2}
+        for row, (name, step) in enumerate(zip(ratios["term"], steps, strict=False)):
+            for column, share in ends.items() if name in draws and step else ():
+                drawn = time_from_log(step * draws[name].values[..., None])
+                stated, label = ratios[column][row : row + 1].astype(float), f"the ratio of {name}"
+                yield Claim(f"life_ratios.{column}", [label], drawn, stated, share)
 
     def _both(self, name: str) -> list[str]:
         return [name, f"{name}_new"][: 1 + self.is_grouped]
@@ -203,8 +211,9 @@ class RegressionAnswers(LifeAnswers):
         if self.is_grouped:
             found.note("modes", "The modes' values are those of a new group.")
 
-    def _life_ratios(self, posterior: Posterior) -> Table:
-        rows, shares = [], around_the_median((1 + self.level) / 2)
+    @cached_property
+    def _changes(self) -> list[tuple[str, float]]:
+        """For each of a mode's life ratios: what it compares, and that step in its term."""
         changes = [
             (
                 ", by ".join(x.change(level) for x, level in own.parts),
@@ -212,9 +221,14 @@ class RegressionAnswers(LifeAnswers):
             )
             for own in self.cells.coefficients
         ]
-        changes += [("one standard deviation higher", 1.0)] * len(self.cells.groupings)
+        return changes + [("one standard deviation higher", 1.0)] * len(self.cells.groupings)
+
+    def _life_ratios(self, posterior: Posterior) -> Table:
+        rows, shares = [], around_the_median((1 + self.level) / 2)
         for own in self.spec.priors:
-            for name, (said, step) in zip(own.coefficients | own.deviations, changes, strict=True):
+            for name, (said, step) in zip(
+                own.coefficients | own.deviations, self._changes, strict=True
+            ):
                 values = [
                     self.fixed[name] if name in self.fixed else posterior[name].quantile(q)[0]
                     for q in shares.values()
