@@ -28,7 +28,7 @@ FROM_BIRTH = 1e6  # stands for log(end / start) where the start is 0
 
 
 class SymbolicLife(ABC):
-    """The distribution of W. It is the exact engine's `LifeDistribution`, written a second time."""
+    """The distribution of W. It is the exact engine's `NumericLife`, written a second time."""
 
     @abstractmethod
     def spread(self, shape: Any) -> Any: ...

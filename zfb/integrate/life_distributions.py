@@ -13,7 +13,7 @@ from zfb.values import Array
 Real = TypeVar("Real", float, Array)
 
 
-class LifeDistribution(ABC):
+class NumericLife(ABC):
     """The distribution of the standardized log life W.
 
     Attributes
@@ -64,7 +64,7 @@ class LifeDistribution(ABC):
         return log_p_from_log_hazard(self.log_gain(w, rise))
 
 
-class Weibull(LifeDistribution):
+class Weibull(NumericLife):
     """W has the smallest-extreme-value distribution, and spread = 1 / shape."""
 
     name = "weibull"
@@ -98,7 +98,7 @@ class Exponential(Weibull):
     default_shape, swept_shapes, true_shapes = 1.0, (), (1,)
 
 
-class LogNormal(LifeDistribution):
+class LogNormal(NumericLife):
     """W is standard normal, and spread = shape."""
 
     name = "lognormal"
@@ -134,13 +134,13 @@ DISTRIBUTIONS = {life.name: life for life in (WEIBULL, LOGNORMAL, EXPONENTIAL)}
 class LifeOnGrid(NamedTuple):
     """A posterior: the locations and weights (J, M) at each of the spreads (J, 1)."""
 
-    life: LifeDistribution
+    life: NumericLife
     location: Array
     spread: Array
     weights: Array
 
 
-def standard_quantile(distribution: LifeDistribution, probability: Array | float) -> Array:
+def standard_quantile(distribution: NumericLife, probability: Array | float) -> Array:
     return distribution.from_hazard(-np.log1p(-np.asarray(probability)))
 
 
@@ -150,7 +150,7 @@ def hazard_exp(log_hazard: Array) -> Array:
 
 
 def log_gain_after(
-    life: LifeDistribution,
+    life: NumericLife,
     age: Array | float,
     further: Array | float,
     location: Array,

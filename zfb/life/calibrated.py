@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from zfb.data.ages import LifeRows, last_seen, mean_log_failure_time
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.life.likelihood import LogLikelihood
 from zfb.life.posterior import Lives
 from zfb.life.schedule import schedule_of
@@ -30,7 +30,7 @@ _OFFSETS = np.geomspace(1e-7, 1e4, 56)  # in W, at which the likelihood is read
 class Profile:
     """The log likelihood of data with failures, by the spread and by W at the failures' mean."""
 
-    def __init__(self, life: LifeDistribution, rows: LifeRows) -> None:
+    def __init__(self, life: NumericLife, rows: LifeRows) -> None:
         self.life, self.likelihood = life, LogLikelihood(life, rows)
         self.centre = mean_log_failure_time(rows)
         self._span = np.abs(np.log(last_seen(rows)[rows.count > 0]) - self.centre).max()

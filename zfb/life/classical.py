@@ -6,7 +6,7 @@ from zfb.core.classical import poisson_upper
 from zfb.data.ages import LifeRows, signed, spans
 from zfb.data.life import LifeData
 from zfb.integrate.life_distributions import (
-    LifeDistribution,
+    NumericLife,
     Weibull,
     hazard_exp,
     standard_quantile,
@@ -18,7 +18,7 @@ _MAX_STEPS, _TOLERANCE = 2000, 1e-7
 
 
 def maximum_likelihood(
-    life: LifeDistribution, data: LifeRows, shape: float | None
+    life: NumericLife, data: LifeRows, shape: float | None
 ) -> dict[str, float] | None:
     """The estimates under the names of the parameters, or None if there is no maximum."""
     found = maximum(life, data, life.spread(shape) if shape else None)
@@ -29,14 +29,14 @@ def maximum_likelihood(
     return estimates | {"log_likelihood": log_likelihood}
 
 
-def scale_measures(life: LifeDistribution, location: float, spread: float) -> dict[str, float]:
+def scale_measures(life: NumericLife, location: float, spread: float) -> dict[str, float]:
     """The measures of the scale of one life, under the names of the parameters."""
     offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
     values = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()
     return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
 
 
-def has_weibayes(life: LifeDistribution, data: LifeRows) -> bool:
+def has_weibayes(life: NumericLife, data: LifeRows) -> bool:
     """It needs a Weibull or exponential life, and a unit that was seen to work for some time."""
     return isinstance(life, Weibull) and len(spans(data)[1]) > 0
 

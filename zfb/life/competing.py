@@ -7,7 +7,7 @@ import numpy as np
 
 from zfb import logits
 from zfb.integrate.life_distributions import (
-    LifeDistribution,
+    NumericLife,
     hazard_exp,
     log_gain_after,
     standard_quantile,
@@ -21,7 +21,7 @@ from zfb.values import Array
 class Competing:
     """Each mode has log T = location + spread * W. The arrays are (points, modes)."""
 
-    lives: list[LifeDistribution]
+    lives: list[NumericLife]
     location: Array
     spread: Array
 

@@ -8,7 +8,7 @@ import numpy as np
 from zfb.core.classical import clopper_pearson_lower
 from zfb.core.confidence import Confidence
 from zfb.data.ages import LifeRows, last_seen, spans
-from zfb.integrate.life_distributions import EXPONENTIAL, WEIBULL, LifeDistribution, Weibull
+from zfb.integrate.life_distributions import EXPONENTIAL, WEIBULL, NumericLife, Weibull
 from zfb.life.calibrated import BATCH, RUNS, Profile, calibrated_upper
 from zfb.life.classical import weibayes_lower
 from zfb.life.likelihood import Exposure, LogLikelihood
@@ -42,7 +42,7 @@ class ConfidenceLimit:
     """The limit for one set of lives. Of the prior on the `shape`, only its range is used."""
 
     def __init__(
-        self, life: LifeDistribution, shape: Prior | float, rows: LifeRows, level: float
+        self, life: NumericLife, shape: Prior | float, rows: LifeRows, level: float
     ) -> None:
         self.life, self.rows, self.level = life, rows, level
         self._given = central_range(shape)

@@ -12,8 +12,8 @@ from zfb.data.life import LifeData
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import SIZES, BaseGrid, Derived, Grid, Outer, sum_over_rows
 from zfb.integrate.life_distributions import (
-    LifeDistribution,
     LifeOnGrid,
+    NumericLife,
     hazard_exp,
     log_gain_after,
     standard_quantile,
@@ -30,7 +30,7 @@ _MAX_ROUGHNESS = 2e-3  # in the log likelihood across the posterior; quantiles m
 class Parameters:
     """Location and spread, from the shape and the value of the quantity that has the prior."""
 
-    def __init__(self, life: LifeDistribution, parameterization: Parameterization) -> None:
+    def __init__(self, life: NumericLife, parameterization: Parameterization) -> None:
         self.life, self.parameterization = life, parameterization
         self.exposure = Exposure(*parameterization.spans) if parameterization.spans else None
 
@@ -161,7 +161,7 @@ def _loo(grid: Grid, parameters: Parameters, data: LifeData, seen: WeightedRows)
 
 
 def marginals(
-    life: LifeDistribution, grid: BaseGrid, parameters: Parameters, data: LifeData, asked: Questions
+    life: NumericLife, grid: BaseGrid, parameters: Parameters, data: LifeData, asked: Questions
 ) -> dict[str, object]:
     """The exact twin of each variable of the graph, on a grid over the shape and the scale."""
 

@@ -7,7 +7,7 @@ import xarray as xr
 
 from zfb.data.life import labelled, number_rows
 from zfb.data.units import Units
-from zfb.integrate.life_distributions import LifeDistribution, hazard_exp
+from zfb.integrate.life_distributions import NumericLife, hazard_exp
 from zfb.sampling.run import MAX_POINTWISE
 
 Groups = dict[str, xr.Dataset]
@@ -61,7 +61,7 @@ def _by_unit(groups: Groups, units: Units) -> set[str]:
 
 
 def count_failures(
-    groups: Groups, units: Units, life: LifeDistribution, fixed: Mapping[str, float]
+    groups: Groups, units: Units, life: NumericLife, fixed: Mapping[str, float]
 ) -> None:
     """Put the `failures` of each row of the data beside the lives, observed and predicted.
 

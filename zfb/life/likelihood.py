@@ -21,8 +21,8 @@ from zfb.data.ages import (
 )
 from zfb.integrate.grid import sum_over_rows
 from zfb.integrate.life_distributions import (
-    LifeDistribution,
     LogNormal,
+    NumericLife,
     Weibull,
     hazard_exp,
     log_gain_after,
@@ -35,9 +35,7 @@ _LOG_SPREADS = (-14.0, 6.0)  # a maximum beyond these is one at infinity
 _LENGTHS = np.r_[4, 0.25 ** np.arange(6), 0][:, None]  # of the steps that are tried
 
 
-def log_failing_at(
-    life: LifeDistribution, log_time: Array, location: Array, spread: Array
-) -> Array:
+def log_failing_at(life: NumericLife, log_time: Array, location: Array, spread: Array) -> Array:
     """The log hazard at this time, which is the term of a timed failure."""
     return life.log_hazard((log_time - location) / spread) - np.log(spread) - log_time
 
@@ -83,7 +81,7 @@ class LogLikelihood:
     pass at every point, and are condensed when they are many, unless `in_full`.
     """
 
-    def __init__(self, life: LifeDistribution, data: LifeRows, in_full: bool = False) -> None:
+    def __init__(self, life: NumericLife, data: LifeRows, in_full: bool = False) -> None:
         self.life, self.is_weibull = life, isinstance(life, Weibull)
         start, end, count = data.start, data.end, data.count.astype(float)
         is_complete = (start == end) & (data.entry == 0) & isinstance(life, LogNormal)
@@ -174,7 +172,7 @@ def _condensed_intervals(
 
 
 def log_likelihood_of_one(
-    life: LifeDistribution, data: LifeRows, rows: slice, location: Array, spread: Array
+    life: NumericLife, data: LifeRows, rows: slice, location: Array, spread: Array
 ) -> Array:
     """For one unit of each of these rows, at parameters (nodes, 1): an array (nodes, rows)."""
     start, end, entry = data.start[rows], data.end[rows], data.entry[rows]
@@ -189,7 +187,7 @@ def log_likelihood_of_one(
 
 
 def maximum(
-    life: LifeDistribution, data: LifeRows, spread: float | None = None
+    life: NumericLife, data: LifeRows, spread: float | None = None
 ) -> tuple[float, float, float] | None:
     """The location, spread and log likelihood at its maximum; None if it has none.
 

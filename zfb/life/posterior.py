@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 
 from zfb.core.marginals import Posterior
-from zfb.integrate.life_distributions import LifeDistribution, hazard_exp, standard_quantile
+from zfb.integrate.life_distributions import NumericLife, hazard_exp, standard_quantile
 from zfb.logits import time_from_log
 from zfb.values import Array
 
@@ -18,7 +18,7 @@ class HasWeightedSample(Protocol):
 class Lives(NamedTuple):
     """Lives with log T = location + spread * W, and their posterior weights."""
 
-    life: LifeDistribution
+    life: NumericLife
     location: Array
     spread: Array
     weights: Array
@@ -53,7 +53,7 @@ def values_of(posterior: Posterior, fixed: Mapping[str, float], name: str) -> Ar
 
 
 def lives_of(
-    life: LifeDistribution, posterior: Posterior, fixed: Mapping[str, float], first_time: float
+    life: NumericLife, posterior: Posterior, fixed: Mapping[str, float], first_time: float
 ) -> Lives:
     scale, weights = weighted_sample(posterior, "scale")
     shape = values_of(posterior, fixed, "shape")
@@ -75,7 +75,7 @@ def sorted_quantile(values: Array, weights: Array, probability: float) -> float:
 
 
 def hazard_through(
-    life: LifeDistribution, spread: float, log_age: float, height: float
+    life: NumericLife, spread: float, log_age: float, height: float
 ) -> Callable[[Array], Array]:
     """The cumulative hazard of the life with this spread, whose W is `height` at that age."""
 

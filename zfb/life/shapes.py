@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from zfb.data.life import LifeData
 from zfb.errors import Notice
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.life.checks import FAILURES_FOR_A_SHAPE
 from zfb.life.likelihood import LogLikelihood, maximum
 from zfb.values import Array
@@ -18,7 +18,7 @@ _LOST_FAILURES = 1.4  # a ratio from r failures runs large by about r / (r - thi
 
 
 def shapes_differ(
-    life: LifeDistribution, parts: Sequence[LifeData], names: Sequence[str]
+    life: NumericLife, parts: Sequence[LifeData], names: Sequence[str]
 ) -> list[Notice]:
     """Each level with a shape of its own, against one shape and a scale for each level."""
     failures = np.array([part.failures.sum() for part in parts])
@@ -46,7 +46,7 @@ def shapes_differ(
     ]
 
 
-def profiles(life: LifeDistribution, parts: list[LifeData], low: float, high: float) -> Array:
+def profiles(life: NumericLife, parts: list[LifeData], low: float, high: float) -> Array:
     """Each level's best log likelihood over its scale, in an array (spreads, levels).
 
     The spreads close in on the one that suits the levels together.

@@ -11,7 +11,7 @@ import numpy as np
 
 from zfb.data.ages import LifeRows, reference_spans, spans
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.distribution import Boundary
@@ -54,7 +54,7 @@ class LifePriors:
     lives, the names of their variables end in `suffix`.
     """
 
-    life: LifeDistribution
+    life: NumericLife
     shape: Prior | float
     parameterization: Parameterization
     scale: Prior
@@ -78,7 +78,7 @@ class LifeSpec:
     that the order of the batches does not matter, or None before there are any data.
     """
 
-    life: LifeDistribution
+    life: NumericLife
     shape: PriorLike | None = None
     measure: str = "reliability"  # of the scale
     scale: PriorLike | None = None  # the prior of that measure

@@ -13,7 +13,7 @@ from zfb.core.result import Result
 from zfb.errors import InputError, Notice
 from zfb.integrate import hazards
 from zfb.integrate.hazards import BetaMixture, GammaMixture, HazardPrior, log_binomial
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.integrate.special import log_choose, log_gamma_ratio, log_sum, normalised
 from zfb.priors.convert import PriorLike, as_prior, resolved
 from zfb.values import Array
@@ -193,7 +193,7 @@ class HazardRisks(PosteriorRisks):
 class LifeRisks(PosteriorRisks):
     """Under a posterior of log T = location + spread * W, on a grid with a row for each spread."""
 
-    life: LifeDistribution
+    life: NumericLife
     location: Array
     spread: Array
     weights: Array

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from zfb.errors import Notice
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
 from zfb.life.checks import fixed_slope, harsher_use, negative_slope, one_sided, thin_slope
@@ -56,7 +56,7 @@ def thin_slopes(levels: Levels, stresses: list[int]) -> list[str]:
 
 
 def law_misfits(
-    life: LifeDistribution, levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
+    life: NumericLife, levels: Levels, peak: Peak | None, fixed: Mapping[str, float]
 ) -> list[Notice]:
     """Test the law against a scale for each level or, where levels have few failures, a curve."""
     if peak is None or len(levels.parts) > MAX_LEVELS_CURVED:
@@ -87,7 +87,7 @@ def law_misfits(
 
 
 def _with_own_scales(
-    life: LifeDistribution, levels: Levels, peak: Peak, fixed: Mapping[str, float]
+    life: NumericLife, levels: Levels, peak: Peak, fixed: Mapping[str, float]
 ) -> tuple[float, int]:
     """The highest log likelihood, and the number of parameters besides the shape."""
     # Where none failed, or all were found failed, a free scale makes the likelihood 1.
@@ -98,7 +98,7 @@ def _with_own_scales(
 
 
 def _with_curves(
-    life: LifeDistribution, levels: Levels, peak: Peak, fixed: Mapping[str, float]
+    life: NumericLife, levels: Levels, peak: Peak, fixed: Mapping[str, float]
 ) -> tuple[float, int] | None:
     """The same with a free slope and a square for each stress, as far as the data identify them."""
     curved, known = copy.copy(levels), [t.parameter in fixed for t in levels.terms]
@@ -114,7 +114,7 @@ def _with_curves(
 
 
 def slopes_pulled(
-    life: LifeDistribution,
+    life: NumericLife,
     levels: Levels,
     peak: Peak | None,
     spread: float | None,

@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from zfb.errors import NoExactMethod
 from zfb.integrate.conditional import QUANTITY, ConditionalGrid, ConditionalOuter, Inner, Space, Sum
-from zfb.integrate.life_distributions import LifeDistribution, LogNormal, hazard_exp
+from zfb.integrate.life_distributions import LogNormal, NumericLife, hazard_exp
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.special import log_sum
 from zfb.life.accelerated.data import Levels
@@ -30,7 +30,7 @@ _FIRST_SLOPE = 2  # among the targets, after the location and the measure of the
 class StressLikelihood:
     """For arrays location in use (J, P), spread (J, 1) and log accelerations (levels, J, P)."""
 
-    def __init__(self, life: LifeDistribution, levels: Levels) -> None:
+    def __init__(self, life: NumericLife, levels: Levels) -> None:
         self.levels = [LogLikelihood(life, part) for part in levels.parts]
         self.passes = sum(level.passes for level in self.levels)  # the cost of each point
 
@@ -48,14 +48,14 @@ class Peak(NamedTuple):
     log_likelihood: float
     height: Callable[[Array], tuple[Array, Array]]  # W at some times in use, and its error
 
-    def lower(self, life: LifeDistribution, time: Array, level: float) -> Array:
+    def lower(self, life: NumericLife, time: Array, level: float) -> Array:
         """Wald's lower confidence limit of reliability, taken on the scale of W."""
         w, error = self.height(time)
         return np.exp(-hazard_exp(life.log_cumulative_hazard(w + ndtri(level) * error)))
 
 
 def stress_maximum(
-    life: LifeDistribution, levels: Levels, spread: float | None, held: Mapping[int, float]
+    life: NumericLife, levels: Levels, spread: float | None, held: Mapping[int, float]
 ) -> Peak | None:
     """None if there is no maximum. A given `spread` and the `held` slopes stay as they are."""
     free = [i for i in range(len(levels.terms)) if i not in held]
@@ -109,7 +109,7 @@ class _InUse(Parameters):
 class _Moved(_InUse):
     """The same under other conditions, where the location is `known` more than the grid's sum."""
 
-    def __init__(self, life: LifeDistribution, grid: ConditionalGrid, known: float) -> None:
+    def __init__(self, life: NumericLife, grid: ConditionalGrid, known: float) -> None:
         super().__init__(life, Parameterization("scale"))
         self.grid, self.known = grid, known
 

@@ -12,7 +12,7 @@ from zfb.data.subsets import Stress, labelled_rows, plain
 from zfb.data.subsets import stress as stress_column
 from zfb.errors import InputError
 from zfb.formats import plural, short
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.life.accelerated.data import (
     PARAMETERS,
     Levels,
@@ -121,7 +121,7 @@ class StressSpec:
             f"log scale at a level = log scale in use ({self.use or 'not set'}){''.join(terms)}",
         )
 
-    def central_slopes(self, life: LifeDistribution, levels: Levels) -> Array:
+    def central_slopes(self, life: NumericLife, levels: Levels) -> Array:
         """Each slope's number or its prior's median; with neither, its maximum likelihood value."""
         given = {i: resolved(x) for i, x in enumerate(self.given) if x is not None}
         held = {i: x if isinstance(x, float) else float(x.quantile(0.5)) for i, x in given.items()}

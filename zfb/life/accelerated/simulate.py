@@ -12,7 +12,7 @@ from zfb.core.classical import known_counts, share_and_limit
 from zfb.core.simulate import Design, LifeDesign, TrueHazard, TrueLife, true_lives
 from zfb.data.life import LifeData
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.model import StressSpec
 from zfb.life.spec import LifeSpec
@@ -37,7 +37,7 @@ class StressDesign(Design):
 
     def __init__(
         self,
-        life: LifeDistribution,
+        life: NumericLife,
         stresses: StressSpec,
         data: LifeData,
         at: tuple[float, ...],

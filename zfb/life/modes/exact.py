@@ -15,7 +15,7 @@ from zfb.errors import NoExactMethod
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import SIZES
 from zfb.integrate.life_distributions import (
-    LifeDistribution,
+    NumericLife,
     hazard_exp,
     log_gain_after,
 )
@@ -175,7 +175,7 @@ def posterior(
 
 
 def maximum_of_modes(
-    lives: list[LifeDistribution], rows: ModeRows, spreads: Sequence[float | None]
+    lives: list[NumericLife], rows: ModeRows, spreads: Sequence[float | None]
 ) -> tuple[dict[int, tuple[float, float]], float] | None:
     """The location and spread of each mode that was seen, and the log likelihood; or None.
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import wrightomega
 
 from zfb.integrate.gauss_hermite import Effects
-from zfb.integrate.life_distributions import LifeDistribution, Weibull, hazard_exp
+from zfb.integrate.life_distributions import NumericLife, Weibull, hazard_exp
 from zfb.life.likelihood import log_ratio_of
 from zfb.life.regression.data import CellRows, by_cell
 from zfb.values import Array
@@ -37,7 +37,7 @@ class CellLikelihood:
     `group` is that of each cell; with no random intercept, all are in group 0.
     """
 
-    def __init__(self, life: LifeDistribution, rows: CellRows, group: Array) -> None:
+    def __init__(self, life: NumericLife, rows: CellRows, group: Array) -> None:
         self.life, self.group, self.groups = life, group, int(group.max()) + 1
         self.is_weibull = isinstance(life, Weibull)
         cell, start, end, entry, count = (

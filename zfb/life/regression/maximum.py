@@ -6,7 +6,7 @@ import numpy as np
 
 from zfb.data.ages import last_seen
 from zfb.integrate.importance import quietly
-from zfb.integrate.life_distributions import LifeDistribution
+from zfb.integrate.life_distributions import NumericLife
 from zfb.life.likelihood import newton_maximum
 from zfb.life.regression.data import CellRows, Cells
 from zfb.life.regression.identification import unidentified
@@ -48,7 +48,7 @@ class Held(NamedTuple):
         return cls(coefficients, priors.life.life.spread(number(priors.shape[1])), sd)
 
 
-def maximum(life: LifeDistribution, cells: Cells, rows: CellRows, held: Held) -> Peak | None:
+def maximum(life: NumericLife, cells: Cells, rows: CellRows, held: Held) -> Peak | None:
     """None if there is no maximum, or if it would take too long to find."""
     is_free, tested = np.isnan(held.coefficients), cells.total(rows, rows.count)
     if (

@@ -1,0 +1,1 @@
+"""A life in which only a defective fraction of the units can fail."""
