@@ -14,7 +14,7 @@ from zfb.core.simulate import Design
 from zfb.data.forms import Data
 from zfb.data.life import MAX_STRESSES, LifeData, unused, varying_stresses
 from zfb.errors import InputError, unknown
-from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.life_distributions import numeric
 from zfb.life.accelerated import exact, simulate
 from zfb.life.accelerated.data import PARAMETERS, Levels, laws, stress_table
 from zfb.life.accelerated.model import ByStress, StressSpec, as_slope, as_stress, as_use
@@ -24,6 +24,7 @@ from zfb.life.checks import TO_REGRESSION
 from zfb.life.model import EACH_LIFE, OneLifeModel
 from zfb.life.spec import EFFECTIVE, LifePriors, LifeSpec, Questions, given_scale
 from zfb.life.stress import uses
+from zfb.life_distribution import Distribution
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
 from zfb.tables import Table
@@ -36,7 +37,7 @@ _MEASURES = ("b10", "scale", "rate", "mean_life", "reliability")  # of the scale
 
 
 class Accelerated(OneLifeModel, Updatable[LifeData]):
-    """A Weibull, lognormal or exponential life whose log scale is linear in one or two stresses.
+    """A life whose log scale is linear in one or two stresses.
 
     Every answer is for the conditions of use. A slope needs a number or a prior unless there are
     failures at levels enough to identify it.
@@ -51,7 +52,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
     activation_energy, exponent, slope : prior or float, optional
         For the three laws: in eV; the power of the stress as which life falls; and the change
         of log life for each unit. For two stresses with one law, a dict by column.
-    distribution : {"weibull", "lognormal", "exponential"}
+    distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
     shape : prior or float, optional
         As for `Lifetime`; the same at every level.
     b10, scale, rate, mean_life, reliability : prior, optional
@@ -88,7 +89,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
     activation_energy: Slope = settings.setting(None, as_slope)
     exponent: Slope = settings.setting(None, as_slope)
     slope: Slope = settings.setting(None, as_slope)
-    distribution: str = settings.choice(*DISTRIBUTIONS)
+    distribution: Distribution = settings.distribution()
     shape: PriorLike | None = settings.prior()
     b10: PriorLike | None = settings.prior()
     scale: PriorLike | None = settings.prior()
@@ -102,6 +103,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
 
         from zfb.distributions import (
             CensoredExponential,
+            CensoredLife,
             CensoredLogNormal,
             CensoredWeibull,
             priors,
@@ -130,8 +132,11 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
                 CensoredWeibull("lives", alpha=shape, location=log_scale_at[level], **observed)
             elif self.distribution == "lognormal":
                 CensoredLogNormal("lives", sigma=shape, mu=log_scale_at[level], **observed)
-            else:
+            elif self.distribution == "exponential":
                 CensoredExponential("lives", location=log_scale_at[level], **observed)
+            else:
+                location = log_scale_at[level]
+                CensoredLife("lives", self.distribution, shape, location=location, **observed)
 
             graph.add_answers_of_one_life(self.distribution, shape, log_scale, asked, data)
         return model
@@ -176,7 +181,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
         """The life in use."""
         measure, scale = given_scale(self, _MEASURES)
         age = self.reference_time or EFFECTIVE
-        return LifeSpec(DISTRIBUTIONS[self.distribution], self.shape, measure, scale, age)
+        return LifeSpec(numeric(self.distribution), self.shape, measure, scale, age)
 
     @property
     def _stresses(self) -> StressSpec:

@@ -13,7 +13,7 @@ from zfb.core.settings import by_name, quoted
 from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData, unused
 from zfb.errors import InputError, unknown
-from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.life_distributions import numeric
 from zfb.life.model import (
     EACH_LIFE_AND_MODE,
     FAILURES_FOR_LONG_STEPS,
@@ -27,6 +27,7 @@ from zfb.life.modes.simulate import ModeDesign
 from zfb.life.modes.tables import ModeAnswers
 from zfb.life.spec import EFFECTIVE, HAZARD, LifePriors, LifeSpec, as_reference_time
 from zfb.life.weighted import Batches
+from zfb.life_distribution import Distribution
 from zfb.models.lifetime import PRIOR_SETTINGS, Lifetime
 from zfb.priors.convert import PriorLike, as_prior, keywords_as_text
 from zfb.priors.prior import Prior
@@ -86,7 +87,7 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
 
     Parameters
     ----------
-    distribution : {"weibull", "lognormal", "exponential"}
+    distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
     shape : prior or float, optional
         As in `Lifetime`. Each mode has a shape of its own, with this prior.
     cumulative_hazard : prior, optional
@@ -118,7 +119,7 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
     _outcome_labels = ("mode",)
     _prior_settings = ("distribution", "shape", HAZARD, "reference_time", "modes")
 
-    distribution: str = settings.choice(*DISTRIBUTIONS)
+    distribution: Distribution = settings.distribution()
     shape: PriorLike | None = settings.prior()
     cumulative_hazard: PriorLike | None = settings.setting(None, _as_hazard)
     reference_time: float | str | None = settings.setting(None, as_reference_time)
@@ -135,7 +136,7 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
 
         rows, before, _ = self._mode_batches(data)
         modes, asked = self._priors(data), self._questions(data, at)
-        distributions = [mode.life.name for mode in modes]  # such as ["weibull", "lognormal"]
+        distributions = [mode.life.definition for mode in modes]  # such as Weibull and lognormal
         coords = {"mode": rows.names, "mode_or_all": [*rows.names, ALL]}
         with pm.Model(coords=coords | asked.coords) as model:
             # Each mode has priors on its shape and scale. If all are alike, they are vectors.
@@ -187,7 +188,7 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
     @property
     def _spec(self) -> LifeSpec:
         """The life of a mode with no priors of its own."""
-        life, age = DISTRIBUTIONS[self.distribution], self.reference_time or EFFECTIVE
+        life, age = numeric(self.distribution), self.reference_time or EFFECTIVE
         hazard = None if self.cumulative_hazard == SHARED else self.cumulative_hazard
         return LifeSpec(life, self.shape, HAZARD, hazard, age)
 
@@ -319,11 +320,11 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
     def _alternatives(self) -> dict[str, Model]:
         """Modes with priors of their own may mix the distributions, which makes one model more."""
         lives = super()._alternatives()
-        if len({spec.life.name for spec in (self._spec, *self._own.values())}) > 1:
+        if len({spec.life for spec in (self._spec, *self._own.values())}) > 1:
             return {"as given": self._for_comparison()} | lives
         return lives
 
-    def _under(self, distribution: str) -> Self:
+    def _under(self, distribution: Distribution) -> Self:
         own = {k: x._under(distribution) for k, x in self._own_lives.items()}  # noqa: SLF001
         return super()._under(distribution).replace(modes=own or None)
 

@@ -14,7 +14,7 @@ from zfb.core.previous import Updatable, earlier_lines
 from zfb.data.forms import Data
 from zfb.data.life import LifeData
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.life_distributions import numeric
 from zfb.life.model import EACH_LIFE, EACH_LIFE_AND_MODE, FAILURES_FOR_LONG_STEPS, SeveralLivesModel
 from zfb.life.regression import exact
 from zfb.life.regression.data import Cells
@@ -25,6 +25,7 @@ from zfb.life.regression.simulate import RegressionDesign
 from zfb.life.regression.spec import UNIFORM, RegressionSpec, in_words, is_shape
 from zfb.life.regression.tables import RegressionAnswers
 from zfb.life.spec import EFFECTIVE, LifeSpec, Questions, given_scale
+from zfb.life_distribution import Distribution
 from zfb.priors.convert import Checked, PriorLike
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ _MEASURES = ("b10", "scale", "rate", "mean_life", "reliability")  # of the scale
 
 
 class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
-    """A Weibull, lognormal or exponential life whose log scale is linear in a formula's terms.
+    """A life whose log scale is linear in a formula's terms.
 
     The answers are for the conditions of use: for each group of a random intercept, and for a new
     one. With a `mode` column each failure mode has its own regression. A parameter that the data
@@ -51,7 +52,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
         A prior or a number for any parameter, by its name, as in
         ``{"arrhenius(celsius)": 0.7, "lot_sd": "HalfNormal(0.3)"}``. A term's name stands for all
         its coefficients. With failure modes, "shape[wear]" is that of one mode.
-    distribution : {"weibull", "lognormal", "exponential"}
+    distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
     shape : prior or float, optional
         As for `Lifetime`; the same in every cell.
     b10, scale, rate, mean_life, reliability : prior, optional
@@ -83,7 +84,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
     formula: str | None = settings.setting(None, as_formula)
     use: str | Mapping[str, float | str] | None = settings.setting(None, as_use)
     priors: str | Mapping[str, PriorLike] | NamedPriors | None = settings.setting(None, as_priors)
-    distribution: str = settings.choice(*DISTRIBUTIONS)
+    distribution: Distribution = settings.distribution()
     shape: PriorLike | None = settings.prior()
     b10: PriorLike | None = settings.prior()
     scale: PriorLike | None = settings.prior()
@@ -97,6 +98,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
 
         from zfb.distributions import (
             CensoredExponential,
+            CensoredLife,
             CensoredLogNormal,
             CensoredWeibull,
             priors,
@@ -157,8 +159,12 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
                 lives = CensoredWeibull("lives", alpha=shape, location=location[cell], **observed)
             elif self.distribution == "lognormal":
                 lives = CensoredLogNormal("lives", sigma=shape, mu=location[cell], **observed)
-            else:
+            elif self.distribution == "exponential":
                 lives = CensoredExponential("lives", location=location[cell], **observed)
+            else:
+                lives = CensoredLife(
+                    "lives", self.distribution, shape, location=location[cell], **observed
+                )
             if type(self).graph is LifeRegression.graph:  # a subclass may go on to change it
                 parts = regression.for_sampler(self.distribution, modes, spec.priors, cells)
                 lives.tag.whitened = parts
@@ -175,7 +181,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
             priors = [*in_words(self._given), *life.hierarchy(None)]
         else:
             priors = self._regression(data).hierarchy()
-        last = f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed"
+        last = f"life ~ {self._spec.life.name.capitalize()}(shape, scale), censored as observed"
         return [*priors, *earlier_lines(self), f"log scale ~ {self.formula or 'formula'}", last]
 
     def _take_over(self, model: Model) -> None:
@@ -194,7 +200,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
         """The life in use."""
         measure, scale = given_scale(self, _MEASURES)
         age = self.reference_time or EFFECTIVE
-        return LifeSpec(DISTRIBUTIONS[self.distribution], self.shape, measure, scale, age)
+        return LifeSpec(numeric(self.distribution), self.shape, measure, scale, age)
 
     @property
     def _given(self) -> dict[str, Checked]:
@@ -266,7 +272,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
     def _likelihood_on(self, data: LifeData) -> str:
         return EACH_LIFE_AND_MODE if self._cells(data).has_modes else EACH_LIFE
 
-    def _under(self, distribution: str) -> Self:
+    def _under(self, distribution: Distribution) -> Self:
         if distribution == self.distribution:
             return self
         kept = {name: prior for name, prior in self._given.items() if not is_shape(name)}

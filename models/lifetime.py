@@ -1,4 +1,4 @@
-"""A Weibull, lognormal or exponential life, with the full likelihood of censored data."""
+"""A life distribution, such as the Weibull, with the full likelihood of censored data."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
@@ -15,7 +15,7 @@ from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
 from zfb.data.units import Units
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import DISTRIBUTIONS, LifeOnGrid
+from zfb.integrate.life_distributions import LifeOnGrid, numeric
 from zfb.life import exact
 from zfb.life.lifetime.queries import LifetimeQueries
 from zfb.life.lifetime.tables import LifetimeAnswers
@@ -29,6 +29,7 @@ from zfb.life.spec import (
     as_reference_time,
     given_scale,
 )
+from zfb.life_distribution import Distribution
 from zfb.priors.convert import PriorLike
 from zfb.priors.prior import Between
 from zfb.tables import Json
@@ -47,16 +48,17 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
 
     Parameters
     ----------
-    distribution : {"weibull", "lognormal", "exponential"}
+    distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
     shape : prior or float, optional
-        The Weibull shape, or the standard deviation of log life for a lognormal.
+        For a lognormal, this is the standard deviation of log life.
     b10 : prior, optional
         The time by which 10 % fail.
     b_life : prior, optional
         The time by which `b_percent` % fail.
     b_percent : float, default 10
     scale, rate : prior, optional
-        The Weibull scale, lognormal median or exponential mean; and its reciprocal.
+        The Weibull scale, lognormal or log-logistic median, or exponential mean; and its
+        reciprocal.
     mean_life : prior, optional
         The mean time to failure.
     reliability : prior, optional
@@ -80,7 +82,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
     _prior_settings = PRIOR_SETTINGS
 
     horizon: float | None = settings.number(None)
-    distribution: str = settings.choice(*DISTRIBUTIONS)
+    distribution: Distribution = settings.distribution()
     shape: PriorLike | None = settings.prior()
     b10: PriorLike | None = settings.prior()
     b_life: PriorLike | None = settings.prior()
@@ -96,6 +98,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
 
         from zfb.distributions import (
             CensoredExponential,
+            CensoredLife,
             CensoredLogNormal,
             CensoredWeibull,
             priors,
@@ -120,8 +123,10 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
                 CensoredWeibull("lives", alpha=shape, location=log_scale, **observed)
             elif self.distribution == "lognormal":
                 CensoredLogNormal("lives", sigma=shape, mu=log_scale, **observed)
-            else:
+            elif self.distribution == "exponential":
                 CensoredExponential("lives", location=log_scale, **observed)
+            else:
+                CensoredLife("lives", self.distribution, shape, location=log_scale, **observed)
 
             graph.add_answers_of_one_life(self.distribution, shape, log_scale, asked, data)
         return model
@@ -141,7 +146,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
 
     @property
     def _spec(self) -> LifeSpec:
-        life, scale = DISTRIBUTIONS[self.distribution], given_scale(self, SCALE_PARAMETERS)
+        life, scale = numeric(self.distribution), given_scale(self, SCALE_PARAMETERS)
         return LifeSpec(life, self.shape, *scale, self.reference_time, self.b_percent)
 
     def _priors(self, data: LifeData) -> LifePriors:

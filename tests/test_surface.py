@@ -15,7 +15,7 @@ import typer
 import zfb
 from zfb import datasets, models, planning
 from zfb.cli.main import app
-from zfb.distributions.censored import CensoredLife
+from zfb.distributions.censored import RecordedLife
 
 LISTED = Path(__file__).with_name("surface.txt")
 GEAR, LOTS = datasets.sun_gear(), datasets.simulated_lots()
@@ -105,7 +105,7 @@ def surface():
     for name in zfb.distributions.__all__:
         value = getattr(zfb.distributions, name)
         yield signature(f"zfb.distributions.{name}", getattr(value, "dist", value))
-    yield signature("the censored lives also take ", CensoredLife.dist)
+    yield signature("the censored lives also take ", RecordedLife.dist)
     for example in objects:
         yield from members(type(example), example)
         if hasattr(example, "to_dict"):

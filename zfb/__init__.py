@@ -16,6 +16,7 @@ from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, ZfbWarning
 from zfb.io.reader import read
+from zfb.life_distribution import LifeDistribution
 from zfb.priors.convert import Mixture, PriorLike
 from zfb.priors.intervals import IntervalRule
 from zfb.priors.joint import Joint
@@ -39,6 +40,7 @@ __all__ = [
     "IntervalRule",
     "Joint",
     "LifeData",
+    "LifeDistribution",
     "LifeModel",
     "Mixture",
     "Model",

@@ -7,11 +7,12 @@ import functools
 import importlib.util
 import inspect
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -23,11 +24,14 @@ from zfb.errors import InputError, unknown
 from zfb.files import check_writable
 from zfb.io.layouts import Reading
 from zfb.io.reader import interpret, resolve_options
+from zfb.life_distribution import LifeDistribution
 from zfb.models import BY_NAME
 from zfb.studies.requirement import Requirement
 from zfb.values import as_choice
 
 Command = Callable[..., None]
+T = TypeVar("T")
+_USERS_CLASS = re.compile(r"([^=,;]+\.py):(\w+)")
 
 
 def text(metavar: str, help: str, *names: str) -> Any:
@@ -65,6 +69,8 @@ def pairs(flag: str, items: Iterable[str] | None) -> dict[str, str]:
         name, equals, value = (part.strip() for part in item.partition("="))
         if not (name and equals and value):
             raise InputError(f"{flag} takes NAME=VALUE, not {item!r}.")
+        if flag != "--column" and "distribution" in item:
+            value = _USERS_CLASS.sub(_users_distribution, value)
         if found.setdefault(name, value) != value:
             raise InputError(f"{flag} gives {name} twice.")
     return found
@@ -85,7 +91,7 @@ def alternatives(items: Iterable[str] | None) -> dict[str, dict[str, str]]:
 def model_class(name: str) -> type[Model]:
     path, _, class_name = name.rpartition(":")
     if path.endswith(".py"):
-        return _users_class(Path(path), class_name)
+        return _users_class(Path(path), class_name, Model, "model")
     if name not in BY_NAME:
         raise unknown("model", name, BY_NAME)
     return BY_NAME[name]
@@ -107,7 +113,12 @@ def make_models(names: list[str], settings: Texts) -> list[Model]:
     return [model(**given[model.name]) for model in classes]
 
 
-def _users_class(path: Path, name: str) -> type[Model]:
+def _users_distribution(match: re.Match[str]) -> str:
+    """Run the file of FILE.py:CLASS, after which the class is known by its name."""
+    return _users_class(Path(match[1].strip()), match[2], LifeDistribution, "distribution").__name__
+
+
+def _users_class(path: Path, name: str, base: type[T], kind: str) -> type[T]:
     import cloudpickle
 
     specification = importlib.util.spec_from_file_location(f"zfb_user_{path.stem}", path)
@@ -117,8 +128,8 @@ def _users_class(path: Path, name: str) -> type[Model]:
     specification.loader.exec_module(module)
     cloudpickle.register_pickle_by_value(module)  # workers cannot import it by name
     found = getattr(module, name, None)
-    if not (isinstance(found, type) and issubclass(found, Model)):
-        raise InputError(f"{path} defines no model class {name!r}.")
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f"{path} defines no {kind} class {name!r}.")
     return found
 
 

@@ -49,6 +49,7 @@ def report(
     sampled = as_choice("engine", engine, ("exact", "both")) == "both"
     requirement = o.requirement(require, at, group)
     check_outputs(source, page, csv=csv)
+    given = o.pairs("--set", settings)  # it may define a saved fit's own distribution
     saved = load(source) if is_saved_fit(source) else None
     kind = BY_NAME[as_choice("model", model, BY_NAME)].data_kind if model else None
     data = saved.data if saved else reader.load(source, kind, finds_group=not model)
@@ -58,10 +59,13 @@ def report(
 
     if saved and not model and type(saved.model) not in SIDE_BY_SIDE[1:]:
         model = saved.model.name if saved.model.name in BY_NAME else None
-    names = candidates(data, o.pairs("--set", settings), model)
+    names = candidates(data, given, model)
     qualified = [s if "." in s.partition("=")[0] else f"{names[0]}.{s}" for s in settings or ()]
     if saved and (saved.model.name == names[0] or saved.model.data_kind != "life" and not model):
-        if any(setting.startswith(f"{names[0]}.") for setting in qualified):
+        own = [setting for setting in qualified if setting.startswith(f"{names[0]}.")]
+        qualified = [setting for setting in qualified if setting not in own]
+        again = {name.partition(".")[2]: x for name, x in o.pairs("--set", own).items()}
+        if again and saved.model.replace(**again).settings != saved.model.settings:
             raise InputError("A saved fit keeps its settings; fit again to change them.")
         models = [saved.model, *make_models(names[1:], qualified)]
     else:

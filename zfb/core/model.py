@@ -261,6 +261,10 @@ class Model(Immutable, Generic[SomeData]):
         """The models that `compare` weighs when the user names none."""
         return {}
 
+    def _further_alternatives(self, data: SomeData) -> dict[str, "Model"]:
+        """Those that it adds when these data can tell them apart."""
+        return {}
+
     def _has_flat_prior(self) -> bool:
         """Whether the prior is so wide that the evidence is low whatever the data."""
         return False

@@ -10,6 +10,7 @@ import numpy as np
 
 from zfb.errors import InputError, unknown
 from zfb.formats import short
+from zfb.life_distribution import as_distribution
 from zfb.priors.convert import as_prior, parse
 from zfb.priors.joint import Joint
 from zfb.tables import Json
@@ -132,6 +133,10 @@ def probability(default: float | None, up_to_one: bool = False) -> Any:
 def choice(*options: str) -> Any:
     """One of a few words; the first is the default."""
     return setting(options[0], lambda name, value: as_choice(name, value, options))
+
+
+def distribution() -> Any:
+    return setting("weibull", as_distribution)
 
 
 def prior(default: Any = None, low: float = 0, high: float = math.inf) -> Any:

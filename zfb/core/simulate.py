@@ -15,12 +15,13 @@ from zfb.data.groups import GroupData, sizes, with_counts
 from zfb.data.life import LifeData
 from zfb.data.observation import inspected
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import DISTRIBUTIONS, hazard_exp
+from zfb.integrate.life_distributions import hazard_exp, numeric
 from zfb.integrate.special import log_beta_ratio, log_gamma_ratio
+from zfb.life_distribution import Distribution, as_distribution
 from zfb.priors.convert import as_prior, call, parse_call
 from zfb.priors.prior import Prior, is_plain
 from zfb.tables import Json, Table
-from zfb.values import Array, as_choice, as_number, as_probability
+from zfb.values import Array, as_number, as_probability
 
 MAX_UNITS_TIMED = 100_000
 MAX_TIMES_REPORTED = 30
@@ -75,7 +76,8 @@ class TrueLife:
 
     Parameters
     ----------
-    distribution : {"weibull", "lognormal", "exponential"}
+    distribution : str or LifeDistribution
+        As in the lifetime model.
     shape : float, default 1
         As in the lifetime model.
     scale : float, optional
@@ -83,13 +85,13 @@ class TrueLife:
         In place of `scale`: the reliability at the design's last time.
     """
 
-    distribution: str
+    distribution: Distribution
     shape: float = 1.0
     scale: float | None = None
     reliability: float | None = None
 
     def __post_init__(self) -> None:
-        as_choice("true life", self.distribution, DISTRIBUTIONS)
+        self.__dict__["distribution"] = as_distribution("true life", self.distribution)
         self.__dict__["shape"] = as_number("shape", self.shape, above=0)
         if self.distribution == "exponential" and self.shape != 1:
             raise InputError("An exponential life has no shape to set.")
@@ -103,14 +105,14 @@ class TrueLife:
     def __str__(self) -> str:
         shape = f"shape={self.shape:g}, " * (self.distribution != "exponential")
         size = f"scale={self.scale:g}" if self.scale else f"reliability={self.reliability:g}"
-        return f"{self.distribution.capitalize()}({shape}{size})"
+        return f"{numeric(self.distribution).name.capitalize()}({shape}{size})"
 
 
 class TrueHazard:
     """A true life on the time axis of a test, which ends at exp(`log_last`)."""
 
     def __init__(self, truth: TrueLife, log_last: float) -> None:
-        self.life = DISTRIBUTIONS[truth.distribution]
+        self.life = numeric(truth.distribution)
         self.spread = self.life.spread(truth.shape)
         w = self.life.from_hazard(-math.log(truth.reliability or 0.5))
         self.location = math.log(truth.scale) if truth.scale else log_last - self.spread * w

@@ -4,13 +4,19 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from zfb.distributions.censored import CensoredExponential, CensoredLogNormal, CensoredWeibull
+    from zfb.distributions.censored import (
+        CensoredExponential,
+        CensoredLife,
+        CensoredLogNormal,
+        CensoredWeibull,
+    )
     from zfb.distributions.chain import TruncatedBetaChain, since_last_time
     from zfb.distributions.transforms import GuidedBeta, GuidedGamma
     from zfb.distributions.truncated_beta import TruncatedBeta
 
 __all__ = [
     "CensoredExponential",
+    "CensoredLife",
     "CensoredLogNormal",
     "CensoredWeibull",
     "GuidedBeta",
@@ -22,7 +28,7 @@ __all__ = [
 
 # Each is imported at its first use, so that a model loads only the compiled loops it needs.
 _MODULES = {
-    **dict.fromkeys(("CensoredExponential", "CensoredLogNormal", "CensoredWeibull"), "censored"),
+    **dict.fromkeys((name for name in __all__ if name.startswith("Censored")), "censored"),
     **dict.fromkeys(("GuidedBeta", "GuidedGamma"), "transforms"),
     **dict.fromkeys(("TruncatedBetaChain", "since_last_time"), "chain"),
     "TruncatedBeta": "truncated_beta",

@@ -1,6 +1,6 @@
 """Lives as a test sees them: censored in any way, and perhaps first met at some age."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,10 @@ from zfb.distributions.life_likelihood import (
     pointwise_logp,
     recorded_rows,
     summed_logp,
+    symbolic,
 )
 from zfb.errors import InputError
+from zfb.life_distribution import Distribution, as_distribution
 
 
 def failing_at(life: SymbolicLife, hazard: Any, location: Any, spread: Any, entry: Any) -> Any:
@@ -115,7 +117,7 @@ class CensoredExponentialRV(CensoredWeibullRV):
     life = SYMBOLIC["exponential"]
 
 
-class CensoredLife(PositiveContinuous):
+class RecordedLife(PositiveContinuous):
     """The design of the test, for a life with log T = location + spread * W."""
 
     @classmethod
@@ -146,7 +148,7 @@ def _either(usual: Any, to_log_terms: Any, in_log_terms: Any) -> Any:
     return in_log_terms if usual is None else to_log_terms(as_floats(usual))
 
 
-class CensoredWeibull(CensoredLife):
+class CensoredWeibull(RecordedLife):
     """A Weibull life as a test records it: the last age at which the unit was known to work.
 
     That is `stop` for a survivor, and the time of failure for a unit that is observed all the
@@ -189,7 +191,7 @@ class CensoredWeibull(CensoredLife):
         return super().dist(location, spread, **kwargs)
 
 
-class CensoredLogNormal(CensoredLife):
+class CensoredLogNormal(RecordedLife):
     """A lognormal life as a test records it; see `CensoredWeibull`.
 
     Parameters
@@ -222,7 +224,7 @@ class CensoredLogNormal(CensoredLife):
         return super().dist(location, spread, **kwargs)
 
 
-class CensoredExponential(CensoredLife):
+class CensoredExponential(RecordedLife):
     """An exponential life as a test records it; see `CensoredWeibull`.
 
     Parameters
@@ -246,3 +248,49 @@ class CensoredExponential(CensoredLife):
         cls, lam: Any = None, *, location: Any = None, **kwargs: Any
     ) -> Any:
         return super().dist(_either(lam, lambda x: -pt.log(x), location), 1.0, **kwargs)
+
+
+class CensoredLife(RecordedLife):
+    """A life of any distribution as a test records it; see `CensoredWeibull`.
+
+    Parameters
+    ----------
+    distribution : str or zfb.LifeDistribution
+        A name that the `lifetime` model takes, such as "loglogistic", or your own distribution.
+    alpha, beta : tensor_like
+        The shape and the scale, as the `lifetime` model has them.
+    location, spread : tensor_like, optional
+        In their place, those of log life.
+    entry, stop, inspections, count
+        As for `CensoredWeibull`.
+    """
+
+    @classmethod
+    def dist(  # type: ignore[override]
+        cls,
+        distribution: Distribution,
+        alpha: Any = None,
+        beta: Any = None,
+        *,
+        location: Any = None,
+        spread: Any = None,
+        **kwargs: Any,
+    ) -> Any:
+        distribution = as_distribution("distribution", distribution)
+        life, location = symbolic(distribution), _either(beta, pt.log, location)
+        if distribution == "exponential":
+            if spread is not None or alpha is not None:
+                raise InputError("An exponential life has no shape to set.")
+            alpha = 1.0
+        return _recorded_life(life).dist(location, _either(alpha, life.spread, spread), **kwargs)
+
+
+@lru_cache(maxsize=64)
+def _recorded_life(life: SymbolicLife) -> Any:
+    """PyMC finds a log density by the class of its operation, so each life gets its own."""
+    name = f"Censored{type(life.definition).__name__}"
+    print_name = name, rf"\operatorname{{{name}}}"
+    members = {"name": name, "_print_name": print_name, "life": life}
+    rv_type: Any = type(f"{name}RV", (CensoredWeibullRV,), members)
+    functions = {"logp": partial(_logp, life), "support_point": partial(_support_point, life)}
+    return type(name, (RecordedLife,), {"rv_type": rv_type, "rv_op": rv_type.rv_op} | functions)

@@ -1,6 +1,7 @@
 """The first of several independent lives, with its mode. The last axis runs over the modes."""
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from zfb.data.ages import LifeRows, WeightedRows
 from zfb.data.observation import last_working, next_seen
 from zfb.distributions.censored import as_floats, drawing_inputs, failing_at
 from zfb.distributions.life_likelihood import (
-    SYMBOLIC,
+    SymbolicLife,
     current,
     is_data,
     log_failing_at,
@@ -27,44 +28,45 @@ from zfb.distributions.life_likelihood import (
     merged,
     recorded_rows,
     summed_logp,
+    symbolic,
 )
+from zfb.life_distribution import Distribution
 from zfb.values import Array
 
 SURVIVED = -1  # in place of a mode's index
+Lives = tuple[SymbolicLife, ...]  # one for each mode
 
 
-class _Either:
-    """A Weibull or a lognormal, element by element."""
+class _Each:
+    """The life of each mode, element by element. `mode` has their indices."""
 
-    def __init__(self, is_lognormal: Any) -> None:
-        self.is_lognormal = is_lognormal
+    def __init__(self, lives: Lives, mode: Any) -> None:
+        self._masks = {
+            life: pt.constant([other is life for other in lives])[mode]
+            for life in dict.fromkeys(lives)
+        }
 
     def __getattr__(self, name: str) -> Any:
-        def either(*arguments: Any) -> Any:
-            # The branch that is not taken gets 1, since an overflow would spoil the gradient.
-            mask = self.is_lognormal
-            lognormal = getattr(SYMBOLIC["lognormal"], name)(
-                *(pt.switch(mask, x, 1.0) for x in arguments)
-            )
-            weibull = getattr(SYMBOLIC["weibull"], name)(
-                *(pt.switch(mask, 1.0, x) for x in arguments)
-            )
-            return pt.switch(mask, lognormal, weibull)
+        def each(*arguments: Any) -> Any:
+            # A branch that is not taken gets 1, since an overflow would spoil the gradient.
+            found = 0.0
+            for life, mask in self._masks.items():
+                own = getattr(life, name)(*(pt.switch(mask, x, 1.0) for x in arguments))
+                found = pt.switch(mask, own, found)
+            return found
 
-        return either
+        return each
 
 
-def family(is_lognormal: Any, mode: Any = slice(None)) -> Any:
+def family(lives: Lives, mode: Any = slice(None)) -> Any:
     """The life of these modes; by default of all, along the last axis."""
-    if isinstance(is_lognormal, Constant) and not np.ptp(is_lognormal.data):
-        return SYMBOLIC["lognormal" if is_lognormal.data[0] else "weibull"]
-    return _Either(is_lognormal[mode])
+    return _Each(lives, mode) if len(set(lives)) > 1 else lives[0]
 
 
-def in_log_terms(distributions: Sequence[str], shapes: Any) -> tuple[Any, Any]:
-    """Which modes are lognormal, and the spread of each."""
-    is_lognormal = as_floats([name == "lognormal" for name in distributions])
-    return is_lognormal, family(is_lognormal).spread(as_floats(shapes))
+def in_log_terms(distributions: Sequence[Distribution], shapes: Any) -> tuple[Lives, Any]:
+    """The life of each mode, and its spread."""
+    lives = tuple(map(symbolic, distributions))
+    return lives, family(lives).spread(as_floats(shapes))
 
 
 def log_sum(x: Any) -> Any:
@@ -81,7 +83,7 @@ def _of_mode(values: Any, mode: Any) -> Any:
 
 
 def log_first_within(
-    location: Any, spread: Any, is_lognormal: Any, mode: Any, start: Any, end: Any
+    location: Any, spread: Any, lives: Lives, mode: Any, start: Any, end: Any
 ) -> Any:
     """The log chance that a unit which works at `start` fails by `end`, of this mode.
 
@@ -89,7 +91,7 @@ def log_first_within(
     Any leading axes of `location` and `spread` broadcast against `mode`, `start` and `end`.
     """
     index, log_end = mode[..., None], pt.log(end)[..., None]
-    life, own = family(is_lognormal), family(is_lognormal, index)
+    life, own = family(lives), family(lives, index)
     m, s = (_of_mode(x, mode)[..., None] for x in (location, spread))
     log_start = log_end - log_ratio(start, end - start, pt)[..., None]
     log_p = own.log_failing((log_end - m) / s, (log_end - log_start) / s)
@@ -101,35 +103,34 @@ def log_first_within(
         w = (log_time[..., None] - location[..., None, :]) / spread[..., None, :]
         return pt.exp(pt.minimum(life.log_cumulative_hazard(w), 600.0))
 
-    is_other = pt.neq(index[..., None], pt.arange(is_lognormal.shape[0]))
+    is_other = pt.neq(index[..., None], pt.arange(len(lives)))
     others = (is_other * (hazards(log_time) - hazards(log_start))).sum(axis=-1)
     return log_p[..., 0] + log_sum(logits.LOG_WEIGHTS - others)
 
 
-def summed_first_logp(
-    rows: LifeRows, mode: Array, location: Any, spread: Any, is_lognormal: Any
-) -> Any:
+def summed_first_logp(rows: LifeRows, mode: Array, location: Any, spread: Any, lives: Lives) -> Any:
     """The sum over rows that stay as they are. `location` may have a row for each of them.
 
     If it is some `cells[index]`, the rows of one cell are condensed.
     """
-    start, end, count, kinds = rows.start, rows.end, rows.count, current(is_lognormal)
+    start, end, count = rows.start, rows.end, rows.count
     cells, cell = _cells(location, len(start))
-    first = np.zeros(len(start), "int64") if cell is None else cell * len(kinds)
+    first = np.zeros(len(start), "int64") if cell is None else cell * len(lives)
 
     # Every mode is survived to the start of each row. A timed failure is its own mode's.
     terms = []
-    for kind in np.unique(kinds):
-        row, of = np.indices((len(start), len(kinds)))[..., kinds == kind].reshape(2, -1)
+    for life in dict.fromkeys(lives):
+        is_own = [other is life for other in lives]
+        row, of = np.indices((len(start), len(lives)))[..., is_own].reshape(2, -1)
         ends = np.where((start == end)[row] & (mode[row] == of), end[row], np.inf)
         each = WeightedRows(start[row], ends, count[row], rows.entry[row])
         own = cells.ravel()[pytensor.shared(first[row] + of)], spread[pytensor.shared(of)]
-        terms.append(summed_logp(SYMBOLIC["lognormal" if kind else "weibull"], each, *own))
+        terms.append(summed_logp(life, each, *own))
     if len(found := np.flatnonzero((start < end) & np.isfinite(end) & (count > 0))):
         found, weight = merged(found, count[found], *(x[found] for x in (first, mode, start, end)))
         location = cells if cell is None else cells[pytensor.shared(cell[found])]
         columns = (pytensor.shared(x[found]) for x in (mode, start, end))
-        chances = log_first_within(location, spread, is_lognormal, *columns)
+        chances = log_first_within(location, spread, lives, *columns)
         terms.append(pytensor.shared(weight) * chances)
     return sum(term.sum() for term in terms)
 
@@ -151,9 +152,9 @@ def _cells(x: Any, size: int) -> tuple[Any, Array | None]:
     return x, np.arange(size)
 
 
-def _record(hazards: Any, *parameters: Any) -> Any:
-    location, spread, is_lognormal, entry, stop, inspections, _ = parameters
-    times = failing_at(family(is_lognormal), hazards, location, spread, entry[..., None])
+def _record(lives: Lives, hazards: Any, *parameters: Any) -> Any:
+    location, spread, entry, stop, inspections, _ = parameters
+    times = failing_at(family(lives), hazards, location, spread, entry[..., None])
     time = times.min(axis=-1)
     mode = pt.switch(time >= stop, SURVIVED, times.argmin(axis=-1))
     return pt.stack([last_working(time, entry, stop, inspections, pt), mode], axis=-1)
@@ -161,47 +162,81 @@ def _record(hazards: Any, *parameters: Any) -> Any:
 
 class FirstOfModesRV(SymbolicRandomVariable):
     name = "FirstOfModes"
-    extended_signature = "[rng],[size],(k),(k),(k),(),(),(m),()->[rng],(r)"
+    extended_signature = "[rng],[size],(k),(k),(),(),(m),()->[rng],(r)"
     _print_name = (name, rf"\operatorname{{{name}}}")
+    lives: Lives
 
     @classmethod
     def rv_op(cls, *given: Any, rng: Any = None, size: Any = None) -> Any:
         rng, size, parameters, inner = drawing_inputs(cls, given, rng, size)
-        each = pt.concatenate([size, inner[2].shape])
+        each = pt.concatenate([size, [len(cls.lives)]])
         next_rng, hazards = pt.random.exponential.make_node(rng, each, pt.constant(1.0)).outputs
-        draws = _record(hazards.astype("float64"), *inner)
+        draws = _record(cls.lives, hazards.astype("float64"), *inner)
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *parameters)
 
     def summed_logp(self, value: Any, rng: Any, size: Any, *parameters: Any) -> Any:
         """The sum of the log density, quickly, for the data as they are now; or None."""
-        location, spread, is_lognormal, *design = parameters
+        location, spread, *design = parameters
         is_usual = value.ndim == 2 and location.ndim <= 2 and spread.ndim == 1
-        if not is_usual or not all(map(is_data, (value, is_lognormal, *design))):
+        if not is_usual or not all(map(is_data, (value, *design))):
             return None
-        record, kinds = current(value), current(is_lognormal)
+        record = current(value)
         rows, mode = recorded_rows(record[:, 0], *design), record[:, 1].astype("int64")
         if (
             rows is None
             or np.any((mode == SURVIVED) != np.isinf(rows.end))
-            or mode.max() >= len(kinds)
+            or mode.max() >= len(self.lives)
         ):
             return None
-        return summed_first_logp(rows, mode, location, spread, is_lognormal)
+        return summed_first_logp(rows, mode, location, spread, self.lives)
+
+
+def _logp(lives: Lives, value: Any, *parameters: Any) -> Any:
+    location, spread, entry, stop, inspections, count = parameters
+    start, given = value[..., 0], value[..., 1].astype("int64")
+    mode = pt.clip(given, 0, len(lives) - 1)
+    end = next_seen(start, stop, inspections, pt)
+
+    ages = entry[..., None], start[..., None]
+    logp = log_surviving(family(lives), *ages, location, spread).sum(axis=-1)
+
+    log_time = pt.log(pt.switch(start > 0, start, 1))
+    own = _of_mode(location, mode), _of_mode(spread, mode)
+    at_once = log_failing_at(family(lives, mode), log_time, *own)
+    logp += pt.switch(pt.eq(end, start), at_once, 0)
+    if not (isinstance(inspections, Constant) and np.isinf(inspections.data).all()):
+        is_found = (start < end) & (start < stop)
+        span = pt.switch(is_found, start, 0), pt.switch(is_found, end, 1)
+        logp += pt.switch(is_found, log_first_within(location, spread, lives, mode, *span), 0)
+    is_valid = pt.eq(given, pt.switch(start < stop, mode, SURVIVED))
+    is_valid &= (start >= entry) & (start <= stop) & (end > 0)
+    return check_parameters(pt.switch(is_valid, count * logp, -np.inf), spread > 0)
+
+
+def _support_point(lives: Lives, rv: Any, size: Any, *parameters: Any) -> Any:
+    return _record(lives, pt.full(pt.concatenate([rv.shape[:-1], [len(lives)]]), 0.7), *parameters)
+
+
+@lru_cache(maxsize=64)
+def _first_of(lives: Lives) -> Any:
+    """PyMC finds a log density by the class of its operation, so these lives get their own."""
+    rv_type: Any = type("FirstOfModesRV", (FirstOfModesRV,), {"lives": lives})
+    functions = {"logp": partial(_logp, lives), "support_point": partial(_support_point, lives)}
+    members = {"rv_type": rv_type, "rv_op": rv_type.rv_op} | functions
+    return type("FirstOfModes", (pm.Continuous,), members)
 
 
 class FirstOfModes(pm.Continuous):
     """A pair: the last age at which a unit was known to work, and its mode's index, or -1.
 
-    Each mode has its distribution by name, its shape and the log of its scale. `log_scales` may
+    Each mode has its distribution, its shape and the log of its scale. `log_scales` may
     have a row for each unit, as `log_scales[index]` has. The rest is as for `CensoredWeibull`.
     """
-
-    rv_type, rv_op = FirstOfModesRV, FirstOfModesRV.rv_op
 
     @classmethod
     def dist(
         cls,
-        distributions: Sequence[str],
+        distributions: Sequence[Distribution],
         shapes: Any,
         log_scales: Any,
         *,
@@ -211,34 +246,6 @@ class FirstOfModes(pm.Continuous):
         count: Any = 1.0,
         **kwargs: Any,
     ) -> Any:
-        is_lognormal, spread = in_log_terms(distributions, shapes)
-        given = log_scales, spread, is_lognormal, entry, stop, inspections, count
-        return super().dist(list(map(as_floats, given)), **kwargs)
-
-    def support_point(rv: Any, size: Any, *parameters: Any) -> Any:
-        return _record(
-            pt.full(pt.concatenate([rv.shape[:-1], parameters[2].shape]), 0.7), *parameters
-        )
-
-    def logp(value: Any, *parameters: Any) -> Any:
-        location, spread, is_lognormal, entry, stop, inspections, count = parameters
-        start, given = value[..., 0], value[..., 1].astype("int64")
-        mode = pt.clip(given, 0, is_lognormal.shape[0] - 1)
-        end = next_seen(start, stop, inspections, pt)
-
-        ages = entry[..., None], start[..., None]
-        logp = log_surviving(family(is_lognormal), *ages, location, spread).sum(axis=-1)
-
-        log_time = pt.log(pt.switch(start > 0, start, 1))
-        own = _of_mode(location, mode), _of_mode(spread, mode)
-        at_once = log_failing_at(family(is_lognormal, mode), log_time, *own)
-        logp += pt.switch(pt.eq(end, start), at_once, 0)
-        if not (isinstance(inspections, Constant) and np.isinf(inspections.data).all()):
-            is_found = (start < end) & (start < stop)
-            span = pt.switch(is_found, start, 0), pt.switch(is_found, end, 1)
-            logp += pt.switch(
-                is_found, log_first_within(location, spread, is_lognormal, mode, *span), 0
-            )
-        is_valid = pt.eq(given, pt.switch(start < stop, mode, SURVIVED))
-        is_valid &= (start >= entry) & (start <= stop) & (end > 0)
-        return check_parameters(pt.switch(is_valid, count * logp, -np.inf), spread > 0)
+        lives, spread = in_log_terms(distributions, shapes)
+        given = log_scales, spread, entry, stop, inspections, count
+        return _first_of(lives).dist(list(map(as_floats, given)), **kwargs)

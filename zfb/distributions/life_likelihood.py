@@ -9,12 +9,14 @@ instead, and its gradient is NaN past H = 720.
 """
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
+from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Constant
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor.elemwise import Elemwise
@@ -22,6 +24,17 @@ from pytensor.tensor.elemwise import Elemwise
 from zfb import logits
 from zfb.data.ages import FEW, LifeRows, WeightedRows, condensed
 from zfb.data.observation import next_seen
+from zfb.errors import InputError
+from zfb.life_distribution import (
+    BUILT_IN,
+    FUNCTIONS,
+    METHODS,
+    Distribution,
+    LifeDistribution,
+    definition_of,
+    evaluated,
+    tails_of,
+)
 from zfb.values import Array
 
 FROM_BIRTH = 1e6  # stands for log(end / start) where the start is 0
@@ -30,8 +43,11 @@ FROM_BIRTH = 1e6  # stands for log(end / start) where the start is 0
 class SymbolicLife(ABC):
     """The distribution of W. It is the exact engine's `NumericLife`, written a second time."""
 
-    @abstractmethod
-    def spread(self, shape: Any) -> Any: ...
+    definition: LifeDistribution
+    has_mean = True
+
+    def spread(self, shape: Any) -> Any:
+        return 1 / shape
 
     @abstractmethod
     def at_reliability(self, reliability: Any) -> Any: ...
@@ -39,9 +55,9 @@ class SymbolicLife(ABC):
     @abstractmethod
     def at_log_hazard(self, log_cumulative_hazard: Any) -> Any: ...
 
-    @abstractmethod
     def log_mean(self, spread: Any) -> Any:
-        """The log of mean life over the scale."""
+        """The log of mean life over the scale, if it `has_mean`."""
+        raise NotImplementedError
 
     @abstractmethod
     def log_survival(self, w: Any) -> Any: ...
@@ -65,8 +81,7 @@ class SymbolicLife(ABC):
 class SymbolicWeibull(SymbolicLife):
     """W has the smallest-extreme-value distribution, and spread = 1 / shape."""
 
-    def spread(self, shape: Any) -> Any:
-        return 1 / shape
+    definition = BUILT_IN["weibull"]
 
     def at_reliability(self, reliability: Any) -> Any:
         return pt.log(-pt.log(reliability))
@@ -92,6 +107,8 @@ class SymbolicWeibull(SymbolicLife):
 
 class SymbolicLogNormal(SymbolicLife):
     """W is standard normal, and spread = shape."""
+
+    definition = BUILT_IN["lognormal"]
 
     def spread(self, shape: Any) -> Any:
         return shape
@@ -123,8 +140,68 @@ class SymbolicLogNormal(SymbolicLife):
         return -self.log_survival(w) - (w**2 + np.log(2 * np.pi)) / 2
 
 
+class SymbolicDescribed(SymbolicLife):
+    """Any other distribution, from its description alone."""
+
+    has_mean = False
+
+    def __init__(self, definition: LifeDistribution) -> None:
+        self.definition, self._tails = definition, tails_of(definition)
+        for method in METHODS:
+            self._check(method)
+
+    def at_reliability(self, reliability: Any) -> Any:
+        return self.at_log_hazard(pt.log(-pt.log(reliability)))
+
+    def at_log_hazard(self, log_cumulative_hazard: Any) -> Any:
+        return self._tails.at_log_hazard(log_cumulative_hazard, pt)
+
+    def log_survival(self, w: Any) -> Any:
+        return self._tails.log_survival(w, pt)
+
+    def log_cumulative_hazard(self, w: Any) -> Any:
+        return self._tails.log_cumulative_hazard(w, pt)
+
+    def log_hazard(self, w: Any) -> Any:
+        return self._tails.log_hazard(w, pt)
+
+    def _check(self, method: str) -> None:
+        """A formula must give what it gives in NumPy, and have a gradient, wherever it is used."""
+        points = self._tails.probabilities if method == "quantile" else self._tails.points
+        formula, x = getattr(self.definition, method), pt.dvector()
+
+        def with_gradient() -> list[Array]:
+            value = formula(x, pt)
+            both = pytensor.function([x], [value, pt.grad(value.sum(), x)], mode=_PLAIN)
+            return both(points)
+
+        with np.errstate(all="ignore"):
+            found, gradient = evaluated(self.definition, method, with_gradient, "in PyTensor")
+        wanted, name = formula(points, FUNCTIONS), f"{type(self.definition).__name__}.{method}"
+        floor = 0 if method == "log_survival" else 1e-5  # only it needs its digits near 0
+        for i in np.flatnonzero(~np.isclose(found, wanted, rtol=1e-5, atol=floor))[-1:]:
+            raise InputError(
+                f"The two engines disagree on {name}: at {points[i]:.6g} NumPy gives "
+                f"{wanted[i]:.6g}, and PyTensor {found[i]:.6g}. Write one formula for both, with "
+                "the functions of xp."
+            )
+        for i in np.flatnonzero(~np.isfinite(gradient))[-1:]:
+            raise InputError(
+                f"{name} has no finite gradient at {points[i]:.6g}, and MCMC needs one. If it "
+                "uses xp.where, give the branch that is not taken a safe argument."
+            )
+
+
 SYMBOLIC = {"weibull": SymbolicWeibull(), "lognormal": SymbolicLogNormal()}
 SYMBOLIC["exponential"] = SYMBOLIC["weibull"]
+_PLAIN = Mode(linker="py", optimizer=None)
+_described = lru_cache(maxsize=64)(SymbolicDescribed)
+
+
+def symbolic(distribution: Distribution) -> SymbolicLife:
+    definition = definition_of(distribution)
+    is_closed_form = definition.name in SYMBOLIC and definition == BUILT_IN[definition.name]
+    return SYMBOLIC[definition.name] if is_closed_form else _described(definition)
 
 
 def _log_normal_tail(w: Any) -> Any:

@@ -1,12 +1,23 @@
 """Life distributions in NumPy, with log T = location + spread * W."""
 
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import gammaln, log_ndtr, ndtri_exp
 
+from zfb.life_distribution import (
+    BUILT_IN,
+    FUNCTIONS,
+    Distribution,
+    LifeDistribution,
+    default_shape_of,
+    definition_of,
+    tails_of,
+)
 from zfb.logits import NUMPY, log_p_from_log_hazard
+from zfb.priors.convert import PriorLike
 from zfb.priors.prior import Between
 from zfb.values import Array
 
@@ -18,31 +29,38 @@ class NumericLife(ABC):
 
     Attributes
     ----------
-    default_shape : Between or float
+    default_shape : prior or float
         The prior of the shape when the user gives none. It was chosen by a coverage study.
     swept_shapes, true_shapes : tuple
         The shapes that `sensitivity` tries, and those of the default truths of `calibrate`.
     power : float
         The effective age is a power mean of the units' ages, to this power over the spread.
+    has_mean : bool
+        Whether the mean life is known to be finite at every shape.
     """
 
-    name: str
-    default_shape: Between | float
+    definition: LifeDistribution
+    default_shape: PriorLike
     swept_shapes: tuple[float | str, ...] = ()
     true_shapes: tuple[float, ...]
     power = 1.0
+    has_mean = True
 
-    @abstractmethod
+    @property
+    def name(self) -> str:
+        return self.definition.name
+
     def spread(self, shape: Real) -> Real:
         """The spread at this shape. The same function gives the shape at a spread."""
+        return 1 / shape
 
     @abstractmethod
     def from_hazard(self, cumulative_hazard: Array | float) -> Array:
         """The W at which the cumulative hazard has this value."""
 
-    @abstractmethod
     def log_mean(self, spread: Array) -> Array:
-        """The log of mean life over the scale."""
+        """The log of mean life over the scale, if it `has_mean`."""
+        raise NotImplementedError
 
     @abstractmethod
     def log_cumulative_hazard(self, w: Array) -> Array: ...
@@ -67,13 +85,10 @@ class NumericLife(ABC):
 class Weibull(NumericLife):
     """W has the smallest-extreme-value distribution, and spread = 1 / shape."""
 
-    name = "weibull"
-    default_shape: Between | float = Between(0.1, 5)
+    definition = BUILT_IN["weibull"]
+    default_shape: PriorLike = Between(0.1, 5)
     swept_shapes: tuple[float | str, ...] = (0.7, 1, 2, 4, "Between(1, 4)")
     true_shapes: tuple[float, ...] = (0.7, 1.5, 3)
-
-    def spread(self, shape: Real) -> Real:
-        return 1 / shape
 
     def from_hazard(self, cumulative_hazard: Array | float) -> Array:
         return np.log(cumulative_hazard)
@@ -94,14 +109,14 @@ class Weibull(NumericLife):
 class Exponential(Weibull):
     """A Weibull whose shape is 1."""
 
-    name = "exponential"
+    definition = BUILT_IN["exponential"]
     default_shape, swept_shapes, true_shapes = 1.0, (), (1,)
 
 
 class LogNormal(NumericLife):
     """W is standard normal, and spread = shape."""
 
-    name = "lognormal"
+    definition = BUILT_IN["lognormal"]
     default_shape = Between(0.4, 15)
     swept_shapes, true_shapes = (0.3, 0.6, 1, 2), (0.5, 1, 2)
     power = 1.3  # log life has the same spread as in a Weibull of shape 1.3 / sigma
@@ -127,8 +142,53 @@ class LogNormal(NumericLife):
         return log_ndtr(-w)
 
 
+class Described(NumericLife):
+    """Any other distribution, from its description alone.
+
+    Its shapes are the Weibull's, scaled so that the cumulative hazard rises as fast from the
+    first percentile to the median.
+    """
+
+    has_mean = False
+
+    def __init__(self, definition: LifeDistribution) -> None:
+        self.definition, self._tails = definition, tails_of(definition)
+        hazards = -np.log([0.99, 0.5])
+        self.power = _two_digits(np.ptp(np.log(hazards)) / np.ptp(self.from_hazard(hazards)))
+
+        def scaled(*shapes: float) -> tuple[float, ...]:
+            return tuple(_two_digits(shape / self.power) for shape in shapes)
+
+        self.default_shape = default_shape_of(definition) or Between(*scaled(0.1, 5))
+        self.swept_shapes, self.true_shapes = scaled(0.7, 1, 2, 4), scaled(0.7, 1.5, 3)
+
+    def from_hazard(self, cumulative_hazard: Array | float) -> Array:
+        return self._tails.at_log_hazard(np.log(cumulative_hazard), FUNCTIONS)
+
+    def log_cumulative_hazard(self, w: Array) -> Array:
+        return self._tails.log_cumulative_hazard(w, FUNCTIONS)
+
+    def log_hazard(self, w: Array) -> Array:
+        return self._tails.log_hazard(w, FUNCTIONS)
+
+    def log_survival(self, w: Array) -> Array:
+        return self._tails.log_survival(w, FUNCTIONS)
+
+
+def _two_digits(x: float) -> float:
+    return float(f"{x:.2g}")
+
+
 WEIBULL, LOGNORMAL, EXPONENTIAL = Weibull(), LogNormal(), Exponential()
+# Those with closed forms that hold at any w. They are what the studies try by default.
 DISTRIBUTIONS = {life.name: life for life in (WEIBULL, LOGNORMAL, EXPONENTIAL)}
+_described = lru_cache(maxsize=64)(Described)
+
+
+def numeric(distribution: Distribution) -> NumericLife:
+    definition = definition_of(distribution)
+    own = DISTRIBUTIONS.get(definition.name)
+    return own if own and own.definition == definition else _described(definition)
 
 
 class LifeOnGrid(NamedTuple):

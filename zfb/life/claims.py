@@ -7,6 +7,8 @@ import numpy as np
 
 from zfb.core.claims import Claim, Meaning, claims_of, of_reliability
 from zfb.data.life import LifeData
+from zfb.integrate.life_distributions import numeric
+from zfb.life_distribution import as_distribution
 from zfb.tables import Json, Table
 from zfb.values import Array
 
@@ -52,14 +54,24 @@ def life_claims(
 
 
 def _failing(age: Array | float, further: float, draws: "xr.Dataset", settings: Json) -> Array:
-    """Under each draw, by SciPy: the chance that a unit of this age fails in a further time."""
+    """Under each draw, the chance that a unit of this age fails in a further time.
+
+    It is by SciPy for the distributions that have closed forms here.
+    """
     from scipy import stats
 
     scale = draws["scale"].values[..., None]
     shape = draws["shape"].values[..., None] if "shape" in draws else settings["shape"] or 1
-    life = stats.lognorm if settings["distribution"] == "lognormal" else stats.weibull_min
-    with np.errstate(over="ignore", invalid="ignore"):  # none lives to an age of infinite hazard
-        now, then = (life.logsf(t, shape, scale=scale) for t in (age, age + further))
+    name = {"lognormal": "lognorm", "weibull": "weibull_min", "exponential": "weibull_min"}
+
+    def log_survival(time: Array | float) -> Array:
+        if (distribution := settings["distribution"]) in name:
+            return getattr(stats, name[distribution]).logsf(time, shape, scale=scale)
+        life = numeric(as_distribution("distribution", distribution))
+        return life.log_survival(shape * np.log(time / scale))
+
+    with np.errstate(all="ignore"):  # none lives to an age of infinite hazard
+        now, then = log_survival(age), log_survival(age + further)
         return np.nan_to_num(-np.expm1(then - now), nan=1.0).clip(0, 1)
 
 

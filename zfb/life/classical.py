@@ -31,9 +31,10 @@ def maximum_likelihood(
 
 def scale_measures(life: NumericLife, location: float, spread: float) -> dict[str, float]:
     """The measures of the scale of one life, under the names of the parameters."""
-    offsets = 0, spread * standard_quantile(life, 0.1), life.log_mean(np.array(spread))
-    values = np.exp(np.minimum(location + np.array(offsets), 700)).tolist()
-    return dict(zip(("scale", "b10", "mean_life"), values, strict=True))
+    offsets = {"scale": 0, "b10": spread * standard_quantile(life, 0.1)}
+    if life.has_mean:
+        offsets["mean_life"] = life.log_mean(np.array(spread))
+    return {name: float(np.exp(min(location + x, 700))) for name, x in offsets.items()}
 
 
 def has_weibayes(life: NumericLife, data: LifeRows) -> bool:

@@ -178,10 +178,11 @@ def marginals(
         "hazard": derived(partial(log_failing_at, life, log_time)),
         "scale": derived(lambda m, s: m[None], is_life=True),
         "b10": lives(10),
-        "mean_life": derived(lambda m, s: (m + life.log_mean(s))[None], is_life=True),
         "life": lives(asked.percents),
         "log_evidence": grid.log_evidence,
     }
+    if life.has_mean:
+        found["mean_life"] = derived(lambda m, s: (m + life.log_mean(s))[None], is_life=True)
     if parameterization.name == "reliability":
         found["reliability"] = Reliability(grid)
     elif parameterization.name not in found:

@@ -20,8 +20,9 @@ from zfb.data.units import Units
 from zfb.distributions import inputs
 from zfb.distributions.competing import in_log_terms, summed_first_logp
 from zfb.distributions.diagram import undrawn
-from zfb.distributions.life_likelihood import SYMBOLIC, log_ratio, summed_logp
+from zfb.distributions.life_likelihood import log_ratio, summed_logp, symbolic
 from zfb.life.spec import LifePriors, Parameterization, Questions
+from zfb.life_distribution import Distribution
 from zfb.values import Array
 
 _NEWTON_STEPS = 7
@@ -58,7 +59,7 @@ def log_scale_from(priors: LifePriors, shape: Any, value: Any, log_age: Any = No
 
     A reliability or a hazard is at `log_age`, or else at the parameterization's own age.
     """
-    life, parameterization = SYMBOLIC[priors.life.name], priors.parameterization
+    life, parameterization = symbolic(priors.life.definition), priors.parameterization
     name, spread = parameterization.name, life.spread(shape)
     if log_age is None and parameterization.spans:
         log_age = log_reference_age(parameterization, spread, priors.suffix)
@@ -124,20 +125,22 @@ def add_index(units: Units) -> Any:
     return pm.Data("index", np.asarray(units.label)[units.scheme.row], dims=units.scheme.dim)
 
 
-def add_previous(distribution: str, shape: Any, log_scale: Any, rows: LifeRows | None) -> None:
+def add_previous(
+    distribution: Distribution, shape: Any, log_scale: Any, rows: LifeRows | None
+) -> None:
     """Add the likelihood of an earlier fit's lives, if there are any, as part of the prior."""
     if rows is not None and len(rows.count):
-        life = SYMBOLIC[distribution]
+        life = symbolic(distribution)
         pm.Potential("previous", summed_logp(life, rows, log_scale, life.spread(shape)))
 
 
 def add_previous_modes(
-    distributions: Sequence[str], shapes: Any, log_scales: Any, rows: LifeRows, mode: Array
+    distributions: Sequence[Distribution], shapes: Any, log_scales: Any, rows: LifeRows, mode: Array
 ) -> None:
     """The same for competing modes, with the parameters of `FirstOfModes` and each row's mode."""
     if len(rows.count):
-        is_lognormal, spread = in_log_terms(distributions, shapes)
-        pm.Potential("previous", summed_first_logp(rows, mode, log_scales, spread, is_lognormal))
+        lives, spread = in_log_terms(distributions, shapes)
+        pm.Potential("previous", summed_first_logp(rows, mode, log_scales, spread, lives))
 
 
 def asked_for(name: str, value: object, dims: str | None = None) -> Any:
@@ -147,7 +150,7 @@ def asked_for(name: str, value: object, dims: str | None = None) -> Any:
 
 
 def add_answers(
-    distribution: str,
+    distribution: Distribution,
     shape: Any,
     log_scale: Any,
     asked: Questions,
@@ -155,7 +158,7 @@ def add_answers(
     dim: str = "group",
 ) -> Any:
     """Add the failure probability, the hazard and the B-lives of one life, or of each group's."""
-    life, dims = SYMBOLIC[distribution], (dim,) * log_scale.ndim
+    life, dims = symbolic(distribution), (dim,) * log_scale.ndim
     location, spread = log_scale[..., None], life.spread(shape)[..., None]
     times = asked_for("times", asked.times, "time")
     percents = asked_for("percents", asked.percents, "percent")
@@ -169,10 +172,10 @@ def add_answers(
 
 
 def add_answers_of_one_life(
-    distribution: str, shape: Any, log_scale: Any, asked: Questions, data: LifeData
+    distribution: Distribution, shape: Any, log_scale: Any, asked: Questions, data: LifeData
 ) -> None:
     """Add those, the other measures of the scale, and any mission or forecast."""
-    life = SYMBOLIC[distribution]
+    life = symbolic(distribution)
     spread = life.spread(shape)
 
     def failing(age: Any, further: Any) -> Any:
@@ -180,7 +183,8 @@ def add_answers_of_one_life(
         return _probability(life.log_gain(w, log_ratio(age, further, pt) / spread))
 
     add_answer("b10", time_from_log(log_scale + spread * life.at_reliability(np.float64(0.9))))
-    add_answer("mean_life", time_from_log(log_scale + life.log_mean(spread)))
+    if life.has_mean:
+        add_answer("mean_life", time_from_log(log_scale + life.log_mean(spread)))
     pm.Deterministic("R", 1 - add_answers(distribution, shape, log_scale, asked), dims="time")
     if asked.mission:
         mission = asked_for("age_and_mission", asked.mission)

@@ -15,12 +15,13 @@ from zfb.data.forms import POOLED
 from zfb.data.life import LifeData
 from zfb.data.observation import MAX_UNITS_APART
 from zfb.errors import InputError, Notice
-from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.life_distributions import DISTRIBUTIONS, EXPONENTIAL
 from zfb.life.checks import TO_REGRESSION
 from zfb.life.simulate import UnitDesign
 from zfb.life.spec import EFFECTIVE, SCALE_PARAMETERS, LifeSpec, Questions
 from zfb.life.tables import LifeAnswers
 from zfb.life.weighted import Batches, changed_columns
+from zfb.life_distribution import Distribution
 from zfb.priors.convert import PriorLike
 from zfb.tables import Table
 
@@ -28,6 +29,7 @@ MAX_TIMES_LISTED = 30
 TIMES_LISTED_OF_MANY = 12
 TIMES_SUMMARISED = 4
 FAILURES_FOR_LONG_STEPS = 20  # with fewer, the likelihood falls steeply on one side
+FAILURES_FOR_MORE_FORMS = 5  # with fewer, the data cannot tell them from the usual three
 MAX_INTERVALS = 200_000  # at worst, each costs a pass at every node of the grid
 # Anywhere but at the effective age, that steep side bends with the shape, and needs short steps.
 SHORT_STEPS = 0.9999
@@ -60,8 +62,13 @@ class ParametricModel(LifeModel):
             raise InputError(
                 f"{spec.measure} is what the test measures, so give it a prior, not a number."
             )
-        if spec.life.name == "exponential" and spec.shape != 1:
+        if spec.life is EXPONENTIAL and spec.shape != 1:
             self._refuse_unused("on an exponential life, whose shape is 1", "shape")
+        if spec.measure == "mean_life" and not spec.life.has_mean:
+            raise InputError(
+                f"The mean of a {spec.life.name} life may be infinite, so zfb does not use it. "
+                "Put the prior on b10 or scale."
+            )
         if not spec.has_reference_time:
             self._refuse_unused(f"with a prior on {spec.measure}", "reference_time")
 
@@ -102,9 +109,18 @@ class ParametricModel(LifeModel):
     def _alternatives(self) -> dict[str, Model]:
         if "distribution" not in self.__dataclass_fields__:
             return {}
-        return {name: self._under(name)._for_comparison() for name in DISTRIBUTIONS}  # noqa: SLF001
+        return self._each_under(*DISTRIBUTIONS, vars(self)["distribution"])
 
-    def _under(self, distribution: str) -> Self:
+    def _further_alternatives(self, data: LifeData) -> dict[str, Model]:
+        is_enough = data.failures.sum() >= FAILURES_FOR_MORE_FORMS
+        return (
+            self._each_under("loglogistic") if is_enough and self._takes(["distribution"]) else {}
+        )
+
+    def _each_under(self, *distributions: Distribution) -> dict[str, Model]:
+        return {str(x): self._under(x)._for_comparison() for x in distributions}  # noqa: SLF001
+
+    def _under(self, distribution: Distribution) -> Self:
         """The model with this distribution. Another one's shape gets its default prior."""
         is_own = distribution == vars(self)["distribution"]
         return self if is_own else self.replace(distribution=distribution, shape=None)
@@ -150,7 +166,7 @@ class ParametricModel(LifeModel):
 class OneLifeModel(ParametricModel):
     """A model whose answers are about one life distribution."""
 
-    distribution: str
+    distribution: Distribution
     shape: PriorLike | None
     b_lives: tuple[float, ...] = settings.numbers(1.0, 10.0, 50.0)
     mission: float | None = settings.number(None)
@@ -165,7 +181,7 @@ class OneLifeModel(ParametricModel):
 
     def _life_line(self) -> str:
         """The last line of `hierarchy`."""
-        return f"life ~ {self.distribution.capitalize()}(shape, scale), censored as observed"
+        return f"life ~ {self._spec.life.name.capitalize()}(shape, scale), censored as observed"
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         times = data.time

@@ -156,7 +156,8 @@ class OneLifeQueries(LifeQueries[B]):
 
     def parameters(self) -> Mapping[str, Sequence[str]]:
         others = (*self.answers.priors, "mission_p", "expected_failures")
-        known = (*filter(self.posterior.__contains__, others), "mean_life")
+        has_mean = self.answers.life.has_mean
+        known = (*filter(self.posterior.__contains__, others), *["mean_life"] * has_mean)
         return {**super().parameters(), **dict.fromkeys(known, ())}
 
     def variable(self, name: str, size: int = 0) -> Quantity:

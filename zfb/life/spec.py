@@ -11,7 +11,7 @@ import numpy as np
 
 from zfb.data.ages import LifeRows, reference_spans, spans
 from zfb.errors import InputError
-from zfb.integrate.life_distributions import NumericLife
+from zfb.integrate.life_distributions import EXPONENTIAL, WEIBULL, NumericLife
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.distribution import Boundary
@@ -88,7 +88,7 @@ class LifeSpec:
 
     @property
     def has_constant_hazard(self) -> bool:
-        return self.life.name == "exponential" or (self.life.name == "weibull" and self.shape == 1)
+        return self.life is EXPONENTIAL or (self.life is WEIBULL and self.shape == 1)
 
     @property
     def shape_prior(self) -> PriorLike:

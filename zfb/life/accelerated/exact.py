@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from zfb.errors import NoExactMethod
 from zfb.integrate.conditional import QUANTITY, ConditionalGrid, ConditionalOuter, Inner, Space, Sum
-from zfb.integrate.life_distributions import LogNormal, NumericLife, hazard_exp
+from zfb.integrate.life_distributions import NumericLife, Weibull, hazard_exp
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.special import log_sum
 from zfb.life.accelerated.data import Levels
@@ -189,11 +189,11 @@ def _grid(
     parameters = Parameters(life, at_age_one if is_effective else parameterization)
     exposures = [Exposure(*spans) for spans in levels.reference_spans]
 
-    # The effective age bends with the slopes. A Weibull's likelihood bends with it, and a
-    # lognormal's does not, so its grid is laid from the middle of the failures instead.
+    # The effective age bends with the slopes. A Weibull's likelihood bends with it, and
+    # another's does not, so its grid is laid from the middle of the failures instead.
     failed = np.isfinite(seen.end) & (seen.count > 0)
     can_bend = (
-        is_effective and isinstance(life, LogNormal) and len(free) > 0 and len(levels.parts) > 1
+        is_effective and not isinstance(life, Weibull) and len(free) > 0 and len(levels.parts) > 1
     )
     is_straightened = can_bend and failed.any() and not is_prior and prior.support == (0, 1)
     failures = seen.failures.sum() or 1

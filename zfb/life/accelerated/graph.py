@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 
 from zfb.distributions import inputs
-from zfb.distributions.life_likelihood import SYMBOLIC
+from zfb.distributions.life_likelihood import symbolic
 from zfb.life import graph
 from zfb.life.accelerated.data import Levels
 from zfb.life.spec import LifePriors
@@ -39,5 +39,5 @@ def add_scale_in_use(
     in_use = (
         ages[0] + graph.log_of(factor)[inputs.hidden("reference_levels", level).astype("int64")]
     )
-    power = parameterization.power / SYMBOLIC[priors.life.name].spread(shape)
+    power = parameterization.power / symbolic(priors.life.definition).spread(shape)
     return graph.add_scale(priors, shape, value, graph.log_power_mean(in_use, ages[1], power))

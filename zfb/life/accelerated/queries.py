@@ -93,7 +93,8 @@ class AcceleratedQueries(OneLifeQueries[AcceleratedAnswers]):
         found, place = super().parameter(name, None), self.place(subject)
         if name not in _OF_USE:
             if subject is not None and name not in ("shape", *self.answers.slopes):
-                raise InputError(f"With use=, ask for one of {', '.join(_OF_USE)}; not {name}.")
+                known = ", ".join(x for x in _OF_USE if x in self.parameters())
+                raise InputError(f"With use=, ask for one of {known}; not {name}.")
             return replace(found, support=REAL) if name in self.answers.slopes else found
         if place.distances.any():
             values, weights = weighted_sample(self.posterior, name)

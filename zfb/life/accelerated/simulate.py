@@ -17,6 +17,7 @@ from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.model import StressSpec
 from zfb.life.spec import LifeSpec
 from zfb.life.weighted import Batches
+from zfb.life_distribution import Distribution
 from zfb.tables import Table
 from zfb.values import Array, as_number
 
@@ -62,7 +63,7 @@ class StressDesign(Design):
 
     def default_truths(self) -> list[TrueAcceleration]:
         """Lives under which the harshest level expects about the failures it had, or a few."""
-        levels, kind = self.levels, self.life.name
+        levels, kind = self.levels, self.life.definition
         harshest = int(np.argmax(self._reach(self._truth(TrueLife(kind, scale=1), {}))))
         seen = levels.failures[harshest]
         shares = np.array([seen] if seen > 3 else [1, 3]) / levels.units[harshest]
@@ -127,7 +128,7 @@ def replicate(spec: LifeSpec, levels: Levels, draw: Table, rng: np.random.Genera
     with np.errstate(divide="ignore"):
         locations = np.log(draw["scale"]) - np.log(draw["acceleration"])
     plans, last = _plans(levels, design.time[-1]), design.time[-1:]
-    pairs = zip(plans, _lives(spec.life.name, float(shape), locations), strict=True)
+    pairs = zip(plans, _lives(spec.life.definition, float(shape), locations), strict=True)
     parts = [plan.data_of(plan.run(life, rng, False)[0]) for plan, life in pairs]
     # A row with no units keeps the last time, and with it the times that are answered.
     first = parts[0]
@@ -145,7 +146,7 @@ def _plans(levels: Levels, last: float) -> list[LifeDesign]:
     return plans
 
 
-def _lives(distribution: str, shape: float, locations: Array) -> list[TrueLife]:
+def _lives(distribution: Distribution, shape: float, locations: Array) -> list[TrueLife]:
     return [TrueLife(distribution, shape, scale) for scale in np.exp(locations.clip(-690, 690))]
 
 

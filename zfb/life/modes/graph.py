@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from zfb.distributions.competing import family, in_log_terms, log_first_within, log_sum
 from zfb.life import graph
 from zfb.life.spec import Questions
+from zfb.life_distribution import Distribution
 
 
 def for_each(values: Sequence[Any], modes: int) -> Any:
@@ -18,11 +19,15 @@ def for_each(values: Sequence[Any], modes: int) -> Any:
 
 
 def add_mode_answers(
-    distributions: Sequence[str], shapes: Any, location: Any, asked: Questions, shares_by: float
+    distributions: Sequence[Distribution],
+    shapes: Any,
+    location: Any,
+    asked: Questions,
+    shares_by: float,
 ) -> None:
     """Add what is asked of each mode and of the product, as deterministic variables."""
-    (kinds, spread), modes = in_log_terms(distributions, shapes), len(distributions)
-    life, times = family(kinds), graph.asked_for("times", asked.times, "time")
+    (lives, spread), modes = in_log_terms(distributions, shapes), len(distributions)
+    life, times = family(lives), graph.asked_for("times", asked.times, "time")
 
     w = (pt.log(times)[:, None] - location) / spread
     hazards = pt.exp(pt.minimum(life.log_cumulative_hazard(w), 600.0)).T
@@ -43,5 +48,5 @@ def add_mode_answers(
     graph.add_answer("life", graph.time_from_log(with_all), dims=("mode_or_all", "percent"))
 
     span = pt.zeros(modes), pt.full(modes, graph.asked_for("shares_by", shares_by))
-    chances = log_first_within(location, spread, kinds, pt.arange(modes), *span)
+    chances = log_first_within(location, spread, lives, pt.arange(modes), *span)
     graph.add_answer("share", pt.exp(chances - log_sum(chances)), dims="mode")

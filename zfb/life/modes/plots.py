@@ -10,7 +10,7 @@ from zfb.core.marginals import Draws, around_the_median
 from zfb.core.plots import Chart, reliability_band
 from zfb.core.style import MCMC, Caption, finish, line_colors, literal
 from zfb.data.life import LifeData
-from zfb.integrate.life_distributions import LOGNORMAL, WEIBULL, Weibull, standard_quantile
+from zfb.integrate.life_distributions import WEIBULL, Weibull, standard_quantile
 from zfb.life.competing import Competing
 from zfb.life.modes.data import ALL, ModeRows
 from zfb.life.plots import MAX_LEVELS_DRAWN, LevelLine, LevelsChart, estimate_points
@@ -81,7 +81,8 @@ class ModeSample:
         whole = -np.expm1(-hazards.sum(axis=1)[:, :-1])
         shares = around_the_median(self.level)
         band = {name: np.quantile(whole, share, axis=0) for name, share in shares.items()}
-        paper = WEIBULL if any(isinstance(x, Weibull) for x in self.modes.lives) else LOGNORMAL
+        lives = self.modes.lives
+        paper = WEIBULL if any(isinstance(x, Weibull) for x in lives) else lives[0]
         straighten = partial(standard_quantile, paper)
         return LevelsChart(lines, "all modes", band | {"time": time}, straighten)
 

@@ -12,13 +12,14 @@ from pytensor.gradient import disconnected_grad
 
 from zfb.counts.graph import draw_afterwards
 from zfb.distributions import inputs
-from zfb.distributions.life_likelihood import SYMBOLIC
+from zfb.distributions.life_likelihood import symbolic
 from zfb.distributions.transforms import NonCentered
-from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.life_distributions import Weibull, numeric
 from zfb.life import graph
 from zfb.life.regression.data import CellRows, Cells, Grouping, by_cell, places
 from zfb.life.regression.spec import INTERCEPT, RegressionPriors
 from zfb.life.spec import Questions
+from zfb.life_distribution import Distribution
 from zfb.sampling.power_sums import power_sums
 from zfb.sampling.whitening import Guide, Regression
 from zfb.values import Array
@@ -85,7 +86,7 @@ def _at_effective_age(
     priors: RegressionPriors, reliability: Any, shape: Any, sds: list[Any], log_age: Callable
 ) -> Any:
     """The intercept. `log_age` gives the log of the effective age, for a power."""
-    life = SYMBOLIC[priors.life.life.name]
+    life = symbolic(priors.life.life.definition)
     spread = life.spread(shape)
     spread = pt.sqrt(spread**2 + sum(sd**2 for sd in sds)) if sds else spread
     return log_age(priors.life.life.power / spread) - spread * life.at_reliability(reliability)
@@ -101,9 +102,11 @@ def _log_age(cells: Cells, slopes: list[Any], power: Any) -> Any:
     return graph.log_power_mean(at_zero, ages[1], power)
 
 
-def add_answers(distribution: str, modes: list[Mode], cells: Cells, asked: Questions) -> None:
+def add_answers(
+    distribution: Distribution, modes: list[Mode], cells: Cells, asked: Questions
+) -> None:
     """Add what is asked of the product in use: for each group, and for a new one."""
-    where, life = places(cells, cells.use), SYMBOLIC[distribution]
+    where, life = places(cells, cells.use), symbolic(distribution)
     news = [[_add_new_effect(g, sd, m) for g, sd in _sds(cells, m)] for m in modes]
     x_new = _matrix("model_matrix_new", where.x[-1], "term")
     of_new = [
@@ -171,16 +174,17 @@ def _add_first_of_modes(
 
 
 def for_sampler(
-    distribution: str, modes: list[Mode], priors: Sequence[RegressionPriors], cells: Cells
+    distribution: Distribution, modes: list[Mode], priors: Sequence[RegressionPriors], cells: Cells
 ) -> list[Regression]:
     """What zfb's sampler needs to take out the correlations and funnels. It changes no density."""
     order, found = np.argsort([len(g.levels) for g in cells.groupings], kind="stable"), []
     for i, (mode, given) in enumerate(zip(modes, priors, strict=True)):
         measure = pm.modelcontext(None)[given.measure[0]]
-        spread = SYMBOLIC[distribution].spread(mode.shape)
+        spread = symbolic(distribution).spread(mode.shape)
         is_fixed_by_data = cells.rows.of_mode(i).failures.sum() > _FEW_FAILURES
         log_likelihood = None
-        if distribution != "lognormal" and len(modes) == 1 and _is_timed(cells.observed):
+        is_weibull = isinstance(numeric(distribution), Weibull)
+        if is_weibull and len(modes) == 1 and _is_timed(cells.observed):
             if given.is_at_effective_age:
                 log_age = partial(_quick_log_age, cells, mode.coefficients)
                 intercept = _at_effective_age(given, measure, mode.shape, mode.sds, log_age)
@@ -243,7 +247,9 @@ def _location(mode: Mode, cells: Cells, cell: Array, groupings: Iterable[int]) -
     return location
 
 
-def _guide(distribution: str, mode: Mode, cells: Cells, index: int, order: Array, n: int) -> Guide:
+def _guide(
+    distribution: Distribution, mode: Mode, cells: Cells, index: int, order: Array, n: int
+) -> Guide:
     """The hazard gathered by each group with few failures, in the nth grouping of the `order`.
 
     It is given the earlier groupings' effects, and the later ones add to the spread.
@@ -260,9 +266,9 @@ def _guide(distribution: str, mode: Mode, cells: Cells, index: int, order: Array
 
     data = pytensor.shared
     location = _location(mode, cells, cell, order[:n])
-    spread = SYMBOLIC[distribution].spread(mode.shape)
+    spread = symbolic(distribution).spread(mode.shape)
     spread = pt.sqrt(spread**2 + sum(mode.sds[k] ** 2 for k in order[n + 1 :]))
-    power = DISTRIBUTIONS[distribution].power / spread
+    power = numeric(distribution).power / spread
     hazards = pt.exp(pt.minimum(power * (data(log_age) - location), 300.0))
     own = data(np.searchsorted(groups, grouping.of_cell[cell]))
     total = data(np.zeros(len(groups)))[own].inc(

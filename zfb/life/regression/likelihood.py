@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import wrightomega
 
 from zfb.integrate.gauss_hermite import Effects
-from zfb.integrate.life_distributions import NumericLife, Weibull, hazard_exp
+from zfb.integrate.life_distributions import LogNormal, NumericLife, Weibull, hazard_exp
 from zfb.life.likelihood import log_ratio_of
 from zfb.life.regression.data import CellRows, by_cell
 from zfb.values import Array
@@ -39,7 +39,7 @@ class CellLikelihood:
 
     def __init__(self, life: NumericLife, rows: CellRows, group: Array) -> None:
         self.life, self.group, self.groups = life, group, int(group.max()) + 1
-        self.is_weibull = isinstance(life, Weibull)
+        self.is_weibull, is_normal = isinstance(life, Weibull), isinstance(life, LogNormal)
         cell, start, end, entry, count = (
             rows.cell,
             rows.start,
@@ -50,7 +50,7 @@ class CellLikelihood:
         is_timed, is_found = start == end, (start < end) & np.isfinite(end)
 
         # A timed failure enters through its hazard, or for a lognormal through its density.
-        ends = (start > entry) & (self.is_weibull | ~is_timed)
+        ends = (start > entry) & ~(is_normal & is_timed)
         is_late = (entry > 0) & ((start > entry) | is_timed)
         left = by_cell(cell[ends], np.log(start[ends]), count[ends])
         came = by_cell(cell[is_late], np.log(entry[is_late]), count[is_late])
@@ -58,7 +58,12 @@ class CellLikelihood:
         self.survived = self._terms(*signed)
         self.exposure = Exposures(*signed) if self.is_weibull else None
 
-        # Both are polynomials in log time, so each cell's moments stand for its failures.
+        # For these two that is a polynomial in log time, so each cell's moments stand for its
+        # failures. Any other life needs each of them.
+        self.each_timed = None
+        if not (self.is_weibull or is_normal):
+            each = by_cell(cell[is_timed], np.log(end[is_timed]), count[is_timed])
+            self.each_timed = self._terms(*each)
         own, index = np.unique(cell[is_timed], return_inverse=True)
         failures, log_time = np.bincount(index, count[is_timed], len(own)), np.log(end[is_timed])
         mean = np.bincount(index, count[is_timed] * log_time, len(own)) / failures
@@ -75,6 +80,7 @@ class CellLikelihood:
         """A measure of the work at each point, for a rule of this order, or 0 for none."""
         passes = order + 10 if order else 1
         surviving = self.exposure.cost if self.exposure else 4 * passes * len(self.survived.cell)
+        surviving += 4 * passes * len(self.each_timed.cell) if self.each_timed else 0
         within = (8 if self.is_weibull else 24) * len(self.found.cell)
         return len(self.group) + surviving + passes * (self.groups + within)
 
@@ -131,14 +137,24 @@ class CellLikelihood:
             return weibull, weibull_mode
 
         at_leaving = standardized(survived)
-        squares = self.squares / spread**2 + timed.summed(at_failure**2)
-        constant -= squares / 2 + failures * np.log(2 * np.pi) / 2
+        if each := self.each_timed:
+            at_each = standardized(each)
 
-        def lognormal(shift: Array) -> Array:
+            def failing(shift: Array) -> Array:
+                return each.summed(life.log_hazard(at_each - shift[:, each.group]))
+
+        else:
+            squares = self.squares / spread**2 + timed.summed(at_failure**2)
+            constant -= squares / 2 + failures * np.log(2 * np.pi) / 2
+
+            def failing(shift: Array) -> Array:
+                return shift * (total - failures * shift / 2)
+
+        def other(shift: Array) -> Array:
             surviving = survived.summed(life.log_survival(at_leaving - shift[:, survived.group]))
-            return constant + shift * (total - failures * shift / 2) + surviving + within(shift)
+            return constant + failing(shift) + surviving + within(shift)
 
-        return lognormal, lambda variance: (total / (failures + 1 / variance), all_failures)
+        return other, lambda variance: (total / (failures + 1 / variance), all_failures)
 
     def _terms(self, cell: Array, log_age: Array, weight: Array) -> Terms:
         group = self.group[cell]

@@ -122,8 +122,9 @@ class RegressionQueries(LifeQueries[RegressionAnswers]):
 
     @property
     def _as_b_lives(self) -> Mapping[str, float]:
-        """A lognormal's scale is its median."""
-        return AS_B_LIVES | ({"scale": 50.0} if self._sample.life.name == "lognormal" else {})
+        """The scale is the life at which W is 0."""
+        failed = -np.expm1(self._sample.life.log_survival(np.array(0.0)))
+        return AS_B_LIVES | {"scale": 100 * float(failed)}
 
     @cached_property
     def _sample(self) -> Sample:

@@ -198,7 +198,7 @@ class RegressionDesign(UnitDesign):
     def _expecting(self, shape: float, failures: float, mode: int) -> TrueMode:
         from scipy.optimize import brentq
 
-        (unit,) = self._of_mode(TrueLife(self.spec.life.life.name, shape, 1.0), mode)
+        (unit,) = self._of_mode(TrueLife(self.spec.life.life.definition, shape, 1.0), mode)
         wanted, middle = min(failures, 0.95 * len(self.cell)), self._reach(self._own(mode))
 
         def excess(location: float) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from zfb.core.model import SweepValues
 from zfb.core.settings import described
 from zfb.errors import InputError, unknown
+from zfb.integrate.life_distributions import EXPONENTIAL
 from zfb.life.regression.data import Cells
 from zfb.life.regression.identification import require_identified, require_unconfounded
 from zfb.life.regression.settings import as_text
@@ -192,7 +193,7 @@ class RegressionSpec:
     def _resolved(self, named: dict[str, Checked], suffix: str) -> RegressionPriors:
         life = self.life
         if "shape" in named:
-            if life.life.name == "exponential":
+            if life.life is EXPONENTIAL:
                 raise InputError("An exponential life has no shape to give a prior.")
             life = replace(life, shape=as_prior("shape", named["shape"], 0, math.inf))
         priors = replace(life.priors(self.cells.rows, suffix), boundary=None)
