@@ -31,7 +31,7 @@ def maximum_likelihood(
 
 def scale_measures(life: NumericLife, location: float, spread: float) -> dict[str, float]:
     """The measures of the scale of one life, under the names of the parameters."""
-    offsets = {"scale": 0, "b10": spread * standard_quantile(life, 0.1)}
+    offsets: dict[str, Array | float] = {"scale": 0, "b10": spread * standard_quantile(life, 0.1)}
     if life.has_mean:
         offsets["mean_life"] = life.log_mean(np.array(spread))
     return {name: float(np.exp(min(location + x, 700))) for name, x in offsets.items()}
