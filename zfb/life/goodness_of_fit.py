@@ -1,0 +1,318 @@
+"""Whether a fitted life distribution agrees with the failures that were seen at each age.
+
+The ages are cut into bands, and the fitted hazard gets a free factor in each. That gives the
+life-table form of the Kaplan-Meier or Turnbull estimate. A likelihood-ratio test compares it with
+the factors that a change of the parameters would give, as in the chi-square tests of Akritas (1988)
+and Hjort (1990). The likelihood is that of the test's own censoring, so nothing is simulated.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, kl_div
+
+from zfb.data.ages import LifeRows, WeightedRows, last_seen
+from zfb.errors import Notice
+from zfb.formats import cell
+from zfb.values import Array
+
+Hazard = Callable[[Array, Array], Array]  # the cumulative hazard, from parameters and ages
+
+LEVEL = 0.02  # shared between a test for any misfit and a test for a smooth one
+TOLERANCE = 0.05  # a band's hazard may be off by about this share, however many units there are
+_FAILURES_IN_A_BAND, _MAX_EVEN_BANDS = 3, 8
+_STEP = 1e-4  # of a parameter, for the derivatives
+_MAX_HAZARD = 1e12
+
+
+def has_enough(rows: LifeRows, parameters: int) -> bool:
+    """Whether there are failures enough to test a life with so many estimated parameters."""
+    return bool(rows.count @ np.isfinite(rows.end) >= 2 * (parameters + 2))
+
+
+def poor_fit(
+    rows: LifeRows,
+    hazard: Hazard,
+    fitted: Array,
+    name: str,
+    advice: Sequence[str],
+    *,
+    if_failures_stop: str = "",
+    ages: str = "",
+    acceleration: Array | float = 1.0,
+    frailty: Array | float = 1.0,
+    tests: int = 1,
+    subject: str = "",
+) -> list[Notice]:
+    """The warning `poor-fit`, if the data contradict the fitted life.
+
+    Parameters
+    ----------
+    rows : LifeRows
+    hazard : callable
+        `hazard(parameters, ages)` is the cumulative hazard at each of some positive ages.
+    fitted : array
+        The estimated parameters, without any that were given a number. Put them on scales with no
+        bounds and a natural step near 1, such as logs and logits. Maximum likelihood is best, but
+        the middle of the posterior will do, since the test adjusts them.
+    name : str
+        The subject of the first sentence, such as "The weibull distribution".
+    advice : list of str
+        Whole sentences that say what to try.
+    if_failures_stop : str
+        A sentence that goes before those, if the last ages have fewer failures than expected.
+    ages : str
+        A sentence that says what the ages are, if they are not those in the data.
+    acceleration, frailty : float or array
+        For each row, the factor on its ages and the factor on its hazard.
+    tests : int
+        The number of such tests in one fit, which share the level.
+    subject : str
+        The failure mode, if the life is that of one.
+    """
+    if not has_enough(rows, len(fitted)):
+        return []
+    found = []
+    for reading in _readings(rows):
+        start, end, entry = (x * acceleration for x in (reading.start, reading.end, reading.entry))
+        moved = WeightedRows(start, end, rows.count, entry)
+        with np.errstate(all="ignore"):
+            misfit = _misfit(moved, frailty, hazard, np.asarray(fitted, float), LEVEL / tests)
+        if misfit is None:
+            return []
+        found.append(misfit)
+    misfit = max(found, key=lambda x: x.chance)
+    chance = f"p = {misfit.chance:.1g}" if misfit.chance > 1e-6 else "p < 1e-06"
+    sentences = [
+        f"{name} fits the data poorly ({chance}), so the limits may be wrong.",
+        *misfit.in_words(),
+        ages,
+        if_failures_stop * bool(misfit.seen[-1] < misfit.expected[-1] / 2),
+        *advice,
+    ]
+    return [Notice("poor-fit", " ".join(filter(None, sentences)), subject)]
+
+
+def _readings(rows: LifeRows) -> Iterator[LifeRows]:
+    """Tied times were rounded, either to the nearest step or up to the next readout."""
+    timed = (rows.start == rows.end) & (rows.count > 0)
+    times, index = np.unique(rows.end[timed], return_inverse=True)
+    is_tied = np.bincount(index, rows.count[timed]) > 1
+    if not is_tied.any():
+        yield rows
+        return
+    is_rounded = np.convolve(is_tied, np.ones(3))[1:-1][index] > 0  # ties and their neighbours
+    timed[timed], index = is_rounded, index[is_rounded]
+    gaps = np.diff(times, prepend=0)
+    middles = np.r_[times - gaps / 2, min(times[-1] + gaps[-1] / 2, last_seen(rows).max())]
+    if len(times) > 1:  # the first step is as wide as the next, and takes in 0 if it is near
+        middles[0] = (times[0] - gaps[1] / 2) * (times[0] > 1.5 * gaps[1])
+    for bounds in middles, np.r_[0, times]:
+        start, end = rows.start.copy(), rows.end.copy()
+        start[timed], end[timed] = np.maximum(bounds[index], rows.entry[timed]), bounds[index + 1]
+        yield WeightedRows(start, end, rows.count, rows.entry)
+
+
+class _Misfit(NamedTuple):
+    """The failures that were `seen` and `expected` in the bands between the `edges`."""
+
+    chance: float
+    edges: Array
+    seen: Array
+    expected: Array
+    shares: Array  # that had failed by the end of each band: as seen, and as fitted
+
+    def in_words(self) -> Iterator[str]:
+        """The runs of bands with the greatest excess and the greatest lack of failures."""
+        is_over = self.seen > self.expected
+        firsts = np.flatnonzero(np.r_[True, np.diff(is_over)])
+        seen, expected = (np.add.reduceat(x, firsts) for x in (self.seen, self.expected))
+        ends = [cell(float(x), 3) for x in self.edges[np.r_[firsts, -1]]]
+        gaps = np.sign(seen - expected) * _deviances(seen, expected)
+        for i in sorted({gaps.argmin(), gaps.argmax()}):
+            yield (
+                f"From age {ends[i]} to {ends[i + 1]} it expects {_count(expected[i])} failures, "
+                f"and the data have {_count(np.round(seen[i]))}."
+            )
+        if self.edges[0] == 0:  # or the share that failed earlier is unknown
+            i = _deviances(self.seen.cumsum(), self.expected.cumsum()).argmax()
+            observed, fitted = (cell(float(100 * x), 3) for x in self.shares[:, i])
+            age = cell(float(self.edges[i + 1]), 3)
+            yield f"By age {age} about {observed}% had failed, and it says {fitted}%."
+
+
+def _count(x: float) -> str:
+    return f"{x:,.0f}" if x >= 10 else f"{x:.2g}"
+
+
+def _deviances(seen: Array, expected: Array) -> Array:
+    """Those of Poisson counts, discounted where so many fail that a trivial gap would show."""
+    return 2 * kl_div(seen, expected) / (1 + TOLERANCE**2 * expected)
+
+
+def _misfit(
+    rows: LifeRows, frailty: Array | float, hazard: Hazard, fitted: Array, level: float
+) -> _Misfit | None:
+    bands = _Bands(rows, frailty, partial(_from_birth, hazard), fitted)
+    size = len(bands.expected)
+    if size < 2 or not np.isfinite(bands.slopes).all():
+        return None
+    root = np.sqrt(bands.expected)[:, None]
+
+    def basis(columns: Array) -> Array:
+        vectors, values, _ = np.linalg.svd(root * columns, full_matrices=False)
+        return vectors[:, values > 1e-7 * values.max(initial=0)] / root
+
+    # A smooth misfit is a trend in the hazard if the shape is fixed, and else a bend.
+    rank = (bands.expected.cumsum() - bands.expected / 2) / bands.expected.sum()
+    own = basis(bands.slopes)
+    smooth = basis(np.c_[own, (2 * rank - 1) ** own.shape[1]])
+    if own.shape[1] >= size:
+        return None
+    null, least = bands.maximum(own, np.zeros(size))
+    guess = np.log((bands.failures(np.zeros(size)) + 1e-3) / bands.expected)
+    free, most = bands.maximum(np.eye(size), guess)
+    expected = bands.expected * np.exp(null)
+
+    def chance(log_factors: Array, log_likelihood: float, spare: int) -> float:
+        other = bands.expected * np.exp(log_factors)
+        discount = _deviances(other, expected).sum() / (2 * kl_div(other, expected).sum() + 1e-99)
+        williams = 1 + (size + 1) / (6 * expected.sum())  # his correction for small counts
+        return chdtrc(spare, 2 * max(log_likelihood - least, 0) * discount / williams)
+
+    least_chance = chance(free, most, size - own.shape[1])
+    if own.shape[1] < smooth.shape[1] < size:
+        least_chance = 2 * min(least_chance, chance(*bands.maximum(smooth, null), 1))
+    if not least_chance < level:
+        return None
+    shares = -np.expm1(-np.cumsum([bands.gains * np.exp(free), bands.gains], axis=1))
+    return _Misfit(least_chance, bands.edges, bands.failures(free), bands.expected, shares)
+
+
+def _from_birth(hazard: Hazard, parameters: Array, ages: Array) -> Array:
+    return np.minimum(hazard(parameters, np.maximum(ages, 1e-300)), _MAX_HAZARD) * (ages > 0)
+
+
+class _Bands:
+    """The likelihood of the data, if the fitted hazard is multiplied by a factor in each band.
+
+    Attributes
+    ----------
+    edges, gains : array
+        The ages between the bands, and the hazard that one unit gathers in each band.
+    expected : array
+        The failures that the fit expects in each band, among the units that were at risk.
+    slopes : array (bands, parameters)
+        The derivatives of the logs of those.
+    """
+
+    def __init__(
+        self, rows: LifeRows, frailty: Array | float, hazard: Hazard, fitted: Array
+    ) -> None:
+        kept = rows.count > 0
+        start, end, entry, count = (x[kept] for x in (rows.start, rows.end, rows.entry, rows.count))
+        frailty = np.broadcast_to(frailty, kept.shape)[kept]
+        timed, found, weight = start == end, (start < end) & np.isfinite(end), count * frailty
+        ages, index = np.unique(np.concatenate([entry, start, end[found]]), return_inverse=True)
+        came, left, last = np.split(index, [len(start), 2 * len(start)])
+        first, heights = left[found], hazard(fitted, ages)
+
+        def between(low: Array, high: Array, units: Array) -> Array:
+            """The units that span each step from one age to the next."""
+            changes = np.bincount(high, units, len(ages)) - np.bincount(low, units, len(ages))
+            return np.maximum(changes[:0:-1].cumsum()[::-1], 0)
+
+        # A unit that failed within an interval was at risk for a share of it.
+        gain = np.maximum(frailty[found] * (heights[last] - heights[first]), 1e-6)
+        working = between(came, left, weight)
+        at_risk = working + between(first, last, weight[found] * (1 / gain - 1 / np.expm1(gain)))
+        is_spanned = between(first, last, np.ones(len(first))) > 0
+        so_far = np.r_[0, np.cumsum(at_risk * np.diff(heights))]
+        shares = _shares(count @ np.isfinite(end), len(fitted))
+        edges = _edges(ages, so_far, shares, is_spanned, np.union1d(first, last))
+
+        def gathered(units: Array, heights: Array, at_edges: Array) -> Array:
+            step = np.minimum(np.searchsorted(ages, edges, "right"), len(units)) - 1
+            before = np.r_[0, np.cumsum(units * np.diff(heights))][step]
+            return np.diff(before + units[step] * (at_edges - heights[step]))
+
+        at_edges = hazard(fitted, edges)
+        self.edges, self.gains = edges, np.diff(at_edges)
+        self.expected = np.maximum(gathered(at_risk, heights, at_edges), 1e-300)
+        moved = fitted + _STEP * np.eye(len(fitted))
+        others = [gathered(at_risk, hazard(x, ages), hazard(x, edges)) for x in moved]
+        self.slopes = np.log(np.reshape(others, (-1, len(edges) - 1)) / self.expected).T / _STEP
+
+        self._survived = gathered(working, heights, at_edges)
+        band = np.searchsorted(edges[1:-1], end[timed])
+        self._timed = np.bincount(band, count[timed], len(edges) - 1)
+        low, high = heights[first, None], heights[last, None]
+        self._within = frailty[found, None] * np.diff(np.clip(at_edges, low, high))
+        self._found = count[found]
+
+    def failures(self, log_factors: Array) -> Array:
+        """Those of each band. An interval shares its own among its bands, by their hazards."""
+        factors = np.exp(log_factors)
+        gain = self._within @ factors + 1e-300
+        return self._timed + (self._found / gain) @ self._within * factors
+
+    def log_likelihood(self, log_factors: Array) -> float:
+        factors = np.exp(log_factors)
+        failing = np.log(-np.expm1(-(self._within @ factors) - 1e-300))
+        return self._timed @ log_factors - self._survived @ factors + self._found @ failing
+
+    def maximum(self, basis: Array, point: Array) -> tuple[Array, float]:
+        """The best log factors and their log likelihood, by Newton's method along these columns."""
+        height = self.log_likelihood(point)
+        for _ in range(30):
+            factors = np.exp(point)
+            gain = np.clip(self._within @ factors, 1e-100, 300)
+            odds = 1 / np.expm1(gain)
+            excess = (self._survived - (self._found * odds) @ self._within) * factors
+            bend = (self._within.T * (self._found * odds * (1 + odds))) @ self._within
+            bend = bend * np.outer(factors, factors) + np.diag(np.abs(excess) + 1e-6)
+            gradient = (self._timed - excess) @ basis
+            solution = np.linalg.solve(basis.T @ bend @ basis, gradient)
+            if not gradient @ solution > 0.01:
+                break
+            step = basis @ solution
+            step /= max(1, np.abs(step).max() / 4)
+            for _ in range(8):
+                if (tried := self.log_likelihood(point + step)) > height:
+                    break
+                step /= 3
+            else:
+                break
+            point, height = point + step, tried
+        return point, height
+
+
+def _shares(failures: float, parameters: int) -> Array:
+    """Those of the expected failures at which bands end: even, and finer in both tails."""
+    even = max(min(int(failures / _FAILURES_IN_A_BAND), _MAX_EVEN_BANDS), parameters + 2)
+    tail = 0.25 ** np.arange(1, 6) / even
+    tail = tail[tail * failures >= _FAILURES_IN_A_BAND]
+    return np.concatenate([tail[::-1], np.arange(1, even) / even, 1 - tail])
+
+
+def _edges(ages: Array, so_far: Array, shares: Array, is_spanned: Array, ends: Array) -> Array:
+    """The ages by which these shares of the failures are expected, with the first and the last.
+
+    One that falls within a failure's interval moves to the nearest of the intervals' `ends`.
+    """
+    targets, known = shares * so_far[-1], int(ages[0] == 0)
+    edges = np.exp(np.interp(targets, so_far[known:], np.log(ages[known:])))
+    if len(ends):
+        step = np.clip(np.searchsorted(so_far, targets) - 1, 0, len(is_spanned) - 1)
+        middles = (so_far[ends[1:]] + so_far[ends[:-1]]) / 2
+        nearest = ends[np.searchsorted(middles, targets)]
+        edges = np.where(is_spanned[step], ages[nearest], edges)
+        targets = np.where(is_spanned[step], so_far[nearest], targets)
+    kept, reached = [ages[0]], 0.0
+    for edge, target in zip(edges, targets, strict=True):
+        if kept[-1] * (1 + 1e-9) < edge < ages[-1] and reached + 0.5 < target < so_far[-1] - 0.5:
+            kept.append(edge)
+            reached = target
+    return np.array([*kept, ages[-1]])
