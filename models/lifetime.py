@@ -7,8 +7,9 @@ import numpy as np
 
 from zfb.core import settings
 from zfb.core.answers import Question
-from zfb.core.model import Solved
+from zfb.core.model import Model, Solved, SweepValues
 from zfb.core.previous import Updatable, earlier_lines
+from zfb.core.simulate import Design
 from zfb.data.ages import LifeRows, joined
 from zfb.data.forms import emptied
 from zfb.data.life import LifeData
@@ -17,6 +18,17 @@ from zfb.data.units import Units
 from zfb.errors import InputError
 from zfb.integrate.life_distributions import LifeOnGrid, numeric
 from zfb.life import exact
+from zfb.life.lifetime.defective import exact as defective_exact
+from zfb.life.lifetime.defective.model import (
+    ANY_FRACTION,
+    FAILURES_FOR_A_FRACTION,
+    FRACTION,
+    RIDGE_STEPS,
+    DefectiveSpec,
+)
+from zfb.life.lifetime.defective.queries import DefectiveQueries
+from zfb.life.lifetime.defective.simulate import DefectiveDesign
+from zfb.life.lifetime.defective.tables import DefectiveAnswers
 from zfb.life.lifetime.queries import LifetimeQueries
 from zfb.life.lifetime.tables import LifetimeAnswers
 from zfb.life.model import EACH_LIFE, FAILURES_FOR_LONG_STEPS, SHORT_STEPS, OneLifeModel
@@ -30,14 +42,16 @@ from zfb.life.spec import (
     given_scale,
 )
 from zfb.life_distribution import Distribution
-from zfb.priors.convert import PriorLike
-from zfb.priors.prior import Between
+from zfb.priors import hyperpriors
+from zfb.priors.convert import PriorLike, resolved
+from zfb.priors.prior import Between, Prior
 from zfb.tables import Json
 
 if TYPE_CHECKING:
     import pymc as pm
 
 PRIOR_SETTINGS = ("distribution", "shape", *SCALE_PARAMETERS, "b_percent", "reference_time")
+_OF_THE_PRODUCT = ("b10", "b_life", "mean_life")  # so they cannot describe its defective units
 
 
 class Lifetime(OneLifeModel, Updatable[LifeData]):
@@ -65,6 +79,10 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
         Reliability at `reference_time`.
     reference_time : float or "effective", optional
         For a `reliability` of your own, by default the longest time that a unit survived.
+    defective_fraction : prior or float, optional
+        The share of the units that can fail at all, as in "Beta(1, 1)". The distribution, `shape`,
+        `scale`, `rate` and `reliability` are then those of the defective units, and their
+        effective age is the geometric mean of the ages at failure.
     b_lives : list of float, default (1, 10, 50)
         The percentages for the table of B-lives.
     mission, age : float, optional
@@ -78,8 +96,8 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
     """
 
     name = "lifetime"
-    _query_kind = LifetimeQueries
-    _prior_settings = PRIOR_SETTINGS
+    _prior_settings = (*PRIOR_SETTINGS, FRACTION)
+    _conditions = {**OneLifeModel._conditions, FRACTION: "the defective fraction"}
 
     horizon: float | None = settings.number(None)
     distribution: Distribution = settings.distribution()
@@ -92,8 +110,11 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
     reliability: PriorLike | None = settings.prior(high=1)
     reference_time: float | str | None = settings.setting(None, as_reference_time)
     mean_life: PriorLike | None = settings.prior()
+    defective_fraction: PriorLike | None = settings.prior(high=1)
 
     def graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
+        if self.defective_fraction is not None:
+            return self._defective_graph(data, at)
         import pymc as pm
 
         from zfb.distributions import (
@@ -131,23 +152,68 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
             graph.add_answers_of_one_life(self.distribution, shape, log_scale, asked, data)
         return model
 
+    def _defective_graph(self, data: LifeData, at: tuple[float, ...]) -> "pm.Model":
+        import pymc as pm
+
+        from zfb.distributions import priors
+        from zfb.distributions.defective import CensoredDefective
+        from zfb.life import graph
+        from zfb.life.lifetime.defective.graph import add_answers, add_previous
+
+        life, asked = self._priors(data), self._questions(data, at)
+        with pm.Model(coords={"time": asked.times}) as model:
+            # The priors: on the share of the units that can fail, and on the life of those units.
+            fraction = priors.variable("defective_fraction", self._fraction)
+            shape = priors.variable("shape", life.shape)
+            measure = priors.variable(life.parameterization.name, life.scale)
+
+            # The last two give the scale. Any earlier lives have updated all three.
+            log_scale = graph.log_of(graph.add_scale(life, shape, measure))
+            add_previous(fraction, self.distribution, shape, log_scale, self._earlier(data))
+
+            # The data: each unit's life, censored as it was observed. A sound unit never fails.
+            observed = graph.add_data(Units(data, data))
+            CensoredDefective("lives", fraction, self.distribution, shape, log_scale, **observed)
+
+            add_answers(fraction, self.distribution, shape, log_scale, asked, data)
+        return model
+
     def solve(self, data: LifeData, at: tuple[float, ...]) -> Solved:
-        asked = self._questions(data, at)
-        return exact.posterior(self._priors(data), data, asked, self._earlier(data))
+        return self._posterior(data, data, at)
 
     def hierarchy(self, data: LifeData | None = None) -> list[str]:
         rows = None if data is None else self._all_rows(data)
-        return [*self._spec.hierarchy(rows), *earlier_lines(self), self._life_line()]
+        priors, life = self._spec.hierarchy(rows), self._life_line()
+        if self.defective_fraction is not None:
+            own = (f"a defective unit's {line}" for line in priors)
+            priors = [hyperpriors.line(FRACTION, self.defective_fraction), *own]
+            life = f"a defective unit's {life}; the others never fail"
+        return [*priors, *earlier_lines(self), life]
 
     def validate(self) -> None:
         super().validate()
         if self.b_life is None:
             self._refuse_unused("without b_life", "b_percent")
+        if self.defective_fraction is not None and self._spec.measure in _OF_THE_PRODUCT:
+            raise InputError(
+                f"With {FRACTION}, the product has no mean life and may have no B-life. In place "
+                f"of {self._spec.measure}, give a prior on the scale of the defective units."
+            )
+
+    @property
+    def _query_kind(self) -> type:  # type: ignore[override]
+        return LifetimeQueries if self.defective_fraction is None else DefectiveQueries
+
+    @property
+    def _fraction(self) -> Prior | float:
+        assert self.defective_fraction is not None
+        return resolved(self.defective_fraction, is_probability=True)
 
     @property
     def _spec(self) -> LifeSpec:
         life, scale = numeric(self.distribution), given_scale(self, SCALE_PARAMETERS)
-        return LifeSpec(life, self.shape, *scale, self.reference_time, self.b_percent)
+        kind = LifeSpec if self.defective_fraction is None else DefectiveSpec
+        return kind(life, self.shape, *scale, self.reference_time, self.b_percent)
 
     def _priors(self, data: LifeData) -> LifePriors:
         return self._spec.priors(self._all_rows(data))
@@ -160,11 +226,25 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
 
     def _answers(self, question: Question[LifeData]) -> LifetimeAnswers:
         data, asked = question.data, self._questions(question.data, question.at)
-        return LifetimeAnswers(question, asked, self._priors(data), self._batches(data))
+        priors, batches = self._priors(data), self._batches(data)
+        if self.defective_fraction is None:
+            return LifetimeAnswers(question, asked, priors, batches)
+        return DefectiveAnswers(question, asked, priors, self._fraction, batches)
+
+    def _posterior(self, data: LifeData, counted: LifeData, at: tuple[float, ...]) -> Solved:
+        """Given the `counted` units. The ages in `data` place the prior."""
+        priors, asked, earlier = self._priors(data), self._questions(data, at), self._earlier(data)
+        if self.defective_fraction is None:
+            return exact.posterior(priors, counted, asked, earlier)
+        return defective_exact.posterior(priors, self._fraction, counted, asked, earlier)
 
     def _solve_prior(self, data: LifeData, at: tuple[float, ...]) -> Solved:
-        asked = self._questions(data, at)  # the units are left out, but their ages place the prior
-        return exact.posterior(self._priors(data), emptied(data), asked, self._earlier(data))
+        return self._posterior(data, emptied(data), at)
+
+    def _way_to_constant_hazard(self) -> str | None:
+        if self.defective_fraction is None:
+            return super()._way_to_constant_hazard()
+        return f"Leave out {FRACTION} and set distribution=exponential"
 
     def _validate_data(self, data: LifeData) -> None:
         super()._validate_data(data)
@@ -180,6 +260,8 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
         Updatable._validate_simulation(self, data)  # not the limit on units: it has one on rows
 
     def _target_accept_for(self, data: LifeData) -> float:
+        if self.defective_fraction is not None:
+            return RIDGE_STEPS
         if self._spec.is_at_effective_age or data.failures.sum() >= FAILURES_FOR_LONG_STEPS:
             return super()._target_accept_for(data)
         return SHORT_STEPS
@@ -196,6 +278,33 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
             defaults["reliability"] = "Beta(1, 2)"
         return defaults
 
+    def _default_sweep(self, data: LifeData) -> SweepValues:
+        sweep = super()._default_sweep(data)
+        if isinstance(fraction := self.defective_fraction, float):
+            return sweep | {FRACTION: [fraction / 2, min(2 * fraction, (1 + fraction) / 2)]}
+        return sweep | (
+            {FRACTION: [ANY_FRACTION, "Beta(0.5, 0.5)", "Beta(1, 9)"]} if fraction else {}
+        )
+
+    def _design(self, data: LifeData, at: tuple[float, ...]) -> Design:
+        return DefectiveDesign(data, at) if self.defective_fraction else super()._design(data, at)
+
+    def _further_alternatives(self, data: LifeData) -> dict[str, Model]:
+        """Priors on the product's life do not describe defective units, which get the defaults."""
+        further = super()._further_alternatives(data)
+        has_survivors = data.count[~data.failed].any()
+        is_enough = has_survivors and data.failures.sum() >= FAILURES_FOR_A_FRACTION
+        if is_enough and self.defective_fraction is None:
+            defaults = dict.fromkeys(("shape", *SCALE_PARAMETERS, "reference_time"))
+            further["defective-fraction"] = self.replace(
+                **defaults, b_percent=10, defective_fraction=ANY_FRACTION
+            )
+        return further
+
+    def _with_default_priors(self) -> Self:
+        default = super()._with_default_priors()
+        return default.replace(defective_fraction=self.defective_fraction and ANY_FRACTION)
+
     def _for_default_sweep(self) -> Self:
         return self.replace(reference_time=EFFECTIVE) if self._spec.is_at_effective_age else self
 
@@ -208,4 +317,9 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
         return EACH_LIFE
 
     def _life_on_grid(self, data: LifeData) -> LifeOnGrid:
+        if self.defective_fraction is not None:
+            raise InputError(
+                f"This plan takes every unit to be able to fail, so a fit with {FRACTION} cannot "
+                "be its prior. Plan a pass-or-fail test with a prior on reliability instead."
+            )
         return exact.on_grid(self._priors(data), self._all_rows(data))

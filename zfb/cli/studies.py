@@ -20,7 +20,7 @@ from zfb.errors import InputError
 from zfb.formats import GRID_DIGITS
 from zfb.models import SIDE_BY_SIDE
 from zfb.studies import calibration, gini, ranks
-from zfb.studies.comparison import as_comparison, weighed
+from zfb.studies.comparison import alternatives, as_comparison, weighed
 from zfb.studies.sensitivity import Sensitivity, run_sweep
 from zfb.studies.variants import MAX_VARIANTS
 from zfb.tables import columns
@@ -111,19 +111,18 @@ def compare(
     *,
     reader: Reader,
 ) -> None:
-    """Weigh a Weibull, a lognormal and an exponential life, or models of your choice."""
+    """Weigh the life distributions and a defective fraction, or models of your choice."""
     model = make_model(model_name, settings)
     models = {
         label: model.replace(**changes) for label, changes in o.alternatives(alternative).items()
     }
-    models = models or model._alternatives()
-    if len(models) < 2:
+    if len(models or model._alternatives()) < 2:
         raise InputError("Give two or more models, each as --alternative 'LABEL: NAME=VALUE; ...'.")
     limit_level, times = as_probability("level", level), as_times("at", at)
     check_outputs(source, csv=csv, plot=plot)
     data = reader.load(source, model.data_kind)
     output.announce(data, as_json)
-    found = weighed(models, data, limit_level, times)
+    found = weighed(models or alternatives(model, data), data, limit_level, times)
     if as_json:
         output.as_json(as_comparison(found).to_dict())
     else:

@@ -104,6 +104,8 @@ class Estimate:
     def quantile(self, q: ArrayLike) -> Any:
         """Return the value under which the quantity lies with probability `q`.
 
+        It is NaN where there is none, as for a B-life beyond the defective fraction.
+
         Parameters
         ----------
         q : float or list of float
@@ -158,12 +160,16 @@ class Estimate:
         with self._watching() as notices:
             limits = self._limits()
             lower = float(limits["lower"][0])
+            if np.isnan(limits["lower"]).all():
+                raise InputError(f"{self._words} does not exist, so there is nothing to plot.")
             if self._quantity.size > 1:
                 curve = {asked.dim: np.array(asked.values)} | limits
-                is_log = asked.is_length and curve["upper"].max() > 100 * curve["lower"].min() > 0
+                least, most = np.nanmin(limits["lower"]), np.nanmax(list(limits.values()))
+                is_log = asked.is_length and most > 100 * least > 0
             else:
                 low, high = (float(self._quantile(share)[0]) for share in (0.01, 0.99))
-                high = min(high, 1e6 * max(abs(self._quantile(0.5)[0]), 1))
+                high = 100 * lower if np.isnan(high) else high
+                high = float(np.fmin(high, 1e6 * np.maximum(abs(self._quantile(0.5)[0]), 1)))
                 if low == high:  # a step, at a value that is certain
                     low, high = low - abs(low) / 20, high + abs(high) / 20 + 1e-9
                 is_log = high > 20 * low > 0 and not asked.is_reliability
@@ -227,7 +233,8 @@ class Estimate:
 
     def _quantile(self, share: float) -> Array:
         share = 1 - share if self._asked.is_reliability else share
-        return self._flipped(self._quantity.marginals.quantile(share))
+        found = self._quantity.marginals.quantile(share)
+        return self._flipped(np.where(np.isinf(found), np.nan, found))  # a B-life never reached
 
     def _above(self, value: float) -> Array:
         quantity = self._quantity

@@ -82,7 +82,12 @@ def count_failures(
                 ages = np.log([units.rows.entry[scheme.row], scheme.stop])[:, None, None]
             w = (ages - np.log(drawn["scale"].values[..., None])) / life.spread(shape)
             before, after = hazard_exp(life.log_cumulative_hazard(np.clip(w, -1e6, 1e6)))
+            chance = -np.expm1(before - after)
+            if (key := "defective_fraction") in fixed or key in drawn:
+                fraction = fixed.get(key) or drawn[key].values[..., None]
+                left = fraction * np.exp(-before)  # of all units: defective, and working at entry
+                chance = chance * left / (1 - fraction + left)
             rng = np.random.default_rng(drawn["scale"].values.ravel()[:4].view(np.uint64))
-            failures = rng.binomial(scheme.count, -np.expm1(before - after))
+            failures = rng.binomial(scheme.count, chance)
         counts = (*lives.dims[:-1], "row"), failures.astype(np.int64)
         groups[name] = groups[name].assign_coords(failures=counts, row=range(len(firsts)))

@@ -19,7 +19,7 @@ from zfb.data.life import LifeData
 from zfb.errors import InputError, NoExactMethod, Notice, attributed, topic_of
 from zfb.models import BY_NAME, GENERAL, SIDE_BY_SIDE, SPECIALISED
 from zfb.sampling.run import Run
-from zfb.studies.comparison import weighed
+from zfb.studies.comparison import alternatives, weighed
 from zfb.studies.requirement import Requirement
 from zfb.studies.sensitivity import run_sweep
 from zfb.studies.verdict import Judge
@@ -93,9 +93,9 @@ class Analysis:
             self.sensitivity = sweep(engine=self.lead.result.engine, seed=seed)
 
         self.distributions = None
-        if first.settings.get("previous") is None and (alternatives := first._alternatives()):
+        if first.settings.get("previous") is None and (forms := alternatives(first, data)):
             with suppress(InputError):  # such a variant is listed among the sweep's refusals
-                self.distributions = weighed(alternatives, data, level, at)
+                self.distributions = weighed(forms, data, level, at)
 
         self.found = findings(self.lead.result)
         self.verdict = judge.verdict(self.lead.result) if judge else None

@@ -124,8 +124,9 @@ def compare(
     ----------
     models : list or dict of Model, Result or Fit, or None
         Proper models with the same likelihood's data. None compares a Weibull, a lognormal and
-        an exponential life, under one prior on reliability. Those that answer for conditions of
-        use must have the same ones.
+        an exponential life, under one prior on reliability. From 5 failures on it adds a
+        log-logistic, and from 10 a Weibull with a defective fraction. Those that answer for
+        conditions of use must have the same ones.
     data : LifeData, GroupData, DataFrame or path, optional
         By default those of the results or fits, each of which keeps its own groups.
     level, at
@@ -140,6 +141,12 @@ def compare(
     return comparison
 
 
+def alternatives(model: Model, data: Data) -> dict[str, Model]:
+    """The models to weigh when the user names none. Few failures cannot tell many apart."""
+    usual = model._alternatives()
+    return usual | model._further_alternatives(data) if usual else {}
+
+
 def as_comparison(found: Weighed) -> Comparison:
     return Comparison(found.level, found.verdict, found.warnings, found)
 
@@ -151,7 +158,12 @@ def weighed(
     at: Times,
 ) -> Weighed:
     """`compare`, for callers that report its warnings themselves."""
-    given = GENERAL["life"]()._alternatives() if models is None else models
+    given = models
+    if given is None:
+        if source is None:
+            raise InputError("Give the data to compare the models on.")
+        source = read_quietly(source, kind="life")
+        given = alternatives(GENERAL["life"](), source)
     require_type("models", given, Iterable, "[Lifetime(), Lifetime(distribution='lognormal')]")
     candidates = list(given.values() if isinstance(given, Mapping) else given)
     bare = [one.model if isinstance(one, Result | Fit) else one for one in candidates]
