@@ -1,8 +1,8 @@
 """What is asked of a model, and what every kind of answer has in common."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -60,6 +60,20 @@ class MainColumns(NamedTuple):
     @property
     def values(self) -> tuple[str, str]:
         return self.estimate, self.limit
+
+
+class Shortfall(NamedTuple):
+    """An observed survival under a requirement, and its chance if the requirement is just met."""
+
+    chance: float
+    survival: float
+    units: str  # in words
+
+
+class Observed(Protocol):
+    """Lives that show a survival with no life distribution."""
+
+    def shortfall(self, reliability: float, time: float, level: float) -> Shortfall | None: ...
 
 
 @dataclass
@@ -172,6 +186,10 @@ class Answers(Generic[D]):
         """
         variables = (posterior[name] for name in ("p", "p_new") if name in posterior)
         return np.concatenate([at_most(p, 1 - reliability) for p in variables])
+
+    def observed(self, posterior: Posterior, subject: str) -> Sequence[Observed]:
+        """What a verdict on this group or mode is held against, if the model fits a curve."""
+        return []
 
     def conditions_of(self, group: str) -> str:
         """Those under which the answers of one group hold."""

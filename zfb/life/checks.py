@@ -7,7 +7,7 @@ from scipy.special import gammainc, gammaincc
 
 from zfb.core.answers import conflict
 from zfb.core.marginals import Posterior
-from zfb.data.ages import LifeRows, joined, last_seen, mean_log_failure_time, spans
+from zfb.data.ages import LifeRows, WeightedRows, joined, last_seen, mean_log_failure_time, spans
 from zfb.errors import Notice
 from zfb.formats import cell, floor_digits, plural
 from zfb.integrate.life_distributions import standard_quantile
@@ -34,6 +34,8 @@ TO_REGRESSION = (
     "The model life-regression takes stresses, factors, lots and modes together, under any life "
     "distribution, as in 'formula=arrhenius(celsius) + log(volts) + supplier + (1|lot)'."
 )
+TESTED_IN_USE = "the units that were tested under the conditions of use"
+MOVED_TO_USE = "the units, with their ages converted to those in use,"
 _LEAST_TOLD_FROM_ZERO = 1e-7  # a smaller failure probability is lost among a reliability's nines
 
 
@@ -142,6 +144,20 @@ def harsher_use(use: str, cause: str = "") -> Notice:
         f"Use ({use}) is harsher than every tested level, so a mechanism that the test never "
         f"triggered may act there. Check the values in use and their units.{cause}",
     )
+
+
+def ages_at(conditions: str) -> str:
+    return f"These ages are those of {conditions}, to which the other units' were converted."
+
+
+def of_one_mode(mode: str) -> str:
+    return f"the units, if only mode {mode} counts as a failure,"
+
+
+def surviving_others(rows: LifeRows, is_own: Array) -> WeightedRows:
+    """One mode's test at its most hopeful: a unit that failed otherwise lasted until found."""
+    start, end = np.where(is_own, rows.start, last_seen(rows)), np.where(is_own, rows.end, np.inf)
+    return WeightedRows(start, end, rows.count, rows.entry)
 
 
 def hazard_gathered(data: LifeRows, cumulative_hazard: Callable[[Array], Array]) -> Array:

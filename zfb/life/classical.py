@@ -1,9 +1,14 @@
 """Estimates and limits of a life that use no prior."""
 
-import numpy as np
+from math import ceil
+from typing import NamedTuple
 
+import numpy as np
+from scipy.special import betainc
+
+from zfb.core.answers import Shortfall
 from zfb.core.classical import poisson_upper
-from zfb.data.ages import LifeRows, signed, spans
+from zfb.data.ages import LifeRows, WeightedRows, joined, signed, spans
 from zfb.data.life import LifeData
 from zfb.integrate.life_distributions import (
     NumericLife,
@@ -15,6 +20,7 @@ from zfb.life.likelihood import Exposure, maximum
 from zfb.values import Array
 
 _MAX_STEPS, _TOLERANCE = 2000, 1e-7
+_ROUNDING = 1e-12
 
 
 def maximum_likelihood(
@@ -117,3 +123,53 @@ def turnbull(data: LifeRows) -> tuple[Array, Array, Array]:
     kept = failing > 1e-3  # of one unit; EM only creeps towards 0
     lefts = np.where(np.nextafter(lefts, np.inf) == rights, rights, lefts)
     return lefts[kept], rights[kept], (1 - np.cumprod(1 - hazard))[kept]
+
+
+class ObservedLives(NamedTuple):
+    """Lives to hold a requirement against.
+
+    `units` says in words which they are. If they are of several groups and stand for a new one,
+    `group` has the index of each row's.
+    """
+
+    rows: LifeRows
+    units: str = "the units"
+    group: Array | None = None
+
+    def shortfall(self, reliability: float, time: float, level: float) -> Shortfall | None:
+        rows, group = self.rows, self.group
+        if (survival := observed_survival(rows, time)) >= reliability - _ROUNDING:
+            return None
+        if group is not None:  # a new group's limit allows for a share of worse groups
+            failures, groups = np.bincount(group, rows.count * (rows.end <= time)), len(set(group))
+            worst = np.argsort(-failures, kind="stable")[
+                : min(ceil((1 - level) * groups), groups - 1)
+            ]
+            rows = WeightedRows(
+                rows.start, rows.end, rows.count * ~np.isin(group, worst), rows.entry
+            )
+        return Shortfall(chance_of_survival(rows, time, reliability), survival, self.units)
+
+
+def observed_survival(data: LifeRows, time: float) -> float:
+    """Turnbull's estimate at its highest: failures that may have come later count as later."""
+    if not data.count[data.end <= time].any():
+        return 1.0
+    _, ends, failed = turnbull(data)
+    return float(1 - failed[ends <= time].max(initial=0))
+
+
+def chance_of_survival(data: LifeRows, time: float, reliability: float) -> float:
+    """The chance of so low an `observed_survival`, if this is the true reliability.
+
+    It is binomial, with an effective number of units. That is found by adding survivors: k more
+    among n units lower the share failed by the factor n / (n + k), whatever the censoring.
+    """
+    failed, allowed = 1 - observed_survival(data, time), 1 - reliability
+    if failed <= allowed:
+        return 1.0
+    added = 3 * reliability / (failed - allowed)  # it closes a gap that is just significant
+    survivors = WeightedRows(np.array([time]), np.array([np.inf]), np.array([added]), np.zeros(1))
+    then = 1 - observed_survival(joined([(data, 1), (survivors, 1)]), time)
+    units = max(added * then / max(failed - then, 1e-12 * failed), 1 / failed)
+    return float(betainc(units * failed, units * (1 - failed) + 1, allowed))

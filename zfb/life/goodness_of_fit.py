@@ -6,30 +6,53 @@ the factors that a change of the parameters would give, as in the chi-square tes
 and Hjort (1990). The likelihood is that of the test's own censoring, so nothing is simulated.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, kl_div
 
-from zfb.data.ages import LifeRows, WeightedRows, last_seen
+from zfb.advice import either
+from zfb.data.ages import LifeRows, WeightedRows, last_seen, mean_log_failure_time
 from zfb.errors import Notice
 from zfb.formats import cell
+from zfb.integrate.life_distributions import EXPONENTIAL, NumericLife
+from zfb.life.posterior import Lives, hazard_through, quantile
+from zfb.life.spec import LifePriors
 from zfb.values import Array
 
 Hazard = Callable[[Array, Array], Array]  # the cumulative hazard, from parameters and ages
 
 LEVEL = 0.02  # shared between a test for any misfit and a test for a smooth one
 TOLERANCE = 0.05  # a band's hazard may be off by about this share, however many units there are
+FREE_THE_SHAPE = "The shape may be wrong, so give it a prior or leave it out."
+SPLIT_THE_MODE = "If this mode has several causes, give each a name of its own."
 _FAILURES_IN_A_BAND, _MAX_EVEN_BANDS = 3, 8
 _STEP = 1e-4  # of a parameter, for the derivatives
 _MAX_HAZARD = 1e12
+_DISTRIBUTIONS = "weibull", "lognormal", "loglogistic"
+_CAUSES = {  # other warnings that can explain this one
+    "pooled-column": "a column that the model ignores",
+    "previous-conflicts": "the conflict with previous",
+    "stress-law-misfit": "the stress law",
+    "shapes-differ": "the difference in shapes",
+}
 
 
 def has_enough(rows: LifeRows, parameters: int) -> bool:
     """Whether there are failures enough to test a life with so many estimated parameters."""
-    return bool(rows.count @ np.isfinite(rows.end) >= 2 * (parameters + 2))
+    return bool(rows.count @ np.isfinite(rows.end) >= _least_failures(parameters))
+
+
+def testable(failures: Array) -> int:
+    """How many of the lives with these numbers of failures may be tested."""
+    return int(np.count_nonzero(failures >= _least_failures(1)))
+
+
+def _least_failures(parameters: int) -> int:
+    return 2 * (parameters + 2)
 
 
 def poor_fit(
@@ -62,7 +85,7 @@ def poor_fit(
     advice : list of str
         Whole sentences that say what to try.
     if_failures_stop : str
-        A sentence that goes before those, if the last ages have fewer failures than expected.
+        A sentence that goes before those, if the failures die away while many units survive.
     ages : str
         A sentence that says what the ages are, if they are not those in the data.
     acceleration, frailty : float or array
@@ -76,8 +99,7 @@ def poor_fit(
         return []
     found = []
     for reading in _readings(rows):
-        start, end, entry = (x * acceleration for x in (reading.start, reading.end, reading.entry))
-        moved = WeightedRows(start, end, rows.count, entry)
+        moved = accelerated(reading, acceleration)
         with np.errstate(all="ignore"):
             misfit = _misfit(moved, frailty, hazard, np.asarray(fitted, float), LEVEL / tests)
         if misfit is None:
@@ -89,17 +111,99 @@ def poor_fit(
         f"{name} fits the data poorly ({chance}), so the limits may be wrong.",
         *misfit.in_words(),
         ages,
-        if_failures_stop * bool(misfit.seen[-1] < misfit.expected[-1] / 2),
+        if_failures_stop * misfit.has_levelled_off,
         *advice,
     ]
     return [Notice("poor-fit", " ".join(filter(None, sentences)), subject)]
+
+
+def poor_fit_of_life(
+    lives: Lives,
+    rows: LifeRows,
+    peak: dict[str, float] | None,
+    priors: LifePriors,
+    advice: Sequence[str],
+    **options: Any,
+) -> list[Notice]:
+    """`poor_fit` for a life with a location and a spread, at its maximum likelihood `peak`.
+
+    Where there is none, the prior alone keeps the shape finite, so the posterior's is tested.
+    """
+    life, is_free = lives.life, not isinstance(priors.shape, float)
+    if not has_enough(rows, 1 + is_free):
+        return []
+    if not is_free:  # a lower shape would explain it too
+        options["if_failures_stop"] = ""
+    centre = mean_log_failure_time(accelerated(rows, options.get("acceleration", 1.0)))
+    if peak and 1e-300 < peak["scale"] < 1e300:
+        spread = life.spread(peak["shape"])
+        height = (centre - np.log(peak["scale"])) / spread
+    else:
+        spread, is_free = quantile(lives.spread, lives.weights, 0.5), False
+        height = quantile((centre - lives.location) / lives.spread, lives.weights, 0.5)
+
+    def hazard(x: Array, ages: Array) -> Array:
+        return hazard_through(life, np.exp(x[1]) if is_free else spread, centre, x[0])(ages)
+
+    fitted = np.array([height, np.log(spread)][: 1 + is_free])
+    name = named(life, priors.shape, options.get("subject", ""))
+    return poor_fit(rows, hazard, fitted, name, advice, **options)
+
+
+def accelerated(rows: LifeRows, factor: Array | float) -> WeightedRows:
+    return WeightedRows(rows.start * factor, rows.end * factor, rows.count, rows.entry * factor)
+
+
+def named(life: NumericLife, shape: object, mode: str = "") -> str:
+    is_fixed = isinstance(shape, float) and life is not EXPONENTIAL
+    given = f" with shape {shape:g}" if is_fixed else ""
+    return f"The {life.name} distribution{given}" + f" of mode {mode}" * bool(mode)
+
+
+def setting(name: str, value: str) -> str:
+    """As the user would give it."""
+    return either(f"--set {shlex.quote(f'{name}={value}')}", f"{name}={value!r}")
+
+
+def _distribution(name: str) -> str:
+    return setting("distribution", name)
+
+
+def other_lives(priors: LifePriors, written: Callable[[str], str] = _distribution) -> str:
+    """The advice on the distribution. `written` gives the setting that chooses one."""
+    if priors.life is EXPONENTIAL:
+        return f"The hazard may not be constant, so try {written('weibull')}."
+    if isinstance(priors.shape, float):
+        return FREE_THE_SHAPE
+    others = [written(name) for name in _DISTRIBUTIONS if name != priors.life.name]
+    caution = "" if priors.has_vague_shape else " Leave out your prior on the shape when you do."
+    return f"Try another distribution, with {' or '.join(others)}.{caution}"
+
+
+def some_defective(data: str = "") -> str:
+    """The advice if the failures stop. Another model names the `data` to give `lifetime`."""
+    how = setting("defective_fraction", "Beta(1, 1)")
+    how = f"fit {data} with the model lifetime and {how}" if data else f"use {how}"
+    return f"The failures die away, so perhaps only some units can fail: {how}."
+
+
+def by_mode(model: str = "") -> str:
+    """The advice on failure modes, with the model that takes them if this one does not."""
+    then = f", and use the model {model}" * bool(model)
+    return f"If units fail in several ways, name them in a mode column{then}."
+
+
+def other_causes(warnings: Iterable[Notice]) -> str:
+    codes = {notice.code for notice in warnings}
+    causes = " or ".join(words for code, words in _CAUSES.items() if code in codes)
+    return f"The cause may be {causes}, so deal with that first." * bool(causes)
 
 
 def _readings(rows: LifeRows) -> Iterator[LifeRows]:
     """Tied times were rounded, either to the nearest step or up to the next readout."""
     timed = (rows.start == rows.end) & (rows.count > 0)
     times, index = np.unique(rows.end[timed], return_inverse=True)
-    is_tied = np.bincount(index, rows.count[timed]) > 1
+    is_tied = np.bincount(index, rows.count[timed]) > 1.01  # units may have weights
     if not is_tied.any():
         yield rows
         return
@@ -124,12 +228,18 @@ class _Misfit(NamedTuple):
     expected: Array
     shares: Array  # that had failed by the end of each band: as seen, and as fitted
 
+    @property
+    def has_levelled_off(self) -> bool:
+        return bool(self.seen[-1] < self.expected[-1] / 2 and self.shares[0, -1] < 0.9)
+
     def in_words(self) -> Iterator[str]:
         """The runs of bands with the greatest excess and the greatest lack of failures."""
         is_over = self.seen > self.expected
         firsts = np.flatnonzero(np.r_[True, np.diff(is_over)])
         seen, expected = (np.add.reduceat(x, firsts) for x in (self.seen, self.expected))
-        ends = [cell(float(x), 3) for x in self.edges[np.r_[firsts, -1]]]
+        digits = max(3, 2 - int(np.log10((1 - self.edges[:-1] / self.edges[1:]).min())))
+        ages = [cell(float(x), digits) for x in self.edges]
+        ends = [ages[i] for i in (*firsts, -1)]
         gaps = np.sign(seen - expected) * _deviances(seen, expected)
         for i in sorted({gaps.argmin(), gaps.argmax()}):
             yield (
@@ -138,9 +248,8 @@ class _Misfit(NamedTuple):
             )
         if self.edges[0] == 0:  # or the share that failed earlier is unknown
             i = _deviances(self.seen.cumsum(), self.expected.cumsum()).argmax()
-            observed, fitted = (cell(float(100 * x), 3) for x in self.shares[:, i])
-            age = cell(float(self.edges[i + 1]), 3)
-            yield f"By age {age} about {observed}% had failed, and it says {fitted}%."
+            observed, fitted = (cell(float(100 * x), 2) for x in self.shares[:, i])
+            yield f"By age {ages[i + 1]} about {observed}% had failed, and it says {fitted}%."
 
 
 def _count(x: float) -> str:
@@ -187,8 +296,10 @@ def _misfit(
         least_chance = 2 * min(least_chance, chance(*bands.maximum(smooth, null), 1))
     if not least_chance < level:
         return None
-    shares = -np.expm1(-np.cumsum([bands.gains * np.exp(free), bands.gains], axis=1))
-    return _Misfit(least_chance, bands.edges, bands.failures(free), bands.expected, shares)
+    seen = bands.failures(free)
+    observed = bands.gains * np.exp(free) * (seen > 0.05)  # a factor only creeps towards 0
+    shares = -np.expm1(-np.cumsum([observed, bands.gains], axis=1))
+    return _Misfit(least_chance, bands.edges, seen, bands.expected, shares)
 
 
 def _from_birth(hazard: Hazard, parameters: Array, ages: Array) -> Array:

@@ -10,12 +10,14 @@ from zfb.core.model import BoundModel, Model, bind
 from zfb.core.result import Result, findings
 from zfb.data.forms import Data
 from zfb.data.groups import NEW_GROUP, GroupData
+from zfb.errors import topic_of
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
 from zfb.studies.requirement import Focus, Requirement, with_time_of
 from zfb.tables import Json, json_value
 from zfb.values import Times
 
 _ROUNDING = 1e-9  # of the hazard: data that meet a plan exactly must pass
+SHORTFALL_LEVEL = 0.05  # of the test that the observed survival is under the requirement
 
 
 class Judge:
@@ -71,10 +73,20 @@ class Verdict:
         is_outlying = bool(focus.kind) and focus.group in found.outlying
         self.basis, self._why = _basis(self._confidence, is_outlying, judge.has_life_prior)
         self.limit = self._reliability(self.basis)
-        self.met = self.limit >= required ** (1 + _ROUNDING)
+        self._limit_passes = self.limit >= required ** (1 + _ROUNDING)
+
+        is_any = focus.kind != "mode" or focus.group == found.main.whole
+        misfits = (topic_of(x)[1] for x in found.warnings if x.code == "poor-fit")
+        self.fits_poorly = any(is_any or mode == focus.group for mode in misfits)
+        observed = answers.observed(found.posterior, focus.group)
+        seen = (lives.shortfall(required, time or 0, self.level) for lives in observed)
+        self._shortfall = short = min(filter(None, seen), default=None)
+        # A fit that is sound may know better than a few units, but a poor one does not.
+        is_contradicted = short and (self.fits_poorly or short.chance < SHORTFALL_LEVEL)
+        self.met = self._limit_passes and not is_contradicted
         self.shapes = None
         search = self._confidence.shapes_that_pass
-        if search and time and self.basis == "confidence" and not self.met:
+        if search and time and self.basis == "confidence" and not (self._limit_passes or short):
             self.shapes = search(time, required)
 
     def to_dict(self) -> Json:
@@ -91,30 +103,47 @@ class Verdict:
             "confidence_limit": json_value(self._reliability("confidence")),
             "posterior_limit": self._reliability("posterior"),
             "passing_shapes": self.shapes and list(self.shapes),
+            "poor_fit": self.fits_poorly,
+            "observed_shortfall": self._shortfall and self._shortfall.survival,
             "verdict": str(self),
         }
 
     @property
     def outcome(self) -> str:
         subject = f" for {self.focus.subject}" * bool(self.focus.subject)
+        caveat = ""
+        if self._limit_passes and (short := self._shortfall):
+            caveat = (
+                f", {'although' if self.met else 'because'} the observed survival of "
+                f"{short.units} is only {floor_digits(short.survival)}"
+            )
+        elif self.met and self.fits_poorly:
+            caveat = ", but only by a life distribution that fits the data poorly"
         return (
             f"{'PASS' if self.met else 'FAIL'}: a {self.requirement} is "
-            f"{'' if self.met else 'not '}shown{subject}{f' {self._conditions}'.rstrip()}."
+            f"{'' if self.met else 'not '}shown{subject}{f' {self._conditions}'.rstrip()}{caveat}."
         )
+
+    @property
+    def is_qualified(self) -> bool:
+        """Whether it is a PASS with a reservation."""
+        return self.met and (self.fits_poorly or bool(self._shortfall))
 
     @property
     def reasons(self) -> str:
         confidence, level = self._confidence, f"{100 * self.level:g}%"
         limits = {basis: self._said(basis) for basis in self._limits}
+        is_overruled = self._limit_passes and not self.met
+        uses = "would otherwise use" if is_overruled else "uses"
         if self.basis == "confidence":
             sentences = [
-                f"The verdict uses the {level} confidence limit{self._why}. It is "
+                f"The verdict {uses} the {level} confidence limit{self._why}. It is "
                 f"{limits['confidence']}, and holds {confidence.scope}.",
                 f"The posterior limit is {limits['posterior']}.",
             ]
         else:
             sentences = [
-                f"The verdict uses the {level} posterior limit{self._why}. It is "
+                f"The verdict {uses} the {level} posterior limit{self._why}. It is "
                 f"{limits['posterior']}.",
                 f"There is no confidence limit, because {confidence.lack}."
                 if confidence.lack
@@ -131,7 +160,17 @@ class Verdict:
                 f"It fails only because the shape is unknown: it would pass with shape={setting}. "
                 "Set that only if you know it from outside this test."
             )
-        return " ".join(sentences)
+        return " ".join([*self._about_the_data(), *sentences])
+
+    def _about_the_data(self) -> list[str]:
+        if not (self._limit_passes and (self._shortfall or self.fits_poorly)):
+            return []
+        if self.met and self.fits_poorly:
+            return ["Follow the advice in the warning before you rely on it."]
+        if self.met:
+            return ["Chance can explain that shortfall, but the data alone do not show a pass."]
+        why = "the model fits the data poorly" if self.fits_poorly else "chance cannot explain it"
+        return [f"That figure assumes no life distribution, and {why}."]
 
     def __str__(self) -> str:
         return f"{self.outcome} {self.reasons}"

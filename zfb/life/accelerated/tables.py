@@ -16,12 +16,19 @@ from zfb.data.units import Units
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side
 from zfb.life import checks
+from zfb.life import goodness_of_fit as gof
 from zfb.life.accelerated import checks as stress_checks
 from zfb.life.accelerated.data import Levels
 from zfb.life.accelerated.exact import Peak, stress_maximum
 from zfb.life.accelerated.model import at_default
 from zfb.life.accelerated.plots import Sample
-from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_hazard
+from zfb.life.classical import (
+    ObservedLives,
+    has_weibayes,
+    maximum_likelihood,
+    scale_measures,
+    weibayes_hazard,
+)
 from zfb.life.confidence import ConfidenceLimit, central_range, in_words
 from zfb.life.posterior import Lives, lives_of, values_of
 from zfb.life.shapes import shapes_differ
@@ -55,7 +62,7 @@ class AcceleratedAnswers(OneLifeAnswers):
         slopes: Mapping[str, Prior | float],
     ) -> None:
         super().__init__(question, asked, priors, slopes)
-        self.levels, self.slopes = levels, list(slopes)
+        self.levels, self.slopes, self.life_priors = levels, list(slopes), priors
         self.vague_slopes = at_default(levels, slopes)
         self.conditions = f"in use ({levels.use})"
         self.use = {term.title: term.use for term in levels.terms}
@@ -103,6 +110,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             found.note("estimates", checks.NEW_DATA_ALONE)
         lives = lives_of(self.life, posterior, self.fixed, self.asked.times[0])
         found.warnings += self._about_priors(posterior, lives)
+        found.warnings += self._poor_fit(found, lives)
         self._add_charts(found, lives, [name for name in known if name in self.priors])
 
     def confidence(self, subject: str, rows: Table) -> Confidence:
@@ -117,6 +125,41 @@ class AcceleratedAnswers(OneLifeAnswers):
         if len(limits) == 1:
             return replace(limits[0].at(rows["time"]), scope=scope)
         return Confidence(np.min([limit.lower(rows["time"]) for limit in limits], axis=0), scope)
+
+    def observed(self, posterior: Posterior, subject: str) -> list[ObservedLives]:
+        new = self.levels.new
+        parts = zip(new.parts, new.distances, strict=True)
+        found = [
+            ObservedLives(part, checks.TESTED_IN_USE) for part, x in parts if np.allclose(x, 0)
+        ]
+        return [
+            *found,
+            ObservedLives(new.in_use(self.middle_slopes(posterior)), checks.MOVED_TO_USE),
+        ]
+
+    def _poor_fit(self, found: Findings, lives: Lives) -> list[Notice]:
+        """All ages are moved to the level with the most failures, by the likeliest slopes."""
+        levels, priors, fullest = self.levels, self.life_priors, self.levels.failures.argmax()
+        if not gof.has_enough(levels, 1):
+            return []
+        slopes = self._peak.slopes if self._peak else self.middle_slopes(found.posterior)
+        faster = levels.log_acceleration(slopes)
+        factor = np.exp(np.clip(faster - faster[fullest], -300, 300))[levels.level]
+        there = levels.log_acceleration(self.sampled_slopes(found.posterior))[:, fullest]
+        return gof.poor_fit_of_life(
+            lives._replace(location=lives.location - there),
+            levels,
+            maximum_likelihood(self.life, gof.accelerated(levels, factor), self.fixed.get("shape")),
+            priors,
+            [
+                gof.other_causes(found.warnings),
+                gof.other_lives(priors),
+                gof.by_mode("life-regression"),
+            ],
+            if_failures_stop=gof.some_defective("each level"),
+            ages=checks.ages_at(levels.labels[fullest]) * (len(levels.parts) > 1),
+            acceleration=factor,
+        )
 
     def _peak_of(self, levels: Levels) -> Peak | None:
         held = {i: self.fixed[name] for i, name in enumerate(self.slopes) if name in self.fixed}

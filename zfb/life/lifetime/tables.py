@@ -18,7 +18,9 @@ from zfb.formats import floor_digits
 from zfb.integrate.life_distributions import Weibull, hazard_exp, log_gain_after, standard_quantile
 from zfb.integrate.quadrature import smallest_count
 from zfb.life import checks, exact
+from zfb.life import goodness_of_fit as gof
 from zfb.life.classical import (
+    ObservedLives,
     any_shape_lower,
     has_weibayes,
     maximum_likelihood,
@@ -54,7 +56,7 @@ class LifetimeAnswers(OneLifeAnswers):
         earlier: Sequence[tuple[LifeData, float]] = (),
     ) -> None:
         super().__init__(question, asked, priors)
-        self.earlier = earlier
+        self.earlier, self.life_priors = earlier, priors
         self.seen = joined([(self.data, 1), *earlier])
         self.has_weibayes = has_weibayes(self.life, self.data)
 
@@ -87,6 +89,7 @@ class LifetimeAnswers(OneLifeAnswers):
         peak = peak_of(self.seen) if self.earlier else found.maximum_likelihood
         found.warnings += checks.pulling(lives, self.seen, peak)
         found.warnings += checks.against_earlier(lives, data, self.earlier)
+        found.warnings += self._poor_fit(lives, peak, found.warnings)
         judged = np.array(self.at or data.time[-1:])
         found.warnings += checks.prior_sensitivity(lives, posterior, self.priors, judged, level)
         if self.has_vague_shape and not self.question.confidence_limits:
@@ -100,6 +103,17 @@ class LifetimeAnswers(OneLifeAnswers):
 
     def confidence(self, subject: str, rows: Table) -> Confidence:
         return self._confidence_limits
+
+    def observed(self, posterior: Posterior, subject: str) -> list[ObservedLives]:
+        with_earlier = ObservedLives(self.seen, "these units and those of previous")
+        return [ObservedLives(self.data), *[with_earlier] * bool(self.earlier)]
+
+    def _poor_fit(
+        self, lives: Lives, peak: dict[str, float] | None, warnings: list[Notice]
+    ) -> list[Notice]:
+        priors, stop = self.life_priors, gof.some_defective()
+        advice = gof.other_causes(warnings), gof.other_lives(priors), gof.by_mode("failure-modes")
+        return gof.poor_fit_of_life(lives, self.seen, peak, priors, advice, if_failures_stop=stop)
 
     @cached_property
     def _confidence_limits(self) -> Confidence:

@@ -1,9 +1,12 @@
-"""Warnings for failure modes with few failures or none."""
+"""Warnings for failure modes with few failures or none, and for those that fit poorly."""
 
+from zfb.core.settings import quoted
 from zfb.errors import Notice
 from zfb.formats import some_of
+from zfb.life import goodness_of_fit as gof
 from zfb.life.modes.data import ModeRows
-from zfb.life.spec import HAZARD
+from zfb.life.posterior import Lives
+from zfb.life.spec import HAZARD, LifePriors
 from zfb.values import Array
 
 FEW_FAILURES = 10  # with fewer, a mode's own limit suffers from its small share of the prior
@@ -34,3 +37,31 @@ def sparse_modes(rows: ModeRows, is_shared: Array) -> list[str]:
         f"{some_of(sparse)}. To judge one mode, use its confidence limit, or set "
         f"{HAZARD}=Gamma(2, 1.5)."
     ]
+
+
+def poor_fit(
+    lives: Lives,
+    rows: ModeRows,
+    mode: int,
+    peak: dict[str, float] | None,
+    priors: LifePriors,
+    warnings: list[Notice],
+) -> list[Notice]:
+    name = rows.names[mode]
+    advice = (
+        gof.other_causes(warnings),
+        gof.other_lives(
+            priors, lambda x: gof.setting("modes", f"{quoted(name)}: distribution={x}")
+        ),
+        gof.SPLIT_THE_MODE,
+    )
+    return gof.poor_fit_of_life(
+        lives,
+        rows.alone(mode),
+        peak,
+        priors,
+        advice,
+        if_failures_stop=gof.some_defective("this mode, with the others as survivors,"),
+        tests=gof.testable(rows.failures),
+        subject=name,
+    )

@@ -18,10 +18,16 @@ from zfb.integrate.life_distributions import Weibull
 from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo
 from zfb.life import checks
-from zfb.life.classical import has_weibayes, maximum_likelihood, scale_measures, weibayes_lower
+from zfb.life.classical import (
+    ObservedLives,
+    has_weibayes,
+    maximum_likelihood,
+    scale_measures,
+    weibayes_lower,
+)
 from zfb.life.competing import Competing
 from zfb.life.confidence import ConfidenceLimit
-from zfb.life.modes.checks import sparse_modes, unseen_modes
+from zfb.life.modes.checks import poor_fit, sparse_modes, unseen_modes
 from zfb.life.modes.data import ALL, ModeBatches
 from zfb.life.modes.exact import maximum_of_modes
 from zfb.life.modes.plots import ModeSample
@@ -127,7 +133,7 @@ class ModeAnswers(LifeAnswers):
             found.tables["designed_out"] = crossed("mode", rows.names, "time", times) | without
         found.tables["b_lives"] = self._b_lives(life, "mode", self.names)
         found.maximum_likelihood = self._maximum_likelihood()
-        found.warnings += self._about_priors(posterior, modes, weights)
+        found.warnings += self._about_priors(posterior, modes, weights, found.warnings)
         found.headline = self._headline(table, found.tables["shares"]["share"])
         sample = ModeSample(modes, weights, rows, level)
         found.charts["main"] = partial(sample.reliability, times, table)
@@ -145,6 +151,14 @@ class ModeAnswers(LifeAnswers):
         m = 0 if subject == ALL else self.rows.names.tolist().index(subject)
         mode = self.modes[m]
         return ConfidenceLimit(mode.life, mode.shape, self.new.alone(m), self.level).at(time)
+
+    def observed(self, posterior: Posterior, subject: str) -> list[ObservedLives]:
+        if subject == ALL:
+            return [ObservedLives(self.data)]
+        is_own = self.new.mode == self.rows.names.tolist().index(subject)
+        return [
+            ObservedLives(checks.surviving_others(self.new, is_own), checks.of_one_mode(subject))
+        ]
 
     def sample(self, posterior: Posterior) -> tuple[Competing, Array]:
         scale = cast(QuasiMonteCarlo | Draws, posterior["scale"])
@@ -211,7 +225,10 @@ class ModeAnswers(LifeAnswers):
             estimates |= {f"{key}[{name}]": lengths[key] for key in ("scale", "b10")}
         return estimates | {"log_likelihood": found[1]}
 
-    def _about_priors(self, posterior: Posterior, modes: Competing, weights: Array) -> list[Notice]:
+    def _about_priors(
+        self, posterior: Posterior, modes: Competing, weights: Array, warnings: list[Notice]
+    ) -> list[Notice]:
+        """And about each mode's fit, for which the `warnings` so far may name a cause."""
         found, judged = [], np.array(self.at or [self.judged])
         for m, (life, shape) in enumerate(zip(self.lives, self._known_shapes(), strict=True)):
             alone, own = (
@@ -225,6 +242,7 @@ class ModeAnswers(LifeAnswers):
             if len(self.before.count):
                 said += checks.against_earlier(own, new, [(self.before.alone(m), 1)])
             found += [attributed(f"Mode {self.names[m]}", warning) for warning in said]
+            found += poor_fit(own, self.rows, m, peak, self.modes[m], [*warnings, *said])
         free = {label: (prior, values) for label, prior, values in self.free(posterior)}
         found += checks.hazard_sensitivity(
             modes.hazards(judged).sum(axis=1), weights, free, judged, self.level

@@ -8,11 +8,12 @@ from scipy.special import chdtrc
 from zfb.core.marginals import Marginals, Posterior
 from zfb.counts import checks as count_checks
 from zfb.counts.exact import RATE, GroupCounts, Pool
-from zfb.data.ages import last_seen
+from zfb.data.ages import last_seen, mean_log_failure_time
 from zfb.data.groups import GroupData
 from zfb.errors import Notice
 from zfb.integrate.axes import Hyperprior
 from zfb.integrate.life_distributions import WEIBULL
+from zfb.life import goodness_of_fit as gof
 from zfb.life.likelihood import maximum
 from zfb.life.pooled.data import GroupedLives
 from zfb.priors.prior import Between, Prior
@@ -22,6 +23,7 @@ _LEAST_FAILURES = 4  # for a group to have a say on its shape
 _MOST_TESTED = 50
 _SHAPE_LEVEL = 0.01
 _VAGUE = 1000
+_MOST_FITS_TESTED = 10
 
 
 def shapes(lives: GroupedLives, shape: float) -> list[Notice]:
@@ -95,3 +97,58 @@ def outlying(lives: GroupedLives, shape: float, a: Prior | float) -> dict[int, f
     b = Between(middle / _VAGUE, middle * _VAGUE)
     both = np.array([lives.failures, exposure])
     return Pool(RATE, Hyperprior((a, b)), GroupCounts(both, 0 * both)).outlying()
+
+
+def poor_fit(
+    lives: GroupedLives, shape: float, is_fixed: bool, a: float, warnings: list[Notice]
+) -> list[Notice]:
+    """Test the shared Weibull form, with each group's rate at its posterior mean."""
+    if not gof.has_enough(lives, 2 - is_fixed):
+        return []
+    centre = mean_log_failure_time(lives)
+    counts, exposure = lives.as_counts(shape, centre)
+    rates = np.full(len(counts), counts.sum() / (exposure.sum() + 1e-300))
+    for _ in range(20):  # EM for the mean rate
+        rates = (a + counts) / (a / rates.mean() + exposure)
+    mean = counts.sum() / (exposure @ rates / rates.mean() + 1e-300)
+    fitted = np.log([mean, shape])[: 2 - is_fixed]
+
+    def hazard(x: Array, ages: Array) -> Array:
+        return np.exp(x[0] + (shape if is_fixed else np.exp(x[1])) * (np.log(ages) - centre))
+
+    return gof.poor_fit(
+        lives,
+        hazard,
+        fitted,
+        gof.named(WEIBULL, shape if is_fixed else None),
+        _advice(is_fixed, warnings),
+        if_failures_stop=gof.some_defective("each group") * (not is_fixed),
+        frailty=(rates / rates.mean())[lives.group],
+    )
+
+
+def poor_fit_of_each(lives: GroupedLives, warnings: list[Notice]) -> list[Notice]:
+    """Where the groups have shapes of their own, each is tested by itself."""
+    each, found = lives.each(), []
+    fullest = np.argsort(-lives.failures, kind="stable")[:_MOST_FITS_TESTED]
+    for i in fullest:
+        if gof.has_enough(each[i], 2) and (peak := maximum(WEIBULL, each[i])):
+            found += gof.poor_fit(
+                each[i],
+                lambda x, ages: np.exp((np.log(ages) - x[0]) / np.exp(x[1])),
+                np.array([peak[0], np.log(peak[1])]),
+                f"In group {lives.names[i]}, the weibull distribution",
+                _advice(False, warnings),
+                if_failures_stop=gof.some_defective("that group"),
+                tests=gof.testable(lives.failures[fullest]),
+            )
+    return found[:1]
+
+
+def _advice(is_fixed: bool, warnings: list[Notice]) -> list[str]:
+    other = (
+        "For another distribution, use the model life-regression with "
+        f"{gof.setting('formula', '(1|group)')} and {gof.setting('distribution', 'lognormal')}."
+    )
+    first = gof.FREE_THE_SHAPE if is_fixed else other
+    return [gof.other_causes(warnings), first, gof.by_mode("life-regression")]

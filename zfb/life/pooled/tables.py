@@ -19,6 +19,7 @@ from zfb.errors import Notice
 from zfb.formats import floor_digits, plural, with_unit
 from zfb.integrate.life_distributions import WEIBULL
 from zfb.life import checks
+from zfb.life.classical import ObservedLives
 from zfb.life.confidence import ConfidenceLimit
 from zfb.life.pooled import checks as group_checks
 from zfb.life.pooled.data import GroupedLives
@@ -110,6 +111,7 @@ class PooledLifetimeAnswers(LifeAnswers):
             found.warnings += group_checks.rates(
                 self.lives, posterior, self.asked.times, shape, level
             )
+        found.warnings += self._poor_fit(found, shape)
         judged = {column: values[table["time"] == self.judged] for column, values in table.items()}
         own = self._add_outlying(found, shape, judged["lower"])
         found.headline = self._headline(judged["lower"], own)
@@ -124,6 +126,20 @@ class PooledLifetimeAnswers(LifeAnswers):
         found = ConfidenceLimit(WEIBULL, self.given["shape"], own, self.level).at(rows["time"])
         scope = f"from the group's own lives, {found.scope}"
         return replace(found, scope=scope, is_unpooled=len(self.lives.names) > 1)
+
+    def observed(self, posterior: Posterior, subject: str) -> list[ObservedLives]:
+        rows = self.observed_groups
+        if subject == NEW_GROUP:
+            return [ObservedLives(rows, "the units of all groups", rows.group)]
+        return [
+            ObservedLives(rows.only(rows.group == self.index_of[subject]), "that group's units")
+        ]
+
+    def _poor_fit(self, found: Findings, shape: float) -> list[Notice]:
+        if "group_shape" in found.posterior:
+            return group_checks.poor_fit_of_each(self.lives, found.warnings)
+        a = self.fixed.get("a") or float(found.posterior["a"].quantile(0.5)[0])
+        return group_checks.poor_fit(self.lives, shape, "shape" in self.fixed, a, found.warnings)
 
     def _add_outlying(self, found: Findings, shape: float, pooled: Array) -> dict[int, float]:
         """Warn of the groups that stand out, and return their own limits."""

@@ -7,11 +7,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtrc, gammainc
 
-from zfb.data.ages import last_seen
+from zfb.data.ages import joined, last_seen
 from zfb.errors import Notice
 from zfb.formats import plural, some_of
 from zfb.life import checks
-from zfb.life.posterior import quantile
+from zfb.life import goodness_of_fit as gof
+from zfb.life.classical import maximum_likelihood
+from zfb.life.posterior import Lives, quantile
 from zfb.life.regression.covariates import Numeric
 from zfb.life.regression.data import Cells
 from zfb.life.regression.identification import (
@@ -31,6 +33,7 @@ _SPARE_GROUPS = 10  # with so many, a trend across the groups is more than their
 _OUTLYING = 0.01  # for all the groups together
 _STEEP = 2.0  # as a Weibull shape
 _MAX_ERRORS = 1.96
+_DRAWS, _ROWS_OF_DRAWS = 8, 20_000  # at most, in the test of fit
 
 
 def on_coefficients(spec: RegressionSpec, medians: Mapping[str, float]) -> Iterator[Notice]:
@@ -232,6 +235,44 @@ def against_the_data(sample: Sample, mode: int) -> list[Notice]:
             )
             found.append(Notice("group-differs", text, name))
     return found
+
+
+def poor_fit(sample: Sample, mode: int, peak: Peak | None, warnings: list[Notice]) -> list[Notice]:
+    """Test the lives together, with their ages moved to the conditions with the most failures.
+
+    The groups' shrunken effects would leave too little scatter, or too much. So with groups each
+    unit is split among a few draws from the posterior.
+    """
+    cells, rows, priors = sample.cells, sample.cells.rows.of_mode(mode), sample.spec.priors[mode]
+    if not gof.has_enough(rows, 1):
+        return []
+    chosen = sample.thinned(int(np.clip(_ROWS_OF_DRAWS // len(rows.count), 1, _DRAWS)))
+    drawn, x = sample.coefficients[mode][chosen], np.c_[np.ones(len(cells.x)), cells.x]
+    location = (peak.coefficients[None] if peak and not cells.groupings else drawn) @ x.T
+    fullest = np.bincount(cells.condition[rows.cell], rows.failures).argmax()
+    log_factor = location[:, [fullest]] - location
+    for i, grouping in enumerate(cells.groupings):
+        effects = sample.effects(mode, i)[chosen]
+        log_factor -= (effects - effects.mean(axis=1, keepdims=True))[:, grouping.of_cell]
+    factor = np.exp(np.clip(log_factor, -300, 300))[:, rows.cell].ravel()
+    split = joined([(rows, 1 / len(location))] * len(location))
+    shape = priors.life.shape if isinstance(priors.life.shape, float) else None
+    there = sample.coefficients[mode] @ x[fullest]
+    conditions = [cells.said({key: values[fullest] for key, values in cells.values.items()})]
+    conditions += ["a typical group"] * bool(cells.groupings)
+    modes = gof.SPLIT_THE_MODE if cells.has_modes else gof.by_mode()
+    return gof.poor_fit_of_life(
+        Lives(sample.life, there, sample.spread[:, mode], sample.weights),
+        split,
+        maximum_likelihood(sample.life, gof.accelerated(split, factor), shape),
+        priors.life,
+        [gof.other_causes(warnings), gof.other_lives(priors.life), modes],
+        if_failures_stop=gof.some_defective("the units of each condition"),
+        ages=checks.ages_at(" in ".join(filter(None, conditions))) * (len(cells.x) > 1),
+        acceleration=factor,
+        tests=gof.testable(np.bincount(cells.rows.mode + 1, cells.rows.failures)),
+        subject=cells.modes[mode],
+    )
 
 
 def sensitive(sample: Sample, hazards: Array, times: Array, level: float) -> list[Notice]:

@@ -19,6 +19,7 @@ from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, cell, floor_digits, safe_side, some_of
 from zfb.integrate.life_distributions import standard_quantile
 from zfb.life import checks
+from zfb.life.classical import ObservedLives
 from zfb.life.regression import checks as regression_checks
 from zfb.life.regression import plots
 from zfb.life.regression.data import CellRows, places
@@ -147,10 +148,34 @@ class RegressionAnswers(LifeAnswers):
             found.warnings += regression_checks.law_misfits(self.spec, mode, peak)
             found.warnings += regression_checks.pulled(sample, mode, peak)
             found.warnings += regression_checks.against_the_data(sample, mode)
+            found.warnings += regression_checks.poor_fit(sample, mode, peak, found.warnings)
         judged = self.asked.times if self.at else self.asked.times[:1]
         hazards = sample.at(self.places, -1).hazards(judged).sum(axis=1)
         found.warnings += regression_checks.sensitive(sample, hazards, judged, self.level)
         found.charts |= plots.charts(sample, found.tables, self.asked.times, self.level)
+
+    def observed(self, posterior: Posterior, subject: str) -> list[ObservedLives]:
+        """The units that were tested in use, and for each mode all units as if they had been."""
+        cells, rows, medians = self.cells, self.cells.observed, self._medians(posterior)
+        place = self.places.names.tolist().index(subject)
+        for grouping, level in zip(cells.groupings, self.places.levels[:, place], strict=True):
+            if level < len(grouping.levels):
+                rows = rows.only(grouping.of_cell[rows.cell] == level)
+        group = cells.group[rows.cell] if self.is_grouped and subject == NEW_GROUP else None
+        distances = self.places.x[place] - cells.x
+        is_there = np.isclose(distances, 0).all(axis=1)[rows.cell]
+        if is_there.all():
+            return [ObservedLives(rows, "the units", group)]
+        there = None if group is None else group[is_there]
+        found = [ObservedLives(rows.only(is_there), checks.TESTED_IN_USE, there)]
+        for mode, own in enumerate(self.spec.priors):
+            moved = rows.scaled(distances @ [medians[name] for name in own.coefficients])
+            found.append(
+                ObservedLives(
+                    checks.surviving_others(moved, rows.mode == mode), checks.MOVED_TO_USE, group
+                )
+            )
+        return found
 
     def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterator[Claim]:
         yield from super().claims(found, draws, settings)
