@@ -174,6 +174,10 @@ def _compare(
             drawn, value = values[..., block], stated[block]
             if probability is None:
                 z, usable = mean_gaps(drawn.astype(float), value)
+                if (deviation := getattr(exact, "deviation", None)) is not None:
+                    # Draws that happen to miss a rare, far tail understate their own error.
+                    with np.errstate(all="ignore"):
+                        z *= np.fmin(drawn.std(axis=(0, 1)) / deviation[block], 1)
             else:
                 z, usable = share_gaps(drawn <= value, shares[block]), shares[block] < 1
             if probability and values.dtype.kind == "f":

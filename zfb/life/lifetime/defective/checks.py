@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from zfb.data.ages import LifeRows, joined, last_seen
+from zfb.data.ages import LifeRows, joined, last_seen, mean_log_failure_time
 from zfb.errors import Notice
 from zfb.integrate.life_distributions import NumericLife
+from zfb.life import goodness_of_fit
 from zfb.life.lifetime.defective.likelihood import DefectiveLikelihood, Peak, peak_of
 from zfb.life.lifetime.defective.model import FRACTION
-from zfb.life.lifetime.defective.posterior import DefectiveLives
+from zfb.life.lifetime.defective.posterior import DefectiveLife, DefectiveLives
 from zfb.life.likelihood import maximum
 from zfb.life.posterior import quantile
 from zfb.values import Array
@@ -53,6 +54,34 @@ def not_levelled_off(own: NumericLife, rows: LifeRows, fixed: Mapping[str, float
             f"{FRACTION} as well and use the lower of the two limits.",
         )
     ]
+
+
+def poor_fit(
+    own: NumericLife,
+    rows: LifeRows,
+    peak: Peak | None,
+    fixed: Mapping[str, float],
+    advice: Sequence[str],
+) -> list[Notice]:
+    if peak is None:
+        return []
+    centre, is_free = (
+        mean_log_failure_time(rows),
+        [True, FRACTION not in fixed, "shape" not in fixed],
+    )
+    # The fraction may lie at 1, so its coordinate rises away from there.
+    best = np.r_[
+        (centre - peak.location) / peak.spread, -np.log(peak.fraction), np.log(peak.spread)
+    ]
+
+    def hazard(free: Array, ages: Array) -> Array:
+        x = best.copy()
+        x[is_free] = free
+        w = x[0] + (np.log(ages) - centre) / np.exp(x[2])
+        return -DefectiveLife(own, np.exp(-x[1])).log_survival(w)
+
+    name = f"The {own.name} distribution with a defective fraction"
+    return goodness_of_fit.poor_fit(rows, hazard, best[is_free], name, advice)
 
 
 def pulling(lives: DefectiveLives, rows: LifeRows, peak: Peak | None) -> list[Notice]:
@@ -108,8 +137,8 @@ def against_earlier(
 
 
 def chance_of_reaching(lives: DefectiveLives, percents: Array) -> Array:
-    """The probability that each B-life exists. Eight decimals keep rounding from passing 1."""
-    return (lives.weights @ (lives.fraction[:, None] > percents / 100)).round(8)
+    """The probability that each B-life exists, to the decimals that either engine can give."""
+    return (lives.weights @ (lives.fraction[:, None] > percents / 100)).round(4)
 
 
 def missing_b_lives(percents: Array, chances: Array) -> list[str]:

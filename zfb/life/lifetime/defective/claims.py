@@ -29,10 +29,12 @@ def defective_claims(
     yield from claims_of({"survivors": tables["survivors"]}, meanings, draws, data, level)
     yield from _b_lives(tables["b_lives"], draws, level, settings)
     if "mission" in tables:
-        table, names = tables["mission"], ["the mission"]
+        table = tables["mission"]
         chance = _failing(settings["age"], settings["mission"], draws, settings)
-        yield Claim("mission.lower", names, chance, 1 - table["lower"], level, True)
-        yield Claim("mission.reliability", names, chance, 1 - table["reliability"], None, True)
+        yield Claim("mission.lower", ["the mission"], chance, 1 - table["lower"], level, True)
+        yield Claim(
+            "mission.reliability", ["mission_p"], chance, 1 - table["reliability"], None, True
+        )
     if "forecast" in tables:
         yield from _forecast(tables["forecast"], draws, data, level, settings)
 
@@ -69,7 +71,7 @@ def _forecast(
     step = min(total * len(age) // _MAX_SIMULATED + 1, max(draws.sizes["draw"] // 25, 1))
     chance = _failing(age, settings["horizon"], draws.isel(draw=slice(None, None, step)), settings)
     failures = np.random.default_rng(0).binomial(count, chance.clip(0, 1)).sum(-1, keepdims=True)
-    expected = (chance @ count)[..., None]
-    yield Claim("forecast.expected_failures", ["forecast"], expected, table["expected_failures"])
+    expected, name = (chance @ count)[..., None], "expected_failures"
+    yield Claim(f"forecast.{name}", [name], expected, table[name])
     for column, share in ("lower", 1 - level), ("upper", level):
         yield Claim(f"forecast.{column}", ["forecast"], failures, table[column], share)

@@ -1,26 +1,28 @@
 """The posterior with a defective fraction, by importance sampling in its priors' normal scores.
 
 Unless the failures have levelled off, the fraction and the scale trade against each other along a
-narrow, bent ridge. A mixture of normals can follow that, where a grid would need too many nodes.
+narrow, bent ridge, for which a grid would need too many nodes. A shear straightens the ridge, and
+a mixture of normals follows what is left of its shape.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 
 from zfb.core.marginals import LOG_EVIDENCE
-from zfb.data.ages import LifeRows, condensed, joined
+from zfb.data.ages import LifeRows, condensed, joined, mean_log_failure_time
 from zfb.data.life import LifeData
 from zfb.integrate.grid import sum_over_rows
 from zfb.integrate.importance import Normals, adapted, quietly, weighted
+from zfb.integrate.life_distributions import NumericLife, standard_quantile
 from zfb.integrate.quadrature import Accuracy
 from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo, effective_size, sobol_scores
 from zfb.integrate.special import log_sum, normalised
 from zfb.life.exact import Parameters
-from zfb.life.lifetime.defective.likelihood import DefectiveLikelihood
+from zfb.life.lifetime.defective.likelihood import DefectiveLikelihood, peak_of
 from zfb.life.lifetime.defective.model import FRACTION, SHARE_LEFT
-from zfb.life.lifetime.defective.posterior import DefectiveLives, FailureProbability
+from zfb.life.lifetime.defective.posterior import DefectiveLives, FailureProbability, Sampled
 from zfb.life.likelihood import log_likelihood_of_one
 from zfb.life.spec import LifePriors, Questions
 from zfb.logits import time_from_log
@@ -31,6 +33,7 @@ _POWERS = (13, 15, 17)  # of 2: the points in each of two sets
 _ADAPTING_POWER = 9
 _MAX_GAP = 0.008  # between the two sets' cdfs, whose mean has half that error
 _MAX_ROUGHNESS = 5e-3  # in the log likelihood of condensed rows, across the posterior
+_FAILURES_FOR_A_RIDGE = 5  # with fewer, it is wide enough as it is
 _LOO_WORK = 2**23  # points times rows
 
 
@@ -48,6 +51,7 @@ class Sample:
         self._given = {FRACTION: fraction} | priors.variables
         self._free = {k: dist_of(v) for k, v in self._given.items() if isinstance(v, Prior)}
         self._parameters = Parameters(priors.life, priors.parameterization)
+        self._ridge = _ridge(self.life, rows, self._given)
         self._draw(likelihood := DefectiveLikelihood(self.life, rows))
         if likelihood.is_condensed:  # hold the condensed rows to all of them
             few, in_full = self.lives.thinned(16), DefectiveLikelihood(self.life, rows, True)
@@ -60,11 +64,12 @@ class Sample:
             self.accuracy.misses.append((self._gap / 2, _MAX_GAP / 2))
 
     def marginals(self, make: Callable[[], Array]) -> QuasiMonteCarlo:
-        return QuasiMonteCarlo(make, self.lives.weights, self.accuracy)
+        return Sampled(make, self.lives.weights, self.accuracy)
 
     def _draw(self, likelihood: DefectiveLikelihood) -> None:
-        def log_likelihood(z: Array) -> Array:
-            return likelihood(*self._at(z)[1:])
+        def log_likelihood(u: Array) -> Array:
+            z = self._sheared(u)  # the sampler takes u to have the prior, but it is z that does
+            return likelihood(*self._at(z)[1:]) + (u[:, -1] ** 2 - z[:, -1] ** 2) / 2
 
         size = len(self._free)
         proposal = Normals.one(np.zeros(size), np.eye(size))
@@ -80,8 +85,23 @@ class Sample:
                 break
         self.log_evidence = float(log_sum(log_weights) - np.log(len(z)))
         z[weights < 1e-30] = z[weights.argmax()]  # they count for nothing, but may overflow
-        self.variables, *at = self._at(z)
-        self.lives = DefectiveLives.of(self.life, *at, weights)  # type: ignore
+        self.variables, fraction, location, spread = self._at(self._sheared(z))
+        self.lives = DefectiveLives.of(self.life, fraction, location, spread, weights)
+
+    def _sheared(self, u: Array) -> Array:
+        """Scores, from points whose last coordinate is the distance from the ridge."""
+        if self._ridge is None:
+            return u
+        (log_age, failed), parameterization = self._ridge, self._parameters.parameterization
+        _, fraction, _, spread = self._at(u)
+        location = log_age - spread * standard_quantile(self.life, (failed / fraction).clip(0, 0.9))
+        if parameterization.spans:
+            w = (np.log(parameterization.spans[1]) - location) / spread
+            value = np.exp(self.life.log_survival(w))
+        else:
+            value = np.exp(location if parameterization.name == "scale" else -location)
+        shift = np.nan_to_num(self._free[parameterization.name].score(value)).clip(-6, 6)
+        return np.c_[u[:, :-1], u[:, -1] + shift]
 
     def _at(self, z: Array) -> tuple[dict[str, Array], Array, Array, Array]:
         """The variables that have priors; and the fraction, the location and the spread."""
@@ -90,6 +110,20 @@ class Sample:
             free[name] if name in free else np.full(len(z), x) for name, x in self._given.items()
         )
         return free, fraction, *self._parameters(shape, measure)
+
+
+def _ridge(
+    own: NumericLife, rows: LifeRows, given: Mapping[str, Prior | float]
+) -> tuple[float, float] | None:
+    """A log age amid the failures and the share failed by then, which the ridge keeps as it is."""
+    fixed = {name: x for name, x in given.items() if isinstance(x, float)}
+    if FRACTION in fixed or rows.count @ np.isfinite(rows.end) < _FAILURES_FOR_A_RIDGE:
+        return None
+    if (peak := peak_of(own, rows, fixed)) is None:
+        return None
+    log_age = mean_log_failure_time(rows)
+    w = np.array((log_age - peak.location) / peak.spread)
+    return log_age, -peak.fraction * float(np.expm1(own.log_survival(w)))
 
 
 def posterior(

@@ -117,10 +117,25 @@ def at_the_points(posterior: Posterior, values: Array) -> Marginals:
     if isinstance(p := posterior["p"], Draws):
         return p.like(values, is_discrete=bool(np.isinf(values).any()))  # so not interpolated
     sample = cast(QuasiMonteCarlo, p)
-    return _Unbounded(lambda: values, sample.weights, sample.accuracy)
+    return Sampled(lambda: values, sample.weights, sample.accuracy)
 
 
-class FailureProbability(QuasiMonteCarlo):
+class Sampled(QuasiMonteCarlo):
+    """Exact marginals that can be infinite, or have a rare and far tail along the ridge."""
+
+    @cached_property
+    def mean(self) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.where(np.isinf(self.values).any(axis=0), np.nan, super().mean)
+
+    @cached_property
+    def deviation(self) -> Array:
+        """The standard deviation, for the cross-check."""
+        with np.errstate(over="ignore"):
+            return np.sqrt(self.weights @ (self.values - self.mean) ** 2)
+
+
+class FailureProbability(Sampled):
     """The exact marginals of p at some times, which can give them at others."""
 
     loo: Callable[[], Array]
@@ -128,10 +143,3 @@ class FailureProbability(QuasiMonteCarlo):
     def __init__(self, lives: DefectiveLives, accuracy: Accuracy, times: Array) -> None:
         super().__init__(partial(lives.answers, "p", times), lives.weights, accuracy)
         self.at = partial(FailureProbability, lives, accuracy)
-
-
-class _Unbounded(QuasiMonteCarlo):
-    @cached_property
-    def mean(self) -> Array:
-        with np.errstate(invalid="ignore"):
-            return np.where(np.isinf(self.values).any(axis=0), np.nan, super().mean)

@@ -46,10 +46,8 @@ class DefectiveQueries(LifeQueries[DefectiveAnswers]):
         )
 
     def b_life(self, percents: Array, subject: None) -> Quantity:
-        found, chances = (
-            self._quantity("life", percents, None),
-            chance_of_reaching(self.lives, percents),
-        )
+        found = self._quantity("life", percents, None)
+        chances = chance_of_reaching(self.lives, percents)
         if self.drawn:
             found = replace(found, marginals=self.exactly("life", percents, None))
         has_limit = percents[np.isfinite(found.marginals.quantile(1 - self.answers.level))]

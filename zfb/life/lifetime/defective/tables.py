@@ -16,6 +16,7 @@ from zfb.data.life import LifeData
 from zfb.errors import Notice
 from zfb.formats import GRID_DIGITS, cell, safe_side
 from zfb.life import checks as life_checks
+from zfb.life import goodness_of_fit as gof
 from zfb.life.lifetime.defective import checks
 from zfb.life.lifetime.defective.claims import defective_claims
 from zfb.life.lifetime.defective.likelihood import estimates_at, peak_of
@@ -90,6 +91,9 @@ class DefectiveAnswers(LifetimeAnswers):
         peak = peak_of(self.life, self.seen, self.fixed) if self.earlier else peak
         found.warnings += checks.pulling(lives, self.seen, peak)
         found.warnings += checks.against_earlier(lives, data, self.earlier, self.fixed)
+        found.warnings += checks.poor_fit(
+            self.life, self.seen, peak, self.fixed, self._advice(found)
+        )
         judged = np.array(self.at or data.time[-1:])
         found.warnings += life_checks.prior_sensitivity(
             lives, posterior, self.priors, judged, level
@@ -121,15 +125,23 @@ class DefectiveAnswers(LifetimeAnswers):
         claim = super()._headline(found, time)
         return f"{claim} At most {said}% of the survivors at that age are defective."
 
+    def _advice(self, found: Findings) -> list[str]:
+        """What to try if the fit is poor."""
+        return [
+            gof.other_causes(found.warnings),
+            f"Give {FRACTION} a prior in place of the number." * (FRACTION in self.fixed),
+            gof.other_lives(self.life_priors),
+            "If the sound units wear out too, this model is too optimistic about late ages.",
+            gof.by_mode("failure-modes"),
+        ]
+
     def _survivors(self, time: Array, share: Marginals) -> Table:
         limit = {f"{SHARE_LEFT}_upper": share.quantile(self.level)}
         return {"time": time, SHARE_LEFT: share.quantile(0.5)} | limit
 
     def _mark_missing_b_lives(self, found: Findings, lives: DefectiveLives) -> None:
-        table, chances = (
-            found.tables["b_lives"],
-            checks.chance_of_reaching(lives, self.asked.percents),
-        )
+        table = found.tables["b_lives"]
+        chances = checks.chance_of_reaching(lives, self.asked.percents)
         table |= {name: np.where(np.isfinite(x), x, np.nan) for name, x in table.items()}
         table["probability_exists"] = chances
         found.note("b_lives", *checks.missing_b_lives(self.asked.percents, chances))
@@ -146,7 +158,8 @@ class DefectiveAnswers(LifetimeAnswers):
         """Fewer lives do for the limits, but a long tail can set the mean."""
         values, weights = weighted_sample(posterior, "expected_failures")
         table = forecast(lives.thinned(_LIVES_FORECAST, values), self.data, horizon, self.level)
-        return table | {"expected_failures": np.array([weights @ values])}
+        mean = posterior["expected_failures"].mean  # NaN where it is unsteady, though it exists
+        return table | {"expected_failures": np.where(np.isnan(mean), weights @ values, mean)}
 
     def _over_time(self, p: Marginals, time: Array) -> tuple[Array, Marginals]:
         if not isinstance(p, FailureProbability):
