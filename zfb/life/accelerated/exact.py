@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from zfb.errors import NoExactMethod
 from zfb.integrate.conditional import QUANTITY, ConditionalGrid, ConditionalOuter, Inner, Space, Sum
@@ -209,7 +209,7 @@ def _grid(
         if is_straightened:
             faster = np.tensordot(seen.failures / failures, log_acceleration, 1)
             location = centre + faster - spread * values[0]
-            log_weight = _reweighed(prior, (log_age - location) / spread, values[0])
+            log_weight = _reweighed(life, prior, (log_age - location) / spread, values[0])
         else:
             location = parameters(shape, values[0])[0] + log_age
             log_weight = np.zeros(location.shape)
@@ -222,10 +222,12 @@ def _grid(
     return ConditionalGrid(Space(shape, [length, *free.values()], density)), is_straightened
 
 
-def _reweighed(prior: Prior, w: Array, height: Array) -> Array:
+def _reweighed(life: NumericLife, prior: Prior, w: Array, height: Array) -> Array:
     """From a normal on W at the failures, to the prior on reliability, at which W is `w`."""
-    log_density = dist_of(prior).log_density(np.clip(ndtr(-w), 1e-300, 1 - 1e-16)) - w**2 / 2
-    return log_density + (height / _HEIGHT_SD) ** 2 / 2 + np.log(_HEIGHT_SD)
+    log_survival = life.log_survival(w)
+    log_density = dist_of(prior).log_density(np.clip(np.exp(log_survival), 1e-300, 1 - 1e-16))
+    log_density += life.log_hazard(w) + log_survival
+    return log_density + (height / _HEIGHT_SD) ** 2 / 2 + np.log(_HEIGHT_SD * np.sqrt(2 * np.pi))
 
 
 def _require_practical(levels: Levels, likelihood: StressLikelihood, free: int) -> None:
