@@ -18,9 +18,11 @@ from false_alarms import batches, censored, modes, ovens
 
 import zfb
 from zfb import LifeData, models
+from zfb.core.confidence import Confidence
 from zfb.core.model import bind
 from zfb.life import goodness_of_fit
 from zfb.life.classical import maximum_likelihood
+from zfb.life.modes.checks import poor_fit
 from zfb.life.posterior import Lives
 from zfb.studies.verdict import Judge
 
@@ -122,6 +124,7 @@ CHOOSING = {
     "late entry": one(weibull(3, 1.2), 150, late(0.3)),
     "rounded to 10 steps": one(weibull(0.7, 2), 1000, rounded(0.1, 1)),
     "rounded up to 5 steps": one(weibull(2, 1), 300, rounded(0.2, 1, np.ceil)),
+    "rounded to 8 steps": one(weibull(3, 1), 2000, rounded(0.25, 2)),
 }
 REPORTING = {
     "15 units run to failure": one(weibull(0.7, 1), 15, stops(np.inf)),
@@ -145,7 +148,9 @@ REPORTING = {
     "40 units, each inspected 6 times": one(weibull(3, 0.8), 40, own(6)),
     "half the failures timed": one(weibull(1.5, 1.5), 100, partly_timed),
     "late entry, 25 failures": one(weibull(1.5, 2), 600, late(0.1)),
-    "times rounded to 8 steps": one(weibull(3, 1), 2000, rounded(0.25, 2)),
+    "times rounded to 6 steps": one(
+        lognormal(0.3, 1), 800, rounded(0.4, np.inf), distribution="lognormal"
+    ),
     "times rounded to 20 steps": one(weibull(1, 3), 60, rounded(0.05, 1)),
     "times rounded up to 12 steps": one(weibull(0.6, 9), 3000, rounded(1 / 12, 1, np.ceil)),
 }
@@ -206,7 +211,17 @@ POWER = {
 
 
 def is_warned(model, data, at):
-    """Where `lifetime` has a maximum of the likelihood, its test needs no posterior."""
+    """Where one life has a maximum of the likelihood, its test needs no posterior."""
+    if isinstance(model, models.FailureModes):
+        answers = bind(model, data, 0.9, ()).answers
+        rows, lives = answers.rows, Lives(answers.lives[0], None, None, None)
+        peaks = [
+            maximum_likelihood(lives.life, rows.alone(m), None) for m in range(len(rows.names))
+        ]
+        if all(peaks):
+            return any(
+                poor_fit(lives, rows, m, x, answers.modes[m], []) for m, x in enumerate(peaks)
+            )
     if isinstance(model, models.Lifetime):
         answers = bind(model, data, 0.9, ()).answers
         if not goodness_of_fit.has_enough(data, 2 - len(answers.fixed)):
@@ -244,16 +259,10 @@ def worse_or_better(rng, group):
     return models.PooledLifetime(times=1000), data, 1000, np.exp(-0.1 if group else -0.177), group
 
 
-def with_prior(design):
-    return lambda rng: (models.Lifetime(reliability="Beta(1, 1)"), *design(rng)[1:])
-
-
 VERDICTS = {  # each gives a model, data, a time, the true reliability then, and a group
     "early in a test of 60": at_age(one(weibull(2, 1), 60, stops(1)), 0.15, np.exp(-(0.15**2))),
-    "200 units, each inspected once": at_age(
-        with_prior(one(weibull(2, 1), 200, own(1))), 0.4, np.exp(-0.16)
-    ),
-    "late entry": at_age(with_prior(one(weibull(2, 1), 300, late(0.3))), 0.3, np.exp(-0.09)),
+    "200 units, each inspected once": at_age(one(weibull(2, 1), 200, own(1)), 0.4, np.exp(-0.16)),
+    "late entry": at_age(one(weibull(2, 1), 300, late(0.3)), 0.3, np.exp(-0.09)),
     "a tight prior and 20 units": known_prior,
     "one of 8 groups": partial(worse_or_better, group="0"),
     "a new group": partial(worse_or_better, group=None),
@@ -268,14 +277,14 @@ VERDICTS = {  # each gives a model, data, a time, the true reliability then, and
 
 
 def verdicts(design, generators):
-    """The requirement is the most that both the truth and the limit meet, which is the hardest."""
+    """The requirement is the most that both the truth and the posterior limit meet."""
     outcomes = []
     for rng in generators:
         model, data, age, truth, group = design(rng)
-        judge = Judge(zfb.Requirement(truth, age, group), model, data, 0.9, ())
+        judge = Judge(zfb.Requirement(0.01, age, group), model, data, 0.9, ())
+        judge.bound.answers.confidence = lambda *_: Confidence(lack="it takes too long")
         result = judge.bound.exact()
-        required = min(truth, judge.verdict(result).limit)
-        judge = Judge(zfb.Requirement(required, age, group), model, data, 0.9, ())
+        judge.requirement = zfb.Requirement(min(truth, judge.verdict(result).limit), age, group)
         verdict = judge.verdict(result)
         outcomes.append((not verdict.met, verdict.is_qualified))
     lost, qualified = 100 * np.mean(outcomes, axis=0)
@@ -291,6 +300,12 @@ TIMES = {
     "100,000 exponential units": one(weibull(1, 1), 100_000, fleet, distribution="exponential"),
     "100,000 lognormal units": one(lognormal(1, 1), 100_000, fleet, distribution="lognormal"),
     "100,000 units with inspections of their own": one(weibull(2, 1), 100_000, own(3)),
+    "100,000 inspected exponential units": one(
+        weibull(1, 1), 100_000, own(3), distribution="exponential"
+    ),
+    "100,000 rounded exponential times that fit poorly": one(
+        weibull(2, 1), 100_000, rounded(1e-4, 2), distribution="exponential"
+    ),
     "1,000,000 timed units": one(weibull(2, 1), 1_000_000, fleet),
     **MODELS,
     "`accelerated`: 100,000 units": partial(ovens, celsius=[85, 105, 125], units=33_334, scale=350),

@@ -9,17 +9,18 @@ and Hjort (1990). The likelihood is that of the test's own censoring, so nothing
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, kl_div
 
 from zfb.advice import either
-from zfb.data.ages import LifeRows, WeightedRows, last_seen, mean_log_failure_time
+from zfb.data.ages import LifeRows, WeightedRows, mean_log_failure_time
 from zfb.errors import Notice
 from zfb.formats import cell
 from zfb.integrate.life_distributions import EXPONENTIAL, NumericLife
-from zfb.life.posterior import Lives, hazard_through, quantile
+from zfb.life.posterior import Lives, quantile
 from zfb.life.spec import LifePriors
 from zfb.values import Array
 
@@ -30,6 +31,7 @@ TOLERANCE = 0.05  # a band's hazard may be off by about this share, however many
 FREE_THE_SHAPE = "The shape may be wrong, so give it a prior or leave it out."
 SPLIT_THE_MODE = "If this mode has several causes, give each a name of its own."
 _FAILURES_IN_A_BAND, _MAX_EVEN_BANDS = 3, 8
+_NEGLIGIBLE = 0.01  # as a share of the failures in a band
 _STEP = 1e-4  # of a parameter, for the derivatives
 _MAX_HAZARD = 1e12
 _DISTRIBUTIONS = "weibull", "lognormal", "loglogistic"
@@ -143,14 +145,17 @@ def poor_fit_of_life(
         height = quantile((centre - lives.location) / lives.spread, lives.weights, 0.5)
 
     def hazard(x: Array, ages: Array) -> Array:
-        return hazard_through(life, np.exp(x[1]) if is_free else spread, centre, x[0])(ages)
+        w = x[0] + (np.log(ages) - centre) / (np.exp(x[1]) if is_free else spread)
+        return np.exp(life.log_cumulative_hazard(w))
 
     fitted = np.array([height, np.log(spread)][: 1 + is_free])
     name = named(life, priors.shape, options.get("subject", ""))
     return poor_fit(rows, hazard, fitted, name, advice, **options)
 
 
-def accelerated(rows: LifeRows, factor: Array | float) -> WeightedRows:
+def accelerated(rows: LifeRows, factor: Array | float) -> LifeRows:
+    if np.all(factor == 1):
+        return rows
     return WeightedRows(rows.start * factor, rows.end * factor, rows.count, rows.entry * factor)
 
 
@@ -202,21 +207,33 @@ def other_causes(warnings: Iterable[Notice]) -> str:
 def _readings(rows: LifeRows) -> Iterator[LifeRows]:
     """Tied times were rounded, either to the nearest step or up to the next readout."""
     timed = (rows.start == rows.end) & (rows.count > 0)
-    times, index = np.unique(rows.end[timed], return_inverse=True)
-    is_tied = np.bincount(index, rows.count[timed]) > 1.01  # units may have weights
+    times, index = _distinct(rows.end[timed])
+    ties = np.bincount(index, rows.count[timed])
+    # A few ties cannot sway a band of very many failures. The bands shrink towards both ends.
+    ranks, total = ties.cumsum(), ties.sum()
+    band = np.minimum(np.minimum(ranks, total - ranks), total / _MAX_EVEN_BANDS)
+    is_tied = ties > 1 + _NEGLIGIBLE * band + 1e-9
     if not is_tied.any():
         yield rows
         return
     is_rounded = np.convolve(is_tied, np.ones(3))[1:-1][index] > 0  # ties and their neighbours
     timed[timed], index = is_rounded, index[is_rounded]
-    gaps = np.diff(times, prepend=0)
-    middles = np.r_[times - gaps / 2, min(times[-1] + gaps[-1] / 2, last_seen(rows).max())]
+    gaps, stop = np.diff(times, prepend=0), rows.start[np.isinf(rows.end)].max(initial=0)
+    middles = np.r_[times - gaps / 2, times[-1] + gaps[-1] / 2]
+    if stop >= times[-1]:  # no failure was seen after the end of the test
+        middles[-1] = min(middles[-1], stop)
     if len(times) > 1:  # the first step is as wide as the next, and takes in 0 if it is near
         middles[0] = (times[0] - gaps[1] / 2) * (times[0] > 1.5 * gaps[1])
     for bounds in middles, np.r_[0, times]:
         start, end = rows.start.copy(), rows.end.copy()
         start[timed], end[timed] = np.maximum(bounds[index], rows.entry[timed]), bounds[index + 1]
         yield WeightedRows(start, end, rows.count, rows.entry)
+
+
+def _distinct(ages: Array) -> tuple[Array, Array]:
+    """With the index of each age. `return_index` brings a sort that is quick on sorted runs."""
+    values, _, index = np.unique(ages, return_index=True, return_inverse=True)
+    return values, index
 
 
 class _Misfit(NamedTuple):
@@ -322,12 +339,13 @@ class _Bands:
     def __init__(
         self, rows: LifeRows, frailty: Array | float, hazard: Hazard, fitted: Array
     ) -> None:
-        kept = rows.count > 0
+        kept = slice(None) if rows.count.all() else rows.count > 0  # a slice makes no copy
         start, end, entry, count = (x[kept] for x in (rows.start, rows.end, rows.entry, rows.count))
-        frailty = np.broadcast_to(frailty, kept.shape)[kept]
+        frailty = np.broadcast_to(frailty, rows.count.shape)[kept]
         timed, found, weight = start == end, (start < end) & np.isfinite(end), count * frailty
-        ages, index = np.unique(np.concatenate([entry, start, end[found]]), return_inverse=True)
-        came, left, last = np.split(index, [len(start), 2 * len(start)])
+        entry = entry if entry.any() else entry[:1]
+        ages, index = _distinct(np.concatenate([entry, start, end[found]]))
+        came, left, last = np.split(index, [len(entry), len(entry) + len(start)])
         first, heights = left[found], hazard(fitted, ages)
 
         def between(low: Array, high: Array, units: Array) -> Array:
@@ -335,19 +353,24 @@ class _Bands:
             changes = np.bincount(high, units, len(ages)) - np.bincount(low, units, len(ages))
             return np.maximum(changes[:0:-1].cumsum()[::-1], 0)
 
-        # A unit that failed within an interval was at risk for a share of it.
-        gain = np.maximum(frailty[found] * (heights[last] - heights[first]), 1e-6)
-        working = between(came, left, weight)
-        at_risk = working + between(first, last, weight[found] * (1 / gain - 1 / np.expm1(gain)))
-        is_spanned = between(first, last, np.ones(len(first))) > 0
+        at_risk = working = between(np.broadcast_to(came, left.shape), left, weight)
+        is_spanned, ends = np.zeros(len(working), bool), last
+        if len(last):  # a unit that failed within an interval was at risk for a share of it
+            gain = np.maximum(frailty[found] * (heights[last] - heights[first]), 1e-6)
+            share = 1 / gain - 1 / np.expm1(gain)
+            at_risk = working + between(first, last, weight[found] * share)
+            is_spanned = between(first, last, np.ones(len(first))) > 0
+            ends = np.flatnonzero(np.bincount(np.r_[first, last]))
         so_far = np.r_[0, np.cumsum(at_risk * np.diff(heights))]
-        shares = _shares(count @ np.isfinite(end), len(fitted))
-        edges = _edges(ages, so_far, shares, is_spanned, np.union1d(first, last))
+        shares = _shares(count[timed | found].sum(), len(fitted))
+        edges = _edges(ages, so_far, shares, is_spanned, ends)
+
+        step = np.minimum(np.searchsorted(ages, edges, "right"), len(working)) - 1
 
         def gathered(units: Array, heights: Array, at_edges: Array) -> Array:
-            step = np.minimum(np.searchsorted(ages, edges, "right"), len(units)) - 1
-            before = np.r_[0, np.cumsum(units * np.diff(heights))][step]
-            return np.diff(before + units[step] * (at_edges - heights[step]))
+            rises = np.diff(heights)
+            whole = [units[a:b] @ rises[a:b] for a, b in pairwise(step)]
+            return whole + np.diff(units[step] * (at_edges - heights[step]))
 
         at_edges = hazard(fitted, edges)
         self.edges, self.gains = edges, np.diff(at_edges)
@@ -359,8 +382,8 @@ class _Bands:
         self._survived = gathered(working, heights, at_edges)
         band = np.searchsorted(edges[1:-1], end[timed])
         self._timed = np.bincount(band, count[timed], len(edges) - 1)
-        low, high = heights[first, None], heights[last, None]
-        self._within = frailty[found, None] * np.diff(np.clip(at_edges, low, high))
+        reached = np.clip(at_edges[:, None], heights[first], heights[last])
+        self._within = (np.diff(reached, axis=0) * frailty[found]).T
         self._found = count[found]
 
     def failures(self, log_factors: Array) -> Array:

@@ -257,6 +257,11 @@ def poor_fit(sample: Sample, mode: int, peak: Peak | None, warnings: list[Notice
     factor = np.exp(np.clip(log_factor, -300, 300))[:, rows.cell].ravel()
     split = joined([(rows, 1 / len(location))] * len(location))
     shape = priors.life.shape if isinstance(priors.life.shape, float) else None
+    if peak and not cells.groupings:
+        scale = float(time_from_log(location[0, fullest]))
+        best: dict[str, float] | None = {"shape": sample.life.spread(peak.spread), "scale": scale}
+    else:
+        best = maximum_likelihood(sample.life, gof.accelerated(split, factor), shape)
     there = sample.coefficients[mode] @ x[fullest]
     conditions = [cells.said({key: values[fullest] for key, values in cells.values.items()})]
     conditions += ["a typical group"] * bool(cells.groupings)
@@ -264,7 +269,7 @@ def poor_fit(sample: Sample, mode: int, peak: Peak | None, warnings: list[Notice
     return gof.poor_fit_of_life(
         Lives(sample.life, there, sample.spread[:, mode], sample.weights),
         split,
-        maximum_likelihood(sample.life, gof.accelerated(split, factor), shape),
+        best,
         priors.life,
         [gof.other_causes(warnings), gof.other_lives(priors.life), modes],
         if_failures_stop=gof.some_defective("the units of each condition"),
