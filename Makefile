@@ -33,6 +33,8 @@ bench: $(VENV)/.with-bench
 coverage-study: $(VENV)/.with-run
 	$(BIN)/python tests/benchmarks/lifetime_coverage.py weibull 200
 	$(BIN)/python tests/benchmarks/lifetime_coverage.py lognormal 80
+	$(BIN)/python tests/benchmarks/lifetime_coverage.py loglogistic 80
+	$(BIN)/python tests/benchmarks/lifetime_coverage.py frechet 80
 	$(BIN)/python tests/benchmarks/coverage_study.py
 	$(BIN)/python tests/benchmarks/failure_modes_coverage.py
 	$(BIN)/python tests/benchmarks/confidence_coverage.py weibull 200

@@ -14,20 +14,20 @@ from life_designs import CHOOSING, EVEN, cases, even_cases, true_hazard
 from scipy.special import ndtri
 
 from zfb.core.model import bind
-from zfb.integrate.life_distributions import DISTRIBUTIONS
+from zfb.integrate.life_distributions import numeric
 from zfb.life.exact import Parameters
 from zfb.life.likelihood import LogLikelihood
 from zfb.models.lifetime import Lifetime
 
 DISTRIBUTION = sys.argv[1] if len(sys.argv) > 1 else "weibull"
-LIFE, LEVEL = DISTRIBUTIONS[DISTRIBUTION], 0.9
-REPLICATIONS = {"weibull": 300, "lognormal": 80}[DISTRIBUTION]
+MODEL = Lifetime(distribution=DISTRIBUTION)
+LIFE, LEVEL = numeric(MODEL.distribution), 0.9
+REPLICATIONS = 300 if DISTRIBUTION == "weibull" else 80
 BETAS = list(product((0.5, 1), (1.5, 1.75, 2, 2.25, 2.5)))
 RANGES = {
     "weibull": list(product((0.05, 0.1, 0.15, 0.2, 0.3), (4, 5, 6.5, 8, 12, 20))),
     "lognormal": list(product((0.1, 0.15, 0.2, 0.3, 0.4), (5, 10, 15, 25))),
-}[DISTRIBUTION]
-MODEL = Lifetime(distribution=DISTRIBUTION)
+}.get(DISTRIBUTION, [(0.1, 5)])
 LADDER = np.geomspace(0.3, 300, 25)
 
 
@@ -45,7 +45,7 @@ class Candidates:
         """The posterior probability that H(time) < hazard: an array (pair, beta, range)."""
         failures = data.failures.sum() + 2
         steps = np.linspace(-4.5, 3, 28) * failures**-0.5 * (1 + 1 / failures)
-        if DISTRIBUTION == "lognormal":  # whose hazard at the effective age moves with the shape
+        if DISTRIBUTION != "weibull":  # then the hazard at the effective age moves with the shape
             steps = np.linspace(steps[0] - 6, steps[-1] + 1, 48)
         hazard = np.minimum(failures / (data.count.sum() + 1.5), 1.5) * np.exp(steps)
         parameterization = MODEL._spec.parameterization(data)

@@ -3,7 +3,9 @@
 The defaults of `lifetime` were chosen on `CHOOSING` and `EVEN`, and are reported on `REPORTING`.
 """
 
+import runpy
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, stats
@@ -11,10 +13,14 @@ from scipy import optimize, stats
 import zfb
 from zfb import LifeData, TrueLife
 from zfb.core.simulate import LifeDesign
-from zfb.integrate.life_distributions import DISTRIBUTIONS, hazard_exp, standard_quantile
+from zfb.integrate.life_distributions import hazard_exp, numeric, standard_quantile
+from zfb.life_distribution import as_distribution
 
 SHAPES = {"weibull": (0.5, 1, 2, 4, 8), "lognormal": (3, 1.5, 0.7, 0.35, 0.17)}
+SHAPES |= {"loglogistic": SHAPES["weibull"], "frechet": (0.25, 0.5, 1, 2, 4)}
 FAILURES = (1.5, 3, 10)
+
+runpy.run_path(str(Path(__file__).parents[1] / "own_distributions.py"))  # defines "frechet"
 
 
 def timed(ages, units, entry=0):
@@ -74,7 +80,7 @@ EVEN = {
 
 def cases(data, distribution):
     """Each true life, with the design that judges it at its times."""
-    life, plan = DISTRIBUTIONS[distribution], LifeDesign(data, ())
+    life, plan = numeric(as_distribution("distribution", distribution)), LifeDesign(data, ())
     for shape in SHAPES[distribution]:
         spread = life.spread(shape)
         if np.isinf(plan.stop).all():
@@ -100,6 +106,6 @@ def even_cases(data, shapes, failures=(1.5, 4)):
 
 
 def true_hazard(truth, times):
-    life = DISTRIBUTIONS[truth.distribution]
+    life = numeric(truth.distribution)
     w = np.log(np.array(times) / truth.scale) / life.spread(truth.shape)
     return hazard_exp(life.log_cumulative_hazard(w))

@@ -1,7 +1,8 @@
 """The tables of docs/coverage.md for `lifetime`; it prints Markdown.
 
-Arguments: "weibull" or "lognormal", and the number of runs for each true life. The search's
-stand-in settles the runs that are far from the limit, and the product's exact side all others.
+Arguments: a distribution of `life_designs.SHAPES`, and the number of runs for each true life. The
+search's stand-in settles the runs that are far from the limit, and the product's exact side all
+others.
 """
 
 import sys
@@ -10,17 +11,15 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 from coverage_study import markdown
-from default_search import DISTRIBUTION, LEVEL, Candidates
+from default_search import DISTRIBUTION, LEVEL, LIFE, MODEL, Candidates
 from life_designs import REPORTING, cases, true_hazard
 
 from zfb.core.model import bind
-from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.checks import falling_short
 from zfb.life.spec import DEFAULT_RELIABILITY
-from zfb.models import Lifetime
 
 MARGIN = 0.015  # of posterior probability; the stand-in's largest error is printed
-MODEL, SHAPES = Lifetime(distribution=DISTRIBUTION), DISTRIBUTIONS[DISTRIBUTION].default_shape
+SHAPES = LIFE.default_shape
 DEFAULT = Candidates(
     [tuple(DEFAULT_RELIABILITY.parameters.values())], [(SHAPES.low, SHAPES.high)], 216
 )

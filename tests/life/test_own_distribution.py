@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from own_distributions import TWINS, Burr, Frechet
 from regression_data import FORMULA, USE, as_data, simulated
 from scipy import stats
-from support import assert_clean
+from support import assert_clean, warned
 
 import zfb
 from zfb import datasets, life_distribution
@@ -294,3 +294,11 @@ def test_the_manuals_example_passes_simulation_based_calibration():
 )
 def test_each_model_passes_the_cross_check(model, data):
     assert_clean(model.fit(data, seed=1), ess=400)
+
+
+def test_a_hazard_that_depends_on_the_shape_alone_is_accurate():
+    lives = stats.fisk(10, scale=100).ppf((np.arange(15) + 0.5) / 15)
+    result = Lifetime(distribution="loglogistic").exact(zfb.LifeData(lives, lives), at=1000)
+    assert not warned(result, "inaccurate")
+    late = result.summary().iloc[-1]
+    assert late.hazard_upper == pytest.approx(result.parameter("shape").quantile(0.9) / 1000, 1e-3)

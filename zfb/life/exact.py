@@ -25,6 +25,8 @@ from zfb.values import Array
 
 OfLife = Callable[[Array, Array], Array]  # a function of location and spread
 _MAX_ROUGHNESS = 2e-3  # in the log likelihood across the posterior; quantiles move by far less
+# Late in a long-tailed life the hazard depends on the shape alone, so it needs many of those.
+_MANY_SHAPES = (1001, 73), (2001, 73), (4001, 73)
 
 
 class Parameters:
@@ -181,6 +183,8 @@ def marginals(
         "life": lives(asked.percents),
         "log_evidence": grid.log_evidence,
     }
+    if isinstance(grid, Grid):
+        cast(Derived, found["hazard"]).refinements = (*SIZES, *_MANY_SHAPES)
     if life.has_mean:
         found["mean_life"] = derived(lambda m, s: (m + life.log_mean(s))[None], is_life=True)
     if parameterization.name == "reliability":
