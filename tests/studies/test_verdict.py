@@ -38,6 +38,12 @@ def run_to(units, stop, shares):
     return LifeData([*ages, stop], [*ages, np.inf], [1] * len(ages) + [units - len(ages)])
 
 
+def is_plausible(units, stop, shares, reliability):
+    """Whether chance explains the failures by 1000 hours. If not, they overrule the plan."""
+    early = sum(stop * share <= 1001 for share in shares)
+    return stats.binom.sf(early - 1, units, 1 - reliability) > 0.051
+
+
 @given(RELIABILITIES, LEVELS, SHARES, st.sampled_from(["weibull", "lognormal", "counts"]))
 def test_data_that_just_pass_a_binomial_plan_pass_and_one_unit_fewer_fails(
     reliability, level, shares, kind
@@ -61,6 +67,7 @@ def test_data_that_just_pass_a_weibull_plan_pass_and_a_shorter_test_fails(
 ):
     asked = {"reliability": reliability, "confidence": level, "failures": len(shares)}
     stop = planning.weibull(shape=shape, time=1000, units=units, **asked).test_time
+    assume(is_plausible(units, stop, shares, reliability))
     met = [
         verdict(Lifetime(shape=shape), run_to(units, x, shares), reliability, 1000, level=level).met
         for x in (stop, 0.9999 * stop)
@@ -79,6 +86,7 @@ def test_data_that_just_pass_an_exponential_plan_pass_and_less_time_fails(
         model, data = PooledRate(), GroupData([len(shares)], exposure=[total])
         if not as_rate:
             stop = total / (units - len(shares) + sum(shares))
+            assume(is_plausible(units, stop, shares, reliability))
             model, data = Lifetime(distribution="exponential"), run_to(units, stop, shares)
         return verdict(model, data, reliability, 1000, level=level).met
 
@@ -242,3 +250,81 @@ def test_a_requirement_that_cannot_be_judged_is_refused(run):
     assert unknown.status == 2 and "Unknown group 'Z'" in unknown.err
     with pytest.raises(zfb.InputError, match="has no groups"):
         verdict(Lifetime(), datasets.engine(), 0.9, 1000, "A")
+
+
+# Invented: about 5 % of the units fail early, and 0.9505 are seen to survive to 500 hours.
+DEFECTIVE = (
+    "start,end,count\n0,24,38\n24,48,27\n48,96,20\n96,168,10\n168,500,4\n500,1000,1\n5000,,1900"
+)
+
+
+@pytest.mark.parametrize(
+    "required, met, words",
+    [
+        (0.955, False, "not shown, because the observed survival of the units is only 0.9505."),
+        (0.94, True, "shown, but only by a life distribution that fits the data poorly."),
+    ],
+)
+def test_a_poor_fit_gives_no_plain_pass(run, required, met, words):
+    Path("test.csv").write_text(DEFECTIVE)
+    command = f"fit lifetime test.csv --engine exact --require {required}@500 --json"
+    found = run(command).json["requirement"]
+    assert found["limit"] > required and found["poor_fit"]
+    assert found["met"] is met and words in found["verdict"]
+    assert found["observed_survival"] == (None if met else pytest.approx(0.9505))
+
+
+@pytest.mark.parametrize("failures, met, word", [(1, True, "although"), (3, False, "because")])
+def test_a_prior_is_overruled_only_by_a_shortfall_that_chance_cannot_explain(failures, met, word):
+    """At a reliability of 0.98, one failure in 20 has a chance of 0.33 and three have 0.007."""
+    model = Lifetime(shape=1, reliability="Beta(2000, 10)")
+    found = verdict(model, run_to(20, 1000, [0.5] * failures), 0.98, 1000)
+    assert found.limit > 0.98 and found.met is met and found.is_qualified is met
+    assert f"{word} the observed survival of the units is only {1 - failures / 20}" in found.outcome
+
+
+def labelled_run(failures, units, **labels):
+    """Each pair of labels is that of some failures at 500, and of the survivors at 1000."""
+    counts = np.c_[failures, np.subtract(units, failures)].ravel()
+    start, end = (np.tile(ages, len(failures)) for ages in ([500, 1000], [500, np.inf]))
+    return LifeData(start, end, counts, **labels)
+
+
+def test_a_group_is_held_to_its_own_survival_and_a_new_one_not_to_the_worst_group():
+    model = PooledLifetime(shape=1, a=50, reliability="Beta(4000, 20)")
+    data = labelled_run([0, 0, 0, 3], 20, group=np.repeat(list("ABCD"), 2))
+    found = {group: verdict(model, data, 0.98, 1000, group) for group in ("A", "D", None)}
+    assert [x.met for x in found.values()] == [True, False, True]
+    assert [x.is_qualified for x in found.values()] == [False, False, True]
+    all_bad = labelled_run([2] * 4, 20, group=np.repeat(list("ABCD"), 2))
+    found = verdict(model, all_bad, 0.98, 1000)
+    assert found.limit > 0.98 and not found.met
+
+
+def test_a_mode_is_held_to_its_own_failures_alone():
+    data = labelled_run([0, 4], [0, 20], mode=["wear", "", "shock", ""])
+    model = models.FailureModes(shape=1, cumulative_hazard="Gamma(10, 5000)", unseen="wear")
+    found = [verdict(model, data, 0.98, 1000, mode) for mode in ("wear", "shock", None)]
+    assert all(x.limit > 0.98 for x in found)
+    assert [x.met for x in found] == [True, False, False]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        models.Accelerated(stress="volts:power", use="volts:10", exponent=8, shape=1),
+        models.LifeRegression(
+            formula="log(volts)", use="volts:10", shape=1, priors={"log(volts)": -8}
+        ),
+    ],
+    ids=lambda model: model.name,
+)
+def test_failures_under_stress_do_not_count_against_use_but_those_in_use_do(model):
+    def with_failures(in_use):
+        data = labelled_run([in_use, 2], [20, 2000], stresses={"volts": [10, 10, 20, 20]})
+        return verdict(model, data, 0.9995, 1000)
+
+    assert with_failures(0).met and not with_failures(0).is_qualified
+    found = with_failures(2)
+    assert found.limit > 0.9995 and not found.met
+    assert "tested under the conditions of use is only 0.9" in found.outcome

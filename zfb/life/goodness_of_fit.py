@@ -408,7 +408,7 @@ class _Bands:
             bend = (self._within.T * (self._found * odds * (1 + odds))) @ self._within
             bend = bend * np.outer(factors, factors) + np.diag(np.abs(excess) + 1e-6)
             gradient = (self._timed - excess) @ basis
-            solution = np.linalg.solve(basis.T @ bend @ basis, gradient)
+            solution = np.linalg.lstsq(basis.T @ bend @ basis, gradient)[0]
             if not gradient @ solution > 0.01:
                 break
             step = basis @ solution

@@ -104,7 +104,7 @@ class Verdict:
             "posterior_limit": self._reliability("posterior"),
             "passing_shapes": self.shapes and list(self.shapes),
             "poor_fit": self.fits_poorly,
-            "observed_shortfall": self._shortfall and self._shortfall.survival,
+            "observed_survival": self._shortfall and self._shortfall.survival,
             "verdict": str(self),
         }
 
