@@ -17,6 +17,8 @@ from zfb.integrate.life_distributions import WEIBULL
 from zfb.life import goodness_of_fit
 from zfb.life.classical import chance_of_survival, observed_survival
 from zfb.life.likelihood import maximum
+from zfb.life.pooled.checks import poor_fit_of_each
+from zfb.life.pooled.data import grouped
 from zfb.models import Accelerated, FailureModes, LifeRegression, Lifetime, PooledLifetime
 
 # Invented: about 5 % of the units fail early, and the rest do not fail.
@@ -193,6 +195,15 @@ def test_groups_that_differ_are_no_poor_fit_but_a_wrong_form_is(run):
     settings = [word for text in advised(warning) for word in ("--set", text)]
     mended = run(f"fit life-regression {source} --engine exact", *settings)
     assert mended.status == 0 and not warned(mended, "poor-fit")
+
+
+def test_groups_with_shapes_of_their_own_are_judged_one_by_one():
+    def found(second):
+        lives = np.r_[evenly(stats.weibull_min(5), 200), evenly(second, 200)]
+        return poor_fit_of_each(grouped([(stopped(lives, group=np.repeat([1, 2], 200)), 1)]), [])
+
+    assert not found(stats.weibull_min(0.5))
+    assert found(stats.lognorm(1))[0].startswith("In group 2,")
 
 
 def test_only_the_mode_that_fits_poorly_is_named_and_changed(run):

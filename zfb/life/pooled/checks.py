@@ -103,8 +103,6 @@ def poor_fit(
     lives: GroupedLives, shape: float, is_fixed: bool, a: float, warnings: list[Notice]
 ) -> list[Notice]:
     """Test the shared Weibull form, with each group's rate at its posterior mean."""
-    if not gof.has_enough(lives, 2 - is_fixed):
-        return []
     centre = mean_log_failure_time(lives)
     counts, exposure = lives.as_counts(shape, centre)
     rates = np.full(len(counts), counts.sum() / (exposure.sum() + 1e-300))

@@ -21,6 +21,7 @@ from zfb.integrate.life_distributions import WEIBULL
 from zfb.life import checks
 from zfb.life.classical import ObservedLives
 from zfb.life.confidence import ConfidenceLimit
+from zfb.life.goodness_of_fit import has_enough
 from zfb.life.pooled import checks as group_checks
 from zfb.life.pooled.data import GroupedLives
 from zfb.life.spec import Questions
@@ -136,6 +137,8 @@ class PooledLifetimeAnswers(LifeAnswers):
         ]
 
     def _poor_fit(self, found: Findings, shape: float) -> list[Notice]:
+        if not has_enough(self.lives, 1):
+            return []
         if "group_shape" in found.posterior:
             return group_checks.poor_fit_of_each(self.lives, found.warnings)
         a = self.fixed.get("a") or float(found.posterior["a"].quantile(0.5)[0])
