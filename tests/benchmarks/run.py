@@ -538,6 +538,18 @@ def verdict():
 
 
 @benchmark
+def defective_fraction():
+    """5,000 simulated units, each with its own stopping time."""
+    for name, fraction, scale in ("levelled off", 0.05, 50), ("still rising", 0.5, 4000):
+        rng = np.random.default_rng(1)
+        lives = np.where(rng.random(5000) < fraction, scale * rng.weibull(0.8, 5000), np.inf)
+        stops = rng.uniform(100, 1000, 5000)
+        data = zfb.LifeData(np.minimum(lives, stops), np.where(lives < stops, lives, np.inf))
+        elapsed = seconds(partial(Lifetime(defective_fraction="Beta(1, 1)").exact, data))
+        report(f"Exact, a defective fraction, {name}, over 1 s", elapsed, 1, most=1.5)
+
+
+@benchmark
 def calibration():
     models = [
         Lifetime(),

@@ -1,9 +1,9 @@
-"""The plot that tells how long to burn in."""
+"""The plots of a defective fraction. That of the survivors tells how long to burn in."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
-from zfb.core.plots import Chart
+from zfb.core.plots import Chart, ReliabilityChart
 from zfb.core.style import MCMC, Caption, finish
 from zfb.tables import Table
 
@@ -11,6 +11,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DECADES = 5  # that are shown at most
+
+
+class PlateauChart(ReliabilityChart):
+    """Reliability falls at once and then levels off, so the legend moves out of its way."""
+
+    def draw(self, ax: "Axes", caption: Caption, mcmc: "Self | None") -> None:
+        super().draw(ax, caption, mcmc)
+        finish(ax, caption.title, caption.time, "reliability", "upper right")
 
 
 @dataclass(frozen=True)

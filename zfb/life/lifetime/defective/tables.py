@@ -21,7 +21,7 @@ from zfb.life.lifetime.defective import checks
 from zfb.life.lifetime.defective.claims import defective_claims
 from zfb.life.lifetime.defective.likelihood import estimates_at, peak_of
 from zfb.life.lifetime.defective.model import FRACTION, SHARE_LEFT
-from zfb.life.lifetime.defective.plots import SurvivorsChart
+from zfb.life.lifetime.defective.plots import PlateauChart, SurvivorsChart
 from zfb.life.lifetime.defective.posterior import (
     DefectiveLives,
     FailureProbability,
@@ -123,7 +123,7 @@ class DefectiveAnswers(LifetimeAnswers):
         upper = table[f"{SHARE_LEFT}_upper"][np.searchsorted(table["time"], time)]
         said = cell(max(100 * float(upper), 1e-4), GRID_DIGITS, safe_side("upper"))
         claim = super()._headline(found, time)
-        return f"{claim} At most {said}% of the survivors at that age are defective."
+        return f"{claim} With the same probability, at most {said}% of the survivors are defective."
 
     def _advice(self, found: Findings) -> list[str]:
         """What to try if the fit is poor."""
@@ -166,6 +166,9 @@ class DefectiveAnswers(LifetimeAnswers):
             return self.asked.times, p
         time = np.union1d(self.asked.times, time)
         return time, p.at(time)
+
+    def _reliability_chart(self, found: Findings) -> PlateauChart:
+        return PlateauChart(**vars(super()._reliability_chart(found)))
 
     def _survivors_chart(self, posterior: Posterior, lives: DefectiveLives) -> SurvivorsChart:
         time = np.geomspace(self.asked.times[0] / 2, self.asked.times[-1], 40)
