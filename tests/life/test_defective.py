@@ -5,17 +5,22 @@ from functools import cache
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from support import noted, printed, warned
 
 import zfb
-from zfb import planning
+from zfb.core.cross_check import cross_check
 from zfb.core.result import findings
 from zfb.integrate.life_distributions import numeric
+from zfb.integrate.quadrature import Accuracy
 from zfb.life.lifetime.defective.likelihood import DefectiveLikelihood
+from zfb.life.lifetime.defective.posterior import Sampled
 from zfb.models import FailureModes, Lifetime
+from zfb.planning.risks import life_risks
+from zfb.studies.comparison import alternatives
 
 ANY = Lifetime(defective_fraction="Beta(1, 1)")
 # Simulated: the expected counts of 2,000 units, 5 % of which have shape 0.85 and scale 50.
@@ -108,12 +113,19 @@ def test_failures_that_have_not_levelled_off_get_a_warning():
 
 def test_once_all_defective_units_have_failed_the_fraction_is_binomial():
     shares, result = np.array([0.1, 0.5, 0.9]), levelled()
-    for found in (
-        result.parameter("defective_fraction").quantile(shares),
-        1 - result.reliability(1e6).quantile(1 - shares),
-    ):
+    fraction, late = result.parameter("defective_fraction"), result.reliability(1e6)
+    for found in fraction.quantile(shares), 1 - late.quantile(1 - shares):
         # The prior on the defective units' life moves it a little.
         assert stats.beta(101, 1901).cdf(found) == pytest.approx(shares, abs=2 * ERROR)
+
+
+def test_draws_that_miss_a_rare_tail_pass_the_check_and_shifted_ones_do_not():
+    bulk = stats.norm.ppf((np.arange(9999) + 0.5) / 9999, 0.01, 0.001)
+    exact = {"p": Sampled(lambda: np.r_[bulk, 0.9], np.full(10_000, 1e-4), Accuracy())}
+    drawn = np.random.default_rng(1).normal(0.01, 0.001, (4, 2000))
+    for shift in 0, 0.0002:
+        draws = xr.Dataset({"p": (("chain", "draw"), drawn + shift)})
+        assert cross_check(draws, 0, exact, (0.1, 0.9)).passed == (not shift)
 
 
 def test_the_survivors_share_and_the_forecast_follow_from_the_parameters():
@@ -172,10 +184,11 @@ def test_leaving_one_unit_out_is_a_ratio_of_evidences():
 def test_compare_tries_more_models_only_with_enough_failures():
     def models(failures):
         data = zfb.LifeData([0, 24, 1000], [24, 168, np.inf], [failures - 2, 2, 500])
-        return zfb.compare(None, data).table.model.tolist()
+        return list(alternatives(Lifetime(), data))
 
     assert models(4) == ["weibull", "lognormal", "exponential"]
     assert models(9)[3:] == ["loglogistic"]
+    assert models(10)[3:] == ["loglogistic", "defective-fraction"]
     assert "strongly favour defective-fraction" in zfb.compare(None, READOUTS).verdict
 
 
@@ -213,7 +226,7 @@ def test_the_plots_are_drawn(kind):
         (lambda: levelled().parameter("mean_life"), "no mean life"),
         (lambda: Lifetime(defective_fraction=1.5), "between 0 and 1"),
         (lambda: FailureModes(modes={"early": ANY}), "a mode takes only"),
-        (lambda: planning.risks.life_risks(levelled()), "cannot be its prior"),
+        (lambda: life_risks(levelled()), "cannot be its prior"),
         (lambda: ANY.replace(previous=Lifetime().exact(RISING)), "sets defective_fraction"),
     ],
 )

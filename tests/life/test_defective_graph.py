@@ -38,7 +38,8 @@ def test_the_engines_agree_and_a_saved_fit_opens(tmp_path):
     fit = ANY.replace(age=24, mission=100, horizon=500, b_lives=(1, 22, 50)).fit(MIXED, seed=1)
     assert_clean(fit)
     compared = " ".join(fit.check().table.quantity)
-    assert all(x in compared for x in ("defective_share", "mission_p", "b_lives", "forecast.upper"))
+    for name in "defective_share", "mission_p", "b_lives", "expected_failures":
+        assert name in compared
     never = fit.b_life(50)
     assert warned(never, "no-b-life") and np.isnan(never.quantile(0.1))
     assert not fit.check(against=Lifetime())

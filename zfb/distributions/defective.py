@@ -67,7 +67,8 @@ def _recorded(own: SymbolicLife, chance: Any, fraction: Any, *parameters: Any) -
 
 
 def _logp(own: SymbolicLife, value: Any, fraction: Any, *parameters: Any) -> Any:
-    logp = censored._logp(SymbolicDefective(own, fraction), value, *parameters)  # type: ignore  # noqa: SLF001
+    life: Any = SymbolicDefective(own, fraction)
+    logp = censored._logp(life, value, *parameters)  # noqa: SLF001
     return check_parameters(logp, fraction > 0, fraction <= 1, msg="0 < fraction <= 1")
 
 
@@ -93,8 +94,9 @@ class CensoredDefectiveRV(SymbolicRandomVariable):
             return None
         if not all(map(is_data, (value, *design))):
             return None
-        rows, life = recorded_rows(current(value), *design), SymbolicDefective(self.own, fraction)
-        return None if rows is None else summed_logp(life, rows, location, spread)  # type: ignore
+        life: Any = SymbolicDefective(self.own, fraction)
+        rows = recorded_rows(current(value), *design)
+        return None if rows is None else summed_logp(life, rows, location, spread)
 
 
 @lru_cache(maxsize=64)
@@ -116,7 +118,7 @@ class CensoredDefective(PositiveContinuous):
     """
 
     @classmethod
-    def dist(  # type: ignore[override]
+    def dist(
         cls,
         fraction: Any,
         distribution: Distribution,

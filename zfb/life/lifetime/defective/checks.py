@@ -47,11 +47,11 @@ def not_levelled_off(own: NumericLife, rows: LifeRows, fixed: Mapping[str, float
     return [
         Notice(
             "not-levelled-off",
-            f"The data do not show that the failures have levelled off by "
-            f"{last_seen(rows).max():g}: a few units that fail early fit them no better than many "
-            f"that fail later. So the defective fraction, its share of the survivors and all "
-            f"answers past the test rest on {source}. Test for longer, or fit without "
-            f"{FRACTION} as well and use the lower of the two limits.",
+            "The data do not show that the failures have levelled off by "
+            f"{last_seen(rows).max():g}, so many more units may be able to fail. The defective "
+            f"fraction, its share of the survivors and all answers past the test rest on {source}, "
+            f"and may be far too optimistic. Test for longer, or fit without {FRACTION} as well "
+            "and use the lower of the two limits.",
         )
     ]
 

@@ -65,7 +65,7 @@ def peak_of(own: NumericLife, rows: LifeRows, fixed: Mapping[str, float]) -> Pea
     def values(x: Array) -> Array:
         heights = np.nan_to_num(likelihood(*(at := parameters(x))), nan=-1e300, neginf=-1e300)
         if heights[best := heights.argmax()] > found[0].log_likelihood:
-            found[0] = Peak(*(float(x[best]) for x in (*at, heights)), False)  # type: ignore
+            found[0] = Peak._make([*(float(x[best]) for x in (*at, heights)), False])
         return heights
 
     counts = rows.count[failed]
@@ -79,7 +79,7 @@ def peak_of(own: NumericLife, rows: LifeRows, fixed: Mapping[str, float]) -> Pea
             top = newton_maximum(values, x, has_spread=spread is None, width=1e-3)
             if top and top.curvatures.min() > _LEAST_CURVATURE:
                 at = parameters(top.point[None])
-                found.append(Peak(*(x.item() for x in (*at, likelihood(*at))), True))  # type: ignore
+                found.append(Peak._make([*(x.item() for x in (*at, likelihood(*at))), True]))
     if FRACTION not in fixed and (plain := maximum(own, rows, spread)):
         found.append(Peak(1.0, *plain, True))  # the edge, where every unit can fail
     if likelihood.is_condensed:
