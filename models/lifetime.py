@@ -294,7 +294,8 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
         further = super()._further_alternatives(data)
         has_survivors = data.count[~data.failed].any()
         is_enough = has_survivors and data.failures.sum() >= FAILURES_FOR_A_FRACTION
-        if is_enough and self.defective_fraction is None:
+        can_take_one = type(self).solve is Lifetime.solve  # a subclass's own may ignore it
+        if is_enough and can_take_one and self.defective_fraction is None:
             defaults = dict.fromkeys(("shape", *SCALE_PARAMETERS, "reference_time"))
             further["defective-fraction"] = self.replace(
                 **defaults, b_percent=10, defective_fraction=ANY_FRACTION

@@ -39,7 +39,7 @@ def test_weights_and_the_averaged_limit_against_conjugate_forms():
     "life, name", [(stats.weibull_min(4), "weibull"), (stats.lognorm(1), "lognormal")]
 )
 def test_many_failures_pick_the_true_distribution(life, name):
-    times = life.ppf((np.arange(150) + 0.5) / 150)
+    times = life.ppf((np.arange(500) + 0.5) / 500)  # a log-logistic is very like a lognormal
     found = zfb.compare(None, zfb.LifeData(times, times))
     assert found.verdict.startswith(f"The data strongly favour {name},")
     assert found.table.set_index("model").elpd_loo.idxmax() == name
@@ -143,9 +143,9 @@ BOTH = zfb.LifeData(
         (
             "accelerated --set stress=celsius:arrhenius --set use=celsius:40",
             "simulated-ovens",
-            "weibull lognormal exponential",
+            "weibull lognormal exponential loglogistic",
         ),
-        ("failure-modes", "simulated-pumps", "weibull lognormal exponential"),
+        ("failure-modes", "simulated-pumps", "weibull lognormal exponential loglogistic"),
         ("pooled-lifetime", "simulated-batches", "weibull exponential"),
     ],
 )

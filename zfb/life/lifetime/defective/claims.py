@@ -42,7 +42,7 @@ def defective_claims(
 def _failing(age: Array | float, further: Array, draws: "xr.Dataset", settings: Json) -> Array:
     """Under each draw, the chance that a unit of this age fails in a further time."""
     life = numeric(as_distribution("distribution", settings["distribution"]))
-    given = settings | {"shape": settings["shape"] or life.default_shape}
+    given: Json = settings | {"shape": settings["shape"] or life.default_shape}
     fraction, shape, scale = (
         draws[name].values[..., None] if name in draws else given[name]
         for name in ("defective_fraction", "shape", "scale")
