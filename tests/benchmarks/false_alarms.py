@@ -3,7 +3,8 @@
     python tests/benchmarks/false_alarms.py [RUNS] [WORDS OF A DESIGN'S NAME]
 
 Warnings that only state what the data hold, such as `no-failure`, cannot be false. They are left
-out, and so are the runs with no failure or that the model refuses.
+out, and so are the runs with no failure or that the model refuses. `lack_of_fit.py` counts
+`poor-fit`.
 """
 
 import os
@@ -131,7 +132,7 @@ def codes(job):
         result = model.exact(data, at=at) if data.failures.any() else None
     except zfb.InputError:
         return None
-    return result and {notice.code for notice in result.warnings} - STATEMENTS
+    return result and {notice.code for notice in result.warnings} - STATEMENTS - {"poor-fit"}
 
 
 def main(runs=200, words=""):
