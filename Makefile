@@ -40,6 +40,8 @@ coverage-study: $(VENV)/.with-run
 	$(BIN)/python tests/benchmarks/confidence_coverage.py weibull 200
 	$(BIN)/python tests/benchmarks/confidence_coverage.py lognormal 200
 	$(BIN)/python tests/benchmarks/false_alarms.py
+	$(BIN)/python tests/benchmarks/lack_of_fit.py reporting 400
+	$(BIN)/python tests/benchmarks/defective_coverage.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -67,6 +67,8 @@ def function_signature(name, function):
 def class_signature(name, cls):
     if cls.__name__ in MADE_BY_ZFB or cls in RETURNED or issubclass(cls, Exception | str):
         return name
+    if cls.__init__ is object.__init__:
+        return f"{name}()"
     if not (dataclasses.is_dataclass(cls) and cls.__dataclass_params__.init):
         return function_signature(name, cls.__init__)
     ours = [base for base in reversed(cls.__mro__) if base.__module__.startswith("zfb")]

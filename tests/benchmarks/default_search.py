@@ -47,7 +47,10 @@ class Candidates:
         steps = np.linspace(-4.5, 3, 28) * failures**-0.5 * (1 + 1 / failures)
         if DISTRIBUTION != "weibull":  # then the hazard at the effective age moves with the shape
             steps = np.linspace(steps[0] - 6, steps[-1] + 1, 48)
-        hazard = np.minimum(failures / (data.count.sum() + 1.5), 1.5) * np.exp(steps)
+        usual = np.minimum(failures / (data.count.sum() + 1.5), 1.5)
+        if not LIFE.has_mean:  # in a long tail, old units survive whatever that hazard is
+            steps = np.linspace(steps[0], np.log(15 / usual), 72)
+        hazard = usual * np.exp(steps)
         parameterization = MODEL._spec.parameterization(data)
         location, spread = Parameters(LIFE, parameterization)(self.shape, np.exp(-hazard))
         log_likelihood = LogLikelihood(LIFE, data)(location, spread)

@@ -95,6 +95,8 @@ def cases(data, distribution):
 
         times = tuple(np.unique([0.05, 0.25, 1, data.time[-1]]))
         for failures in FAILURES:
+            if excess(-3, failures) < 0:  # in a long tail, units that enter late seldom fail
+                continue
             location = optimize.brentq(excess, -3, 60, args=(failures,))
             yield TrueLife(distribution, shape, np.exp(location)), LifeDesign(data, times)
 

@@ -456,7 +456,7 @@ def test_a_sweep_changes_each_kind_of_prior():
 def test_the_command_line_compares_and_reports(run):
     given = "--at", 50000, "--set", "formula=arrhenius(celsius)", "--set", "use=celsius:40"
     compared = run("compare simulated-ovens --model life-regression --json", *given).json
-    assert [row["model"] for row in compared["table"]] == list(DISTRIBUTIONS)
+    assert [row["model"] for row in compared["table"]] == [*DISTRIBUTIONS, "loglogistic"]
     outcome = run("report simulated-ovens -o page.html --require 0.5", *given)
     assert outcome.status == 0 and "In use (40 C)" in outcome.out
     with open("page.html") as page:

@@ -52,7 +52,7 @@ def _recorded(
     )
 
 
-def _logp(
+def recorded_logp(
     life: SymbolicLife,
     value: Any,
     location: Any,
@@ -173,7 +173,7 @@ class CensoredWeibull(RecordedLife):
 
     rv_type, rv_op = CensoredWeibullRV, CensoredWeibullRV.rv_op
     logp, support_point = (
-        partial(_logp, SYMBOLIC["weibull"]),
+        partial(recorded_logp, SYMBOLIC["weibull"]),
         partial(_support_point, SYMBOLIC["weibull"]),
     )
 
@@ -206,7 +206,7 @@ class CensoredLogNormal(RecordedLife):
 
     rv_type, rv_op = CensoredLogNormalRV, CensoredLogNormalRV.rv_op
     logp, support_point = (
-        partial(_logp, SYMBOLIC["lognormal"]),
+        partial(recorded_logp, SYMBOLIC["lognormal"]),
         partial(_support_point, SYMBOLIC["lognormal"]),
     )
 
@@ -239,7 +239,7 @@ class CensoredExponential(RecordedLife):
 
     rv_type, rv_op = CensoredExponentialRV, CensoredExponentialRV.rv_op
     logp, support_point = (
-        partial(_logp, SYMBOLIC["exponential"]),
+        partial(recorded_logp, SYMBOLIC["exponential"]),
         partial(_support_point, SYMBOLIC["exponential"]),
     )
 
@@ -287,10 +287,16 @@ class CensoredLife(RecordedLife):
 
 @lru_cache(maxsize=64)
 def _recorded_life(life: SymbolicLife) -> Any:
-    """PyMC finds a log density by the class of its operation, so each life gets its own."""
     name = f"Censored{type(life.definition).__name__}"
-    print_name = name, rf"\operatorname{{{name}}}"
-    members = {"name": name, "_print_name": print_name, "life": life}
-    rv_type: Any = type(f"{name}RV", (CensoredWeibullRV,), members)
-    functions = {"logp": partial(_logp, life), "support_point": partial(_support_point, life)}
-    return type(name, (RecordedLife,), {"rv_type": rv_type, "rv_op": rv_type.rv_op} | functions)
+    return for_life(life, name, RecordedLife, CensoredWeibullRV, recorded_logp, _support_point)
+
+
+def for_life(life: Any, name: str, base: type, base_rv: type, logp: Any, support_point: Any) -> Any:
+    """A distribution whose operation holds this `life`, which both functions take first.
+
+    PyMC finds a log density by the class of its operation, so each life needs its own class.
+    """
+    members = {"name": name, "_print_name": (name, rf"\operatorname{{{name}}}"), "life": life}
+    rv_type: Any = type(f"{name}RV", (base_rv,), members)
+    functions = {"logp": partial(logp, life), "support_point": partial(support_point, life)}
+    return type(name, (base,), {"rv_type": rv_type, "rv_op": rv_type.rv_op} | functions)

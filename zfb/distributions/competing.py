@@ -1,7 +1,7 @@
 """The first of several independent lives, with its mode. The last axis runs over the modes."""
 
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from pytensor.tensor.elemwise import Elemwise
 from zfb import logits
 from zfb.data.ages import LifeRows, WeightedRows
 from zfb.data.observation import last_working, next_seen
-from zfb.distributions.censored import as_floats, drawing_inputs, failing_at
+from zfb.distributions.censored import as_floats, drawing_inputs, failing_at, for_life
 from zfb.distributions.life_likelihood import (
     SymbolicLife,
     current,
@@ -161,17 +161,15 @@ def _record(lives: Lives, hazards: Any, *parameters: Any) -> Any:
 
 
 class FirstOfModesRV(SymbolicRandomVariable):
-    name = "FirstOfModes"
     extended_signature = "[rng],[size],(k),(k),(),(),(m),()->[rng],(r)"
-    _print_name = (name, rf"\operatorname{{{name}}}")
-    lives: Lives
+    life: Lives
 
     @classmethod
     def rv_op(cls, *given: Any, rng: Any = None, size: Any = None) -> Any:
         rng, size, parameters, inner = drawing_inputs(cls, given, rng, size)
-        each = pt.concatenate([size, [len(cls.lives)]])
+        each = pt.concatenate([size, [len(cls.life)]])
         next_rng, hazards = pt.random.exponential.make_node(rng, each, pt.constant(1.0)).outputs
-        draws = _record(cls.lives, hazards.astype("float64"), *inner)
+        draws = _record(cls.life, hazards.astype("float64"), *inner)
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *parameters)
 
     def summed_logp(self, value: Any, rng: Any, size: Any, *parameters: Any) -> Any:
@@ -185,10 +183,10 @@ class FirstOfModesRV(SymbolicRandomVariable):
         if (
             rows is None
             or np.any((mode == SURVIVED) != np.isinf(rows.end))
-            or mode.max() >= len(self.lives)
+            or mode.max() >= len(self.life)
         ):
             return None
-        return summed_first_logp(rows, mode, location, spread, self.lives)
+        return summed_first_logp(rows, mode, location, spread, self.life)
 
 
 def _logp(lives: Lives, value: Any, *parameters: Any) -> Any:
@@ -219,11 +217,7 @@ def _support_point(lives: Lives, rv: Any, size: Any, *parameters: Any) -> Any:
 
 @lru_cache(maxsize=64)
 def _first_of(lives: Lives) -> Any:
-    """PyMC finds a log density by the class of its operation, so these lives get their own."""
-    rv_type: Any = type("FirstOfModesRV", (FirstOfModesRV,), {"lives": lives})
-    functions = {"logp": partial(_logp, lives), "support_point": partial(_support_point, lives)}
-    members = {"rv_type": rv_type, "rv_op": rv_type.rv_op} | functions
-    return type("FirstOfModes", (pm.Continuous,), members)
+    return for_life(lives, "FirstOfModes", pm.Continuous, FirstOfModesRV, _logp, _support_point)
 
 
 class FirstOfModes(pm.Continuous):

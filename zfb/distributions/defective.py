@@ -1,6 +1,6 @@
 """Censored lives of a product of which only a fraction can fail: F(t) = fraction * G(t)."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,13 @@ from pymc.distributions.distribution import SymbolicRandomVariable
 
 from zfb import logits
 from zfb.data.observation import last_working
-from zfb.distributions import censored
-from zfb.distributions.censored import as_floats, drawing_inputs, failing_at
+from zfb.distributions.censored import (
+    as_floats,
+    drawing_inputs,
+    failing_at,
+    for_life,
+    recorded_logp,
+)
 from zfb.distributions.life_likelihood import (
     SymbolicLife,
     current,
@@ -68,7 +73,7 @@ def _recorded(own: SymbolicLife, chance: Any, fraction: Any, *parameters: Any) -
 
 def _logp(own: SymbolicLife, value: Any, fraction: Any, *parameters: Any) -> Any:
     life: Any = SymbolicDefective(own, fraction)
-    logp = censored._logp(life, value, *parameters)  # noqa: SLF001
+    logp = recorded_logp(life, value, *parameters)
     return check_parameters(logp, fraction > 0, fraction <= 1, msg="0 < fraction <= 1")
 
 
@@ -78,13 +83,13 @@ def _support_point(own: SymbolicLife, rv: Any, size: Any, fraction: Any, *parame
 
 class CensoredDefectiveRV(SymbolicRandomVariable):
     extended_signature = "[rng],[size],(),(),(),(),(),(m),()->[rng],()"
-    own: SymbolicLife
+    life: SymbolicLife  # of the defective units
 
     @classmethod
     def rv_op(cls, *given: Any, rng: Any = None, size: Any = None) -> Any:
         rng, size, parameters, inner = drawing_inputs(cls, given, rng, size)
         next_rng, chance = pt.random.uniform.make_node(rng, size, *map(as_floats, (0, 1))).outputs
-        draws = _recorded(cls.own, chance, *inner)
+        draws = _recorded(cls.life, chance, *inner)
         return cls(inputs=[rng, size, *inner], outputs=[next_rng, draws])(rng, size, *parameters)
 
     def summed_logp(self, value: Any, rng: Any, size: Any, *parameters: Any) -> Any:
@@ -94,20 +99,15 @@ class CensoredDefectiveRV(SymbolicRandomVariable):
             return None
         if not all(map(is_data, (value, *design))):
             return None
-        life: Any = SymbolicDefective(self.own, fraction)
+        life: Any = SymbolicDefective(self.life, fraction)
         rows = recorded_rows(current(value), *design)
         return None if rows is None else summed_logp(life, rows, location, spread)
 
 
 @lru_cache(maxsize=64)
 def _defective(own: SymbolicLife) -> Any:
-    """PyMC finds a log density by the class of its operation, so each life gets its own."""
     name = f"Defective{type(own.definition).__name__}"
-    members = {"name": name, "_print_name": (name, rf"\operatorname{{{name}}}"), "own": own}
-    rv_type: Any = type(f"{name}RV", (CensoredDefectiveRV,), members)
-    functions = {"logp": partial(_logp, own), "support_point": partial(_support_point, own)}
-    members = {"rv_type": rv_type, "rv_op": rv_type.rv_op} | functions
-    return type(name, (PositiveContinuous,), members)
+    return for_life(own, name, PositiveContinuous, CensoredDefectiveRV, _logp, _support_point)
 
 
 class CensoredDefective(PositiveContinuous):

@@ -35,6 +35,8 @@ class NumericLife(ABC):
         The shapes that `sensitivity` tries, and those of the default truths of `calibrate`.
     power : float
         The effective age is a power mean of the units' ages, to this power over the spread.
+    steepness : float
+        This over the spread is the shape of a Weibull whose early failures rise as fast.
     has_mean : bool
         Whether the mean life is known to be finite at every shape.
     """
@@ -43,7 +45,7 @@ class NumericLife(ABC):
     default_shape: PriorLike
     swept_shapes: tuple[float | str, ...] = ()
     true_shapes: tuple[float, ...]
-    power = 1.0
+    power = steepness = 1.0
     has_mean = True
 
     @property
@@ -119,7 +121,7 @@ class LogNormal(NumericLife):
     definition = BUILT_IN["lognormal"]
     default_shape = Between(0.4, 15)
     swept_shapes, true_shapes = (0.3, 0.6, 1, 2), (0.5, 1, 2)
-    power = 1.3  # log life has the same spread as in a Weibull of shape 1.3 / sigma
+    power = steepness = 1.3  # log life has the same spread as in a Weibull of shape 1.3 / sigma
 
     def spread(self, shape: Real) -> Real:
         return shape
@@ -145,19 +147,21 @@ class LogNormal(NumericLife):
 class Described(NumericLife):
     """Any other distribution, from its description alone.
 
-    Its shapes are the Weibull's, scaled so that the cumulative hazard rises as fast from the
-    first percentile to the median.
+    Its shapes are the Weibull's, scaled by how fast its cumulative hazard rises early in life. The
+    power follows the rise late in life, or a few old units would set the effective age, though
+    in a long tail they say little. That rule was chosen by a coverage study.
     """
 
     has_mean = False
 
     def __init__(self, definition: LifeDistribution) -> None:
         self.definition, self._tails = definition, tails_of(definition)
-        hazards = -np.log([0.99, 0.5])
-        self.power = _two_digits(np.ptp(np.log(hazards)) / np.ptp(self.from_hazard(hazards)))
+        hazards = -np.log([0.99, 0.5, 0.1])
+        slopes = np.diff(np.log(hazards)) / np.diff(self.from_hazard(hazards))
+        self.steepness, self.power = map(_two_digits, slopes)
 
         def scaled(*shapes: float) -> tuple[float, ...]:
-            return tuple(_two_digits(shape / self.power) for shape in shapes)
+            return tuple(_two_digits(shape / self.steepness) for shape in shapes)
 
         self.default_shape = default_shape_of(definition) or Between(*scaled(0.1, 5))
         self.swept_shapes, self.true_shapes = scaled(0.7, 1, 2, 4), scaled(0.7, 1.5, 3)

@@ -59,7 +59,7 @@ def thin_slopes(spec: RegressionSpec, mode: int) -> Iterator[str]:
 def is_steep(sample: Sample, mode: int) -> bool:
     """Whether the default of a slope weighs under a third of a failure, which is too little."""
     spread = quantile(sample.spread[:, mode], sample.weights, 0.5)
-    return sample.life.power / spread > _STEEP
+    return sample.life.steepness / spread > _STEEP
 
 
 def without_failure(spec: RegressionSpec, mode: int) -> Iterator[Notice]:

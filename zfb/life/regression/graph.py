@@ -268,7 +268,7 @@ def _guide(
     location = _location(mode, cells, cell, order[:n])
     spread = symbolic(distribution).spread(mode.shape)
     spread = pt.sqrt(spread**2 + sum(mode.sds[k] ** 2 for k in order[n + 1 :]))
-    power = numeric(distribution).power / spread
+    power = numeric(distribution).steepness / spread
     hazards = pt.exp(pt.minimum(power * (data(log_age) - location), 300.0))
     own = data(np.searchsorted(groups, grouping.of_cell[cell]))
     total = data(np.zeros(len(groups)))[own].inc(
