@@ -1,6 +1,6 @@
 """What the tables of the life models claim about the draws. See `zfb.core.claims`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -50,7 +50,7 @@ def life_claims(
     if "mission" in tables:
         yield from _mission(tables["mission"], draws, level, settings)
     if "forecast" in tables:
-        yield from _forecast(tables["forecast"], draws, data, level, settings)
+        yield from forecast_claims(tables["forecast"], draws, data, level, settings, _failing)
 
 
 def _failing(age: Array | float, further: float, draws: "xr.Dataset", settings: Json) -> Array:
@@ -60,14 +60,14 @@ def _failing(age: Array | float, further: float, draws: "xr.Dataset", settings: 
     """
     from scipy import stats
 
-    scale = draws["scale"].values[..., None]
-    shape = draws["shape"].values[..., None] if "shape" in draws else settings["shape"] or 1
+    life = numeric(as_distribution("distribution", settings["distribution"]))
+    scale, shape = draws["scale"].values[..., None], settings["shape"] or life.default_shape
+    shape = draws["shape"].values[..., None] if "shape" in draws else shape
     name = {"lognormal": "lognorm", "weibull": "weibull_min", "exponential": "weibull_min"}
 
     def log_survival(time: Array | float) -> Array:
         if (distribution := settings["distribution"]) in name:
             return getattr(stats, name[distribution]).logsf(time, shape, scale=scale)
-        life = numeric(as_distribution("distribution", distribution))
         return life.log_survival(shape * np.log(time / scale))
 
     with np.errstate(all="ignore"):  # none lives to an age of infinite hazard
@@ -82,14 +82,19 @@ def _mission(table: Table, draws: "xr.Dataset", level: float, settings: Json) ->
         yield Claim("mission.lower", ["the mission"], chance, 1 - table["lower"], level, True)
 
 
-def _forecast(
-    table: Table, draws: "xr.Dataset", data: LifeData, level: float, settings: Json
+def forecast_claims(
+    table: Table,
+    draws: "xr.Dataset",
+    data: LifeData,
+    level: float,
+    settings: Json,
+    failing: Callable[..., Array],
 ) -> Iterator[Claim]:
     """Live out each survivor's future under each draw of the life."""
     age, count = data.start[~data.failed], data.count[~data.failed]
     total = draws.sizes["chain"] * draws.sizes["draw"]
     step = min(total * len(age) // _MAX_SIMULATED + 1, max(draws.sizes["draw"] // 25, 1))
-    chance = _failing(age, settings["horizon"], draws.isel(draw=slice(None, None, step)), settings)
+    chance = failing(age, settings["horizon"], draws.isel(draw=slice(None, None, step)), settings)
     failures = np.random.default_rng(0).binomial(count, chance).sum(axis=-1, keepdims=True)
     expected = (chance @ count)[..., None]
     yield Claim("forecast.expected_failures", ["forecast"], expected, table["expected_failures"])

@@ -5,7 +5,7 @@ itself beyond the range of floats. The variable `scale` goes on rising there, sl
 gives its true log back.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -186,6 +186,11 @@ def add_answers_of_one_life(
     if life.has_mean:
         add_answer("mean_life", time_from_log(log_scale + life.log_mean(spread)))
     pm.Deterministic("R", 1 - add_answers(distribution, shape, log_scale, asked), dims="time")
+    add_further_failures(failing, asked, data)
+
+
+def add_further_failures(failing: Callable, asked: Questions, data: LifeData) -> None:
+    """Add any mission or forecast, from the chance of `failing` at an age in a further time."""
     if asked.mission:
         mission = asked_for("age_and_mission", asked.mission)
         pm.Deterministic("mission_p", failing(mission[0], mission[1]))

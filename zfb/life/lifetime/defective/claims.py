@@ -1,6 +1,7 @@
 """What the tables claim about the draws, with a defective fraction. See `zfb.core.claims`."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,15 +9,13 @@ import numpy as np
 from zfb.core.claims import Claim, Meaning, claims_of
 from zfb.data.life import LifeData
 from zfb.integrate.life_distributions import numeric
-from zfb.life.claims import life_claims
+from zfb.life.claims import forecast_claims, life_claims
 from zfb.life_distribution import as_distribution
 from zfb.tables import Json, Table
 from zfb.values import Array
 
 if TYPE_CHECKING:
     import xarray as xr
-
-_MAX_SIMULATED = 5_000_000  # draws times rows of survivors
 
 
 def defective_claims(
@@ -36,7 +35,9 @@ def defective_claims(
             "mission.reliability", ["mission_p"], chance, 1 - table["reliability"], None, True
         )
     if "forecast" in tables:
-        yield from _forecast(tables["forecast"], draws, data, level, settings)
+        mean, *limits = forecast_claims(tables["forecast"], draws, data, level, settings, _failing)
+        # Under its variable's name, the mean is judged with the exact side's standard deviation.
+        yield from (replace(mean, names=["expected_failures"]), *limits)
 
 
 def _failing(age: Array | float, further: Array, draws: "xr.Dataset", settings: Json) -> Array:
@@ -52,7 +53,7 @@ def _failing(age: Array | float, further: Array, draws: "xr.Dataset", settings: 
             fraction * -np.expm1(life.log_survival(np.log(t / scale) / life.spread(shape)))
             for t in (age, age + further)
         )
-    return (then - now) / (1 - now)
+    return ((then - now) / (1 - now)).clip(0, 1)
 
 
 def _b_lives(table: Table, draws: "xr.Dataset", level: float, settings: Json) -> Iterator[Claim]:
@@ -61,18 +62,3 @@ def _b_lives(table: Table, draws: "xr.Dataset", level: float, settings: Json) ->
         percent, time = (table[name][~np.isnan(table[column])] for name in ("percent", column))
         names = [f"the share failed by the {column} B{x:g}" for x in percent]
         yield Claim("b_lives", names, _failing(0, time, draws, settings), percent / 100, share)
-
-
-def _forecast(
-    table: Table, draws: "xr.Dataset", data: LifeData, level: float, settings: Json
-) -> Iterator[Claim]:
-    """Live out each survivor's future under each draw of the life."""
-    age, count = data.start[~data.failed], data.count[~data.failed]
-    total = draws.sizes["chain"] * draws.sizes["draw"]
-    step = min(total * len(age) // _MAX_SIMULATED + 1, max(draws.sizes["draw"] // 25, 1))
-    chance = _failing(age, settings["horizon"], draws.isel(draw=slice(None, None, step)), settings)
-    failures = np.random.default_rng(0).binomial(count, chance.clip(0, 1)).sum(-1, keepdims=True)
-    expected, name = (chance @ count)[..., None], "expected_failures"
-    yield Claim(f"forecast.{name}", [name], expected, table[name])
-    for column, share in ("lower", 1 - level), ("upper", level):
-        yield Claim(f"forecast.{column}", ["forecast"], failures, table[column], share)

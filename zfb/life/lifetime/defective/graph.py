@@ -2,15 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from zfb.data.ages import LifeRows, condensed
+from zfb.data.ages import LifeRows
 from zfb.data.life import LifeData
 from zfb.distributions.defective import SymbolicDefective
 from zfb.distributions.life_likelihood import log_failing_at, log_ratio, summed_logp, symbolic
-from zfb.life.graph import add_answer, asked_for
+from zfb.life.graph import add_answer, add_further_failures, asked_for
 from zfb.life.lifetime.defective.model import SHARE_LEFT
 from zfb.life.spec import Questions
 from zfb.life_distribution import Distribution
@@ -45,11 +44,4 @@ def add_answers(
     pm.Deterministic("R", 1 - pm.Deterministic("p", life.failed_by(w), dims="time"), dims="time")
     add_answer("hazard", pt.exp(log_failing_at(life, log_time, log_scale, spread)), dims="time")
     add_answer(SHARE_LEFT, pt.exp(life.log_share_left(w)), dims="time")
-    if asked.mission:
-        mission = asked_for("age_and_mission", asked.mission)
-        pm.Deterministic("mission_p", failing(mission[0], mission[1]))
-    if asked.horizon:
-        log_age, survivors = condensed(np.log(data.start[~data.failed]), data.count[~data.failed])
-        left = asked_for("survivors_by_age", [np.exp(log_age), survivors])
-        expected = (left[1] * failing(left[0], asked_for("horizon", asked.horizon))).sum()
-        pm.Deterministic("expected_failures", expected)
+    add_further_failures(failing, asked, data)
