@@ -1,6 +1,8 @@
 """The log-logistic life, and those that a user describes."""
 
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -302,3 +304,22 @@ def test_a_hazard_that_depends_on_the_shape_alone_is_accurate():
     assert not warned(result, "inaccurate")
     late = result.summary().iloc[-1]
     assert late.hazard_upper == pytest.approx(result.parameter("shape").quantile(0.9) / 1000, 1e-3)
+
+
+@pytest.mark.heavy
+def test_a_graph_keeps_its_density_in_another_process():
+    import cloudpickle
+
+    models = [
+        Lifetime(distribution="loglogistic").build(MIXED),
+        Lifetime(distribution="lognormal", defective_fraction=0.7).build(MIXED),
+        FailureModes(modes="wear: distribution=lognormal").build(modes(step=0.0)),
+    ]
+
+    def density(model):
+        return float(model.compile_logp(mode="FAST_COMPILE")(model.initial_point(1)))
+
+    script = "import pickle, sys; f, models = pickle.load(sys.stdin.buffer); print(*map(f, models))"
+    sent = cloudpickle.dumps((density, models))
+    done = subprocess.run([sys.executable, "-c", script], input=sent, capture_output=True)
+    assert list(map(float, done.stdout.split())) == list(map(density, models)), done.stderr

@@ -1,6 +1,7 @@
 """Lives as a test sees them: censored in any way, and perhaps first met at some age."""
 
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ import pytensor.tensor as pt
 from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_parameters
 from pymc.distributions.distribution import SymbolicRandomVariable
+from pymc.distributions.distribution import _support_point as pymc_support_point
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
+from pymc.logprob.abstract import _logprob as pymc_logp
 from pymc.pytensorf import normalize_rng_param
 from pytensor.tensor.random.utils import normalize_size_param
 
@@ -117,6 +120,24 @@ class CensoredExponentialRV(CensoredWeibullRV):
     life = SYMBOLIC["exponential"]
 
 
+def register(base_rv: type, logp: Callable, support_point: Callable) -> None:
+    """Give PyMC these functions, each of which takes the operation's `life` first.
+
+    They serve every subclass, so a model that is sent to another process keeps its density.
+    """
+
+    @pymc_logp.register(base_rv)
+    def _logp_of(op: Any, values: list[Any], rng: Any, size: Any, *given: Any, **_: Any) -> Any:
+        return logp(op.life, *values, *given)
+
+    @pymc_support_point.register(base_rv)
+    def _support_point_of(op: Any, rv: Any, rng: Any, size: Any, *given: Any) -> Any:
+        return support_point(op.life, rv, size, *given)
+
+
+register(CensoredWeibullRV, recorded_logp, _support_point)
+
+
 class RecordedLife(PositiveContinuous):
     """The design of the test, for a life with log T = location + spread * W."""
 
@@ -172,10 +193,6 @@ class CensoredWeibull(RecordedLife):
     """
 
     rv_type, rv_op = CensoredWeibullRV, CensoredWeibullRV.rv_op
-    logp, support_point = (
-        partial(recorded_logp, SYMBOLIC["weibull"]),
-        partial(_support_point, SYMBOLIC["weibull"]),
-    )
 
     @classmethod
     def dist(  # type: ignore[override]
@@ -205,10 +222,6 @@ class CensoredLogNormal(RecordedLife):
     """
 
     rv_type, rv_op = CensoredLogNormalRV, CensoredLogNormalRV.rv_op
-    logp, support_point = (
-        partial(recorded_logp, SYMBOLIC["lognormal"]),
-        partial(_support_point, SYMBOLIC["lognormal"]),
-    )
 
     @classmethod
     def dist(  # type: ignore[override]
@@ -238,10 +251,6 @@ class CensoredExponential(RecordedLife):
     """
 
     rv_type, rv_op = CensoredExponentialRV, CensoredExponentialRV.rv_op
-    logp, support_point = (
-        partial(recorded_logp, SYMBOLIC["exponential"]),
-        partial(_support_point, SYMBOLIC["exponential"]),
-    )
 
     @classmethod
     def dist(  # type: ignore[override]
@@ -288,15 +297,11 @@ class CensoredLife(RecordedLife):
 @lru_cache(maxsize=64)
 def _recorded_life(life: SymbolicLife) -> Any:
     name = f"Censored{type(life.definition).__name__}"
-    return for_life(life, name, RecordedLife, CensoredWeibullRV, recorded_logp, _support_point)
+    return for_life(life, name, RecordedLife, CensoredWeibullRV)
 
 
-def for_life(life: Any, name: str, base: type, base_rv: type, logp: Any, support_point: Any) -> Any:
-    """A distribution whose operation holds this `life`, which both functions take first.
-
-    PyMC finds a log density by the class of its operation, so each life needs its own class.
-    """
+def for_life(life: Any, name: str, base: type, base_rv: type) -> Any:
+    """A distribution whose operation holds this `life`. PyMC rebuilds one from its class alone."""
     members = {"name": name, "_print_name": (name, rf"\operatorname{{{name}}}"), "life": life}
     rv_type: Any = type(f"{name}RV", (base_rv,), members)
-    functions = {"logp": partial(logp, life), "support_point": partial(support_point, life)}
-    return type(name, (base,), {"rv_type": rv_type, "rv_op": rv_type.rv_op} | functions)
+    return type(name, (base,), {"rv_type": rv_type, "rv_op": rv_type.rv_op})

@@ -17,7 +17,7 @@ from pytensor.tensor.elemwise import Elemwise
 from zfb import logits
 from zfb.data.ages import LifeRows, WeightedRows
 from zfb.data.observation import last_working, next_seen
-from zfb.distributions.censored import as_floats, drawing_inputs, failing_at, for_life
+from zfb.distributions.censored import as_floats, drawing_inputs, failing_at, for_life, register
 from zfb.distributions.life_likelihood import (
     SymbolicLife,
     current,
@@ -215,9 +215,12 @@ def _support_point(lives: Lives, rv: Any, size: Any, *parameters: Any) -> Any:
     return _record(lives, pt.full(pt.concatenate([rv.shape[:-1], [len(lives)]]), 0.7), *parameters)
 
 
+register(FirstOfModesRV, _logp, _support_point)
+
+
 @lru_cache(maxsize=64)
 def _first_of(lives: Lives) -> Any:
-    return for_life(lives, "FirstOfModes", pm.Continuous, FirstOfModesRV, _logp, _support_point)
+    return for_life(lives, "FirstOfModes", pm.Continuous, FirstOfModesRV)
 
 
 class FirstOfModes(pm.Continuous):

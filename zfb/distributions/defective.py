@@ -17,6 +17,7 @@ from zfb.distributions.censored import (
     failing_at,
     for_life,
     recorded_logp,
+    register,
 )
 from zfb.distributions.life_likelihood import (
     SymbolicLife,
@@ -104,10 +105,13 @@ class CensoredDefectiveRV(SymbolicRandomVariable):
         return None if rows is None else summed_logp(life, rows, location, spread)
 
 
+register(CensoredDefectiveRV, _logp, _support_point)
+
+
 @lru_cache(maxsize=64)
 def _defective(own: SymbolicLife) -> Any:
     name = f"Defective{type(own.definition).__name__}"
-    return for_life(own, name, PositiveContinuous, CensoredDefectiveRV, _logp, _support_point)
+    return for_life(own, name, PositiveContinuous, CensoredDefectiveRV)
 
 
 class CensoredDefective(PositiveContinuous):
