@@ -13,7 +13,7 @@ test: $(VENV)/.with-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: $(VENV)/.with-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 -m '$(SLOW)'
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m '$(SLOW)'
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
