@@ -12,6 +12,7 @@ from zfb.core.load import load
 from zfb.core.model import Model
 from zfb.core.result import Result
 from zfb.core.simulate import TrueLife
+from zfb.data.degradation import DegradationData
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.errors import InputError, Notice, ZfbWarning
@@ -33,6 +34,7 @@ from zfb.version import __version__
 __all__ = [
     "Between",
     "Check",
+    "DegradationData",
     "Estimate",
     "Fit",
     "GroupData",
