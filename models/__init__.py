@@ -3,6 +3,7 @@
 from zfb.core.model import Model
 from zfb.models.accelerated import Accelerated
 from zfb.models.beta_hierarchy import BetaHierarchy
+from zfb.models.degradation import Degradation
 from zfb.models.exponential_chain import ExponentialChain
 from zfb.models.failure_modes import FailureModes
 from zfb.models.finite_lot import FiniteLot
@@ -18,6 +19,7 @@ from zfb.models.weibull_chain import WeibullChain
 __all__ = [
     "Accelerated",
     "BetaHierarchy",
+    "Degradation",
     "ExponentialChain",
     "FailureModes",
     "FiniteLot",
@@ -37,6 +39,7 @@ GENERAL: dict[str, type[Model]] = {
     "life": Lifetime,
     "units": PooledBinomial,
     "exposure": PooledRate,
+    "degradation": Degradation,
 }
 # A report leads with the first of these that suits the data, or else with the general model.
 SPECIALISED: list[type[Model]] = [LifeRegression, Accelerated, PooledLifetime, FailureModes, System]

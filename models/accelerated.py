@@ -13,10 +13,10 @@ from zfb.core.previous import Updatable, earlier_lines
 from zfb.core.simulate import Design
 from zfb.data.forms import Data
 from zfb.data.life import MAX_STRESSES, LifeData, unused, varying_stresses
-from zfb.errors import InputError, unknown
+from zfb.errors import InputError
 from zfb.integrate.life_distributions import numeric
 from zfb.life.accelerated import exact, simulate
-from zfb.life.accelerated.data import PARAMETERS, Levels, laws, stress_table
+from zfb.life.accelerated.data import PARAMETERS, Levels, stress_table
 from zfb.life.accelerated.model import ByStress, StressSpec, as_slope, as_stress, as_use
 from zfb.life.accelerated.queries import AcceleratedQueries
 from zfb.life.accelerated.tables import AcceleratedAnswers
@@ -152,18 +152,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
 
     def validate(self) -> None:
         super().validate()
-        if self.stress is None:
-            return
-        named = laws(self.stress)
-        for law, setting in PARAMETERS.items():
-            columns = [name for name, (own, _) in named.items() if own == law]
-            if not columns:
-                self._refuse_unused(f"with no stress under the {law} law", setting)
-            elif isinstance(given := getattr(self, setting), ByStress):
-                for name in dict(given.priors).keys() - columns:
-                    raise unknown(f"stress of {setting}", name, columns)
-        for name in uses(self.use).keys() - named if self.use else ():
-            raise unknown("stress in use", name, named)
+        self._stresses.validate()
 
     def _take_over(self, model: Model) -> None:
         super()._take_over(model)
@@ -228,7 +217,8 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
         return AcceleratedAnswers(question, asked, levels, self._priors(data), self._slopes(levels))
 
     def _default_sweep(self, data: LifeData) -> SweepValues:
-        slopes = self._stresses.sweep(self._levels(data))
+        levels = self._levels(data)
+        slopes = self._stresses.sweep(levels.terms, self._stresses.priors(levels))
         return slopes | super()._default_sweep(data) | self._weight_sweep()
 
     def _design(self, data: LifeData, at: tuple[float, ...]) -> Design:

@@ -19,7 +19,7 @@ _REPEATED = ("check-failed", "group-differs")  # raised again with each estimate
 _TAKEN_BY = {
     "group": "the pooled models, life-regression and system",
     "mode": "failure-modes and life-regression",
-    "use": "accelerated and life-regression",
+    "use": "accelerated, life-regression and degradation",
 }
 
 

@@ -119,6 +119,10 @@ class Answers(Generic[D]):
     digits = GRID_DIGITS  # that its exact answers are good for
     conditions = ""  # under which they hold, where these are not the test's
     use: Mapping[str, float | str] = {}  # the same by the title of each column, in its own unit
+    failure = ""  # what counts as one, where the model decides that
+    # The codes of the warnings that the model fits the data poorly, and what it is that misfits.
+    misfits: ClassVar[tuple[str, ...]] = ("poor-fit",)
+    fitted_form: ClassVar[str] = "a life distribution"
 
     def __init__(self, question: Question[D], fixed: dict[str, float] | None = None) -> None:
         self.question, self.fixed = question, fixed or {}

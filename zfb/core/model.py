@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 
 DEFINED: dict[str, type["Model"]] = {}  # by name, for opening saved fits
 SweepValues = dict[str, list[object]]  # the values to try for each setting
+WITH_TIMES = ("life", "degradation")  # the kinds of data whose answers have a time axis
 Solved = Mapping[str, object]  # marginals, or frozen SciPy distributions
 
 
@@ -52,7 +53,7 @@ class Model(Immutable, Generic[SomeData]):
     ----------
     name : str
         Its name on the command line and in saved fits; by default the class's.
-    data_kind : {"life", "units", "exposure"}
+    data_kind : {"life", "units", "exposure", "degradation"}
         The `kind` of data that it takes.
     """
 
@@ -80,7 +81,7 @@ class Model(Immutable, Generic[SomeData]):
 
         Parameters
         ----------
-        data : LifeData, GroupData, DataFrame or path
+        data : LifeData, GroupData, DegradationData, DataFrame or path
         level : float, default 0.9
             Probability for one-sided limits, and for the parameters' central intervals.
         at : float or list of float, optional
@@ -420,6 +421,6 @@ def bind(
     """Read and check the data and the question that a user passed."""
     data, times = read_quietly(source, kind=model.data_kind), as_times("at", at)
     question = Question(data, as_probability("level", level), times, confidence_limits)
-    if times and model.data_kind != "life":
+    if times and model.data_kind not in WITH_TIMES:
         raise InputError(f"{model.name} has no time axis, so it takes no times to report at.")
     return BoundModel(model, question)

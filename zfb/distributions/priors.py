@@ -19,7 +19,7 @@ from pymc.logprob.transforms import Transform
 
 from zfb.distributions import tabulated
 from zfb.distributions.inputs import NamedRV, add_named, core, helper, numbers
-from zfb.distributions.transforms import BoundaryTransform, NormalInterval
+from zfb.distributions.transforms import BoundaryTransform, NonCentered, NormalInterval
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.distribution import Boundary
 from zfb.priors.families import FAMILIES
@@ -31,14 +31,20 @@ from zfb.values import Array
 _MOST_LOPSIDED = 12
 _SCORES = np.linspace(-8, 8, 801)  # at which a joint prior is tabulated
 _BLOCK = 500
+_LOCATION_SCALE = ("Normal", "Logistic", "Laplace", "Cauchy", "StudentT")
 
 
 def variable(
-    name: str, prior: PriorLike, dims: str | None = None, boundary: Boundary | None = None
+    name: str,
+    prior: PriorLike,
+    dims: str | None = None,
+    boundary: Boundary | None = None,
+    has_unit: bool = False,
 ) -> Any:
     """Add a random variable with this prior to the model, or a constant for a number.
 
-    The `boundary` of its likelihood affects only the sampler's transform.
+    The `boundary` of its likelihood affects only the sampler's transform. So does `has_unit`, for
+    a variable in the user's own unit, where a step of 1 may be vast or nothing.
     """
     prior = resolved(prior)
     if not isinstance(prior, Prior):
@@ -58,6 +64,8 @@ def variable(
         return _truncated_variable(name, dist, dims)
     elif family == "LogitNormal":  # PyMC gives it no transform, so NUTS would diverge at 0 and 1
         options = {"default_transform": pm.distributions.transforms.logodds}
+    elif has_unit and family in _LOCATION_SCALE:
+        options = {"default_transform": NonCentered()}
     if boundary and dist.support == (0, math.inf):
         options = {"default_transform": BoundaryTransform(boundary)}
     data = {key: helper(f"{name}_{key}", value) for key, value in parameters.items()}

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from zfb.core.claims import Claim, Meaning, claims_of, of_reliability
+from zfb.data.forms import Data
 from zfb.data.life import LifeData
 from zfb.integrate.life_distributions import numeric
 from zfb.life_distribution import as_distribution
@@ -21,7 +22,7 @@ _LARGEST_POWER = 240  # of ten; a scale beyond it has been capped, and no longer
 
 
 def life_claims(
-    tables: dict[str, Table], draws: "xr.Dataset", data: LifeData, level: float, settings: Json
+    tables: dict[str, Table], draws: "xr.Dataset", data: Data, level: float, settings: Json
 ) -> Iterator[Claim]:
     def limits(variable: str, *columns: str, middle: float | None = 0.5) -> dict[str, Meaning]:
         shares = zip(columns, (1 - level, middle, level), strict=True)
@@ -39,6 +40,7 @@ def life_claims(
         "designed_out": of_reliability("p_without", level),
         "b_lives": limits("life", "lower", "median", "upper"),
         "new_group_b_lives": limits("life_new", "lower", "median", "upper"),
+        "remaining_life": limits("remaining_life", "lower", "median", "upper"),
         "acceleration": limits("acceleration", "factor_lower", "factor", "factor_upper"),
         "shares": limits("share", "share_lower", "share", "share_upper", middle=None),
         "failure_rate": {
@@ -49,7 +51,7 @@ def life_claims(
     yield from claims_of(tables, meanings, draws, data, level)
     if "mission" in tables:
         yield from _mission(tables["mission"], draws, level, settings)
-    if "forecast" in tables:
+    if "forecast" in tables and isinstance(data, LifeData):
         yield from forecast_claims(tables["forecast"], draws, data, level, settings, _failing)
 
 

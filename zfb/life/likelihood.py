@@ -229,7 +229,7 @@ class Maximum(NamedTuple):
 
 
 def newton_maximum(
-    values: Callable[[Array], Array], point: Array, has_spread: bool, width: float
+    values: Callable[[Array], Array], point: Array, has_spread: bool, width: float, steps: int = 200
 ) -> Maximum | None:
     """None if there is no maximum. `values` takes rows of points, which are `width` apart.
 
@@ -239,7 +239,7 @@ def newton_maximum(
     `scipy.optimize.minimize` takes three times as long, a fit can need a hundred maxima, and
     importing it would add 0.15 s to every exact run.
     """
-    for _ in range(200):
+    for _ in range(steps):
         gradient, hessian = _derivatives(values, point, width)
         curvatures, axes = np.linalg.eigh(-hessian)
         step = axes @ (gradient @ axes / (np.abs(curvatures) + 1e-12))

@@ -17,11 +17,11 @@ from zfb.integrate.quadrature import Accuracy
 from zfb.life import exact
 from zfb.life.posterior import Lives, lives_of, weighted_sample
 from zfb.life.spec import Questions
-from zfb.life.tables import LifeAnswers, OneLifeAnswers
+from zfb.life.tables import CurveAnswers, OneLifeAnswers
 from zfb.logits import time_from_log
 from zfb.values import Array
 
-A = TypeVar("A", bound=LifeAnswers, covariant=True)
+A = TypeVar("A", bound=CurveAnswers[Any], covariant=True)
 B = TypeVar("B", bound=OneLifeAnswers, covariant=True)
 AS_B_LIVES = {"scale": -100 * np.expm1(-1), "b10": 10.0}  # as a Weibull has them
 _BLOCK = 8  # times that the exact engine works on at once

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from zfb.core.answers import Answers, Findings, Question
+from zfb.core.answers import Answers, D, Findings, Question
 from zfb.core.claims import Claim
 from zfb.core.marginals import Marginals, Posterior, around_the_median
 from zfb.data.life import LifeData
@@ -51,8 +51,8 @@ def crossed(name: str, labels: Array, inner_name: str, inner: Array) -> Table:
     return {name: labels.repeat(len(inner)), inner_name: np.tile(inner, len(labels))}
 
 
-class LifeAnswers(Answers[LifeData]):
-    """The `priors` go by their variables' names."""
+class CurveAnswers(Answers[D]):
+    """The answers that a reliability curve gives. The `priors` go by their variables' names."""
 
     titles = {
         "b_lives": "B-lives, by which so many percent fail; limits are one-sided, at {level}",
@@ -60,21 +60,36 @@ class LifeAnswers(Answers[LifeData]):
     }
 
     def __init__(
-        self,
-        question: Question[LifeData],
-        asked: Questions,
-        priors: Mapping[str, Prior | float],
+        self, question: Question[D], asked: Questions, priors: Mapping[str, Prior | float]
     ) -> None:
         super().__init__(question, {k: v for k, v in priors.items() if isinstance(v, float)})
         self.priors = {k: v for k, v in priors.items() if not isinstance(v, float)}
         self.asked = asked
 
+    def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
+        return life_claims(found.tables, draws, self.data, self.level, settings)
+
+    def _b_lives(self, life: Marginals, name: str = "", labels: Array | None = None) -> Table:
+        """`labels` are any groups or modes, and `name` is that of their column."""
+        table = {"percent": self.asked.percents}
+        if labels is not None:
+            table = crossed(name, labels, "percent", self.asked.percents)
+        return table | {k: life.quantile(x) for k, x in around_the_median(self.level).items()}
+
+    def _at_least(self, time: float, lower: float, whose: str = "") -> str:
+        """What a headline says after the word "reliability"."""
+        return (
+            f"at {with_unit(time, self.data.time_unit)} is at least "
+            f"{floor_digits(lower)}{whose}, with {100 * self.level:g}% probability"
+        )
+
+
+class LifeAnswers(CurveAnswers[LifeData]):
+    """Those of a test that observed lives."""
+
     def units(self) -> Units:
         """Those of the graph's `lives`."""
         return Units(self.data, self.data)
-
-    def claims(self, found: Findings, draws: "xr.Dataset", settings: Json) -> Iterable[Claim]:
-        return life_claims(found.tables, draws, self.data, self.level, settings)
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         from zfb.life.groups import describe_units, leave_out_units
@@ -91,20 +106,6 @@ class LifeAnswers(Answers[LifeData]):
 
     def _median_shape(self, posterior: Posterior) -> float:
         return self.fixed.get("shape") or float(posterior["shape"].quantile(0.5)[0])
-
-    def _b_lives(self, life: Marginals, name: str = "", labels: Array | None = None) -> Table:
-        """`labels` are any groups or modes, and `name` is that of their column."""
-        table = {"percent": self.asked.percents}
-        if labels is not None:
-            table = crossed(name, labels, "percent", self.asked.percents)
-        return table | {k: life.quantile(x) for k, x in around_the_median(self.level).items()}
-
-    def _at_least(self, time: float, lower: float, whose: str = "") -> str:
-        """What a headline says after the word "reliability"."""
-        return (
-            f"at {with_unit(time, self.data.time_unit)} is at least "
-            f"{floor_digits(lower)}{whose}, with {100 * self.level:g}% probability"
-        )
 
 
 class OneLifeAnswers(LifeAnswers):

@@ -12,7 +12,7 @@ from zfb.core.answers import Question
 from zfb.core.classical import distribution_free_lower
 from zfb.core.cross_check import failure_of
 from zfb.core.fit import Fit, best
-from zfb.core.model import BoundModel, Model, bind
+from zfb.core.model import WITH_TIMES, BoundModel, Model, bind
 from zfb.core.result import Result, findings
 from zfb.data.forms import Data, shown
 from zfb.data.life import LifeData
@@ -82,7 +82,7 @@ class Analysis:
         at, answers, requirement = bound.at, bound.answers, judge.requirement if judge else None
         self.data, self.level, self.at = data, level, at
         self.requirement, self.seed = requirement, seed
-        self.is_life = first.data_kind == "life"
+        self.is_life = first.data_kind in WITH_TIMES
         self.columns_used = answers.columns_used()
         default = first._with_default_priors() if self.is_life else first
         self.has_own_priors = self.is_life and first.hierarchy(data) != default.hierarchy(data)

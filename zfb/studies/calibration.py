@@ -16,7 +16,7 @@ from zfb.core.marginals import accuracy_warnings
 from zfb.core.model import Model, bind
 from zfb.core.simulate import Design, TrueLife
 from zfb.data.forms import Data, Source, warnings_for
-from zfb.data.life import LifeData
+from zfb.data.groups import GroupData
 from zfb.errors import InputError, Notice, warn
 from zfb.io.reader import read_quietly
 from zfb.priors.convert import PriorLike
@@ -107,7 +107,8 @@ def calibrate(
     truth : optional
         For a life test, a `TrueLife` or text such as "Weibull(shape=[1, 2], scale=3000)". For
         groups, their failure probability or rate: a number, a Beta or a Gamma. For a system,
-        its failure probability, or a dict of its parts'. A list gives a grid.
+        its failure probability, or a dict of its parts'. For degradation, the path and its
+        parameters, as in "Linear(median_rate=0.002, rate_sd=0.3)". A list gives a grid.
         By default, truths under which the design expects a few failures.
     replications : int, default 1000
     level : float, default 0.9
@@ -129,9 +130,9 @@ def calibrate(
         raise InputError("Give models such as Lifetime(), none of them under the name 'classical'.")
     kinds = {model.data_kind for model in named.values()}
     if len(kinds) != 1:
-        raise InputError("Give life-test models, or pooled models of one kind.")
+        raise InputError("Give life-test models, degradation models, or pooled models of one kind.")
     data, at = read_quietly(design, kind=kinds.pop()), as_times("at", at)
-    if at and not isinstance(data, LifeData):
+    if at and isinstance(data, GroupData):
         raise InputError("Groups have no time axis, so they take no times to judge at.")
     plans = [model._design(data, at) for model in named.values()]
     for one, other in permutations(plans, 2):

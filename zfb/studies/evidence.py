@@ -8,7 +8,9 @@ from zfb.core.answers import Answers
 from zfb.core.marginals import LOG_EVIDENCE, Marginals
 from zfb.core.model import Model
 from zfb.core.result import Result, findings, origin
+from zfb.data.degradation import DegradationData
 from zfb.data.forms import Data
+from zfb.data.groups import GroupData
 from zfb.data.life import LifeData, pools_inspections
 from zfb.data.subsets import labelled_rows
 from zfb.errors import InputError, Notice, attributed
@@ -33,6 +35,12 @@ def require_one_likelihood(models: dict[str, Model], data: dict[str, Data]) -> N
 
 def require_one_question(answers: dict[str, Answers]) -> None:
     """The models must read the same lives from the data, and answer for the same conditions."""
+    failures = {own.failure: label for label, own in answers.items()}
+    if len(failures) > 1:
+        listed = ", and ".join(f"{failure} for {label}" for failure, label in failures.items())
+        raise InputError(
+            f"A failure is {listed}, so their limits do not compare. Give all the same."
+        )
     stated: dict[str, tuple[str, float | str]] = {}
     for label, own in answers.items():
         for title, value in own.use.items():
@@ -86,11 +94,11 @@ def _loo(results: list[Result]) -> Table:
     names = "elpd_loo", "elpd_difference", "difference_se", "loo_weight"
     data, marginals = results[0].data, [findings(result).posterior.get("p") for result in results]
     methods = [method for p in marginals if (method := getattr(p, "loo", None))]
-    if len(methods) < len(results) or not isinstance(data, LifeData):
+    if len(methods) < len(results) or isinstance(data, GroupData):
         return {name: np.full(len(results), np.nan) for name in names}
-    has_units = data.count > 0
-    by_row: Array = np.array([method()[has_units] for method in methods])
-    count = data.count[has_units].astype(float)
+    by_row: Array = np.array([method() for method in methods])
+    count = data.count.astype(float) if isinstance(data, LifeData) else np.ones(by_row.shape[1])
+    by_row, count = by_row[:, count > 0], count[count > 0]
     total = by_row @ count
     gaps = by_row - by_row[total.argmax()]
     errors = np.sqrt((gaps - (gaps @ count / count.sum())[:, None]) ** 2 @ count)
@@ -98,7 +106,7 @@ def _loo(results: list[Result]) -> Table:
 
 
 def verdict(table: Table, data: Data) -> str:
-    if not data.failures.any():
+    if not isinstance(data, DegradationData) and not data.failures.any():
         return (
             "With no failure the data cannot tell these models apart, and the weights only "
             "compare their priors. Go by the most cautious limit."

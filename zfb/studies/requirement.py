@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zfb.core.answers import Answers
-from zfb.core.model import Model
+from zfb.core.model import WITH_TIMES, Model
 from zfb.data.forms import Data
 from zfb.data.groups import GroupData
 from zfb.errors import InputError
@@ -46,7 +46,7 @@ class Requirement:
 def with_time_of(requirement: Requirement | None, model: Model, at: Times) -> tuple[float, ...]:
     """The times asked for, and the requirement's among them."""
     at = as_times("at", at)
-    if requirement and requirement.time and model.data_kind == "life":
+    if requirement and requirement.time and model.data_kind in WITH_TIMES:
         return as_times("at", (*at, requirement.time))
     return at
 

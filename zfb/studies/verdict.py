@@ -76,7 +76,8 @@ class Verdict:
         self._limit_passes = self.limit >= required ** (1 + _ROUNDING)
 
         is_any = focus.kind != "mode" or focus.group == found.main.whole
-        misfits = (topic_of(x)[1] for x in found.warnings if x.code == "poor-fit")
+        misfits = (topic_of(x)[1] for x in found.warnings if x.code in answers.misfits)
+        self._form = answers.fitted_form
         self.fits_poorly = any(is_any or mode == focus.group for mode in misfits)
         observed = answers.observed(found.posterior, focus.group)
         seen = (lives.shortfall(required, time or 0, self.level) for lives in observed)
@@ -118,7 +119,7 @@ class Verdict:
                 f"{short.units} is only {floor_digits(short.survival)}"
             )
         elif self.met and self.fits_poorly:
-            caveat = ", but only by a life distribution that fits the data poorly"
+            caveat = f", but only by {self._form} that fits the data poorly"
         return (
             f"{'PASS' if self.met else 'FAIL'}: a {self.requirement} is "
             f"{'' if self.met else 'not '}shown{subject}{f' {self._conditions}'.rstrip()}{caveat}."

@@ -10,8 +10,8 @@ from zfb.data.ages import WeightedRows, joined, reference_spans, signed, spans
 from zfb.data.life import MAX_STRESSES, LifeData
 from zfb.data.subsets import labelled_rows, stress, subset
 from zfb.data.units import Units
-from zfb.errors import InputError, Notice
-from zfb.life.stress import SCALES, Term, pairs, read_term
+from zfb.errors import InputError, Notice, unknown
+from zfb.life.stress import SCALES, Term, pairs, read_term, uses
 from zfb.life.weighted import Batches, WeightedLives
 from zfb.values import Array
 
@@ -186,10 +186,10 @@ class Levels:
 
 def read_levels(data: LifeData, laws: Laws, uses: Uses, earlier: Batches = ()) -> Levels:
     """Find each stress in the data, and hold it and its value in use to the range of its law."""
-    terms, notes = _read_terms(data, laws, uses)
+    terms, notes = read_terms(data, laws, uses)
     for old, _ in earlier:
         try:
-            theirs, warnings = _read_terms(old, laws, uses)
+            theirs, warnings = read_terms(old, laws, uses)
         except InputError as error:
             raise InputError(f"In previous: {error}") from None
         notes += [warning for warning in warnings if warning not in notes]
@@ -202,7 +202,7 @@ def read_levels(data: LifeData, laws: Laws, uses: Uses, earlier: Batches = ()) -
     return Levels(data, terms, notes, earlier)
 
 
-def _read_terms(data: LifeData, laws: Laws, uses: Uses) -> tuple[list[Term], list[Notice]]:
+def read_terms(data: LifeData, laws: Laws, uses: Uses) -> tuple[list[Term], list[Notice]]:
     terms, notes = [], []
     for name, parameter in parameter_names(laws).items():
         stating = f"stress={name}:arrhenius:C", f"stress={name}:linear"
@@ -212,6 +212,22 @@ def _read_terms(data: LifeData, laws: Laws, uses: Uses) -> tuple[list[Term], lis
     if len({term.title for term in terms}) < len(terms):
         raise InputError(f"stress names the column {terms[0].title!r} twice.")
     return terms, notes
+
+
+def changed_terms(data: LifeData, terms: Sequence[Term], use: object) -> list[Term]:
+    """The terms under other conditions of use. A stress that is not named keeps its value."""
+    terms = list(terms)
+    if len(terms) == 1 and not isinstance(use, Mapping) and ":" not in str(use):
+        use = {terms[0].name: use}
+    index = {name.casefold(): i for i, t in enumerate(terms) for name in (t.name, t.title)}
+    for name, value in uses(use).items():
+        if name.casefold() not in index:
+            raise unknown("stress in use", name, (term.name for term in terms))
+        term = terms[i := index[name.casefold()]]
+        law = term.law, term.unit * (term.law == "arrhenius")
+        (read,), _ = read_terms(data, {term.name: law}, {term.name: value})
+        terms[i] = term._replace(use=read.use)
+    return terms
 
 
 def _in_one_unit(*columns: tuple[LifeData, Term]) -> bool:

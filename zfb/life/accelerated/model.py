@@ -1,7 +1,7 @@
 """The settings of an accelerated life: the stresses, their values in use, and their slopes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from zfb.core.model import SweepValues
 from zfb.data.life import LifeData
 from zfb.data.subsets import Stress, labelled_rows, plain
 from zfb.data.subsets import stress as stress_column
-from zfb.errors import InputError
+from zfb.errors import InputError, unknown
 from zfb.formats import plural, short
 from zfb.integrate.life_distributions import NumericLife
 from zfb.life.accelerated.data import (
@@ -22,7 +22,7 @@ from zfb.life.accelerated.data import (
 )
 from zfb.life.accelerated.exact import stress_maximum
 from zfb.life.checks import TO_REGRESSION
-from zfb.life.stress import other_slopes, pairs, uses, vague_slope
+from zfb.life.stress import Term, other_slopes, pairs, uses, vague_slope
 from zfb.life.weighted import Batches
 from zfb.priors import hyperpriors
 from zfb.priors.convert import Checked, as_prior, resolved
@@ -68,6 +68,22 @@ class StressSpec:
     use: str | None
     slopes: Mapping[str, Checked | ByStress | None]
 
+    def validate(self) -> None:
+        if self.stress is None:
+            return
+        named = laws(self.stress)
+        for law, setting in PARAMETERS.items():
+            columns = [name for name, (own, _) in named.items() if own == law]
+            if (given := self.slopes[setting]) is not None and not columns:
+                raise InputError(
+                    f"{setting} has no effect with no stress under the {law} law; leave it out."
+                )
+            if isinstance(given, ByStress):
+                for name in dict(given.priors).keys() - columns:
+                    raise unknown(f"stress of {setting}", name, columns)
+        for name in uses(self.use).keys() - named if self.use else ():
+            raise unknown("stress in use", name, named)
+
     def levels(self, data: LifeData, earlier: Batches = ()) -> Levels:
         if self.stress is None:
             raise _ask_for_stress(data)
@@ -105,7 +121,7 @@ class StressSpec:
 
     def in_full(self, levels: Levels) -> dict[str, object]:
         """The settings that spell out those priors."""
-        return _as_settings(levels, list(self.priors(levels).values()))
+        return as_settings(levels.terms, list(self.priors(levels).values()))
 
     def hierarchy(self, data: LifeData | None, earlier: Batches) -> tuple[list[str], str]:
         """The lines of the slopes' priors, and the line of the law."""
@@ -132,21 +148,21 @@ class StressSpec:
         names = " and ".join(t.parameter for i, t in enumerate(levels.terms) if i not in held)
         raise InputError(f"These data give no estimate of {names}. Give the model a prior on it.")
 
-    def sweep(self, levels: Levels) -> SweepValues:
-        priors, sweep = list(self.priors(levels).values()), SweepValues()
+    def sweep(self, terms: Sequence[Term], priors: Mapping[str, Checked]) -> SweepValues:
+        own, sweep = list(priors.values()), SweepValues()
         for i, given in enumerate(self.given):
-            for other in other_slopes(resolved(priors[i]), is_default=given is None):
-                changed = list(_as_settings(levels, [*priors[:i], other, *priors[i + 1 :]]).items())
+            for other in other_slopes(resolved(own[i]), is_default=given is None):
+                changed = list(as_settings(terms, [*own[:i], other, *own[i + 1 :]]).items())
                 name, value = changed[min(i, len(changed) - 1)]
                 sweep.setdefault(name, []).append(value)
         return sweep
 
 
-def _as_settings(levels: Levels, priors: list[Checked]) -> dict[str, object]:
-    names = [PARAMETERS[term.law] for term in levels.terms]
+def as_settings(terms: Sequence[Term], priors: list[Checked]) -> dict[str, object]:
+    names = [PARAMETERS[term.law] for term in terms]
     if len(set(names)) == len(names):
         return dict(zip(names, priors, strict=True))
-    by_stress = zip((term.name for term in levels.terms), priors, strict=True)
+    by_stress = zip((term.name for term in terms), priors, strict=True)
     return {names[0]: ByStress(tuple(by_stress))}
 
 

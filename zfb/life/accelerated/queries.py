@@ -1,6 +1,5 @@
 """Later questions about life in use, or under other conditions."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
@@ -9,18 +8,17 @@ import numpy as np
 
 from zfb.core.marginals import Marginals
 from zfb.core.quantity import REAL, Points, Quantity
-from zfb.errors import InputError, Notice, unknown
+from zfb.errors import InputError, Notice
 from zfb.integrate.conditional import ConditionalGrid
 from zfb.integrate.grid import BaseGrid
 from zfb.life import checks
 from zfb.life.accelerated import checks as stress_checks
-from zfb.life.accelerated.data import Levels, read_levels
+from zfb.life.accelerated.data import Levels, changed_terms
 from zfb.life.accelerated.exact import moved
 from zfb.life.accelerated.tables import AcceleratedAnswers
 from zfb.life.exact import Parameters
 from zfb.life.posterior import Lives, weighted_sample
 from zfb.life.queries import OneLifeQueries
-from zfb.life.stress import uses
 from zfb.logits import log_of, time_from_log
 from zfb.values import Array
 
@@ -40,19 +38,9 @@ class AcceleratedQueries(OneLifeQueries[AcceleratedAnswers]):
     def place(self, subject: Any) -> _Conditions:
         """A stress that is not named keeps its value in use."""
         levels = self.answers.levels
-        terms = list(levels.terms)
         if subject is None:
-            return _Conditions(levels, np.zeros(len(terms)))
-        if len(terms) == 1 and not isinstance(subject, Mapping) and ":" not in str(subject):
-            subject = {terms[0].name: subject}
-        index = {name.casefold(): i for i, t in enumerate(terms) for name in (t.name, t.title)}
-        for name, value in uses(subject).items():
-            if name.casefold() not in index:
-                raise unknown("stress in use", name, (term.name for term in terms))
-            term = terms[i := index[name.casefold()]]
-            law = term.law, term.unit * (term.law == "arrhenius")
-            read = read_levels(levels.data, {term.name: law}, {term.name: value})
-            terms[i] = term._replace(use=read.terms[0].use)
+            return _Conditions(levels, np.zeros(len(levels.terms)))
+        terms = changed_terms(levels.data, levels.terms, subject)
         pairs = zip(levels.terms, terms, strict=True)
         distances = np.array([old.distance(np.array(new.use)) for old, new in pairs])
         return _Conditions(Levels(levels.data, terms, earlier=levels.earlier), distances)

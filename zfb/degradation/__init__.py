@@ -1,0 +1,1 @@
+"""The degradation model: reliability from readings that move towards a threshold."""

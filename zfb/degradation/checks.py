@@ -1,0 +1,169 @@
+"""Where a degradation model's answers may mislead."""
+
+import math
+
+import numpy as np
+from scipy.special import fdtrc, stdtr
+
+from zfb.degradation.posterior import Sample
+from zfb.degradation.readings import UnitFits
+from zfb.degradation.spec import VARIES, DegradationSpec
+from zfb.errors import Notice
+from zfb.formats import plural, with_unit
+from zfb.life.checks import fixed_slope, harsher_use, negative_slope
+from zfb.values import Array
+
+MISFITS = ("start-contradicted", "curved-residuals", "autocorrelated")
+LEAST_UNITS = 5
+_LEVEL = 0.005  # of each test of the residuals
+_STRONG = 0.4  # as an autocorrelation
+_FAR = 4  # times as long as it was tested, for the unit that is nearest to failing
+
+
+def about_residuals(sample: Sample) -> list[Notice]:
+    """A wrong start and a wrong form look alike, so only the one that explains more is named."""
+    spec = sample.spec
+    fits = spec.fits_at(float(sample.median(sample.power)))
+    if at_zero := _start_at_zero(spec, fits):
+        return at_zero
+    log_age = np.log(np.maximum(spec.readings.age, 1e-300))
+    bend = fits.by_change * fits.moved / np.maximum(fits.x, 1e-300)
+    by_power = bend * log_age
+    known = [by_power] * ("power" in sample.values and bool(np.ptp(sample.power)))
+    further = by_power * log_age if known else by_power
+    curved = _gain(fits, further, known)
+    offset = 0.0
+    if spec.start is not None and spec.readings.at_zero is None:
+        offset = _gain(fits, fits.by_start, known)
+    if offset > curved:
+        return [_wrong_start(spec, "Each unit's own readings lead back to another value")]
+    if curved:
+        others = "linear or power" if spec.path.is_exponential else "power"
+        others = "exponential" if spec.path.form == "power" else others
+        text = (
+            f"The readings curve away from the {spec.path.form} paths, so the times at which they "
+            f"reach the threshold may be far off. Look at the plot of the residuals. Try path="
+            f"{others}, or leave out the early readings if they are a running-in."
+        )
+        return [Notice("curved-residuals", text)]
+    return _autocorrelated(fits)
+
+
+def _start_at_zero(spec: DegradationSpec, fits: UnitFits) -> list[Notice]:
+    """Readings at time 0 test a known start directly."""
+    readings, start = spec.readings, spec.start
+    if start is None or readings.at_zero == start:
+        return []
+    if readings.at_zero is not None:
+        return [_wrong_start(spec, f"Every reading at time 0 is {readings.at_zero:g}")]
+    gaps, free = (
+        readings.value[readings.time == 0] - start,
+        UnitFits(readings, spec.path, fits.power, None),
+    )
+    if not (len(gaps) and free.freedom):
+        return []
+    ratio = np.mean(gaps**2) / (free.squares / free.freedom + 1e-300)
+    if fdtrc(len(gaps), free.freedom, ratio) > _LEVEL:
+        return []
+    ends = f"{start + gaps.min():.6g} to {start + gaps.max():.6g}"
+    return [_wrong_start(spec, f"The readings at time 0 go from {ends}")]
+
+
+def _wrong_start(spec: DegradationSpec, evidence: str) -> Notice:
+    text = (
+        f"The data contradict a start of {spec.start:g}, so the answers may be far off. {evidence}. "
+        f"Set start={VARIES}, or set start to the right number."
+    )
+    return Notice("start-contradicted", text)
+
+
+def _gain(fits: UnitFits, column: Array, known: list[Array]) -> float:
+    """The fall in the sum of squares from one more column for all units; 0 if chance explains it.
+
+    The errors of one unit may be correlated, so the units must also agree with each other.
+    """
+    readings, x, residuals = fits.readings, fits.unexplained(column), fits.residuals
+    whole = x @ x
+    for other in map(fits.unexplained, known):
+        x, residuals = (v - other * (other @ v) / (other @ other + 1e-300) for v in (x, residuals))
+    freedom = fits.freedom - len(known) - 1
+    if freedom < 1 or x @ x <= 1e-16 * whole:
+        return 0.0
+    slope = x @ residuals / (x @ x)
+    gain, left = slope**2 * (x @ x), residuals - slope * x
+    if 2 * stdtr(freedom, -math.sqrt(gain * freedom / (left @ left + 1e-300))) > _LEVEL:
+        return 0.0
+    # Weighted by its own size, one fast unit would outweigh the rest, and no test could reject.
+    own = readings.total(readings.unit_length(x)[0] * residuals)
+    if (units := len(own := own[readings.total(x * x) > 0])) >= LEAST_UNITS:
+        t = abs(own.mean()) * math.sqrt(units) / (own.std(ddof=1) + 1e-300)
+        if 2 * stdtr(units - 1, -t) > 4 * _LEVEL:
+            return 0.0
+    return float(gain)
+
+
+def _autocorrelated(fits: UnitFits) -> list[Notice]:
+    readings, residuals = fits.readings, fits.residuals
+    has_room = (readings.counts - fits.parameters >= 3)[readings.unit]
+    is_pair = (np.diff(readings.unit) == 0) & has_room[1:]
+    if not is_pair.any():
+        return []
+    one, other = residuals[:-1][is_pair], residuals[1:][is_pair]
+    seen = one @ other / math.sqrt((one @ one) * (other @ other) + 1e-300)
+    # Fitting a path leaves independent errors with a negative correlation of about this.
+    beyond = seen + np.mean((fits.parameters / readings.counts)[readings.unit[1:]][is_pair])
+    if beyond < _STRONG or beyond * math.sqrt(len(one)) < 3:
+        return []
+    remedy = f"Try start={VARIES} or another path" if not fits.has_starts else "Try another path"
+    text = (
+        f"Successive residuals of a unit are correlated ({seen:.2f}), and the model takes them as "
+        f"independent. The intervals of the remaining lives are then too narrow, and the other "
+        f"answers may be off too. {remedy}. If that does not help, fit only every second or third "
+        "reading, and see whether the answer changes."
+    )
+    return [Notice("autocorrelated", text)]
+
+
+def about_the_test(sample: Sample) -> list[Notice]:
+    spec, readings, warnings = sample.spec, sample.spec.readings, []
+    free_slopes = sum(not isinstance(x, float) for x in spec.slopes.values())
+    if len(readings.units) - free_slopes < LEAST_UNITS and spec.has_default("rate_sd"):
+        text = (
+            f"The spread of the rates between units sets the reliability, and "
+            f"{plural(len(readings.units), 'unit')} cannot show it, so the answers rest on the "
+            "default prior of rate_sd. Test more units, or give rate_sd a prior from a similar "
+            "product."
+        )
+        warnings.append(Notice("few-units", text))
+    if spec.trend(spec.start) < 0.95:
+        text = (
+            "The readings show no clear movement towards the threshold. They bound the rates from "
+            "above, so the lower limits can be used if the form of the path is right, but the "
+            "estimates and the upper limits come from the priors."
+        )
+        return [*warnings, Notice("no-trend", text)]
+    fits, path = spec.fits_at(float(sample.median(sample.power))), spec.path
+    share = fits.moved[readings.last] / np.maximum(path.needed(fits.start), 1e-100)
+    if share.max() < _FAR**-fits.power:
+        gone = f"{100 * max(share.max(), 0):.2g}% of the way"
+        text = (
+            f"The threshold lies far beyond anything observed: no unit has gone more than {gone} "
+            f"there. B-lives, remaining lives and any reliability after "
+            f"{with_unit(path.length, spec.data.time_unit)} rest on the path keeping its "
+            f"{path.form} form. Compare the paths, or test for longer."
+        )
+        warnings.append(Notice("far-threshold", text))
+    return warnings
+
+
+def about_stress(sample: Sample, distance: Array, said: str) -> list[Notice]:
+    """For the answers at this distance from use."""
+    spec, slopes, warnings = sample.spec, sample.median(sample.slopes), []
+    for term, slope in zip(spec.terms, slopes, strict=True):
+        if isinstance(spec.slopes[term.parameter], float):
+            warnings.append(fixed_slope(term.parameter, slope))
+        elif slope < 0 and term.law != "linear":
+            warnings.append(negative_slope(term.parameter, slope, term.name))
+    if spec.terms and ((spec.distances - distance) @ slopes > 1e-9).all():
+        warnings.append(harsher_use(said))
+    return warnings
