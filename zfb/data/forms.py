@@ -1,5 +1,6 @@
-"""Either kind of data as columns to show or save, and with nothing tested."""
+"""Any kind of data as columns to show or save, and with nothing tested."""
 
+import copy
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace
@@ -7,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
+from zfb.data.degradation import ROLES, DegradationData, reading_columns
 from zfb.data.groups import GroupData, group_columns, with_counts
 from zfb.data.life import (
     FRAME_KEY,
@@ -31,6 +33,7 @@ from zfb.data.subsets import labelled_rows
 from zfb.data.suggestion import first_formula
 from zfb.errors import Notice, topic_of
 from zfb.tables import Table
+from zfb.values import Array
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -40,7 +43,7 @@ if TYPE_CHECKING:
 
     from zfb.files import PathLike
 
-Data = LifeData | GroupData
+Data = LifeData | GroupData | DegradationData
 # Data, a path, a DataFrame or a dict of columns.
 Source: TypeAlias = "Data | PathLike | pd.DataFrame | Mapping[str, ArrayLike]"
 SomeData = TypeVar("SomeData", bound=Data)
@@ -57,6 +60,11 @@ def stored(data: Data) -> Table:
     texts: dict[str, list[str]] = {"warnings": list(data.warnings)}
     if isinstance(data, GroupData):
         arrays = group_columns(data)
+    elif isinstance(data, DegradationData):
+        # A header may hold characters that the name of an array in a file cannot.
+        arrays = {role: getattr(data, role) for role in ROLES}
+        arrays |= {f"stress_{i}": values for i, values in enumerate(data.stresses.values())}
+        texts |= {"stresses": list(data.stresses), "value_name": [data.value_name]}
     else:
         arrays = life_columns(data)
         texts |= {"unused": list(unused(data)), "unused_warnings": list(unused(data).values())}
@@ -72,6 +80,8 @@ def restored(columns: Table, name: str, time_unit: str) -> Data:
         tuple(map(str, own.pop(key, ()))) for key in ("warnings", "unused", "unused_warnings")
     )
     maker: Callable[..., Data] = LifeData if "start" in own else GroupData
+    if "value" in own:
+        maker = _restored_readings
     data = maker(**own, name=name, time_unit=time_unit)
     data.warnings = tuple(Notice(AMBIGUOUS, text) for text in warnings)
     if isinstance(data, LifeData):
@@ -79,6 +89,17 @@ def restored(columns: Table, name: str, time_unit: str) -> Data:
         notices = {column: Notice(POOLED, text, column) for column, text in pairs}
         label(data, unflattened(given) if given else None, notices)
     return data
+
+
+def _restored_readings(name: str, time_unit: str, **columns: Array) -> DegradationData:
+    titles = columns.get("stresses", ())
+    return DegradationData(
+        *(columns[role] for role in ROLES),
+        stresses={str(title): columns[f"stress_{i}"] for i, title in enumerate(titles)},
+        time_unit=time_unit,
+        value_name=str(columns["value_name"][0]),
+        name=name,
+    )
 
 
 def from_own_frame(source: Any) -> LifeData | None:
@@ -113,18 +134,23 @@ def from_own_frame(source: Any) -> LifeData | None:
 
 
 def has_same_outcome(one: Data, other: Data) -> bool:
-    """Whether both hold the same lives, however labelled, or the same counts by group."""
-    ours, theirs = (
-        group_columns(data) if isinstance(data, GroupData) else life_columns(data)
-        for data in (one, other)
-    )
+    """Whether both hold the same lives, however labelled, or the same counts or readings."""
+    ours, theirs = _outcome(one), _outcome(other)
     return ours.keys() == theirs.keys() and all(np.array_equal(ours[k], theirs[k]) for k in ours)
+
+
+def _outcome(data: Data) -> Table:
+    if isinstance(data, DegradationData):
+        return {"index": data.index, "time": data.time, "value": data.value}
+    return group_columns(data) if isinstance(data, GroupData) else life_columns(data)
 
 
 def shown(data: Data, using: Collection[str] = ()) -> Table:
     """As a table, with those of "group", "mode" and the other columns that a model is `using`."""
     if isinstance(data, GroupData):
         return group_columns(data)
+    if isinstance(data, DegradationData):
+        return reading_columns(data)
     rows = labelled(data)
     if rows and (rows.labels | rows.stresses | rows.factors).keys() & using:
         return by_label(rows, using)
@@ -135,6 +161,10 @@ def emptied(data: SomeData) -> SomeData:
     """The same times or groups with no units, under which a posterior is its prior."""
     if isinstance(data, GroupData):
         return cast(SomeData, with_counts(data, 0 * data.failures, tested=False))
+    if isinstance(data, DegradationData):
+        unread = copy.copy(data)
+        unread.value = np.full(len(data.value), np.nan)
+        return cast(SomeData, unread)
     return cast(SomeData, without_units(data))
 
 
@@ -144,7 +174,7 @@ def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> l
     A `remedy` replaces the clause that names another model for each column that is pooled. A
     column of modes keeps its own advice, since an outcome must not become a term.
     """
-    if isinstance(data, GroupData):
+    if not isinstance(data, LifeData):
         return list(data.warnings)
     left = {column: text for column, text in unused(data).items() if column not in using}
     # The data keep the advice for each column alone, which also says what kind of column it is.

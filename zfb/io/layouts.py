@@ -10,7 +10,18 @@ from zfb.data.rows import RowError
 from zfb.data.subsets import plain
 from zfb.errors import InputError
 from zfb.formats import plural, printable
-from zfb.io import cells, counted, grouped, guards, listed, repairs, roles, statuses, unused
+from zfb.io import (
+    cells,
+    counted,
+    grouped,
+    guards,
+    listed,
+    readings,
+    repairs,
+    roles,
+    statuses,
+    unused,
+)
 from zfb.io import entry as late_entry
 from zfb.io.columns import Columns, holds_dates
 from zfb.io.listed import ReadLives
@@ -31,6 +42,8 @@ class Reading:
 
 def build(columns: Columns, kind: str | None, name: str) -> Reading:
     """Choose the layout from the columns that are there, and from what the model takes."""
+    if kind == "degradation":
+        return Reading(readings.read(columns, name), "readings")
     kind = roles.kind_of(columns, kind)
     if kind != "life":
         return Reading(grouped.read(columns, kind, name), "groups" if kind == "units" else kind)

@@ -70,7 +70,7 @@ _SECOND_NAMES = {
     "failure_time": "fail(?:ure|ed)? date|date (?:failed|of failure)|failed on",
 }
 RATIOS = ("failed/tested", "tested/failed", "passed/tested", "passed/failed")
-ROLES = [*{**_FIRST_NAMES, **_SECOND_NAMES}, "survivor_time", "stress", "unit", *RATIOS]
+ROLES = [*{**_FIRST_NAMES, **_SECOND_NAMES}, "survivor_time", "stress", "unit", "value", *RATIOS]
 ALIASES = {"count": "units", "event": "failed"}
 # These give a role, and also settle a doubt that naming the column alone would leave open.
 CONFIRMATIONS = {"age": "time", "sample": "units", "leaving": "units", "new_failures": "failures"}

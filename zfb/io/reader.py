@@ -23,6 +23,7 @@ KINDS = {
     "life": "life-test data (time,units[,failures] or time,status[,count])",
     "units": "counts by group (group,units,failures)",
     "exposure": "exposure by group (group,exposure,failures)",
+    "degradation": "degradation data (unit,time,value)",
 }
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _AN_ARGUMENT = re.compile(
