@@ -1,9 +1,21 @@
 """Zero-failure Bayes: PyMC models for reliability when a test ends with few failures or none."""
 
-import importlib
+import importlib.util
+import os
+import sys
 from types import ModuleType
 
-from zfb import datasets, models, planning
+# In a checkout, the models lie beside this package. Python finds the checkout before an installed
+# zfb when it is started in its root, and must then take the models from the same place.
+if not os.path.isdir(os.path.join(__path__[0], "models")) and os.path.isfile(
+    _models := os.path.join(os.path.dirname(__path__[0]), "models", "__init__.py")
+):
+    _spec = importlib.util.spec_from_file_location("zfb.models", _models)
+    assert _spec and _spec.loader
+    sys.modules[_spec.name] = importlib.util.module_from_spec(_spec)
+    _spec.loader.exec_module(sys.modules[_spec.name])
+
+from zfb import datasets, files, models, planning
 from zfb.core.cross_check import Check
 from zfb.core.estimate import Estimate, probability_better
 from zfb.core.fit import Fit
@@ -67,6 +79,8 @@ __all__ = [
     "sensitivity",
     "shape_test",
 ]
+
+files.replace_unwritable_caches()
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -1,47 +1,76 @@
-"""Progress on standard error, shown only on a terminal."""
+"""Progress on standard error, shown only on a terminal. A notebook is told what it waits for."""
 
+import io
 import sys
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout
+from typing import TextIO
 
 from rich.console import Console
 
-_showing = False  # a terminal has room for one live display
+_showing = threading.Lock()  # a terminal has room for one live display
+
+
+def is_terminal(stream: TextIO | None) -> bool:
+    """A program with no console has None for its streams, and a daemon may have closed them."""
+    try:
+        return stream is not None and stream.isatty()
+    except (AttributeError, ValueError):
+        return False
 
 
 @contextmanager
 def _display() -> Iterator[Console | None]:
-    global _showing
-    if _showing or not sys.stderr.isatty():
+    if not is_terminal(sys.stderr) or not _showing.acquire(blocking=False):
         yield None
         return
-    _showing = True
     try:
         yield Console(stderr=True)
     finally:
-        _showing = False
+        _showing.release()
+
+
+@contextmanager
+def _in_notebook(label: str) -> Iterator[None]:
+    """Show a line under the running cell, if there is one. Rich would need ipywidgets for it."""
+    ipython = sys.modules.get("IPython")
+    if ipython is None or not hasattr(ipython.get_ipython(), "kernel"):
+        yield
+        return
+    line = ipython.display.display({"text/plain": f"{label}..."}, raw=True, display_id=True)
+    try:
+        yield
+    finally:
+        line.update({"text/plain": ""}, raw=True)
+
+
+@contextmanager
+def _stand_in_streams() -> Iterator[None]:
+    """Long work may start processes, and loky then flushes both streams, even if they are None."""
+    with ExitStack() as stack:
+        for stream, redirect in (sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr):
+            if stream is None:
+                stack.enter_context(redirect(io.StringIO()))
+        yield
 
 
 def is_free() -> bool:
     """Whether a progress bar may be drawn now."""
-    return sys.stderr.isatty() and not _showing
+    return is_terminal(sys.stderr) and sys.stdout is not None and not _showing.locked()
 
 
 @contextmanager
 def status(label: str) -> Iterator[None]:
     """Show a spinner while work of unknown length is done."""
-    with _display() as console:
-        if console is None:
-            yield
-        else:
-            with console.status(label):
-                yield
+    with _display() as console, console.status(label) if console else _in_notebook(label):
+        yield
 
 
 @contextmanager
 def bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Show a bar, and give the function that moves it on."""
-    with _display() as console:
+    with _display() as console, _stand_in_streams():
         if console is None:
             yield lambda steps: None
             return

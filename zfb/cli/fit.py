@@ -1,5 +1,6 @@
 """`zfb fit`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,9 +10,10 @@ from zfb.cli import options as o
 from zfb.cli import output
 from zfb.cli.options import Reader, check_outputs, make_model, reads_data
 from zfb.core.fit import Fit, all_tables, best
-from zfb.core.model import bind
+from zfb.core.model import BoundModel, bind
 from zfb.core.result import Result, findings, lines_of, shown
-from zfb.errors import InputError
+from zfb.errors import InputError, NoExactMethod
+from zfb.progress import is_terminal
 from zfb.sampling.run import CHAINS, DRAWS, TUNE, Run
 from zfb.studies.verdict import Judge
 from zfb.tables import Table
@@ -57,26 +59,55 @@ def fit(
     judge = requirement and Judge(requirement, model, data, *asked, confidence_limits)
     bound = judge.bound if judge else bind(model, data, *asked, confidence_limits)
     sampling: Any = seed, draws, tune, chains, target_accept, sampler, engine == "both"
+    early = _show_exact_first(bound, judge) if is_terminal(sys.stdout) and not as_json else []
     answer = bound.exact() if engine == "exact" else bound.fit(Run(*sampling), predictive)
-    tables, verdict = all_tables(answer), judge.verdict(best(answer)) if judge else None
+    tables = all_tables(answer)
     if as_json:
+        verdict = judge.verdict(best(answer)) if judge else None
         output.as_json(answer.to_dict() | {"requirement": verdict and verdict.to_dict()})
+    elif early:
+        _show_rest(best(answer), tables)
     else:
-        if verdict:
-            output.say("", verdict.outcome, verdict.reasons)
-        _show(answer, best(answer), tables)
+        _show(best(answer), tables, judge)
+    if isinstance(answer, Fit) and not as_json:
+        output.say("", answer.check().message, f"Seed {answer.seed}.")
     if save and isinstance(answer, Fit):
         answer.save(save)
     output.write_tables(csv, tables)
     output.write_plot(plot, answer.plot)
     passed = isinstance(answer, Result) or answer.check().passed
-    output.finish(answer.warnings, passed and findings(best(answer)).is_accurate)
+    unsaid = [x for x in answer.warnings if not early or x not in early[0].warnings]
+    output.finish(unsaid, passed and findings(best(answer)).is_accurate)
 
 
-def _show(answer: Fit | Result, result: Result, tables: dict[str, Table]) -> None:
+def _show(result: Result, tables: dict[str, Table], judge: Judge | None) -> None:
+    if judge and (verdict := judge.verdict(result)):
+        output.say("", verdict.outcome, verdict.reasons)
     output.say(
         "", result.model.name, *(f"  {line}" for line in result.model.hierarchy(result.data))
     )
     output.say(*lines_of(shown(result, tables), result.data.time_unit))
-    if isinstance(answer, Fit):
-        output.say("", answer.check().message, f"Seed {answer.seed}.")
+
+
+def _show_exact_first(bound: BoundModel, judge: Judge | None) -> list[Result]:
+    """Have a fit print its exact answer before it compiles. The list then holds that answer."""
+    solve, early = bound.exact_if_possible, []
+
+    def solve_and_show() -> Result | NoExactMethod:
+        if isinstance(exact := solve(), Result):
+            _show(exact, all_tables(exact), judge)
+            output.warn(exact.warnings)
+            output.say("", "That is the exact answer. MCMC now checks it.")
+            early.append(exact)
+        return exact
+
+    bound.exact_if_possible = solve_and_show  # type: ignore[method-assign]
+    return early
+
+
+def _show_rest(exact: Result, tables: dict[str, Table]) -> None:
+    """Print what the draws add to the exact answer."""
+    unit = exact.data.time_unit
+    before = [lines_of([part], unit) for part in shown(exact, all_tables(exact))]
+    added = [part for part in shown(exact, tables) if lines_of([part], unit) not in before]
+    output.say(*lines_of(added, unit))

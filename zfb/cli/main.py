@@ -4,6 +4,7 @@ import gc
 import io
 import sys
 import warnings
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -58,10 +59,15 @@ def main() -> int:
         with warnings.catch_warnings(), advice.on_command_line():
             warnings.simplefilter("ignore", ZfbWarning)  # each command prints them itself
             status = app(prog_name="zfb", standalone_mode=False) or 0
+        output.flush()
     except InputError as error:
         output.tell(f"Error: {error}")
         return output.BAD_INPUT
-    except (KeyboardInterrupt, typer.Abort):
+    except OSError as error:  # a fault of the machine, such as a full disk
+        return _give_up(error)
+    except (KeyboardInterrupt, typer.Abort) as stop:
+        if isinstance(stop.__context__, EOFError):  # Typer takes a file cut short for Ctrl-D
+            raise stop.__context__ from None
         status = INTERRUPTED
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer does not export its usage error
@@ -71,6 +77,17 @@ def main() -> int:
     if status == INTERRUPTED:
         output.tell("Interrupted.")
     return status
+
+
+def _give_up(error: OSError) -> int:
+    try:
+        output.flush()
+    except OSError:
+        with suppress(OSError):
+            sys.stdout.close()  # or Python would try again as it exits
+    place = f" ({error.filename})" if error.filename else ""
+    output.tell(f"Error: a file could not be read or written{place}: {error.strerror or error}.")
+    return output.BAD_INPUT
 
 
 def run() -> None:

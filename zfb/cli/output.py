@@ -2,7 +2,9 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import typer
@@ -10,6 +12,7 @@ import typer
 from zfb import formats
 from zfb.core import style
 from zfb.data.forms import Data
+from zfb.errors import ZfbWarning
 from zfb.files import make_folder, write_csv
 from zfb.formats import printable
 from zfb.tables import Table
@@ -23,8 +26,14 @@ def say(*lines: str) -> None:
 
 
 def tell(line: str) -> None:
-    sys.stdout.flush()
-    print(printable(line), file=sys.stderr)
+    flush()
+    if sys.stderr is not None:  # `print` would then mix the line into the results
+        print(printable(line), file=sys.stderr)
+
+
+def flush() -> None:
+    if sys.stdout is not None and not sys.stdout.closed:
+        sys.stdout.flush()
 
 
 def warn(sentences: Iterable[str]) -> None:
@@ -67,12 +76,26 @@ def write_plot(
     path: Path | None, draw: Callable[..., object], size: tuple[float, float] | None = None
 ) -> None:
     if path is not None:
-        figure = style.figure(size or style.SIZE)
-        draw(figure.add_subplot())
-        style.save(figure, path)
+        with drawing():
+            figure = style.figure(size or style.SIZE)
+            draw(figure.add_subplot())
+            style.save(figure, path)
 
 
-def finish(warnings: Iterable[str], is_sound: bool = True) -> None:
-    warn(warnings)
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Say once that a font is missing, in place of Matplotlib's two lines for each character."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
+        warnings.filterwarnings("always", style.NO_FONT, ZfbWarning)
+        yield
+    warn([x.message.args[0] for x in caught if isinstance(x.message, ZfbWarning)][:1])
+    for other in caught:
+        if not isinstance(other.message, ZfbWarning):
+            warnings.showwarning(other.message, other.category, other.filename, other.lineno)
+
+
+def finish(notices: Iterable[str], is_sound: bool = True) -> None:
+    warn(notices)
     if not is_sound:
         raise typer.Exit(CHECK_FAILED)

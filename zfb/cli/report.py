@@ -1,5 +1,6 @@
 """`zfb report`."""
 
+import re
 import shlex
 import sys
 from pathlib import Path
@@ -79,7 +80,9 @@ def report(
         sampled, used_seed = True, as_seed(seed)
         analysis = Analysis(models, asked, requirement, used_seed, saved)
     command = ["zfb", *sys.argv[1:]] + ["--seed", str(used_seed)] * (sampled and seed is None)
-    text = render(analysis, title or f"Reliability report: {data.name}", shlex.join(command))
+    typed = _for_windows(command) if sys.platform == "win32" else shlex.join(command)
+    with output.drawing():
+        text = render(analysis, title or f"Reliability report: {data.name}", typed)
     with atomic(page) as temporary:
         temporary.write_text(text, encoding="utf-8", errors="replace")
     output.write_tables(csv, analysis.tables())
@@ -87,3 +90,19 @@ def report(
         output.say(verdict.outcome, verdict.reasons)
     output.say(*filter(None, (analysis.found.headline, f"Wrote {page}.")))
     output.finish(analysis.warnings, analysis.is_sound)
+
+
+def _for_windows(words: list[str]) -> str:
+    """Quote a command for both cmd and PowerShell, or where no quoting suits both, for the latter.
+
+    `subprocess.list2cmdline` quotes for no shell, and would leave the bar of `(1|lot)` bare.
+    """
+    # One shell or the other acts on these even between double quotes.
+    is_portable = not any(re.search(r'["$%`]|\s.*\\$', word) for word in words)
+
+    def quoted(word: str) -> str:
+        if re.fullmatch(r"--?[a-z-]+|[\w./\\][\w./\\:=-]*", word):
+            return word
+        return f'"{word}"' if is_portable else "'" + word.replace("'", "''") + "'"
+
+    return " ".join(map(quoted, words)) + "  # in PowerShell" * (not is_portable)

@@ -1,9 +1,10 @@
 """Saved fits: one netCDF file that ArviZ alone can open, with no pickle."""
 
+import io
 import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from zfb.core.answers import Question
 from zfb.core.result import Origin
@@ -68,7 +69,10 @@ def write(path: PathLike, origin: Origin, sampled: Sampled) -> None:
     tree = xr.DataTree.from_dict(groups)
     tree.attrs = {"zfb_format": FORMAT_VERSION, "zfb": json.dumps(record)}
     with atomic(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        # HDF5 crashes the process when a write fails, so it writes to memory only.
+        image: Any = io.BytesIO()
+        tree.to_netcdf(image, engine="h5netcdf", encoding=encoding)
+        temporary.write_bytes(image.getbuffer())
 
 
 def _is_bulky(variable: "xr.DataArray") -> bool:

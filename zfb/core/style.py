@@ -1,21 +1,27 @@
 """Colours, figures, and the finish that every plot gets."""
 
+import io
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from zfb.errors import Notice, warn
 from zfb.files import PathLike, atomic
 from zfb.values import Array
 
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
 EXACT, MCMC, OTHER, MARK = "#0b5394", "#e07b00", "#555555", "#b3261e"
 SIZE = (7.2, 4.2)
+NO_FONT = "No installed font has"
 _OUTSIDE: dict[str, dict[str, Any]] = {
     "beside": {"loc": "upper left", "bbox_to_anchor": (1, 1)},
     "below": {"loc": "upper center", "bbox_to_anchor": (0.5, -0.15), "ncols": 2},
@@ -64,14 +70,68 @@ def figure(size: tuple[float, float] = SIZE) -> "Figure":
 
 def save(drawn: "Figure", path: PathLike) -> None:
     with atomic(path) as temporary:
-        drawn.savefig(temporary, dpi=130, format=Path(path).suffix[1:].lower())
+        image = io.BytesIO()  # the PDF writer hides a full disk behind an error of its own
+        drawn.savefig(image, dpi=130, format=Path(path).suffix[1:].lower())
+        temporary.write_bytes(image.getbuffer())
 
 
 def literal(text: object, most: int | None = None) -> str:
     """Users' text, cut to so many characters, with a mark where it was."""
     whole = str(text)
     shown = f"{whole[: most - 1]}\N{HORIZONTAL ELLIPSIS}" if most and len(whole) > most else whole
-    return shown.replace("$", r"\$")
+    # Matplotlib leaves a label out of the legend if it starts with an underscore.
+    return "\N{ZERO WIDTH SPACE}" * shown.startswith("_") + shown.replace("$", r"\$")
+
+
+def choose_fonts(drawn: "Artist") -> None:
+    """Add installed fonts for the characters that the usual one lacks, or warn that none has."""
+    from matplotlib.font_manager import findfont, get_font
+    from matplotlib.text import Text
+
+    lacking = ""
+    for text in drawn.findobj(Text):
+        if text.get_text().isascii():
+            continue
+        usual = get_font(findfont(text.get_fontproperties()))
+        letters = (x for x in text.get_text() if x.isprintable())
+        families = {x: _family_with(x) for x in letters if not usual.get_char_index(ord(x))}
+        lacking += "".join(x for x, family in families.items() if not family)
+        added = filter(None, families.values())
+        text.set_fontfamily(list(dict.fromkeys((*text.get_fontfamily(), *added))))
+    if lacking:
+        sentence = (
+            f"{NO_FONT} the characters {''.join(dict.fromkeys(lacking))[:12]!r}, so the plot shows "
+            "boxes in their place. Install a font that has them, such as Noto Sans CJK for "
+            "Chinese, Japanese and Korean, and run this again."
+        )
+        warn([Notice("missing-font", sentence)])
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    from matplotlib.font_manager import FontProperties, findfont, get_font
+
+    for family in _families():
+        with suppress(OSError, RuntimeError, ValueError):  # removed since, or unreadable
+            path = findfont(FontProperties(family=[family]), fallback_to_default=False)
+            if get_font(path).get_char_index(ord(letter)):
+                return family
+    return None
+
+
+@cache
+def _families() -> list[str]:
+    """The installed families of ordinary weight, with those that have no serifs first."""
+    from matplotlib.font_manager import findSystemFonts, fontManager
+
+    # Matplotlib lists the fonts once, and would never see one that was installed on our advice.
+    for path in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
+        with suppress(OSError, RuntimeError, ValueError):  # such as one of coloured pictures
+            fontManager.addfont(path)
+    names = {font.name for font in fontManager.ttflist if font.weight in (400, 500, "normal")}
+    # A font of last resort has a box for every character.
+    real = (name for name in names if "lastresort" not in name.lower().replace(" ", ""))
+    return sorted(real, key=lambda name: ("Sans" not in name, name))
 
 
 def finish(ax: "Axes", title: str, x: str, y: str, legend: str = "best") -> None:
@@ -83,6 +143,7 @@ def finish(ax: "Axes", title: str, x: str, y: str, legend: str = "best") -> None
     if ax.get_legend_handles_labels()[0]:
         place = _OUTSIDE.get(legend, {"loc": legend})
         ax.legend(fontsize=8, **place)
+    choose_fonts(ax)
 
 
 def probability_paper(ax: "Axes", straighten: Callable[[Array], Array]) -> Callable[[Array], Array]:

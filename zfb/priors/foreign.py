@@ -97,8 +97,13 @@ def from_scipy(given: Any) -> Prior:
         if given.numargs:
             raise InputError(f"give scipy.stats.{given.name} its parameters, to freeze it.")
         given = given()
-    if not hasattr(given, "dist"):
+    if hasattr(given, "icdf"):
         return _from_random_variable(given)
+    if not isinstance(getattr(given, "dist", None), stats.rv_continuous | stats.rv_discrete):
+        raise InputError(
+            f"SciPy's {type(given).__name__} is not a continuous distribution of one quantity. "
+            "Give one that is, or the draws themselves."
+        )
     name = given.dist.name
     if not isinstance(given.dist, stats.rv_continuous):
         raise InputError(f"scipy.stats.{name} {DISCRETE}.")

@@ -1,6 +1,7 @@
 """Priors from a PyMC `.dist()`. Only a caller who already has PyMC loaded comes here."""
 
 import math
+import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -22,6 +23,9 @@ from zfb.priors.prior import Prior
 from zfb.priors.quantiles import from_quantile_function
 from zfb.values import Array
 
+# PyTensor's settings belong to the process, and it changes them while it works on a graph. So
+# threads take turns, here and in a fit.
+PYTENSOR_LOCK = threading.RLock()
 _NUMPY = Mode(linker="py", optimizer=None)
 _WITH_POINT_MASSES = ("CensoredRV", "_HurdleRV", "DiracDeltaRV")
 # By the name of the Op, whose inputs are not always the parameters that a user writes.
@@ -53,7 +57,8 @@ def from_pymc(variable: Any) -> Prior:
         raise InputError("this tensor is not a distribution; give a number, or a PyMC .dist().")
     if variable.ndim and variable.type.shape != (1,):
         raise InputError("this PyMC distribution has several values, and a prior is for one.")
-    return _parts(variable, 1)[0]
+    with PYTENSOR_LOCK:
+        return _parts(variable, 1)[0]
 
 
 def _parts(variable: Any, count: int) -> list[Prior]:

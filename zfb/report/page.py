@@ -115,6 +115,8 @@ def _diagnostics(fit: Fit) -> dict[str, str]:
     coords = {str(dim): posterior[dim].values[-1:] for dim in rows}
     with matplotlib.rc_context({"text.parse_math": False, "figure.constrained_layout.use": True}):
         figures = diagnostic_figures(fit.idata, names, coords)
+        for figure in figures.values():
+            style.choose_fonts(figure)
         images = {title: _encoded(figure) for title, figure in figures.items()}
     for figure in figures.values():
         plt.close(figure)

@@ -10,6 +10,11 @@ from pymc.model.core import MODEL_MANAGER
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
+from zfb.priors.from_pymc import PYTENSOR_LOCK
+from zfb.sampling.native import guard_disk_cache
+
+guard_disk_cache()  # before a graph imports any compiled loop
+
 
 def built(graph: Callable[[], pm.Model]) -> pm.Model:
     with outside_any_model():
@@ -20,10 +25,14 @@ def built(graph: Callable[[], pm.Model]) -> pm.Model:
 
 @contextmanager
 def outside_any_model() -> Iterator[None]:
-    """A model that is made within a user's open one would become a part of it."""
+    """Work apart from a user's open model, and from other threads.
+
+    A model that is made within an open one would become a part of it.
+    """
     stack, MODEL_MANAGER.active_contexts = MODEL_MANAGER.active_contexts, []
     try:
-        yield
+        with PYTENSOR_LOCK:
+            yield
     finally:
         MODEL_MANAGER.active_contexts = stack
 

@@ -1,14 +1,18 @@
 """A compiled log density as a C function, which nutpie calls without Python's lock.
 
-Every private name of nutpie and PyTensor that sampling needs is in this module. nutpie's own
-compiler fixes the shapes and is not cached on disk. Here the function reads addresses and shapes
-from a table, so it serves any data, and it is cached under PyTensor's key for the graph.
+Every private name of nutpie, Numba and PyTensor that sampling needs is in this module. nutpie's
+own compiler fixes the shapes and is not cached on disk. Here the function reads addresses and
+shapes from a table, so it serves any data, and it is cached under PyTensor's key for the graph.
 """
 
 import dataclasses
+import pickle
+import zlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from hashlib import sha256
+from importlib.resources import files
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,12 +20,26 @@ import numba
 import numpy as np
 import pytensor
 from numba import types
+from numba.core import caching, serialize
 from numba.core.ccallback import CFunc
 
 from zfb.values import Array
+from zfb.version import __version__
 
 # What a change to a private name raises. The caller then takes the public route.
 GONE = (ImportError, AttributeError, TypeError, KeyError, numba.NumbaError)
+
+# The files whose functions or constants end up in machine code, under a key that omits them.
+COMPILED_SOURCES = (
+    "distributions/inputs.py",
+    "distributions/interval_transform.py",
+    "distributions/kernels.py",
+    "distributions/rising_factorial.py",
+    "distributions/truncated_beta.py",
+    "logits.py",
+    "sampling/digamma.py",
+    "sampling/power_sums.py",
+)
 
 # nutpie takes a positive code as a point to step back from. The `try` must stay short: Numba's
 # time to compile one grows steeply with its length.
@@ -50,6 +68,47 @@ _COPY_VECTOR = """
     for i in range(len(results[{0}])):
         gradient[end + i] = results[{0}][i]
     end += len(results[{0}])"""
+
+
+class _CacheFile(caching.IndexDataCacheFile):
+    """Numba's files for one function, where a damaged or outdated entry counts as a missing one."""
+
+    def __init__(self, cache_path: str, filename_base: str, source_stamp: object) -> None:
+        super().__init__(cache_path, f"{filename_base}.{_code_version()}", source_stamp)
+
+    def save(self, key: object, data: object) -> None:
+        content = serialize.dumps((key, data))
+        with suppress(OSError):  # the code is in memory all the same
+            super().save(key, (zlib.crc32(content), content))
+
+    def load(self, key: object) -> object:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            checksum, content = super().load(key)
+            if zlib.crc32(content) == checksum:
+                # After a failed write, or two at once, the index can name another entry's file.
+                saved_key, data = pickle.loads(content)
+                return data if saved_key == key else None
+        return None
+
+    def _load_index(self) -> dict[object, str]:
+        try:
+            return super()._load_index()
+        except Exception:
+            return {}
+
+
+def guard_disk_cache() -> None:
+    """Numba has no setting for this, so it holds for all that the process compiles from now on."""
+    caching.IndexDataCacheFile = _CacheFile  # type: ignore[misc]
+
+
+@cache
+def _code_version() -> str:
+    """The sources count too, since an install from git can change them and keep the version."""
+    digest = sha256(f"{__version__} {pytensor.__version__}".encode())
+    for name in COMPILED_SOURCES:
+        digest.update(files("zfb").joinpath(name).read_bytes())
+    return f"zfb{digest.hexdigest()[:10]}"
 
 
 def callback(function: Any) -> CFunc:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Self
 
 from zfb.core.plots import Chart
-from zfb.core.style import MARK, OTHER, Caption, literal
+from zfb.core.style import MARK, OTHER, Caption, choose_fonts, literal
 from zfb.formats import floor_digits
 from zfb.system.structure import Block
 from zfb.tables import Table
@@ -56,6 +56,7 @@ class BlockChart(Chart):
             f"each part: failures, and its {100 * caption.level:g}% lower limit"
         )
         ax.set_title(literal(title), fontsize=10)
+        choose_fonts(ax)
 
 
 def _shortened(name: str) -> str:
