@@ -3,7 +3,7 @@ VENV ?= .venv
 SLOW ?= slow or heavy
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint notebooks bench coverage-study
+.PHONY: demo test test-slow test-lowest lint notebooks bench coverage-study
 
 demo: $(VENV)/.with-run
 	$(BIN)/zfb fit beta-hierarchy engine --seed 1
@@ -14,6 +14,24 @@ test: $(VENV)/.with-test
 
 test-slow: $(VENV)/.with-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m '$(SLOW)'
+
+# A few tests that touch every dependency, with each at the lowest version that we declare.
+test-lowest: .venv-lowest/.pinned
+	.venv-lowest/bin/pytest -q --disable-warnings \
+	  tests/io/test_reader.py tests/io/test_workbook.py tests/core/test_store.py \
+	  $(addprefix tests/cli/test_commands.py::test_,the_main_job planning a_model_of_ones_own \
+	    bad_input_is_one_line_and_status_2) \
+	  $(addprefix tests/test_faults.py::test_,a_damaged_entry_is_compiled_again \
+	    a_program_with_no_console_fits_and_runs_studies a_character_is_drawn_in_any_font_that_has_it) \
+	  tests/life/test_regression.py::test_each_plot_is_drawn \
+	  tests/report/test_page.py::test_a_saved_fit_is_rendered_with_its_failed_check
+
+.venv-lowest/.pinned: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	sed -n '/^dependencies = /,/^]/s/^ *"\([^">]*\)>=\([0-9.]*\).*/\1==\2/p' $< >$(@D)/lowest.txt
+	test -s $(@D)/lowest.txt
+	$(@D)/bin/python -m pip install -q --no-compile -r $(@D)/lowest.txt -e . hypothesis mpmath pytest
+	touch $@
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

@@ -56,7 +56,7 @@ def fit(
     data = reader.load(source, model.data_kind)
     output.announce(data, as_json)
 
-    judge = requirement and Judge(requirement, model, data, *asked, confidence_limits)
+    judge = Judge(requirement, model, data, *asked, confidence_limits) if requirement else None
     bound = judge.bound if judge else bind(model, data, *asked, confidence_limits)
     sampling: Any = seed, draws, tune, chains, target_accept, sampler, engine == "both"
     early = _show_exact_first(bound, judge) if is_terminal(sys.stdout) and not as_json else []
