@@ -11,6 +11,7 @@ from zfb import datasets
 from zfb.cli import options as o
 from zfb.cli import output
 from zfb.cli.options import Reader, check_outputs, model_class, reads_data
+from zfb.data.degradation import ROLES, DegradationData, reading_columns
 from zfb.data.forms import Data, warnings_for
 from zfb.data.groups import GroupData, group_columns, sizes
 from zfb.data.life import life_columns
@@ -18,6 +19,7 @@ from zfb.data.subsets import labelled_rows
 from zfb.errors import warnings_as_json
 from zfb.formats import plural
 from zfb.io.layouts import Reading
+from zfb.io.reading_roles import use_the_model
 from zfb.models import BY_NAME
 from zfb.tables import Table, records
 
@@ -74,6 +76,11 @@ def read(
                 "totals": totals,
                 "rows": records(table),
                 "notes": data.notes,
+                **(
+                    {"value_name": data.value_name, "model": "degradation"}
+                    if isinstance(data, DegradationData)
+                    else {}
+                ),
                 **warnings_as_json(warnings_for(data)),
             }
         )
@@ -86,7 +93,9 @@ def read(
         output.say("", *sentences, *[f"and {plural(more, 'more row')}"] * (more > 0), "")
         counts = (f"{name.replace('_', ' ')} {n:,.12g}" for name, n in totals.items())
         output.say(f"Totals: {', '.join(counts)}.")
-    output.write_tables(csv, {"data": _with_unit(_to_write(reading, table), data.time_unit)})
+        if isinstance(data, DegradationData):
+            output.say(f"These data are for {use_the_model()}.")
+    output.write_tables(csv, {"data": _with_unit(_to_write(reading, table), data)})
     output.warn(warnings_for(data))
 
 
@@ -94,6 +103,8 @@ def _clean_table(reading: Reading) -> Table:
     """The rows in the order of their source, with NaN for a survivor's end."""
     if isinstance(reading.data, GroupData):
         return group_columns(reading.data)
+    if isinstance(reading.data, DegradationData):
+        return reading_columns(reading.data)
     rows = reading.rows or labelled_rows(reading.data)
     end = np.where(np.isinf(rows.end), np.nan, rows.end)
     ignored = {title for title, role in reading.roles if role == "ignored"}
@@ -110,9 +121,10 @@ def _to_write(reading: Reading, table: Table) -> Table:
     return totals | {name: values for name, values in table.items() if name not in _LIFE}
 
 
-def _with_unit(table: Table, unit: str) -> Table:
-    times = ("start", "end", "entry", "exposure") if unit else ()
-    return {f"{name} ({unit})" if name in times else name: x for name, x in table.items()}
+def _with_unit(table: Table, data: Data) -> Table:
+    unit, has_readings = data.time_unit, isinstance(data, DegradationData)
+    times = ("time",) if has_readings else ("start", "end", "entry", "exposure")
+    return {f"{name} ({unit})" if unit and name in times else name: x for name, x in table.items()}
 
 
 def _in_words(data: Data, table: Table) -> list[str]:
@@ -126,6 +138,8 @@ def _in_words(data: Data, table: Table) -> list[str]:
             + (plural(row["units"], "unit") if "units" in row else f"{row['exposure']:.10g}{unit}")
             for row in rows
         ]
+    if isinstance(data, DegradationData):
+        return [_reading_in_words(row, data.value_name or "value", unit) for row in rows]
     sentences = []
     for row in rows:
         start, end, count, entry = (row.get(name, 0) for name in _LIFE)
@@ -144,7 +158,15 @@ def _in_words(data: Data, table: Table) -> list[str]:
     return sentences
 
 
+def _reading_in_words(row: dict[str, Any], value_name: str, time_unit: str) -> str:
+    stresses = ", ".join(f"{k} {x:g}" for k, x in row.items() if k not in ROLES and x == x)
+    when = f"unit {row['unit']} at {row['time']:.10g}{time_unit}"
+    return f"{when}: {value_name} {row['value']:.10g}" + f" ({stresses})" * bool(stresses)
+
+
 def _totals(data: Data) -> dict[str, float]:
+    if isinstance(data, DegradationData):
+        return {"units": len(data.units), "readings": len(data.time)}
     if isinstance(data, GroupData):
         size, failures = sizes(data).sum().item(), int(data.failures.sum())
         return {"groups": len(data.group), data.kind: size, "failures": failures}

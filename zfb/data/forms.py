@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from zfb.data.degradation import ROLES, DegradationData, reading_columns
+from zfb.advice import columns as columns_option
+from zfb.data.degradation import ROLES, DegradationData, reading_columns, unit_stresses
 from zfb.data.groups import GroupData, group_columns, with_counts
 from zfb.data.life import (
     FRAME_KEY,
@@ -174,8 +175,10 @@ def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> l
     A `remedy` replaces the clause that names another model for each column that is pooled. A
     column of modes keeps its own advice, since an outcome must not become a term.
     """
-    if not isinstance(data, LifeData):
+    if isinstance(data, GroupData):
         return list(data.warnings)
+    if isinstance(data, DegradationData):
+        return [*data.warnings, *_pooled_stresses(data, using)]
     left = {column: text for column, text in unused(data).items() if column not in using}
     # The data keep the advice for each column alone, which also says what kind of column it is.
     kinds = {column: column if column in LABELS else "stress" for column in using}
@@ -197,6 +200,22 @@ def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> l
         example = ""  # once is enough
         left[column] = Notice(POOLED, advised, column if using else topic_of(text)[1])
     return [*data.warnings, *left.values()]
+
+
+def _pooled_stresses(data: DegradationData, using: Collection[str]) -> list[Notice]:
+    levels = {k: len(np.unique(x[~np.isnan(x)])) for k, x in unit_stresses(data).items()}
+    # That option leaves out every stress, so it is no advice where another is in use.
+    quiet = "" if using else f"; {columns_option({'stress': 'none'})} pools them with no warning"
+    return [
+        Notice(
+            POOLED,
+            f"{title!r} has {count:,} values, whose units are pooled into one population. If it "
+            f"may change the rate, name it in the settings stress and use{quiet}.",
+            title,
+        )
+        for title, count in levels.items()
+        if count > 1 and title not in using
+    ]
 
 
 def _kind(warning: str) -> str:

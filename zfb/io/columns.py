@@ -1,6 +1,7 @@
 """The cells under a header, by role, and those that hold dates."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -130,7 +131,7 @@ class Columns:
         return column
 
     def numbers(self, role: str, missing: float | None = None) -> Array:
-        return cells.numbers(self.title(role), self.cells(role), self._mark() or ".", missing)
+        return cells.numbers(self.title(role), self.cells(role), self._mark(), missing)
 
     def ages(self) -> Array:
         """Each row's time; or if that is a total over its units, their mean age."""
@@ -207,14 +208,16 @@ class Columns:
             self.rivals[role] = positions
         return (own or positions)[0]
 
+    def resolve_mark(self, texts: Iterable[tuple[str, list[Cell], bool]]) -> str:
+        """The decimal mark, from these (title, cells, holds counts) unless it is known."""
+        self._decimal = self._decimal or cells.decimal_mark(texts, self.header.sheet.delimiter)
+        return self._decimal or "."
+
     def _mark(self) -> str:
         if self._decimal is None:
             numeric = [r for r in (*_TIMES, *_COUNTS) if r in self and r not in self.rivals]
-            self._decimal = cells.decimal_mark(
-                ((self.title(r), self.peek(r), r in _COUNTS) for r in numeric),
-                self.header.sheet.delimiter,
-            )
-        return self._decimal
+            return self.resolve_mark((self.title(r), self.peek(r), r in _COUNTS) for r in numeric)
+        return self._decimal or "."
 
 
 def days(cell: Cell, order: str) -> float | None:

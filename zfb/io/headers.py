@@ -111,8 +111,8 @@ def find(sheet: Sheet, chosen: Chosen) -> Header:
     if index is None:
         index = _list_header(sheet, chosen)
     if index is None:
-        index = _add_header(sheet, chosen)
-    _require_chosen(sheet, sheet.rows[index], chosen)
+        index = add_header(sheet, chosen)
+    require_chosen(sheet, sheet.rows[index], chosen)
     return Header(sheet, index, roles_in(sheet.rows[index], chosen), [*sheet.rows[index]], chosen)
 
 
@@ -138,12 +138,12 @@ def _list_header(sheet: Sheet, chosen: Chosen) -> int | None:
     return None
 
 
-def _add_header(sheet: Sheet, chosen: Chosen) -> int:
+def add_header(sheet: Sheet, chosen: Chosen) -> int:
     """Give numbers with no header an empty one, if the user has named columns by position."""
     widest = max(sheet.rows[:HEAD_ROWS], key=lambda row: len(row) - row.count(""))
-    _require_chosen(sheet, widest, chosen)
+    require_chosen(sheet, widest, chosen)
     is_bare = has_number(sheet.rows[0])
-    if is_bare and any(_position(name) is not None for name in chosen.values()):
+    if is_bare and any(position_named(name) is not None for name in chosen.values()):
         sheet.rows.insert(0, [""] * len(sheet.rows[0]))
         sheet.numbers.insert(0, 0)
         return 0
@@ -166,7 +166,7 @@ def has_number(row: Row) -> bool:
     return any(re.match(r"[-+]?\.?\d", str(cell)) for cell in row)
 
 
-def _position(name: str) -> int | None:
+def position_named(name: str) -> int | None:
     found = re.fullmatch(r"column ([1-9]\d{0,3})", name.strip().lower())
     return int(found[1]) - 1 if found else None
 
@@ -188,7 +188,7 @@ def _roles(row: Row, chosen: Chosen, by_second_names: bool = False) -> Roles:
 
     for role, name in chosen.items():
         matches = [p for p, title in free.items() if title.casefold() == name.strip().casefold()]
-        if not matches and (position := _position(name)) is not None and not has_number(row):
+        if not matches and (position := position_named(name)) is not None and not has_number(row):
             matches = [position]
         for position in matches:
             assign(role, position)
@@ -248,11 +248,11 @@ def _dialect(row: Row) -> tuple[Dialect | None, dict[str, str]]:
     return None, {}
 
 
-def _require_chosen(sheet: Sheet, row: Row, chosen: Chosen) -> None:
+def require_chosen(sheet: Sheet, row: Row, chosen: Chosen) -> None:
     titles = {str(cell).casefold() for cell in row} | {NO_COLUMN}
     width = max(map(len, sheet.rows[:HEAD_ROWS]))
     for role, name in chosen.items():
-        position = _position(name)
+        position = position_named(name)
         if name.strip().casefold() not in titles and (position is None or position >= width):
             raise NoTable(f"no column {name!r} for {role} (found: {listed(row)}).{sheet.hint}")
 

@@ -16,7 +16,7 @@ from zfb.io import (
     grouped,
     guards,
     listed,
-    readings,
+    reading_roles,
     repairs,
     roles,
     statuses,
@@ -42,8 +42,6 @@ class Reading:
 
 def build(columns: Columns, kind: str | None, name: str) -> Reading:
     """Choose the layout from the columns that are there, and from what the model takes."""
-    if kind == "degradation":
-        return Reading(readings.read(columns, name), "readings")
     kind = roles.kind_of(columns, kind)
     if kind != "life":
         return Reading(grouped.read(columns, kind, name), "groups" if kind == "units" else kind)
@@ -128,6 +126,7 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
     late_entry.refuse_hidden_times(columns, by_row)
     if lives.layout in listed.ONE_LIFE_A_ROW:
         repairs.resolve(columns, lives, entry)
+    reading_roles.question_lives(columns, int(np.isfinite(lives.end).sum()))
 
     own_start = lives.start if lives.own_start is None else lives.own_start
     if lives.layout == counted.LAYOUT or "entry" in columns and "start" not in columns:

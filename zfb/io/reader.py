@@ -3,9 +3,10 @@
 import gc
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from zfb.advice import option
@@ -13,7 +14,18 @@ from zfb.data.forms import AMBIGUOUS, Data, Source, from_own_frame, warnings_for
 from zfb.data.rows import RowError
 from zfb.errors import InputError, Notice, warn
 from zfb.formats import plural, printable
-from zfb.io import guards, headers, layouts, names, nevada, reshape, sources, statuses
+from zfb.io import (
+    guards,
+    headers,
+    layouts,
+    names,
+    nevada,
+    reading_roles,
+    readings,
+    reshape,
+    sources,
+    statuses,
+)
 from zfb.io.columns import ORDERS, Columns, Options
 from zfb.io.layouts import Reading
 from zfb.io.sheet import Sheet, Unreadable
@@ -25,6 +37,8 @@ KINDS = {
     "exposure": "exposure by group (group,exposure,failures)",
     "degradation": "degradation data (unit,time,value)",
 }
+# The sheets of a source, given a way to rate a delimiter. Each call reads them afresh.
+_Sheets = Callable[[Callable[[Sheet], int]], Iterator[Sheet]]
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _AN_ARGUMENT = re.compile(
     r"\b(columns|codes|decimal|as_of|dates|sheet|encoding|inspected_once|first_failure)="
@@ -53,7 +67,7 @@ def read(
     encoding: str | None = None,
     first_failure: bool = False,
 ) -> Data:
-    """Read life data, or counts by group.
+    """Read life data, counts by group, or degradation data.
 
     Parameters
     ----------
@@ -65,7 +79,7 @@ def read(
         The header for a role, as in ``{"time": "Laufzeit"}``; "none" leaves a role out.
     decimal : {"point", "comma"}, optional
         The decimal mark, where the file leaves it ambiguous.
-    kind : {"life", "units", "exposure"}, optional
+    kind : {"life", "units", "exposure", "degradation"}, optional
         What to read the file as; by default the columns decide.
     codes : dict or str, optional
         What each status code means, as in ``{1: "censored", 2: "failed"}``. The other
@@ -84,7 +98,7 @@ def read(
 
     Returns
     -------
-    LifeData or GroupData
+    LifeData, GroupData or DegradationData
 
     Raises
     ------
@@ -170,7 +184,10 @@ def interpret(
         as_choice("kind", kind, KINDS)
     if isinstance(source, Data):
         if kind not in (None, source.kind):
-            raise InputError(f"This needs {KINDS[kind]}, but was given {KINDS[source.kind]}.")
+            remedy = f" Use {reading_roles.use_the_model()}." * (source.kind == "degradation")
+            raise InputError(
+                f"This needs {KINDS[kind]}, but was given {KINDS[source.kind]}.{remedy}"
+            )
         _require_heeded(options, set())
         return Reading(source)
     path = os.fspath(source) if isinstance(source, str | os.PathLike) else None
@@ -183,12 +200,9 @@ def interpret(
             is_plain = kind in (None, "life") and options == Options()
             if is_plain and (data := from_own_frame(source)):
                 return Reading(data)
-            sheets = iter([sources.from_frame(source)])
-        else:
-            sheets = sources.from_file(
-                path, sheet, encoding, lambda s: headers.score(s, options.chosen)
-            )
-        return _interpret(_only_table(sheets, options.chosen), options, kind, name)
+            return _any_table(lambda _: iter([sources.from_frame(source)]), options, kind, name)
+        sheets = partial(sources.from_file, sources.content_of(path), sheet, encoding)
+        return _any_table(sheets, options, kind, name)
     except InputError as error:
         raise InputError(printable(f"{name}: {error}")) from None
     finally:
@@ -196,15 +210,56 @@ def interpret(
             gc.enable()
 
 
-def _only_table(sheets: Iterator[Sheet], chosen: headers.Chosen) -> headers.Header:
+def _any_table(sheets: _Sheets, options: Options, kind: str | None, name: str) -> Reading:
+    """Unless they are asked for, readings are looked for only in what cannot be read otherwise."""
+    chosen = options.chosen
+
+    def of_readings() -> headers.Header:
+        split = sheets(partial(reading_roles.score, chosen=chosen))
+        return _only_table(split, partial(reading_roles.find, chosen=chosen))
+
+    has_values = chosen.get("value", names.NO_COLUMN) != names.NO_COLUMN
+    if has_values and kind not in (None, "degradation"):
+        raise InputError(f"the role value is for {reading_roles.use_the_model()}.")
+    if has_values or kind == "degradation":
+        return _interpret(of_readings(), options, partial(_readings, name=name, is_asked_for=True))
+    split = sheets(partial(headers.score, chosen=chosen))
+    try:
+        header = _only_table(split, partial(_table_in, chosen=chosen))
+        return _interpret(header, options, partial(layouts.build, kind=kind, name=name))
+    except InputError as error:
+        verdict = None
+        if chosen.keys() <= {"unit", "time", "stress", "group"}:
+            with suppress(InputError):
+                verdict = reading_roles.recognise(header := of_readings(), options)
+        if verdict is None:
+            raise
+        model = reading_roles.use_the_model()
+        if kind is not None and verdict == "surely":
+            raise InputError(
+                f"these are measurements that were repeated on each unit, not {KINDS[kind]}. "
+                f"Use {model}."
+            ) from None
+        if kind is not None or verdict == "beside lives":
+            raise InputError(f"{error} For repeated measurements, use {model}.") from None
+    return _interpret(header, options, partial(_readings, name=name, is_asked_for=False))
+
+
+def _readings(columns: Columns, name: str, is_asked_for: bool) -> Reading:
+    return Reading(*readings.read(columns, name, is_asked_for))
+
+
+def _only_table(
+    sheets: Iterator[Sheet], table_in: Callable[[Sheet], headers.Header]
+) -> headers.Header:
     """The first sheet's table, or if it has none, that of the one other sheet that has."""
     try:
-        return _table_in(next(sheets, Sheet([], [])), chosen)
+        return table_in(next(sheets, Sheet([], [])))
     except headers.NoTable:
         found = []
         for sheet in sheets:
             with suppress(headers.NoTable):
-                found.append(_table_in(sheet, chosen))
+                found.append(table_in(sheet))
             if len(found) > 1:
                 break
         if len(found) != 1:
@@ -222,7 +277,9 @@ def _table_in(sheet: Sheet, chosen: headers.Chosen) -> headers.Header:
     return headers.find(sheet, chosen)
 
 
-def _interpret(header: headers.Header, options: Options, kind: str | None, name: str) -> Reading:
+def _interpret(
+    header: headers.Header, options: Options, build: Callable[[Columns], Reading]
+) -> Reading:
     for cell in header.cells:
         if isinstance(cell, Unreadable):
             raise InputError(cell)
@@ -241,7 +298,7 @@ def _interpret(header: headers.Header, options: Options, kind: str | None, name:
             guards.refuse_ragged(body, len(header.cells))
         headers.absorb_units_of_cells(header, body)
         columns = Columns(header, body, lines, options)
-        built = layouts.build(columns, kind, name)
+        built = build(columns)
     except RowError as error:
         raise InputError(f"{sheet.place} {lines[error.index]}: {error.problem}") from None
     _require_heeded(options, columns.heeded)

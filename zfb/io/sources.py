@@ -37,10 +37,9 @@ def from_frame(frame: object) -> Sheet:
 
 
 def from_file(
-    path: str, sheet: str | None, encoding: str | None, score: Callable[[Sheet], int]
+    content: bytes, sheet: str | None, encoding: str | None, score: Callable[[Sheet], int]
 ) -> Iterator[Sheet]:
     """Read a workbook or delimited text; `score` rates how well a delimiter splits it."""
-    content = _content(path)
     if content.startswith(b"PK\x03\x04"):
         from zfb.io.workbook import workbook_sheets
 
@@ -72,7 +71,7 @@ def _delimiter(text: str, score: Callable[[Sheet], int]) -> str:
     return " " if is_spaced or only_spaces_work else best
 
 
-def _content(path: str) -> bytes:
+def content_of(path: str) -> bytes:
     try:
         if path == "-":
             content = sys.stdin.buffer.read(MAX_BYTES + 1)

@@ -86,7 +86,7 @@ def keep(columns: Columns, lives: Lives) -> Spare:
             is_serial = plain(columns.title(role)) == "name" and len(values) == len(has_failed)
             if len(values) > 1 and not is_serial:
                 spare.warnings[role] = _warning(columns, columns.place(role), role, len(values))
-                _question_spellings(columns, columns.title(role), values)
+                question_spellings(columns, columns.title(role), values)
             columns.used[columns.place(role)] = role
     if "group" in spare.labels:
         spare.group_title = printable(columns.title("group"))
@@ -135,12 +135,12 @@ def _keep_column(
     elif kind and is_varied and not is_resolved:
         spare.warnings[title] = _warning(columns, position, kind, len(levels), separates)
         if kind == "group" and title in spare.factors:
-            _question_spellings(columns, title, set(spare.factors[title]))
+            question_spellings(columns, title, set(spare.factors[title]))
     if kind == "stress":
         columns.used[position] = kind
 
 
-def _question_spellings(columns: Columns, title: str, labels: set[str]) -> None:
+def question_spellings(columns: Columns, title: str, labels: set[str]) -> None:
     """A slip of the keyboard would split a lot or a mode in two."""
     first: dict[str, str] = {}
     for label in sorted(labels):
