@@ -314,6 +314,12 @@ def test_a_missing_font_is_named_once(command, run, monkeypatch, recwarn):
     assert "'批次'" in outcome.err and not [x for x in recwarn if "Glyph" in str(x.message)]
 
 
+def test_labels_read_back_without_the_apostrophe_that_protected_them(tmp_path):
+    labels = ["=1+2", "-40 C", "+5 V", "@home", "'=1+2", "'t Zand", "O'Neil"]
+    files.write_csv(tmp_path / "lots.csv", {"group": labels, "failures": [0] * 7, "units": [9] * 7})
+    assert sorted(zfb.read(tmp_path / "lots.csv").group) == sorted(labels)
+
+
 def test_a_csv_has_a_byte_order_mark_only_if_it_needs_one(tmp_path):
     for label, start in ("Zurich", b"group"), ("Zürich", b"\xef\xbb\xbfgroup"):
         table = {"group": [label, "b"], "failures": [0, 1], "units": [9, 9]}

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from zfb.advice import option
 from zfb.errors import InputError
+from zfb.files import unprotected
 from zfb.io.sheet import HEAD_ROWS, MAX_ROWS, TOO_LARGE, Row, Sheet, clean, collect, too_many_rows
 
 MAX_BYTES = 200 * 2**20
@@ -132,12 +133,12 @@ def _guess_text(content: bytes) -> tuple[str, list[str]]:
 
 def _split(text: str, delimiter: str, strict: bool = False) -> Iterator[tuple[int, Row]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    start = 1
+    start, has_apostrophe = 1, "'" in text
     try:
         for row in reader:
             if strict and reader.line_num > start:
                 _refuse_swallowed_rows(row, start, delimiter)
-            yield start, [cell.strip() for cell in row]
+            yield start, [x.strip() for x in (map(unprotected, row) if has_apostrophe else row)]
             start = reader.line_num + 1
     except csv.Error as error:
         if strict:
