@@ -148,7 +148,10 @@ class Degradation(Model[DegradationData]):
             moved = sign * pm.math.exp(log_change)[unit] * age**power
             path = begun * pm.math.exp(moved) if self.path == "exponential" else begun + moved
             error_sd = priors.variable("error_sd", given["error_sd"])
-            pm.Normal("readings", mu=path, sigma=error_sd, observed=values, dims="reading")
+            readings = pm.Normal("readings", path, error_sd, observed=values, dims="reading")
+            # The sampler has a short cut, unless a subclass goes on to change the graph.
+            if self.path == "linear" and type(self).graph is Degradation.graph:
+                readings.tag.summed_logp = graph.summed_lines(spec, log_change, start, error_sd)
 
             graph.add_answers(spec, asked, in_use, power, log_change, start)
         return model

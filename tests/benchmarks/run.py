@@ -233,6 +233,20 @@ def regression_divergences():
 
 
 @benchmark
+def degradation_by_hand():
+    import degradation_speed
+
+    degradation_speed.race(report_race)
+
+
+@benchmark
+def degradation_divergences():
+    import degradation_speed
+
+    degradation_speed.divergences(report)
+
+
+@benchmark
 def groups_and_modes_by_hand():
     import hand_written
 
@@ -449,6 +463,13 @@ def most_rows():
 def regression_rows():
     what, imports = "Regression, 100,000 rows in 200 lots", "from regression_speed import *"
     report_fit(what, "LOTS", "simulated(200, 500)", imports, gigabytes=1.5)
+
+
+@benchmark
+def most_readings():
+    for path in "linear", "power", "exponential":
+        what, imports = f"1,000 {path} paths of 50 readings", "from degradation_speed import *"
+        report_fit(what, f"MODELS[{path!r}]", f"large({path!r})", imports, gigabytes=1.5)
 
 
 @benchmark

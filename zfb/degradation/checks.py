@@ -38,12 +38,15 @@ def about_residuals(sample: Sample) -> list[Notice]:
     if offset > curved:
         return [_wrong_start(spec, "Each unit's own readings lead back to another value")]
     if curved:
-        others = "linear or power" if spec.path.is_exponential else "power"
-        others = "exponential" if spec.path.form == "power" else others
+        others = ["path=power"] * (spec.path.form != "power")
+        if not spec.path.is_exponential and min(spec.usual_start, spec.path.threshold) > 0:
+            others.append("path=exponential")
+        others += [f"start={VARIES}"] * (spec.start is not None)
+        remedy = f" Try {' or '.join(others)}." * bool(others)
         text = (
             f"The readings curve away from the {spec.path.form} paths, so the times at which they "
-            f"reach the threshold may be far off. Look at the plot of the residuals. Try path="
-            f"{others}, or leave out the early readings if they are a running-in."
+            f"reach the threshold may be far off. Look at the plot of the residuals.{remedy} If "
+            "the early readings are a running-in, leave them out and let the start vary."
         )
         return [Notice("curved-residuals", text)]
     return _autocorrelated(fits)
@@ -71,8 +74,8 @@ def _start_at_zero(spec: DegradationSpec, fits: UnitFits) -> list[Notice]:
 
 def _wrong_start(spec: DegradationSpec, evidence: str) -> Notice:
     text = (
-        f"The data contradict a start of {spec.start:g}, so the answers may be far off. {evidence}. "
-        f"Set start={VARIES}, or set start to the right number."
+        f"The data contradict a start of {spec.start:g}, so the answers may be far off. "
+        f"{evidence}. Set start={VARIES}, or set start to the right number."
     )
     return Notice("start-contradicted", text)
 
@@ -135,6 +138,13 @@ def about_the_test(sample: Sample) -> list[Notice]:
             "product."
         )
         warnings.append(Notice("few-units", text))
+    if not spec.fits.freedom and spec.has_default("error_sd"):
+        text = (
+            "No unit has enough readings to tell their error from the differences between units, "
+            "so the answers rest on the priors. Give error_sd a number or a prior, from a study "
+            "of the gauge."
+        )
+        warnings.append(Notice("few-readings", text))
     if spec.trend(spec.start) < 0.95:
         text = (
             "The readings show no clear movement towards the threshold. They bound the rates from "

@@ -20,6 +20,7 @@ from zfb.degradation.paths import (
     start_matters_most,
 )
 from zfb.degradation.posterior import ON_LIFE
+from zfb.degradation.readings import UnitFits
 from zfb.degradation.spec import DegradationSpec, Guide
 from zfb.distributions.inputs import helper, hidden, numbers
 from zfb.life.graph import add_answer, time_from_log
@@ -72,10 +73,13 @@ class GuidedChange(Transform):
         self.log_error = hidden("log_error", np.log(guide.error))
         self.log_ratio = hidden("log_ratio", np.log(np.maximum(ratio, 1)))
         self.precision = hidden("change_precision", ratio**2)
+        # Readings that show no change still bound it, to a few errors.
+        self.damping = hidden("damping", 0.3 / (1 + ratio**6))
 
     def _offset(self, mu: Any, sigma: Any) -> Any:
         centre = (mu - self.log_error - self.log_ratio) / (1 + sigma**2 * self.precision)
-        return _inverse_softplus(sigma * pt.exp(self.log_ratio + centre))
+        soft = sigma * pt.exp(self.log_ratio + centre)
+        return _inverse_softplus(soft / pt.sqrt(1 + self.damping * soft**2))
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         mu, sigma = inputs[-2:]
@@ -129,6 +133,19 @@ def logistic(median: Any, sd: Any) -> dict[str, Any]:
 
 def gumbel(median: Any, sd: Any) -> dict[str, Any]:
     return {"mu": median - GUMBEL_MEDIAN * sd / GUMBEL_SD, "beta": sd / GUMBEL_SD}
+
+
+def summed_lines(spec: DegradationSpec, log_change: Any, start: Any, error_sd: Any) -> Any:
+    """The readings' log likelihood on a linear path, from each unit's own straight line."""
+    readings = spec.readings
+    line = UnitFits(readings, spec.path, 1.0, None)
+    age = readings.total(readings.age) / readings.counts
+    counts, change = hidden("counts", readings.counts), pt.exp(log_change)
+    level = hidden("level", readings.total(readings.value) / readings.counts) - start
+    off_level = level - change * hidden("mean_age", spec.path.sign * age)
+    off_slope = (change - hidden("own_change", line.change)) * hidden("spread", line.change_weight)
+    squares = hidden("squares", line.squares) + (counts * off_level**2 + off_slope**2).sum()
+    return -squares / (2 * error_sd**2) - counts.sum() * (pt.log(error_sd) + np.log(2 * np.pi) / 2)
 
 
 def add_answers(
@@ -189,7 +206,7 @@ def _failed_from_any_start(spec: DegradationSpec, threshold: Any, log_moved: Any
     moved = path.sign * pt.exp(pt.minimum(log_moved + rate_sd * spec.rates.at_score(SCORES), 300))
     edge = threshold * pt.exp(-moved.clip(-300, 300)) if path.is_exponential else threshold - moved
     by_rate = _above("lognormal", path.sign * (edge - mean) / sd)
-    room = _needed(path, threshold, mean).clip(-1e100, 1e100)
+    room = _needed(path, threshold, mean)
     room *= abs(mean) if path.is_exponential else 1
     shares = pt.switch(start_matters_most(sd, rate_sd, room), by_rate, by_start)
     return pt.minimum((shares * WEIGHTS).sum(axis=-1), 1)

@@ -16,12 +16,12 @@ from zfb.logits import time_from_log
 from zfb.values import Array
 
 PATHS = ("linear", "power", "exponential")
-# The standard deviations of the standard logistic and Gumbel distributions, and the second's median.
+# Of the standard logistic and Gumbel distributions.
 LOGISTIC_SD, GUMBEL_SD, GUMBEL_MEDIAN = np.pi / np.sqrt(3), np.pi / np.sqrt(6), -np.log(np.log(2))
 # A trapezoid rule for a normal score. Its error is far below that of either engine.
 SCORES = np.linspace(-7, 7, 71)
 WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
-LEAST_NEEDED, MOST_NEEDED = 1e-300, 1e300  # they stand for a failure at once, and for none ever
+LEAST_NEEDED, MOST_NEEDED = 1e-300, 1e30  # they stand for a failure at once, and for none ever
 
 
 class LogRates(NamedTuple):
@@ -135,7 +135,7 @@ class Population:
         tail = self.rates.below if of_survivors else self.rates.above
         if not sd.any():
             return tail((path.log_needed(mean) - log_moved) / spread)
-        room = path.needed(mean).clip(-1e100, 1e100) * (abs(mean) if path.is_exponential else 1)
+        room = path.needed(mean) * (abs(mean) if path.is_exponential else 1)
         by_rate, share = start_matters_most(sd, spread, room), np.empty(len(mean))
 
         i = np.flatnonzero(~by_rate)[:, None]

@@ -225,7 +225,9 @@ class DegradationSpec:
         """Long steps suit many units whose own readings each give their rate."""
         changes = self.guides(self.fits)[0]
         is_clear = np.median(changes.estimate / changes.error) > 10
-        return 0.8 if is_clear and len(self.readings.units) >= 10 else 0.99
+        if len(self.readings.units) < 10:
+            return 0.999
+        return 0.8 if is_clear else 0.99
 
     def sweep(self) -> SweepValues:
         """The other distributions, and narrower and wider priors on the spread of the rates."""

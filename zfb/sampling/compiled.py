@@ -155,16 +155,18 @@ def log_density(model: pm.Model, division: Division, summed: dict[Any, Any]) -> 
     """The model's log density, without the variables that are drawn afterwards.
 
     An observed variable's operation may offer `summed_logp(value, *inputs)`: a cheaper graph
-    for the sum of its log density at today's data, or None. One in `summed` goes before it.
+    for the sum of its log density at today's data, or None. A graph may instead put one in the
+    variable's `tag.summed_logp`. One in `summed` goes before both.
     """
     values, terms = {v: model.rvs_to_values[v] for v in division.free} | division.observed, []
     above = set(ancestors(x for v in values for x in v.owner.inputs))
     for v in division.observed:
-        if hasattr(v.owner.op, "summed_logp") and v not in above:
-            term = summed[v] if v in summed else v.owner.op.summed_logp(values[v], *v.owner.inputs)
-            if term is not None:
-                terms.append(term)
-                del values[v]
+        term = summed.get(v, getattr(v.tag, "summed_logp", None))
+        if term is None and hasattr(v.owner.op, "summed_logp"):
+            term = v.owner.op.summed_logp(values[v], *v.owner.inputs)
+        if term is not None and v not in above:
+            terms.append(term)
+            del values[v]
     terms = (
         model.replace_rvs_by_values(terms + model.potentials) if terms + model.potentials else []
     )
