@@ -72,7 +72,7 @@ def write(path: PathLike, origin: Origin, sampled: Sampled) -> None:
         # HDF5 crashes the process when a write fails, so it writes to memory only.
         image: Any = io.BytesIO()
         tree.to_netcdf(image, engine="h5netcdf", encoding=encoding)
-        temporary.write_bytes(image.getbuffer())
+        temporary.write_bytes(image.getvalue())
 
 
 def _is_bulky(variable: "xr.DataArray") -> bool:

@@ -72,7 +72,7 @@ def save(drawn: "Figure", path: PathLike) -> None:
     with atomic(path) as temporary:
         image = io.BytesIO()  # the PDF writer hides a full disk behind an error of its own
         drawn.savefig(image, dpi=130, format=Path(path).suffix[1:].lower())
-        temporary.write_bytes(image.getbuffer())
+        temporary.write_bytes(image.getvalue())
 
 
 def literal(text: object, most: int | None = None) -> str:
@@ -109,29 +109,31 @@ def choose_fonts(drawn: "Artist") -> None:
 
 @cache
 def _family_with(letter: str) -> str | None:
-    from matplotlib.font_manager import FontProperties, findfont, get_font
+    from matplotlib.font_manager import get_font
 
-    for family in _families():
+    for family, path in _fonts():
         with suppress(OSError, RuntimeError, ValueError):  # removed since, or unreadable
-            path = findfont(FontProperties(family=[family]), fallback_to_default=False)
             if get_font(path).get_char_index(ord(letter)):
                 return family
     return None
 
 
 @cache
-def _families() -> list[str]:
-    """The installed families of ordinary weight, with those that have no serifs first."""
+def _fonts() -> list[tuple[str, str]]:
+    """The family and file of each installed regular font; those with no serifs come first."""
     from matplotlib.font_manager import findSystemFonts, fontManager
 
     # Matplotlib lists the fonts once, and would never see one that was installed on our advice.
     for path in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
         with suppress(OSError, RuntimeError, ValueError):  # such as one of coloured pictures
             fontManager.addfont(path)
-    names = {font.name for font in fontManager.ttflist if font.weight in (400, 500, "normal")}
-    # A font of last resort has a box for every character.
-    real = (name for name in names if "lastresort" not in name.lower().replace(" ", ""))
-    return sorted(real, key=lambda name: ("Sans" not in name, name))
+    fonts = [
+        (font.name, font.fname)
+        for font in fontManager.ttflist
+        if font.style == "normal" and font.weight in (400, 500, "normal")
+        if "lastresort" not in font.name.lower().replace(" ", "")  # it has a box for everything
+    ]
+    return sorted(fonts, key=lambda font: ("Sans" not in font[0], font))
 
 
 def finish(ax: "Axes", title: str, x: str, y: str, legend: str = "best") -> None:
