@@ -103,13 +103,17 @@ def replace_unwritable_caches() -> None:
         folder = tempfile.mkdtemp(prefix="zfb-cache-")
     except OSError:
         return  # the exact engine needs no cache
-    owner = os.getpid()  # a forked child inherits the handler
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+    atexit.register(_remove, folder, os.getpid())
     if not has_compiled:
         flags = os.environ.get("PYTENSOR_FLAGS", "")
         os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={shlex.quote(folder)}".lstrip(",")
     if not has_general:
         os.environ["XDG_CACHE_HOME"] = folder
+
+
+def _remove(folder: str, owner: int) -> None:
+    if os.getpid() == owner:  # a forked child inherits its parent's exit handlers
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _pytensor_folder() -> Path:

@@ -99,7 +99,7 @@ class _CacheFile(caching.IndexDataCacheFile):
 
 def guard_disk_cache() -> None:
     """Numba has no setting for this, so it holds for all that the process compiles from now on."""
-    caching.IndexDataCacheFile = _CacheFile  # type: ignore[misc]
+    caching.IndexDataCacheFile = _CacheFile
 
 
 @cache
