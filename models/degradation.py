@@ -106,10 +106,11 @@ class Degradation(Model[DegradationData]):
         import pymc as pm
 
         from zfb.degradation import graph
+        from zfb.degradation.squares import summed_logp
         from zfb.distributions import inputs, priors
 
         spec, asked = self._spec(data), self._questions(data, at)
-        given, sign, (changes, starts) = spec.checked, spec.path.sign, spec.guides(spec.fits)
+        given = spec.checked
         coords = {"unit": spec.readings.units, "reading": np.arange(len(spec.readings.time))}
         with pm.Model(coords=coords | asked.coords) as model:
             unit, age, values = graph.add_data(spec)  # age = time / length of the test
@@ -124,7 +125,7 @@ class Degradation(Model[DegradationData]):
             # The units. A unit's change is its rate per length of the test.
             each: dict[str, Any] = {
                 "dims": "unit",
-                "default_transform": graph.GuidedChange(changes),
+                "default_transform": graph.change_transform(spec),
             }
             if self.distribution == "lognormal":
                 log_change = pm.Normal("log_change", mu=at_stress, sigma=rate_sd, **each)
@@ -138,20 +139,20 @@ class Degradation(Model[DegradationData]):
                     mu=priors.variable("start_mean", given["start_mean"], has_unit=True),
                     sigma=priors.variable("start_sd", given["start_sd"]),
                     dims="unit",
-                    default_transform=graph.GuidedStart(starts),
+                    default_transform=graph.GuidedStart(spec.guides(spec.fits)[1]),
                 )
             else:
                 start = inputs.numbers("start", spec.start)
 
             # The readings.
             begun = start[unit] if spec.start is None else start
-            moved = sign * pm.math.exp(log_change)[unit] * age**power
+            change = spec.path.sign * pm.math.exp(log_change)
+            moved = change[unit] * age**power
             path = begun * pm.math.exp(moved) if self.path == "exponential" else begun + moved
             error_sd = priors.variable("error_sd", given["error_sd"])
             readings = pm.Normal("readings", path, error_sd, observed=values, dims="reading")
-            # The sampler has a short cut, unless a subclass goes on to change the graph.
-            if self.path == "linear" and type(self).graph is Degradation.graph:
-                readings.tag.summed_logp = graph.summed_lines(spec, log_change, start, error_sd)
+            if type(self).graph is Degradation.graph:  # a subclass may go on to change it
+                readings.tag.summed_logp = summed_logp(spec, change, start, power, error_sd)
 
             graph.add_answers(spec, asked, in_use, power, log_change, start)
         return model

@@ -20,7 +20,6 @@ from zfb.degradation.paths import (
     start_matters_most,
 )
 from zfb.degradation.posterior import ON_LIFE
-from zfb.degradation.readings import UnitFits
 from zfb.degradation.spec import DegradationSpec, Guide
 from zfb.distributions.inputs import helper, hidden, numbers
 from zfb.life.graph import add_answer, time_from_log
@@ -98,6 +97,31 @@ class GuidedChange(Transform):
         return pt.log(sigma) + (at - soft) - pt.log(soft)
 
 
+class CenteredChange(Transform):
+    """The sampler sees the distance from the unit's own estimate, in standard errors."""
+
+    name = "guided"
+    ndim_supp = 0
+
+    def __init__(self, guide: Guide) -> None:
+        self.centre = hidden("own_log_change", np.log(guide.estimate))
+        self.width = hidden("relative_error", guide.error / guide.estimate)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        return (value - self.centre) / self.width
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        return self.centre + self.width * value
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        return pt.log(self.width)
+
+
+def change_transform(spec: DegradationSpec) -> Transform:
+    """The cheaper one serves where the population moves no unit far from its own estimate."""
+    return (CenteredChange if spec.is_precise else GuidedChange)(spec.guides(spec.fits)[0])
+
+
 def _inverse_softplus(x: Any) -> Any:
     return x + pt.log(-pt.expm1(-x))
 
@@ -133,19 +157,6 @@ def logistic(median: Any, sd: Any) -> dict[str, Any]:
 
 def gumbel(median: Any, sd: Any) -> dict[str, Any]:
     return {"mu": median - GUMBEL_MEDIAN * sd / GUMBEL_SD, "beta": sd / GUMBEL_SD}
-
-
-def summed_lines(spec: DegradationSpec, log_change: Any, start: Any, error_sd: Any) -> Any:
-    """The readings' log likelihood on a linear path, from each unit's own straight line."""
-    readings = spec.readings
-    line = UnitFits(readings, spec.path, 1.0, None)
-    age = readings.total(readings.age) / readings.counts
-    counts, change = hidden("counts", readings.counts), pt.exp(log_change)
-    level = hidden("level", readings.total(readings.value) / readings.counts) - start
-    off_level = level - change * hidden("mean_age", spec.path.sign * age)
-    off_slope = (change - hidden("own_change", line.change)) * hidden("spread", line.change_weight)
-    squares = hidden("squares", line.squares) + (counts * off_level**2 + off_slope**2).sum()
-    return -squares / (2 * error_sd**2) - counts.sum() * (pt.log(error_sd) + np.log(2 * np.pi) / 2)
 
 
 def add_answers(

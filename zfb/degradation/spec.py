@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import stdtr
@@ -21,14 +21,14 @@ from zfb.life.accelerated.data import PARAMETERS, laws, read_terms
 from zfb.life.accelerated.model import StressSpec, as_settings
 from zfb.life.stress import Term, uses, vague_slope
 from zfb.priors import hyperpriors
-from zfb.priors.convert import Checked, resolved
+from zfb.priors.convert import Checked, parse, resolved
 from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array, as_choice, as_number
 
 VARIES = "varies"
 MAX_UNITS, MAX_READINGS = 2000, 100_000
 # Set by the study in docs/coverage.md. The other defaults are flat over all that the data allow.
-DEFAULTS = {"rate_sd": Prior("HalfNormal", 1.5), "power": Prior("LogNormal", 0, 0.7)}
+DEFAULTS = {"rate_sd": "HalfNormal(1.5)", "power": "LogNormal(0, 0.7)"}
 _WIDTH = 3  # of those, in terms of the greatest change
 _MOVES_AWAY = 0.001  # the level of that test
 
@@ -145,7 +145,7 @@ class DegradationSpec:
         if not size:  # no reading differs from the start
             size, change = abs(self.path.threshold - start), float(self.path.needed(start))
         size, change = _rounded(_WIDTH * size), _rounded(_WIDTH * change)
-        return DEFAULTS | {
+        return {name: cast(Prior, parse(text)) for name, text in DEFAULTS.items()} | {
             "median_change": Prior("HalfNormal", change),
             "start_mean": Prior("Normal", round(start, 3 - math.floor(math.log10(size))), size),
             "start_sd": Prior("HalfNormal", size),
@@ -213,12 +213,19 @@ class DegradationSpec:
         return dict(zip(self.slopes, slopes, strict=True)) | {
             "median_change": math.exp(median),
             "median_rate": math.exp(np.clip(log_rate, -600, 600)),
-            "rate_sd": max(float(np.std(logs - x @ coefficients)), 0.01),
+            "rate_sd": max(float(np.std(logs - x @ coefficients)), 1e-12),
             "power": fits.power,
             "start_mean": float(np.mean(starts.estimate)),
             "start_sd": max(float(np.std(starts.estimate)), self.error / 3),
             "error_sd": self.error,
         }
+
+    @property
+    def is_precise(self) -> bool:
+        """Whether every unit's own readings give its rate, well within the spread of the rates."""
+        changes = self.guides(self.fits)[0]
+        least = float(np.min(changes.estimate / changes.error))
+        return least > 5 and least * self.first_estimates["rate_sd"] > 3
 
     @property
     def target_accept(self) -> float:
