@@ -258,8 +258,7 @@ class Degradation(Model[DegradationData]):
 
     def _with_default_priors(self) -> Self:
         # The slopes are kept, since they may have no default to go back to.
-        kept = {name: getattr(self, name) for name in (*self._conditions, *_SLOPES)}
-        return type(self)(**kept | {"start": self._for_default_sweep().start})
+        return self._for_default_sweep().replace(**dict.fromkeys(_PRIORS))
 
 
 @lru_cache(maxsize=4)  # one fit asks for it many times

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from zfb.data.degradation import DegradationData
 from zfb.data.groups import GroupData
 from zfb.data.life import LifeData
 from zfb.data.observation import censored_sample
@@ -18,6 +19,7 @@ __all__ = [
     "simulated_plants",
     "simulated_pumps",
     "simulated_system",
+    "simulated_wear",
     "sun_gear",
     "valve",
     "weibull_08",
@@ -201,7 +203,37 @@ def simulated_system() -> GroupData:
     )
 
 
-SHIPPED: dict[str, Callable[[], LifeData | GroupData]] = {
+def simulated_wear() -> DegradationData:
+    """The wear of 12 bushings in micrometres, read every 500 h up to 3,000 h.
+
+    Simulated on linear paths from 0, with errors of standard deviation 1. The rates are lognormal,
+    with a median of 0.012 an hour, and their logs have a standard deviation of 0.25.
+    """
+    wear = [
+        [5.8, 12.9, 19.1, 26.8, 32.7, 39.0],
+        [6.6, 14.5, 22.1, 29.2, 38.1, 45.2],
+        [3.8, 11.1, 19.4, 25.6, 32.8, 39.3],
+        [6.4, 7.6, 12.6, 19.4, 22.3, 26.7],
+        [7.0, 13.4, 22.7, 30.2, 36.4, 44.5],
+        [6.6, 12.5, 20.0, 26.9, 33.6, 39.7],
+        [5.8, 11.4, 16.1, 20.2, 27.0, 31.0],
+        [7.8, 12.8, 21.7, 27.7, 33.4, 41.3],
+        [6.6, 13.4, 18.7, 25.2, 33.1, 39.0],
+        [6.7, 13.7, 17.7, 26.1, 33.5, 38.4],
+        [5.2, 12.8, 18.4, 25.1, 29.9, 34.8],
+        [6.8, 13.3, 21.4, 27.7, 32.8, 40.1],
+    ]
+    return DegradationData(
+        [f"B{unit}" for unit, own in enumerate(wear, 1) for _ in own],
+        [500, 1000, 1500, 2000, 2500, 3000] * len(wear),
+        [value for own in wear for value in own],
+        time_unit="h",
+        value_name="wear (um)",
+        name="simulated-wear",
+    )
+
+
+SHIPPED: dict[str, Callable[[], LifeData | GroupData | DegradationData]] = {
     make.__name__.replace("_", "-"): make
     for make in (
         engine,
@@ -219,5 +251,6 @@ SHIPPED: dict[str, Callable[[], LifeData | GroupData]] = {
         simulated_system,
         simulated_ovens,
         simulated_capacitors,
+        simulated_wear,
     )
 }

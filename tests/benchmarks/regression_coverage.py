@@ -19,10 +19,11 @@ from scipy import optimize, stats
 
 import zfb
 from zfb.core.model import bind
+from zfb.life import importance
 from zfb.life.regression import exact
 from zfb.models import LifeRegression
 
-exact._POWER, exact._MAX_GAP = 10, 0.06
+exact._POWER, importance._MAX_GAP = 10, 0.06
 BOLTZMANN, STOP = 8.617333262e-5, 1000.0
 TRUE = {"celsius": 0.7, "volts": -2.5, "supplier": -0.4}
 USE = {"celsius": 40, "volts": 12, "supplier": "A"}

@@ -100,7 +100,9 @@ def _values(name: str, text: str) -> list[Any]:
 @reads_data
 def compare(
     source: o.Source,
-    model_name: Annotated[str, o.text("MODEL", "The model to vary.", "--model")] = "lifetime",
+    model_name: Annotated[
+        o.Text, o.text("MODEL", "The model to vary; by default lifetime or degradation.", "--model")
+    ] = None,
     settings: o.Settings = None,
     alternative: o.Alternatives = None,
     level: o.Level = "0.9",
@@ -111,7 +113,10 @@ def compare(
     *,
     reader: Reader,
 ) -> None:
-    """Weigh the life distributions and a defective fraction, or models of your choice."""
+    """Weigh the life distributions and a defective fraction, the paths, or models of your own."""
+    if model_name is None:
+        has_threshold = any(name.endswith("threshold") for name in o.pairs("--set", settings))
+        model_name = "degradation" if has_threshold else "lifetime"
     model = make_model(model_name, settings)
     models = {
         label: model.replace(**changes) for label, changes in o.alternatives(alternative).items()

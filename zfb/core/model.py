@@ -4,7 +4,7 @@ from collections.abc import Mapping, Set
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Self, cast
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from zfb.core.settings import Immutable
 from zfb.core.simulate import Design, GroupDesign, LifeDesign
 from zfb.core.store import Sampled
 from zfb.data.forms import Data, SomeData, Source, emptied
-from zfb.data.groups import with_counts
+from zfb.data.groups import GroupData, with_counts
 from zfb.data.life import LifeData
 from zfb.data.observation import inspected
 from zfb.data.subsets import labelled_rows
@@ -235,7 +235,9 @@ class Model(Immutable, Generic[SomeData]):
 
     def _design(self, data: SomeData, at: tuple[float, ...]) -> Design:
         """The test behind these data, for `calibrate` to repeat."""
-        return LifeDesign(data, at) if isinstance(data, LifeData) else GroupDesign(data)
+        if isinstance(data, LifeData):
+            return LifeDesign(data, at)
+        return GroupDesign(cast(GroupData, data))
 
     def _generative(self, design: SomeData) -> tuple[Self, SomeData]:
         """For `sbc`: the model and the design under which the prior does not move with the data."""
@@ -245,7 +247,7 @@ class Model(Immutable, Generic[SomeData]):
         """For `sbc`: the data that go with one draw from the prior."""
         if isinstance(design, LifeData):
             return LifeData.from_table(design.time, *inspected(design.units, draw["p"], rng))
-        return with_counts(design, np.atleast_1d(draw["failures"]))
+        return with_counts(cast(GroupData, design), np.atleast_1d(draw["failures"]))
 
     def _likelihood_of(self, form: str = "") -> str:
         """What the likelihood is of. `compare` takes only models for which this is the same."""

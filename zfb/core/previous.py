@@ -47,6 +47,7 @@ class Previous:
     def of(cls, batches: list[Batch]) -> "Previous":
         records = []
         for data, weight in batches:
+            assert isinstance(data, LifeData | GroupData)
             columns = group_columns(data) if isinstance(data, GroupData) else life_columns(data)
             if isinstance(data, LifeData) and labelled(data):
                 columns = stored(data)

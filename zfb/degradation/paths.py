@@ -6,7 +6,7 @@ rate, in terms that do not depend on the unit of time or on the power.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -114,8 +114,8 @@ class Population:
     start_sd: Array
 
     def chosen(self, points: Array) -> Self:
-        arrays = {k: v[points] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
-        return replace(self, **arrays)
+        path, rates, *arrays = vars(self).values()
+        return type(self)(path, rates, *(x[points] for x in arrays))
 
     def answers(self, name: str, x: Array) -> Array:
         """`p` or `hazard` at times x, or `life` at percents x: an array (points, x)."""

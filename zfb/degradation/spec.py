@@ -21,7 +21,7 @@ from zfb.life.accelerated.data import PARAMETERS, laws, read_terms
 from zfb.life.accelerated.model import StressSpec, as_settings
 from zfb.life.stress import Term, uses, vague_slope
 from zfb.priors import hyperpriors
-from zfb.priors.convert import Checked, parse, resolved
+from zfb.priors.convert import Checked, PriorLike, parse, resolved
 from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array, as_choice, as_number
 
@@ -62,8 +62,9 @@ class Given:
     priors: Mapping[str, Checked]
 
     def hierarchy(self, spec: "DegradationSpec | None") -> list[str]:
-        priors = {name: self.priors.get(name, DEFAULTS.get(name, "vague")) for name in self.names}
-        priors, sign = (spec.checked, spec.path.sign) if spec else (priors, 0)
+        given = {name: self.priors.get(name, DEFAULTS.get(name, "vague")) for name in self.names}
+        priors: Mapping[str, PriorLike] = spec.checked if spec else given
+        sign = spec.path.sign if spec else 0
         step = "rate * time" + "^power" * (self.path == "power")
         towards = {1: "+", -1: "-", 0: "+/-"}[int(sign)]
         path = f"start {towards} {step}"

@@ -15,7 +15,7 @@ from pytensor.graph import clone_replace, rewrite_graph
 from xarray.core import indexing
 
 from zfb.sampling import afterwards
-from zfb.sampling.building import data_of_priors
+from zfb.sampling.building import data_of_priors, outside_any_model
 from zfb.sampling.compiled import LogDensity
 from zfb.sampling.evaluate import evaluate, over_draws
 from zfb.sampling.run import MAX_POINTWISE
@@ -49,6 +49,7 @@ def draw_groups(
     inputs |= {v: v.type() for v in later}
     values |= {inputs[v]: draws[v] for v in later}
 
+    @outside_any_model()  # it runs later, perhaps beside a fit in another thread
     def log_densities(variables: list[Any]) -> list[Array]:
         transforms = {v: model.rvs_to_transforms[v] for v in free}
         terms = transformed_conditional_logp(

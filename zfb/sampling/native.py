@@ -31,6 +31,7 @@ GONE = (ImportError, AttributeError, TypeError, KeyError, numba.NumbaError)
 
 # The files whose functions or constants end up in machine code, under a key that omits them.
 COMPILED_SOURCES = (
+    "degradation/squares.py",
     "distributions/inputs.py",
     "distributions/interval_transform.py",
     "distributions/kernels.py",

@@ -127,7 +127,7 @@ def compare(
         an exponential life, under one prior on reliability. From 5 failures on it adds a
         log-logistic, and from 10 a Weibull with a defective fraction. Those that answer for
         conditions of use must have the same ones.
-    data : LifeData, GroupData, DataFrame or path, optional
+    data : LifeData, GroupData, DegradationData, DataFrame or path, optional
         By default those of the results or fits, each of which keeps its own groups.
     level, at
         As for `Model.exact`.
