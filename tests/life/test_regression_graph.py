@@ -140,7 +140,7 @@ def test_crossed_effects_are_sampled_and_said_not_to_be_cross_checked():
 @pytest.mark.slow
 def test_a_report_with_no_exact_answer_uses_mcmc(run, monkeypatch):
     """Crossed effects go the same way, but each of their variants takes a minute to compile."""
-    monkeypatch.setattr(exact, "_MOST_WORK", 0)
+    monkeypatch.setattr("zfb.life.importance._MOST_WORK", 0)
     given = "--set", "formula=celsius", "--set", "use=celsius:40", "--set", "priors=shape:2"
     outcome = run("report simulated-ovens -o page.html --seed 1", *given)
     assert outcome.status == 0 and "The report uses MCMC" in outcome.out

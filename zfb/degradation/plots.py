@@ -117,6 +117,6 @@ def _paths(sample: Sample, posterior: Mapping[str, Any], last: float, level: flo
 
 def _reliability(sample: Sample, estimates: Table, level: float) -> ReliabilityChart:
     last, population = estimates["time"][-1], sample.population().chosen(sample.thinned(4000))
-    time = np.linspace(last / 60, last, 60)
+    time = np.linspace(last / 40, last, 40)
     band = reliability_band(time, Draws(population.answers("p", time)[None]), level)
     return ReliabilityChart(band, estimates, is_smooth=True)

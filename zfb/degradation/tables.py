@@ -124,7 +124,7 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
         return (
             f"Reliability {self.conditions}".rstrip()
             + f" {self._at_least(time, table['lower'][row])}. {shown}, and rests on the "
-            f"{self.spec.path.form} form of the path."
+            f"{self.spec.path.form} path and the {self.spec.given.distribution} distribution."
         )
 
     def _add_footnotes(self, found: Findings) -> None:
