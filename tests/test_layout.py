@@ -16,6 +16,7 @@ CASES = {
         datasets.simulated_ovens(),
     ),
     "beta-hierarchy": ({}, GEAR),
+    "degradation": ({"threshold": 60}, datasets.simulated_wear()),
     "exponential-chain": ({}, datasets.valve()),
     "failure-modes": ({"shape": 2}, datasets.simulated_pumps()),
     "finite-lot": ({"size": 100}, datasets.lot_stages()),

@@ -33,6 +33,9 @@ TERMS = {
 CASES = {
     "accelerated": Case(datasets.simulated_ovens(), OVENS, {"shape": "Between(2, 5)"}),
     "beta-hierarchy": Case(datasets.engine(), {}, {"c": 12}),
+    "degradation": Case(
+        datasets.simulated_wear(), {"threshold": 50}, {"rate_sd": "Between(0.3, 0.6)"}
+    ),
     "exponential-chain": Case(datasets.valve(), {}, {"exponent": 8}),
     "failure-modes": Case(
         datasets.simulated_pumps(), {"unseen": "rust"}, {"cumulative_hazard": "Gamma(2, 1.5)"}
@@ -53,13 +56,13 @@ CASES = {
     "truncated-beta": Case(datasets.sun_gear(), {}, {"c": 12}),
     "weibull-chain": Case(datasets.weibull_18(), {"shape": 1.8}, {"exponent": 8}),
 }
-OWN_GRAPH = {"accelerated", "life-regression"}
+OWN_GRAPH = {"accelerated", "degradation", "life-regression"}
 # Columns, and whole tables, that no posterior draw bears on.
 NOT_FROM_THE_POSTERIOR = {
     # Labels and data.
     *("time", "at_risk", "source", "group", "units", "exposure", "failures", "size", "percent"),
     *("age", "mission.mission", "horizon", "survivors", "parameter", "defects_left"),
-    *("mode", "level", "term", "change"),
+    *("mode", "level", "term", "change", "unit", "reading"),
     # Estimates by other methods, which are shown for comparison.
     *("classical_lower", "classical_upper", "any_shape_lower", "m_bayes_lower"),
     *("baseline_failure_probability", "maximum_likelihood.*"),

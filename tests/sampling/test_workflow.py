@@ -55,6 +55,7 @@ CASES = {
     "pooled-binomial": ({}, datasets.simulated_lots(), {"group": "C"}, None),
     "pooled-rate": ({}, datasets.simulated_plants(), {"time": 777, "group": "C"}, None),
     "system": ({"structure": STRUCTURE}, datasets.simulated_system(), {}, None),
+    "degradation": ({"threshold": 60}, datasets.simulated_wear(), {"time": 4000}, None),
 }
 OF_LIVES = list(CASES)[:5]
 LOT_A = {"pooled-lifetime": {"group": "A"}, "accelerated": {"use": 30}}

@@ -153,6 +153,7 @@ CASES = {
         (5000, None, "posterior"),
     ),
     "beta-hierarchy": ({}, datasets.engine(), (1000, None, "confidence")),
+    "degradation": ({"threshold": 60}, datasets.simulated_wear(), (4000, None, "posterior")),
     "exponential-chain": ({}, datasets.valve(), (datasets.valve().time[1], None, "confidence")),
     "failure-modes": ({}, datasets.simulated_pumps(), (500, "seal", "confidence")),
     "finite-lot": ({"size": 10**5}, GroupData([1], units=[60]), (None, None, "confidence")),

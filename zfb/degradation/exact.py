@@ -222,7 +222,7 @@ def maximum(sample: Sample) -> tuple[Sample, float] | None:
 
     with suppress(np.linalg.LinAlgError, OverflowError):
         root = np.linalg.cholesky(np.atleast_2d(np.corrcoef(points.T)))
-        peak = newton_maximum(height, 0 * centre, False, width=0.01, steps=15)
+        peak = newton_maximum(height, 0 * centre, False, width=2e-3, steps=15)
         if peak and peak.curvatures.min() > 1e-3:
             return at(peak.point[None]), float(height(peak.point[None])[0])
     return None
