@@ -8,7 +8,7 @@ from support import warned
 from wear import wear
 
 import zfb
-from zfb.degradation.checks import about_residuals
+from zfb.degradation.checks import about_residuals, about_the_rates
 from zfb.degradation.posterior import Sample
 from zfb.models import Degradation
 from zfb.studies.verdict import Judge
@@ -84,6 +84,17 @@ def test_errors_that_build_up_are_autocorrelated():
     assert warned(TEN.exact(changed(data, data.value + drift.ravel())), "autocorrelated")
 
 
+def test_a_few_fast_units_and_a_wrong_stress_law_are_warned_of():
+    data = wear(40, rate_sd=0.15, change=2)
+    fast = changed(data, data.value * np.where(np.isin(data.unit, ["U3", "U9"]), 2.5, 1))
+    assert "'U" in warned(TEN.exact(fast), "fast-units")[0]
+    data = wear(15, celsius=(85, 105, 125), change=1, rate_sd=0.15, error_sd=0.01)
+    celsius = data.stresses["Temperature (C)"]
+    bent = changed(data, data.value * np.where(celsius == 125, 3, 1), Temperature=celsius)
+    assert warned(TEN.replace(**HOT).exact(bent), "stress-law-misfit")
+    assert not warned(TEN.replace(**HOT).exact(data), "stress-law-misfit", "fast-units")
+
+
 def test_a_far_threshold_and_readings_with_no_trend_are_warned_of():
     assert not TEN.exact(wear()).warnings
     assert warned(TEN.replace(threshold=100).exact(wear()), "far-threshold")
@@ -92,12 +103,12 @@ def test_a_far_threshold_and_readings_with_no_trend_are_warned_of():
 
 
 def test_the_tests_of_the_residuals_are_rare_on_healthy_data():
-    """Each has the level 0.005, so more than 8 alarms in 200 has a chance under 0.001."""
+    """Three have the level 0.005, so more than 10 alarms in 200 has a chance under 0.001."""
     alarms, values = 0, dict.fromkeys(("median_change", "rate_sd", "error_sd"), np.ones(1))
     for seed in range(200):
         spec = TEN._spec(wear(times=TIMES, missing=0.2, seed=seed))
-        alarms += bool(about_residuals(Sample(spec, values, np.ones(1))))
-    assert alarms <= 8
+        alarms += bool(about_residuals(Sample(spec, values, np.ones(1))) + about_the_rates(spec))
+    assert alarms <= 10
 
 
 def test_stress_has_the_warnings_of_an_accelerated_test():
@@ -110,9 +121,19 @@ def test_stress_has_the_warnings_of_an_accelerated_test():
     assert result.summary()["classical_lower"].item() == 0  # milder tests show nothing there
 
 
+def test_a_fraction_is_not_taken_for_a_percentage():
+    data = wear()
+    data = changed(data, **{"RH (%)": np.where(data.index % 2, 85, 65)})
+    model = TEN.replace(stress="RH:power", use="RH:40%")
+    with pytest.raises(zfb.InputError, match="RH:40% or RH:0.4%"):
+        model.replace(use="RH:0.4").exact(data)
+    with pytest.raises(zfb.InputError, match="percent sign"):
+        model.exact(data).reliability(100, use=0.4)
+
+
 def test_a_pass_on_a_path_that_misfits_says_so():
     found = verdict(TEN, wear(times=TIMES, power=1.5), 0.5, 1500)
-    assert found.met and "only by a path that fits the data poorly" in str(found)
+    assert found.met and "only by a model that fits the data poorly" in str(found)
     assert not verdict(TEN, wear(), 0.5, 1500).is_qualified
 
 

@@ -13,9 +13,16 @@ from zfb.formats import plural, with_unit
 from zfb.life.checks import fixed_slope, harsher_use, negative_slope
 from zfb.values import Array
 
-MISFITS = ("start-contradicted", "curved-residuals", "autocorrelated")
+MISFITS = (
+    "start-contradicted",
+    "curved-residuals",
+    "autocorrelated",
+    "fast-units",
+    "stress-law-misfit",
+)
 LEAST_UNITS = 5
 _LEVEL = 0.005  # of each test of the residuals
+_SAMPLES = 2000  # that are simulated for the test of skewness
 _STRONG = 0.4  # as an autocorrelation
 _FAR = 4  # times as long as it was tested, for the unit that is nearest to failing
 
@@ -125,6 +132,52 @@ def _autocorrelated(fits: UnitFits) -> list[Notice]:
         "reading, and see whether the answer changes."
     )
     return [Notice("autocorrelated", text)]
+
+
+def about_the_rates(spec: DegradationSpec) -> list[Notice]:
+    """From the units' own estimates, where those are good enough to take the logs of."""
+    changes = spec.guides(spec.fits)[0]
+    if np.quantile(changes.estimate / changes.error, 0.1) < 3:
+        return []
+    logs = np.log(np.maximum(changes.estimate, changes.error))
+    levels, level = np.unique(spec.distances, axis=0, return_inverse=True)
+    known = [x if isinstance(x, float) else 0.0 for x in spec.slopes.values()]
+    is_free = [not isinstance(x, float) for x in spec.slopes.values()]
+    logs, x = logs + spec.distances @ known, np.c_[np.ones(len(logs)), spec.distances[:, is_free]]
+    residuals = logs - x @ np.linalg.lstsq(x, logs, rcond=None)[0]
+
+    means = (np.bincount(level.ravel(), residuals) / np.bincount(level.ravel()))[level.ravel()]
+    between, within = len(levels) - x.shape[1], len(logs) - len(levels)
+    if between > 0 and within > 0:
+        ratio = (means @ means / between) / (np.sum((residuals - means) ** 2) / within + 1e-300)
+        if fdtrc(between, within, ratio) < _LEVEL:
+            text = (
+                "The rates at the tested levels do not follow the stress law, so the answers in "
+                "use may be far off. Check the law and any slope that you fixed. If a second "
+                "mechanism acts at the harshest level, leave that level out."
+            )
+            return [Notice("stress-law-misfit", text)]
+
+    if len(logs) - x.shape[1] < LEAST_UNITS or not np.ptp(residuals):
+        return []
+    scores = np.random.default_rng(0).standard_normal((_SAMPLES, len(logs)))
+    drawn = spec.rates.at_score(scores)
+    drawn -= drawn @ np.linalg.pinv(x).T @ x.T
+    if np.mean(_skewness(drawn) >= _skewness(residuals)) > _LEVEL:
+        return []
+    fastest = spec.readings.units[residuals.argmax()]
+    remedy = " Try distribution=weibull." * (spec.given.distribution != "weibull")
+    text = (
+        f"Some units, such as {fastest!r}, degrade faster than the {spec.given.distribution} "
+        f"distribution allows, so the reliability may be too high.{remedy} If they have a defect "
+        "of their own, rely only on the limit from survival."
+    )
+    return [Notice("fast-units", text)]
+
+
+def _skewness(residuals: Array) -> Array:
+    squares = residuals**2
+    return (squares * residuals).mean(axis=-1) / squares.mean(axis=-1) ** 1.5
 
 
 def about_the_test(sample: Sample) -> list[Notice]:

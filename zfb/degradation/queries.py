@@ -36,6 +36,7 @@ class DegradationQueries(LifeQueries[DegradationAnswers]):
         if not spec.terms:
             raise InputError("This fit has no stress, so it takes no use=.")
         changed = changed_terms(spec.by_unit, spec.terms, subject)
+        spec.require_percent_sign([x for x in changed if x not in spec.terms], subject)
         pairs = zip(spec.terms, changed, strict=True)
         distance = np.array([own.distance(np.array(new.use)) for own, new in pairs])
         return _Place(distance, spec.said({term.title: term.use for term in changed}))

@@ -341,7 +341,18 @@ class DegradationSpec:
         ones = np.ones(len(readings.units))
         self.by_unit = LifeData(ones, np.inf * ones, ones, stresses=steady)
         terms, notes = read_terms(self.by_unit, named, used)
+        self.require_percent_sign(terms, stress.use)
         return terms, notes, [steady[term.title] for term in terms]
+
+    def require_percent_sign(self, terms: list[Term], use: object) -> None:
+        """Cells written like 85% are held as 85 here, so 0.4 may be meant as 40%."""
+        for term in terms:
+            is_open = term.unit == "%" and 0 < term.use < 1 < self.data.stresses[term.title].max()
+            if is_open and "%" not in str(use).replace(term.name, ""):
+                raise InputError(
+                    f"{term.title!r} holds percentages, so write its use with a percent sign, as "
+                    f"{term.name}:{100 * term.use:g}% or {term.name}:{term.use:g}%."
+                )
 
     def _slope_priors(self) -> dict[str, Checked]:
         """A slope with no prior gets a vague one, but only where the data can overrule it."""

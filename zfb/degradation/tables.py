@@ -37,7 +37,7 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
         "log_change": ("median_change", "median_rate"),
         "start": ("median_change", "median_rate"),
     }
-    misfits, fitted_form = checks.MISFITS, "a path"
+    misfits, fitted_form = checks.MISFITS, "a model"
 
     def __init__(
         self, question: Question[DegradationData], asked: Questions, spec: DegradationSpec
@@ -84,7 +84,8 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         sample = Sample.of(self.spec, posterior)
         stress = checks.about_stress(sample, 0 * self.spec.middle, self.said)
-        return checks.about_residuals(sample) + checks.about_the_test(sample) + stress
+        misfits = checks.about_residuals(sample) + checks.about_the_rates(self.spec)
+        return misfits + checks.about_the_test(sample) + stress
 
     def complete(self, found: Findings) -> None:
         posterior, readings = found.posterior, self.spec.readings
