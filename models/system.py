@@ -22,7 +22,6 @@ from zfb.system.structure import (
     SYSTEM,
     Block,
     as_structure,
-    combined,
     is_system,
     structure_for,
 )
@@ -80,7 +79,7 @@ class System(Model[GroupData]):
             log_p, log_r = parts.logs_of(pm.Deterministic("p_part", p_part, dims="part"))
 
             # The structure makes the system's failure probability from theirs.
-            system_log_p, system_log_r = combined(built.structure, column, log_p, log_r, pt)
+            system_log_p, system_log_r = parts.logs_of_system(built.structure, column, log_p, log_r)
             p = pm.Deterministic("p", pt.exp(system_log_p)[None], dims="group")
 
             # Each row of the data tests a part, or the whole.

@@ -177,6 +177,32 @@ def test_a_structure_reads_back_and_agrees_with_its_truth_table(block, values):
         assert found == pytest.approx(by_truth_table(block, p), rel=1e-9, abs=0)
 
 
+def by_graph(block, p):
+    """The system's p and R, by the graph of a large structure."""
+    from zfb.sampling.evaluate import evaluate
+    from zfb.system.graph import _in_stages, logs_of
+
+    column = {name: i for i, name in enumerate(p)}
+    return np.exp(evaluate(_in_stages(block, column, *logs_of(np.array(list(p.values()))))))
+
+
+@settings(max_examples=30, deadline=None)
+@given(BLOCKS, st.lists(st.floats(1e-12, 0.999), min_size=6, max_size=6))
+def test_the_graph_agrees_with_the_truth_table(block, values):
+    p = dict(zip(block.places, values, strict=False))
+    assert by_graph(block, p)[0] == pytest.approx(by_truth_table(block, p), rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize("p", [1e-4, 0.4, 0.99])
+def test_the_graph_of_wide_votes_keeps_the_digits_of_both_tails(p):
+    votes = (25, 50), (2, 33), (49, 50), (3, 4)
+    block = Block(4, tuple(Block(k, ("a",) * n) for k, n in votes))
+    log_r = sum(stats.binom.logcdf(n - k, n, p) for k, n in votes)
+    assert by_graph(block, {"a": p}) == pytest.approx([-np.expm1(log_r), np.exp(log_r)], 1e-9, 0)
+    found = by_graph(block.children[0], {"a": p})
+    assert found == pytest.approx([stats.binom.sf(25, 50, p), stats.binom.cdf(25, 50, p)], 1e-9, 0)
+
+
 @settings(max_examples=8)
 @given(st.lists(st.tuples(st.integers(0, 6), st.integers(6, 3000)), min_size=4, max_size=4))
 def test_the_two_exact_methods_agree(counts):
@@ -296,6 +322,12 @@ def test_with_no_exact_method_mcmc_still_runs(fit):
 )
 def test_mcmc_agrees_with_small_shares_and_other_priors(given_settings, data):
     assert_clean(System(**given_settings).fit(data, seed=1), ess=400)
+
+
+@pytest.mark.slow
+def test_mcmc_agrees_on_a_wide_vote():
+    data = tested(a=(3, 30), b=(6, 30), system=(1, 10))
+    assert_clean(System(structure=f"k_of_n(25, {', '.join('ab' * 16)})").fit(data, seed=1), ess=400)
 
 
 def test_sensitivity_judges_the_whole():

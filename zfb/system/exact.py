@@ -24,6 +24,7 @@ from zfb.system.structure import Block, is_system
 Counts = tuple[int, int]  # failed, tested
 _POWERS = (15, 17)  # of 2: the points in each set
 _MAX_VALUES = 2**23
+_BLOCK = 2**18  # values at a time, since a structure makes many arrays of that size
 _MOST_GAP = 1.5e-3  # between the two sets' cdfs
 _FEWEST_POINTS = 10_000  # effective ones, once the system's tests have weighted them
 
@@ -158,7 +159,8 @@ def integrate(
     for power in sorted({min(power, most) for power in _POWERS}):
         pairs = zip(parts.values(), sobol_scores(len(parts), power), strict=True)
         y = np.array([part.posterior.at_score(z) for part, z in pairs])
-        whole = system_log_hazard(structure, column, y.T)
+        blocks = np.array_split(y.T, y.size // _BLOCK + 1)
+        whole = np.concatenate([system_log_hazard(structure, column, x) for x in blocks])
         log_weights = log_binomial(failed, tested - failed, whole)
         weights = normalised(log_weights)
         system = Weighted(whole, weights)

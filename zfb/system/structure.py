@@ -181,12 +181,27 @@ def combined(
     inner = [combined(c, column, log_p, log_r, xp) for c in block.children if isinstance(c, Block)]
     if block.is_series:  # all must work
         total = sum((r for _, r in inner), log_r[..., parts].sum(axis=-1) if parts else 0)
-        return complement(total, xp), total
+        return of_series(total, xp)
     if block.is_parallel:  # all must fail
         total = sum((p for p, _ in inner), log_p[..., parts].sum(axis=-1) if parts else 0)
-        return xp.maximum(total, _LEAST), complement(xp.maximum(total, _LEAST), xp)
+        return of_parallel(total, xp)
     pairs = [(log_p[..., i], log_r[..., i]) for i in parts] + inner
-    fails, works = _vote(block.needed, [(xp.exp(p), xp.exp(r)) for p, r in pairs])
+    return of_vote(*_vote(block.needed, [(xp.exp(p), xp.exp(r)) for p, r in pairs]), xp)
+
+
+def of_series(log_r: Any, xp: Any = NUMPY) -> tuple[Any, Any]:
+    """log p and log R, from the sum of the children's log R."""
+    return complement(log_r, xp), log_r
+
+
+def of_parallel(log_p: Any, xp: Any = NUMPY) -> tuple[Any, Any]:
+    """log p and log R, from the sum of the children's log p."""
+    held = xp.maximum(log_p, _LEAST)
+    return held, complement(held, xp)
+
+
+def of_vote(fails: Any, works: Any, xp: Any = NUMPY) -> tuple[Any, Any]:
+    """log p and log R, from p and R."""
     return _log_share(fails, works, xp), _log_share(works, fails, xp)
 
 
