@@ -264,3 +264,24 @@ def test_calibration_repeats_each_mode():
 def test_an_evidence_that_misses_its_tolerance_is_said(monkeypatch):
     monkeypatch.setattr("zfb.integrate.grid.GRID_TOLERANCE", -1.0)  # which no rule can meet
     assert warned(FailureModes().exact(PUMPS), "inaccurate")
+
+
+def test_the_tables_that_stand_for_many_points_give_the_closed_forms(monkeypatch):
+    data = LifeData([20, 50, 100], [20, 50, np.inf], [2, 5, 30], mode=["a", "b", ""])
+    model = FailureModes(shape=1, cumulative_hazard="Gamma(1, 2)", reference_time=100, times=[100])
+    by_sorting = model.exact(data)
+    monkeypatch.setattr("zfb.life.modes.exact._MAX_SORTED", 0)
+    result, exposure = model.exact(data), 2 + 0.4 + 2.5 + 30
+    for table in "estimates", "designed_out", "b_lives":
+        expected = by_sorting.table(table).lower.values
+        assert result.table(table).lower.values == pytest.approx(expected, rel=2e-4)
+    # Each hazard by that time is a Gamma, and so is their sum.
+    a, both = (stats.gamma(shape, scale=1 / exposure) for shape in (3, 9))
+    b10 = rows_of(result, "all", "b_lives").set_index("percent").lower[10]
+    shares = [
+        both.cdf(-np.log(rows_of(result, "all").lower.item())),
+        a.cdf(-np.log(rows_of(result, "b", "designed_out").lower.item())),
+        both.cdf(-100 * np.log(0.9) / b10),
+        stats.beta(3, 6).cdf(rows_of(result, "a", "shares").share_upper.item()),
+    ]
+    assert shares == pytest.approx([0.9] * 4, abs=SHARE)

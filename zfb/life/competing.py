@@ -1,5 +1,6 @@
 """Lives of independent failure modes, of which the first ends the unit, in NumPy."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -16,6 +17,8 @@ from zfb.integrate.quadrature import invert
 from zfb.integrate.special import log_sum
 from zfb.values import Array
 
+_BLOCK = 2048  # points at a time
+
 
 @dataclass(frozen=True)
 class Competing:
@@ -27,6 +30,14 @@ class Competing:
 
     def chosen(self, points: Array | slice) -> Self:
         return replace(self, location=self.location[points], spread=self.spread[points])
+
+    def in_blocks(self, function: Callable[[Self], Array]) -> Array:
+        """The function's values (points, elements), with no other array of that size made."""
+        size = len(self.location)
+        found = np.empty((size, function(self.chosen(slice(1))).size), order="F")
+        for block in (slice(start, start + _BLOCK) for start in range(0, size, _BLOCK)):
+            found[block] = function(self.chosen(block)).reshape(found[block].shape)
+        return found
 
     def hazard(self, mode: int, log_time: Array) -> Array:
         """A mode's cumulative hazard (points, times), at times of its own for each point or not."""

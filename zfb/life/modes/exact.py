@@ -6,7 +6,8 @@ since it is not known how long the other modes were survived. The points are the
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from zfb.integrate.life_distributions import (
     log_gain_after,
 )
 from zfb.integrate.quadrature import Accuracy
-from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo, sobol_scores
+from zfb.integrate.quasi_monte_carlo import QuasiMonteCarlo, Tabulated, sobol_scores
 from zfb.integrate.special import log_sum, normalised
 from zfb.life.competing import Competing
 from zfb.life.exact import Parameters, grid_of
@@ -34,6 +35,7 @@ _POWERS = (13, 15, 17)  # of 2: the points in each of two sets
 _MOST_GAP = 3e-3  # between the two sets' cdfs, so about twice the error
 _MAX_COUPLING = 2**24  # points times intervals times modes
 _FEWEST_POINTS = 10_000  # effective ones, once weighted
+_MAX_SORTED = 2**21  # points times modes; with more, quantiles come from a table
 
 
 def log_coupling(modes: Competing, rows: ModeRows) -> Array:
@@ -61,6 +63,17 @@ def _intervals(rows: ModeRows) -> tuple[Array, Array, Array, Array]:
     )
 
 
+class _Unsorted(QuasiMonteCarlo):
+    """Keeps a table of quantiles, in place of a sorted copy of the points."""
+
+    def quantile(self, probability: float | Array) -> Array:
+        return self._table.quantile(cast(float, probability))
+
+    @cached_property
+    def _table(self) -> Tabulated:
+        return Tabulated(self.values.view, self.weights, self.accuracy)
+
+
 class JointSample:
     """Weighted points of the joint posterior, as many as its tolerance needs at these times."""
 
@@ -80,7 +93,8 @@ class JointSample:
             raise NoExactMethod("failures in so many intervals tie the modes together")
         for power in powers:
             self._draw(power)
-            self.p = self.points(partial(_failure_probabilities, self.modes, times))
+            probabilities = partial(_failure_probabilities, times=times)
+            self.p = self.points(partial(self.modes.in_blocks, probabilities))
             gap, is_enough = self.p.gap(), self.weights @ self.weights < 1 / _FEWEST_POINTS
             if gap <= _MOST_GAP and is_enough:
                 return
@@ -89,7 +103,16 @@ class JointSample:
         self.accuracy.misses.append((gap, _MOST_GAP))
 
     def points(self, make: Callable[[], Array]) -> QuasiMonteCarlo:
-        return QuasiMonteCarlo(make, self.weights, self.accuracy)
+        return (_Unsorted if self._is_large else QuasiMonteCarlo)(make, self.weights, self.accuracy)
+
+    def summary(self, of_modes: Callable[[Competing], Array]) -> QuasiMonteCarlo | Tabulated:
+        """The marginals of a quantity whose points nothing else needs."""
+        kind = Tabulated if self._is_large else QuasiMonteCarlo
+        return kind(partial(self.modes.in_blocks, of_modes), self.weights, self.accuracy)
+
+    @property
+    def _is_large(self) -> bool:
+        return self.modes.location.size > _MAX_SORTED
 
     def log_evidence(self) -> float:
         return sum(grid.log_evidence() for grid in self.grids) + self._log_mean_weight
@@ -144,24 +167,24 @@ def posterior(
         joint.accuracy.misses += earlier.accuracy.misses
         return difference
 
-    def lives() -> Array:
+    def lives(modes: Competing) -> Array:
         first = modes.log_first_lives(asked.percents)[:, None]
         return time_from_log(np.hstack([modes.log_lives(asked.percents), first]))
 
-    def without() -> Array:
+    def without(modes: Competing) -> Array:
         others = 1 - np.eye(len(priors))  # a subtraction would lose the digits of what is left
         return -np.expm1(-others @ modes.hazards(asked.times))
 
     found: dict[str, object] = {
         "p": joint.p,
-        "life": points(lives),
+        "life": joint.summary(lives),
         "scale": points(lambda: time_from_log(modes.location)),
         "b10": points(lambda: time_from_log(modes.log_lives(np.array([10.0])))),
-        "share": points(lambda: modes.shares(shares_by)),
+        "share": points(lambda: modes.in_blocks(lambda block: block.shares(shares_by))),
         "log_evidence": log_evidence,
     }
     if len(priors) > 1:
-        found["p_without"] = points(without)
+        found["p_without"] = joint.summary(without)
     if priors[0].suffix or not isinstance(priors[0].shape, float):
         found["shape"] = points(lambda: joint.shape)
     for m, prior in enumerate(priors):
