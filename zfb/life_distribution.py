@@ -196,7 +196,14 @@ class _Functions(SimpleNamespace):
         raise AttributeError(f"xp has no function {name!r}")
 
 
-FUNCTIONS = _Functions(**vars(NUMPY), sigmoid=special.expit, switch=np.where)
+def _softplus(x: Any) -> Any:
+    """On large arrays this is several times as fast as np.logaddexp."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+FUNCTIONS = _Functions(
+    **vars(NUMPY) | {"softplus": _softplus}, sigmoid=special.expit, switch=np.where
+)
 
 
 class Tails:

@@ -357,3 +357,11 @@ def test_mcmc_agrees_with_two_stresses_and_a_lognormal_life():
     fit = model.fit(data, seed=1)
     assert_clean(fit)
     assert not warned(fit, "inaccurate", "not-cross-checked")
+
+
+def test_a_grid_is_the_same_whatever_its_blocks(monkeypatch):
+    def limits(block):
+        monkeypatch.setattr("zfb.integrate.conditional._BLOCK", block)
+        return bind(Accelerated(**HEAT), mixed()).posterior()["p"].quantile(0.9)
+
+    assert limits(1) == pytest.approx(limits(10**9), rel=1e-12)

@@ -14,6 +14,7 @@ import numpy as np
 
 from zfb.integrate.axes import Axis
 from zfb.integrate.grid import GRID_TOLERANCE, SIZES, BaseGrid, Derived, Nodes, Outer
+from zfb.integrate.importance import quietly
 from zfb.integrate.quadrature import Accuracy, Tabulated
 from zfb.integrate.special import log_sum, normalised
 from zfb.priors.prior import Prior
@@ -29,6 +30,7 @@ _FIRST_SIZES = np.array([21, 12, 37])
 _GROWTH = {1: [1, 1, 1.7], 2: [1.5, 1.5, 1.5], 3: [1.4, 1.25, 1.33], 4: [1.33, 1.09, 1.18]}
 _SAMPLE_LEVEL = {1: 6, 2: 3, 3: 1, 4: 0}
 _REACH, _DEPTH, _STEP = 14.0, 20.0, 0.004  # in standard deviations, log density and scores
+_BLOCK = 16_000  # points at a time, so that the density's arrays stay in the processor's cache
 
 
 class Frames(NamedTuple):
@@ -101,6 +103,7 @@ class Space:
             start = frames.mean[nearest], frames.root[nearest]
         return z, frames
 
+    @quietly()
     def _standardize(self, z: Array, mean: Array, root: Array) -> Frames:
         """Move and shrink a small grid until the posterior on it is about standard normal."""
         k, log_mass = len(self.inner), np.full(len(z), -np.inf)
@@ -140,24 +143,36 @@ class ConditionalGrid(BaseGrid):
 
     def nodes(self, size: tuple[int, int]) -> Nodes:
         if size not in self._nodes:
-            space, (count, across, along) = self.space, self.space.sizes(size)
-            z, log_row_steps, frames = space.rows(count)
-            shape = [across] * (len(space.inner) - 1) + [along]
-            u, log_steps = _product(_REACH, shape)
-            root = frames.root @ _rotation(np.tensordot(self.mix, frames.gradients, 1))
-            log_weights, scores, values = space.evaluate(z, frames.mean, root, u)
-            log_weights += log_steps + log_row_steps[:, None]
-            if size == SIZES[0]:
-                self._require_contained(log_weights, scores, u)
-            outer = np.repeat(space.outer.at_score(z), u.shape[1] // along)[:, None]
-            values = values.reshape(len(values), -1, along)
-            # Most lines pass far from the posterior, and are dropped.
-            log_weights = log_weights.reshape(-1, along)
-            kept = np.flatnonzero(log_weights.max(axis=1) > log_weights.max() - _DEPTH - 6)
-            self._nodes[size] = nodes = Nodes(outer[kept], values[:, kept], log_weights[kept])
+            self._nodes[size] = nodes = self._lines(size)
             if self.target == QUANTITY:
                 nodes.inner[QUANTITY] = self.increasing(nodes, nodes.inner[QUANTITY])
         return self._nodes[size]
+
+    @quietly()
+    def _lines(self, size: tuple[int, int]) -> Nodes:
+        """Most lines pass far from the posterior, and are dropped as soon as that is known."""
+        space, (count, across, along) = self.space, self.space.sizes(size)
+        z, log_row_steps, frames = space.rows(count)
+        u, log_steps = _product(_REACH, [across] * (len(space.inner) - 1) + [along])
+        root = frames.root @ _rotation(np.tensordot(self.mix, frames.gradients, 1))
+        step, least, blocks, whole = max(_BLOCK // u.shape[1], 1), -np.inf, [], []
+        for rows in (slice(start, start + step) for start in range(0, len(z), step)):
+            log_weights, scores, values = space.evaluate(z[rows], frames.mean[rows], root[rows], u)
+            log_weights += log_steps + log_row_steps[rows, None]
+            if size == SIZES[0]:
+                whole.append((log_weights, scores))
+            outer = np.repeat(space.outer.at_score(z[rows]), u.shape[1] // along)[:, None]
+            least = max(least, log_weights.max() - _DEPTH - 6)
+            values = values.reshape(len(values), -1, along)
+            blocks.append(_above(Nodes(outer, values, log_weights.reshape(-1, along)), least))
+        if whole:
+            self._require_contained(*(np.concatenate(x, -2) for x in zip(*whole, strict=True)), u)
+        blocks = [_above(block, least) for block in blocks]
+        return Nodes(
+            np.concatenate([block.outer for block in blocks]),
+            np.concatenate([block.inner for block in blocks], axis=1),
+            np.concatenate([block.log_weights for block in blocks]),
+        )
 
     def along(self, inner: Array, mix: Array) -> Array:
         """The sum mix @ targets at the nodes that have these values, rising along each line."""
@@ -278,6 +293,14 @@ class _Tabulated(Axis):
 
 
 _tabulated = lru_cache(maxsize=32)(_Tabulated)
+
+
+def _above(nodes: Nodes, least: float) -> Nodes:
+    """The lines on which some log weight reaches this."""
+    kept = nodes.log_weights.max(axis=1) >= least
+    if kept.all():
+        return nodes
+    return Nodes(nodes.outer[kept], nodes.inner[:, kept], nodes.log_weights[kept])
 
 
 def _product(reach: float, sizes: Sequence[int]) -> tuple[Array, Array]:

@@ -295,24 +295,30 @@ class Derived(MixturePosterior):
         return slices.to_value(slices.x[0].ravel()), slices.nodes.weights.ravel()
 
 
+def _weighted_sum(values: Array, weights: Array) -> Array:
+    """values @ weights, without BLAS, whose threads would spin for longer than this takes."""
+    return np.einsum("...j,j", values, weights)
+
+
 class _Slices(OnLogScale):
     def __init__(self, nodes: Nodes, x: Array, as_probability: bool) -> None:
         self.nodes, self.x, self.as_probability = nodes, np.clip(x, -1e6, 1e6), as_probability
         self.sign = 1 if (self.x[..., -1] - self.x[..., 0]).sum() >= 0 else -1
-        self._increasing = self.sign * self.x
+        self._increasing = self.x if self.sign > 0 else -self.x
         self._flat = self.x.reshape(len(x), -1)
 
     def mean(self, weights: Array) -> Array:
-        values, weights = self.to_value(self._flat), self.nodes.weights.ravel()
-        if self.as_probability:
-            return values @ weights
-        mean = steady_mean(values, weights)
+        weights = self.nodes.weights.ravel()
+        if self.as_probability:  # one quantity at a time, since a grid can have millions of nodes
+            return np.array([_weighted_sum(self.to_value(x), weights) for x in self._flat])
+        mean = steady_mean(self.to_value(self._flat), weights)
         return np.where(mean < LARGEST_MEAN, mean, np.nan)
 
     def start(self, weights: Array, probability: float) -> Array:
         weights = self.nodes.weights.ravel()
-        centre = self._flat @ weights
-        return centre + ndtri(probability) * np.sqrt((self._flat - centre[:, None]) ** 2 @ weights)
+        centre = _weighted_sum(self._flat, weights)
+        variance = _weighted_sum((self._flat - centre[:, None]) ** 2, weights)
+        return centre + ndtri(probability) * np.sqrt(variance)
 
     def bracket(self) -> tuple[Array, Array]:
         return self.x[..., [0, -1]].min(axis=(1, 2)), self.x[..., [0, -1]].max(axis=(1, 2))

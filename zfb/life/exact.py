@@ -25,6 +25,7 @@ from zfb.values import Array
 
 OfLife = Callable[[Array, Array], Array]  # a function of location and spread
 _MAX_ROUGHNESS = 2e-3  # in the log likelihood across the posterior; quantiles move by far less
+_CERTAIN = 3.7  # from this log hazard on p is exactly 1 in float64, so refining changes nothing
 # Late in a long-tailed life the hazard depends on the shape alone, so it needs many of those.
 _MANY_SHAPES = (1001, 73), (2001, 73), (4001, 73)
 
@@ -68,6 +69,9 @@ class FailureProbability(Derived):
         super().__init__(grid, log_cumulative_hazard, as_probability=True)
         self.grid, self.parameters = grid, parameters
         self.at = partial(FailureProbability, grid, parameters)
+
+    def judged(self, x: Array, probability: float) -> Array:
+        return super().judged(np.minimum(x, _CERTAIN), probability)
 
 
 class Reliability:

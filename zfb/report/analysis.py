@@ -91,6 +91,8 @@ class Analysis:
         sweep = partial(run_sweep, first, data, requirement=requirement, level=level, at=at)
         with progress.status("Sweeping the priors"):
             self.sensitivity = sweep(engine=self.lead.result.engine, seed=seed)
+            # A prior's grid can be large, so it comes before the results that are kept.
+            self._swept = self.sensitivity.tidy
 
         self.distributions = None
         if first.settings.get("previous") is None and (forms := alternatives(first, data)):
@@ -191,7 +193,7 @@ class Analysis:
             }
         if self.distributions:
             tables["lower_by_distribution"] = self.distributions.limits
-        tables |= self.found.tables | {"sensitivity": self.sensitivity.tidy}
+        tables |= self.found.tables | {"sensitivity": self._swept}
         return tables | ({"checks": self.checks()} if len(self.checks()["model"]) else {})
 
     def _compared(self, label: str, model: Model) -> Entry:
