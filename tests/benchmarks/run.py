@@ -473,6 +473,39 @@ def most_readings():
 
 
 @benchmark
+def most_voters():
+    report_fit("System, 25 of 50 parts", "VOTE", "parts(50)", "from limits import *", gigabytes=1.5)
+
+
+@benchmark
+def most_modes():
+    report_fit(
+        "20 failure modes", "FailureModes()", "modes()", "from limits import *", gigabytes=1.5
+    )
+
+
+@benchmark
+def most_groups_of_lives():
+    data = "simulated_plants(2000, 10)"
+    report_fit("2,000 groups of lives", "PooledLifetime()", data, gigabytes=1.5)
+
+
+@benchmark
+def report_on_two_stresses():
+    from limits import TWO_STRESSES, two_stresses
+
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "test.csv").write_text(two_stresses())
+        arguments = ["report", str(path), *TWO_STRESSES, "-o", str(path.with_suffix(".html"))]
+        code = f"import sys, zfb.cli.main as c; sys.argv[1:] = {arguments}; assert not c.main()"
+        start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        memory = peak_megabytes(code)
+        used = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - start
+    report("A report on two stresses: CPU time, over 15 s", used, 15, most=1)
+    report("A report on two stresses: memory, over 700 MB", memory, 700, most=1, unit="MB")
+
+
+@benchmark
 def most_groups():
     for form in "marginal", "generative":
         model = f"PooledBinomial(parameterization={form!r})"
