@@ -184,6 +184,6 @@ def test_the_command_line_fits_judges_and_reports(run, tmp_path):
     found = json.loads(run(f"fit degradation {options} --engine exact --json").out)
     assert [row["time"] for row in found["estimates"]] == [3000, 3500]
     assert len(found["remaining_life"]) == 12
-    assert run(f"report {options} --require 0.5 -o report.html").code == 0
+    assert run(f"report {options} --require 0.5 -o report.html").status == 0
     page = (tmp_path / "report.html").read_text()
     assert "PASS" in page and "moves with the path" in page

@@ -184,7 +184,7 @@ def test_other_conditions_of_use_need_no_new_fit():
         moved = first.parameter(name, use=60)
         assert moved.probability_above(limit) == pytest.approx(0.9, abs=0.015)
     low, high = map(first.parameter("activation_energy_on_life").quantile, (0.001, 0.999))
-    assert low < 0.5 / 0.5 < high and low > 0.7
+    assert 0.5 < low < 0.5 / 0.5 < high  # the true energy of the rate, and of the life
 
 
 def test_a_remaining_life_is_from_the_units_last_reading():

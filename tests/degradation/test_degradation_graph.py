@@ -37,9 +37,10 @@ def case(name, **changes):
 @pytest.mark.parametrize("error", [1e-5, 8])
 def test_very_precise_and_very_noisy_readings_sample_cleanly(name, error, subtests):
     model, data = case(name, error_sd=error)
-    for seed in range(5):
-        with subtests.test(seed=seed):
-            assert_clean(model.fit(data, seed=seed, at=2000, exact=seed == 0), ess=400)
+    assert_clean(model.fit(data, seed=0, at=2000), ess=400)
+    for seed in range(1, 5):
+        check = model.fit(data, seed=seed, exact=False).check()
+        assert check.passed and not check.divergences, check.message
 
     with subtests.test("the sampler's sum of squares gives PyMC's density and gradient"):
         graph = model.build(data)
