@@ -166,7 +166,8 @@ class ConditionalGrid(BaseGrid):
             values = values.reshape(len(values), -1, along)
             blocks.append(_above(Nodes(outer, values, log_weights.reshape(-1, along)), least))
         if whole:
-            self._require_contained(*(np.concatenate(x, -2) for x in zip(*whole, strict=True)), u)
+            log_weights, scores = (np.concatenate(x, axis=-2) for x in zip(*whole, strict=True))
+            self._require_contained(log_weights, scores, u)
         blocks = [_above(block, least) for block in blocks]
         return Nodes(
             np.concatenate([block.outer for block in blocks]),
