@@ -153,6 +153,8 @@ class Degradation(Model[DegradationData]):
             readings = pm.Normal("readings", path, error_sd, observed=values, dims="reading")
             if type(self).graph is Degradation.graph:  # a subclass may go on to change it
                 readings.tag.summed_logp = summed_logp(spec, change, start, power, error_sd)
+                if spec.start is None:
+                    start.tag.correlated = log_change, spec.start_correlation
 
             graph.add_answers(spec, asked, in_use, power, log_change, start)
         return model

@@ -10,7 +10,6 @@ from support import assert_clean, warned
 
 import zfb
 from zfb import datasets
-from zfb.life.regression import exact
 from zfb.models import LifeRegression
 from zfb.sampling.compiled import UNCOMPILED
 

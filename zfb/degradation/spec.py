@@ -229,6 +229,15 @@ class DegradationSpec:
         return least > 5 and least * self.first_estimates["rate_sd"] > 3
 
     @property
+    def start_correlation(self) -> Array:
+        """About that between each unit's start and its change, in the posterior."""
+        fits, first, total = self.fits, self.first_estimates, self.readings.total
+        apart = first["start_sd"], first["rate_sd"] * np.maximum(np.abs(fits.change), 1e-100)
+        columns = zip((fits.by_start, fits.by_change), apart, strict=True)
+        start, change = (total(x**2) + (self.error / sd) ** 2 for x, sd in columns)
+        return -total(fits.by_start * fits.by_change) / np.sqrt(start * change)
+
+    @property
     def target_accept(self) -> float:
         """Long steps suit many units whose own readings each give their rate."""
         changes = self.guides(self.fits)[0]

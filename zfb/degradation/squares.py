@@ -18,6 +18,7 @@ from zfb.degradation.readings import UnitFits
 from zfb.degradation.spec import DegradationSpec
 from zfb.distributions.inputs import hidden
 from zfb.distributions.kernels import compiled
+from zfb.sampling.power_sums import quick_exp
 from zfb.values import Array
 
 
@@ -85,8 +86,10 @@ def _exponential_loop(
     for unit in range(units):
         squares = by_start = by_change = 0.0
         own, begun = change[unit], start[unit]
+        top = max(own, 0.0)  # the quick exponential takes no positive number
+        most = np.exp(top)
         for i in range(first, ends[unit]):
-            factor = np.exp(own * ages[index[i]])
+            factor = most * quick_exp(own * ages[index[i]] - top)
             gap = begun * factor - values[i]
             squares += gap * gap
             by_start += gap * factor

@@ -32,7 +32,7 @@ def power_sums(power: Any, cell: Array, log_age: Array, weight: Array) -> tuple[
 
 
 @compiled
-def _exp(x: float) -> float:
+def quick_exp(x: float) -> float:
     """From a table and a short series, which is as exact as the library's and quicker."""
     if not -_REACH < x <= 0:
         return np.exp(x)
@@ -51,7 +51,7 @@ def _loop(powers: Array, log_age: Array, weight: Array, ends: Array) -> Array:
         for cell, end in enumerate(ends):
             total = slope = 0.0
             for i in range(np.uint64(start), np.uint64(end)):  # unsigned indexes need no check
-                term = weight[i] * _exp(power * log_age[i])
+                term = weight[i] * quick_exp(power * log_age[i])
                 total += term
                 slope += term * log_age[i]
             sums[k, 0, cell], sums[k, 1, cell], start = total, slope, end

@@ -16,6 +16,7 @@ from zfb.sampling.building import outside_any_model
 from zfb.sampling.compat import groups_of, make_idata, quiet_pymc
 from zfb.sampling.compiled import UNCOMPILED, LogDensity
 from zfb.sampling.groups import data_groups, draw_groups
+from zfb.sampling.paired import PairedDensity, pairs
 from zfb.sampling.run import Run
 from zfb.sampling.samplers import with_nutpie, with_pymc
 from zfb.sampling.whitening import WhitenedDensity, regressions
@@ -42,8 +43,9 @@ def sample(build: Callable[[], pm.Model], run: Run, predictive: bool) -> dict[st
     """Return the posterior, its statistics, log densities and data, and predictions if asked."""
     with status("Building the model"), untraced():
         model = build()
-        is_whitened = run.sampler == "nutpie" and regressions(model)
-        density = (WhitenedDensity if is_whitened else LogDensity)(model)
+        kind = WhitenedDensity if regressions(model) else LogDensity
+        kind = PairedDensity if pairs(model) else kind
+        density = (kind if run.sampler == "nutpie" else LogDensity)(model)
     if run.sampler == "nutpie" and all(v.dtype.startswith("float") for v in density.values):
         positions, statistics = with_nutpie(density, run)
     else:
