@@ -27,7 +27,7 @@ from zfb.values import Array, as_choice, as_number
 
 VARIES = "varies"
 MAX_UNITS, MAX_READINGS = 2000, 100_000
-# Set by the study in docs/coverage.md. The other defaults are flat over all that the data allow.
+# See the coverage in docs/models/degradation.md. The other defaults are flat where the data lie.
 DEFAULTS = {"rate_sd": "HalfNormal(1.5)", "power": "LogNormal(0, 0.7)"}
 _WIDTH = 3  # of those, in terms of the greatest change
 _MOVES_AWAY = 0.001  # the level of that test
@@ -232,9 +232,9 @@ class DegradationSpec:
     def start_correlation(self) -> Array:
         """About that between each unit's start and its change, in the posterior."""
         fits, first, total = self.fits, self.first_estimates, self.readings.total
-        apart = first["start_sd"], first["rate_sd"] * np.maximum(np.abs(fits.change), 1e-100)
-        columns = zip((fits.by_start, fits.by_change), apart, strict=True)
-        start, change = (total(x**2) + (self.error / sd) ** 2 for x, sd in columns)
+        change_sd = first["rate_sd"] * np.maximum(np.abs(fits.change), 1e-100)
+        start = total(fits.by_start**2) + (self.error / first["start_sd"]) ** 2
+        change = total(fits.by_change**2) + (self.error / change_sd) ** 2
         return -total(fits.by_start * fits.by_change) / np.sqrt(start * change)
 
     @property
