@@ -94,11 +94,3 @@ def designs():
             for error in 1e-5, 0.3, 10:
                 data = simulated(path, units, 6, error_sd=error, seed=units)
                 yield f"{units} {path} paths, error {error:g}", model, data
-
-
-def divergences(report):
-    for name, model, data in designs():
-        checks = [model.fit(data, seed=seed, exact=False).check() for seed in range(1, 6)]
-        what = f"{name} (least bulk ESS {min(x.min_ess_bulk for x in checks):,.0f})"
-        count = sum(x.divergences for x in checks)
-        report(f"{what}: divergences, over fits", count, len(checks), most=0, unit="")

@@ -144,11 +144,3 @@ def designs():
     ):
         model = LifeRegression(formula=formula, use=use, distribution=distribution)
         yield name, model, zfb.read(Path(os.environ["ZFB_OUTSIDE_DATA"]) / f"{name}.csv")
-
-
-def divergences(report):
-    for name, model, data in designs():
-        checks = [model.fit(data, seed=seed, exact=False).check() for seed in range(1, 6)]
-        what = f"{name} (least bulk ESS {min(x.min_ess_bulk for x in checks):,.0f})"
-        count = sum(x.divergences for x in checks)
-        report(f"{what}: divergences, over fits", count, len(checks), most=0, unit="")

@@ -152,6 +152,14 @@ def report_race(what, model, data, write, least=1, seeds=5, target_accept=0.8, b
         report(name, np.median(zfb_rates), same_job, least=least, unit="/s")
 
 
+def report_divergences(designs):
+    for name, model, data in designs:
+        checks = [model.fit(data, seed=seed, exact=False).check() for seed in range(1, 6)]
+        what = f"{name} (least bulk ESS {min(x.min_ess_bulk for x in checks):,.0f})"
+        count = sum(x.divergences for x in checks)
+        report(f"{what}: divergences, over fits", count, len(checks), most=0, unit="")
+
+
 def simulated_groups(groups):
     rng = np.random.default_rng(1)
     units = rng.integers(10, 100, groups)
@@ -229,7 +237,7 @@ def regression_by_hand():
 def regression_divergences():
     import regression_speed
 
-    regression_speed.divergences(report)
+    report_divergences(regression_speed.designs())
 
 
 @benchmark
@@ -243,7 +251,7 @@ def degradation_by_hand():
 def degradation_divergences():
     import degradation_speed
 
-    degradation_speed.divergences(report)
+    report_divergences(degradation_speed.designs())
 
 
 @benchmark
