@@ -171,7 +171,9 @@ def add_answers(
         p = _failed_from_any_start(spec, threshold, log_moved)
     else:
         log_needed = _log_needed(path, threshold, start)
-        p = _above(spec.given.distribution, (log_needed - log_moved) / rate_sd)
+        x = (log_needed - log_moved) / rate_sd
+        p = _above(spec.given.distribution, x)
+        add_answer("hazard", _hazard(spec.given.distribution, x, power / (rate_sd * times)), "time")
         fastest = spec.rates.at_score(-ndtri(asked.percents / 100))
         log_age = (log_needed - in_use - rate_sd * helper("_fastest", fastest, "percent")) / power
         add_answer("life", time_from_log(log_length + log_age), "percent")
@@ -206,6 +208,15 @@ def _above(distribution: str, x: Any) -> Any:
     if distribution == "weibull":
         return -pt.expm1(-pt.exp(pt.minimum(-GUMBEL_SD * x - GUMBEL_MEDIAN, 600)))
     return pt.erfc(x / np.sqrt(2)) / 2
+
+
+def _hazard(distribution: str, x: Any, speed: Any) -> Any:
+    """The units that survive are those below x, which falls at this speed."""
+    if distribution == "loglogistic":
+        return speed * LOGISTIC_SD * _above(distribution, x)
+    if distribution == "weibull":
+        return speed * GUMBEL_SD * pt.exp(pt.minimum(-GUMBEL_SD * x - GUMBEL_MEDIAN, 600))
+    return speed * np.sqrt(2 / np.pi) / pt.erfcx(-x / np.sqrt(2))
 
 
 def _failed_from_any_start(spec: DegradationSpec, threshold: Any, log_moved: Any) -> Any:

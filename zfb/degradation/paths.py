@@ -31,6 +31,7 @@ class LogRates(NamedTuple):
     below: Callable[[Array], Array]
     above: Callable[[Array], Array]
     at_score: Callable[[Array], Array]
+    reversed_hazard: Callable[[Array], Array]  # the density over the share below
 
 
 def _gumbel(x: Array) -> Array:
@@ -40,19 +41,25 @@ def _gumbel(x: Array) -> Array:
 # By the distribution of life that each gives, if the start is known.
 LOG_RATES = {
     "lognormal": LogRates(
-        lambda x: -(x**2 + np.log(2 * np.pi)) / 2, ndtr, lambda x: ndtr(-x), np.asarray
+        lambda x: -(x**2 + np.log(2 * np.pi)) / 2,
+        ndtr,
+        lambda x: ndtr(-x),
+        np.asarray,
+        lambda x: np.exp(-(x**2 + np.log(2 * np.pi)) / 2 - log_ndtr(x)),
     ),
     "loglogistic": LogRates(
         lambda x: np.log(LOGISTIC_SD) + LOGISTIC_SD * x - 2 * np.logaddexp(0, LOGISTIC_SD * x),
         lambda x: expit(LOGISTIC_SD * x),
         lambda x: expit(-LOGISTIC_SD * x),
         lambda z: np.sign(-z) * logit(ndtr(-np.abs(z))) / LOGISTIC_SD,
+        lambda x: LOGISTIC_SD * expit(-LOGISTIC_SD * x),
     ),
     "weibull": LogRates(
         lambda x: np.log(GUMBEL_SD) - GUMBEL_SD * x - GUMBEL_MEDIAN - _gumbel(x),
         lambda x: np.exp(-_gumbel(x)),
         lambda x: -np.expm1(-_gumbel(x)),
         lambda z: (-np.log(-log_ndtr(z)) - GUMBEL_MEDIAN) / GUMBEL_SD,
+        lambda x: GUMBEL_SD * _gumbel(x),
     ),
 }
 
@@ -149,8 +156,11 @@ class Population:
         return np.minimum(share, 1)
 
     def _hazard(self, time: float) -> Array:
-        """By a central difference, in whichever tail keeps the digits."""
+        """If the starts vary, it is by a central difference, in whichever tail keeps the digits."""
         log_moved, step = self._log_moved(time), 1e-4 * self.rate_sd
+        if not self.start_sd.any():
+            x = (self.path.log_needed(self.start_mean) - log_moved) / self.rate_sd
+            return self.rates.reversed_hazard(x) * self.power / (self.rate_sd * time)
         is_late = self._share(log_moved) > 0.5
         gathered = np.empty((2, len(step)))
         for rows, late in (is_late, True), (~is_late, False):

@@ -244,7 +244,9 @@ class DegradationSpec:
         is_clear = np.median(changes.estimate / changes.error) > 10
         if len(self.readings.units) < 10:
             return 0.999
-        return 0.8 if is_clear else 0.99
+        is_normal = self.given.distribution == "lognormal"
+        has_enough = len(self.readings.units) >= 15 * (1 + len(self.slopes))
+        return 0.99 if not is_clear else 0.8 if is_normal and has_enough else 0.97
 
     def sweep(self) -> SweepValues:
         """The other distributions, and narrower and wider priors on the spread of the rates."""

@@ -182,7 +182,7 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
 
 
 def _or_from_draws(posterior: Posterior, sample: Sample, name: str, x: Array) -> Marginals:
-    """The graph leaves out what has no closed form."""
+    """If the starts vary, the graph leaves out the hazard and the B-lives."""
     p = posterior["p"]
     if name not in posterior and isinstance(p, Draws):
         return p.like(sample.population().answers(name, x))
