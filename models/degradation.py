@@ -139,7 +139,7 @@ class Degradation(Model[DegradationData]):
                     mu=priors.variable("start_mean", given["start_mean"], has_unit=True),
                     sigma=priors.variable("start_sd", given["start_sd"]),
                     dims="unit",
-                    default_transform=graph.GuidedStart(spec.guides(spec.fits)[1]),
+                    default_transform=graph.GuidedStart(spec.guides[1]),
                 )
             else:
                 start = inputs.numbers("start", spec.start)

@@ -30,7 +30,7 @@ _FAR = 4  # times as long as it was tested, for the unit that is nearest to fail
 def about_residuals(sample: Sample) -> list[Notice]:
     """A wrong start and a wrong form look alike, so only the one that explains more is named."""
     spec = sample.spec
-    fits = spec.fits_at(float(sample.median(sample.power)))
+    fits = sample.fits
     if at_zero := _start_at_zero(spec, fits):
         return at_zero
     log_age = np.log(np.maximum(spec.readings.age, 1e-300))
@@ -136,7 +136,7 @@ def _autocorrelated(fits: UnitFits) -> list[Notice]:
 
 def about_the_rates(spec: DegradationSpec) -> list[Notice]:
     """From the units' own estimates, where those are good enough to take the logs of."""
-    changes = spec.guides(spec.fits)[0]
+    changes = spec.guides[0]
     if np.quantile(changes.estimate / changes.error, 0.1) < 3:
         return []
     logs = np.log(np.maximum(changes.estimate, changes.error))
@@ -205,7 +205,7 @@ def about_the_test(sample: Sample) -> list[Notice]:
             "estimates and the upper limits come from the priors."
         )
         return [*warnings, Notice("no-trend", text)]
-    fits, path = spec.fits_at(float(sample.median(sample.power))), spec.path
+    fits, path = sample.fits, spec.path
     share = fits.moved[readings.last] / np.maximum(path.needed(fits.start), 1e-100)
     if share.max() < _FAR**-fits.power:
         gone = f"{100 * max(share.max(), 0):.2g}% of the way"

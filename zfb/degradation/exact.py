@@ -44,7 +44,7 @@ class _Units:
         self.variance, self.between = sample.error_sd[:, None] ** 2, sample.start_sd[:, None] ** 2
         self.mean = sample.start_mean[:, None]
         if path.is_exponential:
-            self.estimate, error = spec.guides(spec.fits)[0]
+            self.estimate, error = spec.guides[0]
             self.precision = (spec.error / error) ** 2 / self.variance
             return
         # The readings enter through each unit's own straight line in age^power.

@@ -119,7 +119,7 @@ class CenteredChange(Transform):
 
 def change_transform(spec: DegradationSpec) -> Transform:
     """The cheaper one serves where the population moves no unit far from its own estimate."""
-    return (CenteredChange if spec.is_precise else GuidedChange)(spec.guides(spec.fits)[0])
+    return (CenteredChange if spec.is_precise else GuidedChange)(spec.guides[0])
 
 
 def _inverse_softplus(x: Any) -> Any:

@@ -77,9 +77,7 @@ def charts(
         "main": paths,
         "paths": paths,
         "reliability": partial(_reliability, sample, estimates, level),
-        "residuals": lambda: ResidualChart(
-            spec, spec.fits_at(float(sample.median(sample.power))).residuals
-        ),
+        "residuals": lambda: ResidualChart(spec, sample.fits.residuals),
     }
 
 
@@ -94,9 +92,9 @@ def _colors(spec: DegradationSpec, plain: str) -> tuple[list[Any], dict[str, Any
     if not spec.terms:
         return [plain] * len(spec.readings.units), {}
     levels, index = np.unique(np.column_stack(spec.stresses), axis=0, return_inverse=True)
-    colors, titles = line_colors(len(levels)), [term.title for term in spec.terms]
+    colors = line_colors(len(levels))
     named = np.unique(np.linspace(0, len(levels) - 1, _MAX_LEVELS).round().astype(int))
-    labels = {spec.said(dict(zip(titles, levels[i], strict=True))): colors[i] for i in named}
+    labels = {spec.said(levels[i]): colors[i] for i in named}
     return list(colors[index.ravel()]), labels
 
 

@@ -1,11 +1,13 @@
 """What the parameters at each point of a posterior give, from either engine."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from zfb.degradation.paths import Population
+from zfb.degradation.readings import UnitFits
 from zfb.degradation.spec import DegradationSpec
 from zfb.logits import log_of, time_from_log
 from zfb.values import Array
@@ -48,6 +50,11 @@ class Sample:
 
     def median(self, values: Array) -> Array:
         return np.median(values[self.thinned(2000)], axis=0)
+
+    @cached_property
+    def fits(self) -> UnitFits:
+        """Each unit's least-squares path, at the median power."""
+        return self.spec.fits_at(float(self.median(self.power)))
 
     def log_change(self, distances: Array) -> Array:
         """Of the median unit at each row of distances from use: an array (points, rows)."""

@@ -39,7 +39,7 @@ class DegradationQueries(LifeQueries[DegradationAnswers]):
         spec.require_percent_sign([x for x in changed if x not in spec.terms], subject)
         pairs = zip(spec.terms, changed, strict=True)
         distance = np.array([own.distance(np.array(new.use)) for own, new in pairs])
-        return _Place(distance, spec.said({term.title: term.use for term in changed}))
+        return _Place(distance, spec.said(term.use for term in changed))
 
     def described(self, quantity: Quantity, place: _Place) -> Quantity:
         return replace(quantity, whose=f"in use ({place.said})" * bool(place.said))

@@ -1,7 +1,7 @@
 """The settings of a degradation model, resolved against its data. Both engines are given this."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, cast
@@ -19,7 +19,7 @@ from zfb.errors import InputError, Notice, unknown
 from zfb.formats import short
 from zfb.life.accelerated.data import PARAMETERS, laws, read_terms
 from zfb.life.accelerated.model import StressSpec, as_settings
-from zfb.life.stress import Term, uses, vague_slope
+from zfb.life.stress import Term, rounded, uses, vague_slope
 from zfb.priors import hyperpriors
 from zfb.priors.convert import Checked, PriorLike, parse, resolved
 from zfb.priors.prior import Prior, dist_of
@@ -145,7 +145,7 @@ class DegradationSpec:
             change = float((np.abs(logs) / span[readings.unit]).max())
         if not size:  # no reading differs from the start
             size, change = abs(self.path.threshold - start), float(self.path.needed(start))
-        size, change = _rounded(_WIDTH * size), _rounded(_WIDTH * change)
+        size, change = rounded(_WIDTH * size), rounded(_WIDTH * change)
         return {name: cast(Prior, parse(text)) for name, text in DEFAULTS.items()} | {
             "median_change": Prior("HalfNormal", change),
             "start_mean": Prior("Normal", round(start, 3 - math.floor(math.log10(size))), size),
@@ -195,9 +195,11 @@ class DegradationSpec:
         least, most = prior.quantile(np.array([1e-15, 1 - 1e-9]))
         return float(np.clip(math.sqrt(fits.squares / freedom), least, most))
 
-    def guides(self, fits: UnitFits) -> tuple[Guide, Guide]:
+    @cached_property
+    def guides(self) -> tuple[Guide, Guide]:
         """For the changes and for the starts. A unit that says nothing gets a vast error."""
         change, size = (self.defaults[x].parameters["sigma"] for x in ("median_change", "start_sd"))
+        fits = self.fits
         return (
             Guide(fits.change, 1 / (fits.change_weight / self.error + 1e-3 / change)),
             Guide(fits.start, 1 / (fits.start_weight / self.error + 1e-3 / size)),
@@ -206,7 +208,7 @@ class DegradationSpec:
     @cached_property
     def first_estimates(self) -> dict[str, float]:
         """Rough ones, from the units' own fits."""
-        fits, (changes, starts) = self.fits, self.guides(self.fits)
+        fits, (changes, starts) = self.fits, self.guides
         logs = np.log(np.maximum(changes.estimate, np.minimum(changes.error, self.error)))
         x = np.c_[np.ones(len(logs)), self.middle - self.distances]
         median, *slopes = coefficients = np.linalg.lstsq(x, logs, rcond=None)[0]
@@ -224,7 +226,7 @@ class DegradationSpec:
     @property
     def is_precise(self) -> bool:
         """Whether every unit's own readings give its rate, well within the spread of the rates."""
-        changes = self.guides(self.fits)[0]
+        changes = self.guides[0]
         least = float(np.min(changes.estimate / changes.error))
         return least > 5 and least * self.first_estimates["rate_sd"] > 3
 
@@ -240,7 +242,7 @@ class DegradationSpec:
     @property
     def target_accept(self) -> float:
         """Long steps suit many units whose own readings each give their rate."""
-        changes = self.guides(self.fits)[0]
+        changes = self.guides[0]
         is_clear = np.median(changes.estimate / changes.error) > 10
         if len(self.readings.units) < 10:
             return 0.999
@@ -252,13 +254,13 @@ class DegradationSpec:
         """The other distributions, and narrower and wider priors on the spread of the rates."""
         sweep: SweepValues = {"distribution": list(LOG_RATES)}
         if isinstance(prior := self.priors["rate_sd"], float):
-            sweep["rate_sd"] = [_rounded(0.75 * prior), _rounded(1.5 * prior)]
+            sweep["rate_sd"] = [rounded(0.75 * prior), rounded(1.5 * prior)]
         else:
             sweep["rate_sd"] = [Prior("HalfNormal", 0.5), Prior("HalfNormal", 3)]
         return sweep | (self.given.stress.sweep(self.terms, self.slopes) if self.terms else {})
 
-    def said(self, use: Mapping[str, float]) -> str:
-        return ", ".join(term.said(use[term.title]) for term in self.terms)
+    def said(self, values: Iterable[float]) -> str:
+        return ", ".join(map(Term.said, self.terms, values))
 
     def _path(self) -> Path:
         given, readings, start = self.given, self.readings, self.usual_start
@@ -384,7 +386,3 @@ class DegradationSpec:
             term.parameter: vague_slope(size) if prior is None else prior
             for term, prior, size in zip(self.terms, given, ranges, strict=True)
         }
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.3g}")

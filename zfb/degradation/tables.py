@@ -45,7 +45,7 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
         super().__init__(question, asked, spec.priors)
         self.spec, self.failure = spec, f"a reading of {short(spec.path.threshold)}"
         self.use = {term.title: term.use for term in spec.terms}
-        self.said = spec.said({term.title: term.use for term in spec.terms})
+        self.said = spec.said(self.use.values())
         self.conditions = f"in use ({self.said})" * bool(spec.terms)
         on_life = [name + ON_LIFE for name in spec.slopes if spec.path.form == "power"]
         own = dict.fromkeys(("median_rate", "median_change", *spec.given.names))

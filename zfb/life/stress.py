@@ -192,12 +192,12 @@ def vague_slope(tested_range: float) -> Prior:
 def other_slopes(prior: float | Prior, is_default: bool) -> list[Checked]:
     """A number is made uncertain, a prior is fixed at three quantiles, and a default is resized."""
     if isinstance(prior, float):
-        uncertain = [Prior("Normal", prior, _rounded(abs(prior) / 5))] if prior else []
-        return [_rounded(0.75 * prior), _rounded(1.25 * prior), *uncertain]
+        uncertain = [Prior("Normal", prior, rounded(abs(prior) / 5))] if prior else []
+        return [rounded(0.75 * prior), rounded(1.25 * prior), *uncertain]
     if is_default:
-        return [Prior("Logistic", 0, _rounded(prior.parameters["s"] * x)) for x in (0.5, 5)]
-    return list(map(_rounded, prior.quantile(np.array([0.05, 0.5, 0.95]))))
+        return [Prior("Logistic", 0, rounded(prior.parameters["s"] * x)) for x in (0.5, 5)]
+    return list(map(rounded, prior.quantile(np.array([0.05, 0.5, 0.95]))))
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     return float(f"{value:.3g}")
