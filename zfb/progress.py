@@ -1,6 +1,7 @@
 """Progress on standard error, shown only on a terminal. A notebook is told what it waits for."""
 
 import io
+import logging
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -79,3 +80,13 @@ def bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
         with Progress(console=console, transient=True) as progress:
             task = progress.add_task(label, total=total)
             yield lambda steps: progress.advance(task, steps)
+
+
+def say_if_slow(size: int, limit: int, what: str) -> None:
+    """Tell the user before a long wait. The answer will be as good, so this is no warning."""
+    if size > limit:
+        logging.getLogger("zfb").warning(
+            f"These data have {size:,} {what}. With more than {limit:,}, MCMC can take many "
+            "minutes and several gigabytes of memory. To avoid that, use the exact engine or ask "
+            "for fewer draws."
+        )

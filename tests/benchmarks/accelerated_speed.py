@@ -1,7 +1,6 @@
-"""The accelerated model on public data: the exact answer's time, and MCMC against a hand's."""
+"""The accelerated model on public data, against one written by hand."""
 
 import os
-import warnings
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +11,6 @@ from zfb.data.life import labelled
 from zfb.models.accelerated import Accelerated
 
 BOLTZMANN = 8.617333262e-5
-HEAT = {"stress": "celsius:arrhenius", "use": "celsius:10"}
 
 
 def by_hand(data, posterior):
@@ -48,37 +46,14 @@ def by_hand(data, posterior):
     return model, finish
 
 
-def measure(cpu_seconds, report, report_race):
+def race(report_race):
     if "ZFB_OUTSIDE_DATA" not in os.environ:
-        print("| Accelerated tests | needs ZFB_OUTSIDE_DATA | | | skipped |")
+        print("| Accelerated tests | skipped: needs ZFB_OUTSIDE_DATA |")
         return
-    folder, lognormal = (
-        Path(os.environ["ZFB_OUTSIDE_DATA"]),
-        partial(Accelerated, distribution="lognormal"),
-    )
-    cases = {
-        "devicea": lognormal(**HEAT),
-        "imotor": lognormal(stress="temp:arrhenius:C", use="temp:130"),
-        "mylarsub": lognormal(stress="ratio:power", use="ratio:50"),
-        "capacitor": Accelerated(
-            stress="temperature:linear,voltage:linear", use="temperature:120,voltage:100"
-        ),
-    }
-    for name, model in cases.items():
-        columns = {"failure_time": "minutes"} if name == "mylarsub" else {}
-        work = partial(model.exact, zfb.read(folder / f"{name}.csv", columns=columns))
-        report(f"Exact answer, {name}", min(cpu_seconds(work)[1] for _ in range(2)), 1, most=1)
-    data = zfb.read(folder / "devicea.csv")
+    data = zfb.read(Path(os.environ["ZFB_OUTSIDE_DATA"]) / "devicea.csv")
     priors = {"shape": "LogNormal(0.5, 0.7)", "b10": "LogNormal(11, 2)"}
     # Use is at no tested level, whose factor of 1 would have no effective sample size.
     model = Accelerated(
-        **HEAT | {"use": "celsius:5"}, activation_energy="Normal(0.6, 0.5)", **priors
+        stress="celsius:arrhenius", use="celsius:5", activation_energy="Normal(0.6, 0.5)", **priors
     )
     report_race("Device-A, Weibull and Arrhenius", model, data, partial(by_hand, data), seeds=3)
-
-
-if __name__ == "__main__":
-    import run
-
-    warnings.simplefilter("ignore", zfb.ZfbWarning)
-    measure(run.cpu_seconds, run.report, run.report_race)

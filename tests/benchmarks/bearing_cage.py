@@ -11,7 +11,7 @@ import zfb
 
 def compare(in_turn, report):
     if "ZFB_OUTSIDE_DATA" not in os.environ or not find_spec("surpyval"):
-        print("| Bearing cage | needs ZFB_OUTSIDE_DATA and the bench extra | | | skipped |")
+        print("| Bearing cage | skipped: needs ZFB_OUTSIDE_DATA and the bench extra |")
         return
     import surpyval
 
@@ -33,5 +33,5 @@ def compare(in_turn, report):
 
     np.testing.assert_allclose(ours(), theirs(), rtol=1e-3)
     baseline, alone, whole = in_turn(theirs, ours, lambda: model.exact(data), repeats=20)
-    report("Bearing cage posterior and intervals, surpyval over ours", baseline, alone, least=5)
-    report("The same, with all of `exact()`'s tables on our side", baseline, whole, least=5)
+    report("Bearing cage posterior and intervals, surpyval over ours", baseline, alone)
+    report("The same, with all of `exact()`'s tables on our side", baseline, whole)

@@ -1,4 +1,4 @@
-"""The degradation model: against one by hand, at the limit of size, and its divergences."""
+"""The degradation model: against one by hand, and its divergences."""
 
 import sys
 from functools import partial
@@ -26,10 +26,6 @@ TRUTHS = {
 
 def simulated(path, units, readings, **changes):
     return wear(units, 1000 * np.arange(1, readings + 1) / readings, **TRUTHS[path] | changes)
-
-
-def large(path):
-    return simulated(path, 1000, 50)
 
 
 def by_hand(data, has_power, is_centered, posterior):

@@ -1,4 +1,4 @@
-"""The regression of lives: against a model by hand, at the limit of size, and its divergences."""
+"""The regression of lives: against a model by hand, and its divergences."""
 
 import os
 from functools import partial
@@ -131,7 +131,7 @@ def designs():
     yield "Nested, no failure", nested, simulated(8, 9, 0, ovens="nested")
     yield "Crossed, no failure", crossed, simulated(4, 30, 0, ovens="crossed")
     if "ZFB_OUTSIDE_DATA" not in os.environ:
-        print("| Regressions on public data | needs ZFB_OUTSIDE_DATA | | | skipped |")
+        print("| Regressions on public data | skipped: needs ZFB_OUTSIDE_DATA |")
         return
     springs = "centimeters:20,fahrenheit:600,method:New"
     for name, distribution, formula, use in (

@@ -102,6 +102,8 @@ def test_helpers_are_left_out_unless_predictions_need_them(found):
     assert_mean(groups_of(predicted)["posterior_predictive"]["y"], (1.6 + Y) / 2)
 
 
+# Each observation has its own parameter, so ArviZ doubts its LOO estimate.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 def test_log_densities_are_worked_out_once_and_only_if_used(found, monkeypatch, tmp_path):
     again, calls = fit(), []
     xr.testing.assert_identical(again["posterior"], found["posterior"])
@@ -225,6 +227,8 @@ def test_a_density_that_is_nowhere_finite_is_reported():
         fit(lambda: hierarchy(centre=np.inf))
 
 
+# The threads are pytest-xdist's and BLAS's.
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_the_pymc_sampler():
     handler = signal.getsignal(signal.SIGINT)
     assert_right(fit(sampler="pymc", draws=500, tune=200, chains=2)["posterior"])

@@ -58,6 +58,7 @@ def assert_exact(model):
     np.testing.assert_allclose(density(x)[1], slopes, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.heavy
 def test_the_change_is_exact_and_one_compilation_serves_all_data():
     assert_exact(LOTS.build(lives([0, 2, 15, 9])))
     before = compiled.compilations
@@ -130,6 +131,7 @@ def test_a_graph_that_does_not_ask_is_left_alone():
     assert not regressions(zfb.models.Lifetime().build(zfb.datasets.sun_gear()))
 
 
+@pytest.mark.heavy
 def test_the_posterior_is_the_known_one_even_under_a_wrong_guide():
     """mu ~ N(0, 3), sd ~ HalfNormal(1), u ~ N(0, sd), y ~ N(mu + u, noise)."""
     y, noise = np.array([0.4, 1.9, -0.3, 1.0]), np.array([0.02, 0.1, 1.0, 1.0])

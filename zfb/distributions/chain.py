@@ -43,7 +43,7 @@ def since_last_time(p: Any) -> Any:
         The probability of failing by each time, which must not fall along the last axis.
     """
     hazard = -pt.log1p(-p)
-    before = pt.concatenate([pt.zeros_like(hazard[..., :1]), hazard[..., :-1]], axis=-1)
+    before = pt.switch(pt.arange(hazard.shape[-1]) > 0, _before(hazard), 0.0)
     rise = pt.maximum(hazard - pt.minimum(before, ONE), 1e-300)
     return pt.sigmoid(rise + pt.log1mexp(-rise))  # as a sigmoid, whose logs PyMC keeps stable
 
@@ -129,7 +129,8 @@ class _ChainTransform(IntervalTransform):
 
 
 def _before(x: Any) -> Any:
-    return pt.concatenate([x[..., :1], x[..., :-1]], axis=-1)
+    """The value before each one; the first stays. Joining two slices is slow to compile."""
+    return x[..., pt.maximum(pt.arange(x.shape[-1]) - 1, 0)]
 
 
 class TruncatedBetaChainRV(IntervalRV):

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from zfb.distributions.kernels import compiled, operation
+from zfb.distributions.kernels import compiled, inner, operation
 from zfb.logits import ONE
 from zfb.values import Array
 
@@ -19,43 +19,43 @@ _STEP = 1e-30
 _LINEAR_BELOW = -300.0  # where the logit is log p, and exp is about to underflow
 
 
-@compiled
+@inner
 def _exp(z: complex) -> complex:
     return math.exp(z.real) * complex(1, z.imag)
 
 
-@compiled
+@inner
 def _log(z: complex) -> complex:
     return complex(math.log(z.real), z.imag / z.real)
 
 
-@compiled
+@inner
 def _expm1(z: complex) -> complex:
     return complex(math.expm1(z.real), math.exp(z.real) * z.imag)
 
 
-@compiled
+@inner
 def _log1p(z: complex) -> complex:
     return complex(math.log1p(z.real), z.imag / (1 + z.real))
 
 
-@compiled
+@inner
 def _log1mexp(z: complex) -> complex:
     return _log1p(-_exp(z)) if z.real < -1 else _log(-_expm1(z))
 
 
-@compiled
+@inner
 def _softplus(z: complex) -> complex:
     return z + _log1p(_exp(-z)) if z.real > 0 else _log1p(_exp(z))
 
 
-@compiled
+@inner
 def _log_base(x: complex, rate: complex) -> complex:
     """log(1 - (1 - p)^rate) at the logit x."""
     return x + _log(rate) if x.real < _LINEAR_BELOW else _log1mexp(-rate * _softplus(x))
 
 
-@compiled
+@inner
 def _to_interval(v: Array) -> tuple[complex, complex]:
     """The logit, and the log of its slope, for v = (w, a, b, low, high)."""
     w, a, b, low, high = v[0], v[1], v[2], v[3], v[4]
@@ -81,7 +81,7 @@ def _to_interval(v: Array) -> tuple[complex, complex]:
     return x, log_mass - log_density - _softplus(w) - _softplus(-w)
 
 
-@compiled
+@inner
 def _with_partials(arguments: Array, which: int) -> Array:
     result = np.empty((6, arguments.shape[1]))
     v = np.empty(5, np.complex128)
@@ -94,7 +94,7 @@ def _with_partials(arguments: Array, which: int) -> Array:
     return result
 
 
-@compiled
+@inner
 def _stacked(w: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
     arguments = np.empty((5, len(w)))
     for i in range(len(w)):
@@ -127,17 +127,17 @@ def _from_interval_loop(x: Array, a: Array, b: Array, low: Array, high: Array) -
     return result
 
 
-@compiled
+@inner
 def _from_log(log: complex) -> complex:
     return log - _log1mexp(log) if log.real < 0 else complex(ONE)
 
 
-@compiled
+@inner
 def _log_add(a: complex, b: complex) -> complex:
     return a + _softplus(b - a) if a.real > b.real else b + _softplus(a - b)
 
 
-@compiled
+@inner
 def _papers_interval(before: complex, rule: tuple[float, ...]) -> tuple[complex, complex]:
     """`intervals.lower_bound` and `intervals.upper_bound`, with a derivative."""
     lower_factor, hazard_factor, upper_factor, step = rule

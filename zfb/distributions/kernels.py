@@ -12,13 +12,16 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from numba import njit
+from numba.extending import register_jitable
 from pytensor.graph import Apply, Op
 from pytensor.graph.replace import _vectorize_node
 from pytensor.link.numba.dispatch.basic import register_funcify_default_op_cache_key
 
 from zfb.values import Array
 
-compiled = njit(cache=True, error_model="numpy")
+compiled = njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)
+# For what only compiled code calls. The wrapper for Python is much of a small function's cost.
+inner = register_jitable(error_model="numpy")
 _LOOPS: dict[str, Any] = {}
 
 

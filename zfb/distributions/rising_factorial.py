@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from zfb.distributions.kernels import compiled, operation
+from zfb.distributions.kernels import compiled, inner, operation
 from zfb.values import Array
 
 _STIRLING_FROM = 1000.0
 _FEW = 8  # most counts are small, and then the plain product is quicker
 
 
-@compiled
+@inner
 def digamma(x: float) -> float:
     shift = 0.0
     while 0 < x < 10:
@@ -21,7 +21,7 @@ def digamma(x: float) -> float:
     return shift + math.log(x) - 0.5 / x - series
 
 
-@compiled
+@inner
 def _log_rising_factorial(x: float, n: float) -> float:
     if 0 <= n <= _FEW and n == int(n) and 1e-30 < x < 1e30:
         product = 1.0
@@ -33,7 +33,7 @@ def _log_rising_factorial(x: float, n: float) -> float:
     return (x - 0.5) * math.log1p(n / x) + n * (math.log(x + n) - 1) + (1 / (x + n) - 1 / x) / 12
 
 
-@compiled
+@inner
 def _log_rising_factorial_slope(x: float, n: float) -> float:
     if 0 <= n <= 4 * _FEW and n == int(n):
         total = 0.0

@@ -28,7 +28,7 @@ from scipy.special import expit
 from zfb import logits
 from zfb.distributions import inputs
 from zfb.distributions.interval_transform import from_interval, log_slope, to_interval
-from zfb.distributions.kernels import compiled, operation
+from zfb.distributions.kernels import compiled, inner, operation
 from zfb.errors import InputError
 from zfb.logits import ONE
 from zfb.priors.intervals import to_logit
@@ -200,16 +200,19 @@ def draw(rng: np.random.Generator, *parameters: Array | float) -> Array:
 
 @compiled
 def _quantile_loop(share: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
-    target = np.log(share) + _log_normaliser_loop(a, b, low, high)[0]
-    below, above = np.arcsinh(low), np.arcsinh(high)
-    for _ in range(50):
-        middle = (below + above) / 2
-        is_short = _log_normaliser_loop(a, b, low, np.sinh(middle))[0] < target
-        below, above = np.where(is_short, middle, below), np.where(is_short, above, middle)
-    return np.sinh(middle)
+    whole, x = _log_normaliser_loop(a, b, low, high), np.empty(len(a))
+    for i in range(len(a)):  # by element, since whole arrays take longer to compile
+        target, j = math.log(share[i]) + whole[0, i], i + 1
+        below, above = math.asinh(low[i]), math.asinh(high[i])
+        for _ in range(50):
+            middle = (below + above) / 2
+            x[i] = math.sinh(middle)
+            is_short = _log_normaliser_loop(a[i:j], b[i:j], low[i:j], x[i:j])[0, 0] < target
+            below, above = (middle, above) if is_short else (below, middle)
+    return x
 
 
-@compiled
+@inner
 def _logs(x: float) -> tuple[float, float]:
     """log p and log (1 - p) at the logit x."""
     rest = math.log1p(math.exp(-abs(x)))

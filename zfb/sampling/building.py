@@ -1,11 +1,13 @@
 """Build a PyMC model that stands alone, and that PyMC's predictions take as it was fitted."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 from pymc.model.core import MODEL_MANAGER
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
@@ -35,6 +37,18 @@ def outside_any_model() -> Iterator[None]:
             yield
     finally:
         MODEL_MANAGER.active_contexts = stack
+
+
+@contextmanager
+def untraced() -> Iterator[None]:
+    """Make graphs quickly: with no note of where each node was made, and few hunts for garbage."""
+    first, *later = gc.get_threshold()
+    gc.set_threshold(first and max(first, 200_000), *later)  # 0 means that there are none
+    try:
+        with pytensor.config.change_flags(traceback__limit=0):
+            yield
+    finally:
+        gc.set_threshold(first, *later)
 
 
 def data_of_priors(model: pm.Model) -> list[Any]:

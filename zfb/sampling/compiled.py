@@ -6,12 +6,11 @@ share a function only if their graphs are equal, so the cache cannot go stale.
 """
 
 from collections import deque
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from numba.core.ccallback import CFunc
 from pymc.initial_point import make_initial_point_expression
@@ -42,9 +41,6 @@ from zfb.values import Array
 MODE = get_mode("NUMBA").including("local_remove_all_assert").excluding("BlasOpt", "local_usmm")
 # For work that is done once, NumPy is quicker than compiling.
 UNCOMPILED = Mode(linker="py", optimizer="fast_compile")
-# With fast math, fresh code and the same code read from disk round differently, so that a seed
-# would give other draws on a first run.
-strict_math = partial(pytensor.config.change_flags, numba__fastmath=False)
 
 
 class Compiled:
@@ -66,7 +62,7 @@ class Compiled:
         logp = clone_replace(logp, dict(zip(self._terms, arguments, strict=True)))
         gradients = pt.grad(logp, floats, disconnected_inputs="ignore")
         results = [logp, *(x.ravel() if x.ndim > 1 else x for x in gradients)]
-        with strict_math():
+        with native.compiling():
             self.function = compile_graph(
                 floats + arguments, cacheable(results), mode=MODE, on_unused_input="ignore"
             )
@@ -82,7 +78,7 @@ class Compiled:
 
     @cached_property
     def callback(self) -> CFunc:
-        with strict_math():
+        with native.compiling():
             return native.callback(self.function)
 
 

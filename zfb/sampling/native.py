@@ -8,8 +8,8 @@ shapes from a table, so it serves any data, and it is cached under PyTensor's ke
 import dataclasses
 import pickle
 import zlib
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
@@ -22,6 +22,8 @@ import pytensor
 from numba import types
 from numba.core import caching, serialize
 from numba.core.ccallback import CFunc
+from numba.extending import register_jitable
+from numba.np import arrayobj
 
 from zfb.values import Array
 from zfb.version import __version__
@@ -110,6 +112,28 @@ def _code_version() -> str:
     for name in COMPILED_SOURCES:
         digest.update(files("zfb").joinpath(name).read_bytes())
     return f"zfb{digest.hexdigest()[:10]}"
+
+
+@register_jitable
+def _raise_mismatch(source_shape: Any, target_shape: Any) -> None:
+    raise ValueError("An array was assigned to a slice of another shape.")
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """The settings under which a log density is compiled.
+
+    With fast math, fresh code and the same code read from disk round differently, so that a seed
+    would give other draws on a first run. And Numba's own error for a slice of the wrong shape
+    prints the shapes, with code for strings that takes seconds to compile.
+    """
+    detailed = getattr(arrayobj, "raise_with_shape_context", None)
+    arrayobj.raise_with_shape_context = _raise_mismatch
+    try:
+        with pytensor.config.change_flags(numba__fastmath=False):
+            yield
+    finally:
+        arrayobj.raise_with_shape_context = detailed
 
 
 def callback(function: Any) -> CFunc:

@@ -1,18 +1,15 @@
 """Sample a PyMC model into ArviZ groups: its posterior, its prior and its predictions."""
 
-import gc
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import xarray as xr
 
 from zfb.progress import status
-from zfb.sampling.building import outside_any_model
+from zfb.sampling.building import outside_any_model, untraced
 from zfb.sampling.compat import groups_of, make_idata, quiet_pymc
 from zfb.sampling.compiled import UNCOMPILED, LogDensity
 from zfb.sampling.groups import data_groups, draw_groups
@@ -23,19 +20,6 @@ from zfb.sampling.whitening import WhitenedDensity, regressions
 
 PRIOR_DRAWS = 1000
 UNCENSORED_DRAWS = 1000  # at most, over all chains
-
-
-@contextmanager
-def untraced() -> Iterator[None]:
-    """Make graphs quickly: with no note of where each node was made, and no hunt for garbage."""
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
-        with pytensor.config.change_flags(traceback__limit=0):
-            yield
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 @outside_any_model()

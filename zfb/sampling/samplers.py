@@ -23,8 +23,9 @@ from zfb.errors import InputError, Notice, ZfbWarning
 from zfb.progress import is_free, status
 from zfb.sampling import native
 from zfb.sampling.afterwards import sampled_part
+from zfb.sampling.building import untraced
 from zfb.sampling.compat import groups_of, quiet_pymc
-from zfb.sampling.compiled import MODE, LogDensity, strict_math
+from zfb.sampling.compiled import MODE, LogDensity
 from zfb.sampling.run import Run
 from zfb.values import Array
 
@@ -80,7 +81,7 @@ def nutpie_target(density: LogDensity) -> tuple[Any, int | None]:
 
 
 def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
-    with status("Compiling the model"):
+    with status("Compiling the model"), untraced():
         density.adapt()
         target, cores = nutpie_target(density)
     sampler = nutpie.sample(
@@ -124,7 +125,7 @@ def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
 def with_pymc(model: pm.Model, density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
     # Any other way of starting a process would run an unguarded script again.
     forks = sys.platform == "linux" and multiprocessing.parent_process() is None
-    with quiet_pymc(), sampled_part(model, density.division), _interruptible(), strict_math():
+    with quiet_pymc(), sampled_part(model, density.division), _interruptible(), native.compiling():
         idata = pm.sample(
             run.draws,
             tune=run.tune,
