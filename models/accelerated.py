@@ -37,34 +37,40 @@ _MEASURES = ("b10", "scale", "rate", "mean_life", "reliability")  # of the scale
 
 
 class Accelerated(OneLifeModel, Updatable[LifeData]):
-    """A life whose log scale is linear in one or two stresses.
+    """An accelerated life test, in which log life is linear in one or two stresses.
 
-    Every answer is for the conditions of use. A slope needs a number or a prior unless there are
-    failures at levels enough to identify it.
+    Every answer is for the conditions of use. Each stress has a slope. You must give that slope a
+    number or a prior, unless there are failures at enough levels to estimate it.
 
     Parameters
     ----------
     stress : str or dict
-        Each column and its law, as in "celsius:arrhenius,volts:power". The laws are arrhenius,
-        power and linear. "temp:arrhenius:K" states a scale that the header does not.
+        Each stress column and its law, as in "celsius:arrhenius,volts:power". The laws are
+        arrhenius, power and linear. If the header does not give the temperature scale, add it, as
+        in "temp:arrhenius:K".
     use : str or dict
-        Each stress in use, as in "celsius:40,volts:35", in the unit of its column.
-    activation_energy, exponent, slope : prior or float, optional
-        For the three laws: in eV; the power of the stress as which life falls; and the change
-        of log life for each unit. For two stresses with one law, a dict by column.
+        The value of each stress in use, in the unit of its column, as in "celsius:40,volts:35".
+    activation_energy : prior or float, optional
+        The slope of the arrhenius law, in eV.
+    exponent : prior or float, optional
+        The slope of the power law. Life is proportional to ``stress ** -exponent``.
+    slope : prior or float, optional
+        The slope of the linear law: the change in log life for each unit of stress. If two stresses
+        have the same law, give that law's setting as a dict with an entry for each column.
     distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
+        The life distribution. The default is "weibull".
     shape : prior or float, optional
-        As for `Lifetime`; the same at every level.
+        As for `Lifetime`. It is the same at every level of stress.
     b10, scale, rate, mean_life, reliability : prior, optional
-        At most one prior on a measure of the scale in use, as for `Lifetime`.
+        At most one prior on the length of life in use, as for `Lifetime`.
     reference_time : float, optional
-        The time in use that `reliability` is for; by default the effective age of the test.
-    b_lives, mission, age
-        As for `Lifetime`, in use.
+        The time in use that `reliability` refers to. The default is the effective age of the test.
+    b_lives, mission, age : optional
+        As for `Lifetime`, under the conditions of use.
     previous : Result, Fit or path, optional
-        An earlier `accelerated` fit, as the prior. It sets `stress`, and by default `use`.
+        An earlier fit of this model, used as the prior. It sets `stress`, and the default of `use`.
     previous_weight : float, default 1
-        From 0 to 1: the power of the earlier likelihood.
+        How much the earlier data count, from 0 (not at all) to 1 (fully).
     """
 
     name = "accelerated"
@@ -118,7 +124,7 @@ class Accelerated(OneLifeModel, Updatable[LifeData]):
             shape = priors.variable("shape", life.shape)
             measure = priors.variable(life.parameterization.name, life.scale)
 
-            # A level ages a unit faster than use does, by exp(-slopes @ its distance from use).
+            # Each level's acceleration factor is exp(-slopes @ its distance from use).
             factor = add_acceleration(levels, slopes)
             log_scale = graph.log_of(add_scale_in_use(life, shape, measure, levels, factor))
             log_scale_at = log_scale - graph.log_of(factor)

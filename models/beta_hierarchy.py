@@ -24,23 +24,28 @@ PAPER_B = Prior("Uniform", 0, 1)
 
 
 class BetaHierarchy(LifeModel):
-    """Reliability at each tested time is Beta(a, b), with a hyperprior on (a, b).
+    """The reliability at each tested time is Beta(a, b), with a hyperprior on a and b.
 
-    Each time is an inference of its own, from e_i failures in s_i trials.
+    This is the model of Jiang and Feng (2024). Each time is estimated separately, from the failures
+    so far and the units at risk.
 
     Parameters
     ----------
     c : float, default 6
-        The upper end of a, which lies in (1, c).
+        The upper end of the prior of a, which lies between 1 and c.
     hyperprior : {"uniform", "decreasing", "increasing"} or Joint
-        The density of a in the paper's equations 4, 3 and 5; b is uniform on (0, 1).
+        The density of a, from the paper's equations 4, 3 and 5. The default is "uniform". In all
+        three, b is uniform on (0, 1).
     a, b : prior or float, optional
-        Replace the paper's prior on that hyperparameter.
+        A prior to use instead of the paper's prior on that hyperparameter.
     method : {"hierarchical", "e-bayes"}
-        Whether the data reweight (a, b), or leave them at their prior.
+        With "hierarchical", the default, the data update a and b. With "e-bayes", a and b keep
+        their prior.
     parameterization : {"generative", "marginal", "centered"}
-        How the one hierarchy is sampled: p under a transform that follows (a, b); p integrated
-        out by `fit` and drawn afterwards; or R as printed, which diverges and is for teaching.
+        How MCMC samples the model. The posterior is the same in all three. "generative", the
+        default, samples the failure probability with a non-centering transform. "marginal"
+        integrates it out in `fit`, and draws it afterwards. "centered" samples the reliability as
+        the paper writes it. That form diverges, and is meant for teaching.
     """
 
     name = "beta-hierarchy"
@@ -69,7 +74,7 @@ class BetaHierarchy(LifeModel):
 
             if self.parameterization == "centered":
                 p = pm.Deterministic("p", 1 - pm.Beta("R", a, b, dims="time"), dims="time")
-            else:  # The same, as p = 1 - R: R itself is often too near 1 for float64.
+            else:  # The same model in terms of p = 1 - R, since R is often too near 1 for float64.
                 guide = GuidedBeta(data.failed_by, data.at_risk)
                 p = pm.Beta("p", b, a, dims="time", default_transform=guide)
                 pm.Deterministic("R", 1 - p, dims="time")
@@ -115,14 +120,14 @@ class BetaHierarchy(LifeModel):
         if self._is_e_bayes:
             rest = [
                 "R_i ~ Beta(a_i + s_i - e_i, b_i + e_i)",
-                f"e-bayes: the data do not reweight (a_i, b_i); {form}",
+                f"e-bayes: the data do not update (a_i, b_i); {form}",
                 "no likelihood, so no predictive check, LOO or evidence",
             ]
         else:
             rest = [
                 "R_i ~ Beta(a_i, b_i)",
                 "e_i ~ Binomial(s_i, 1 - R_i)",
-                f"hierarchical: the data reweight (a_i, b_i); {form}",
+                f"hierarchical: the data update (a_i, b_i); {form}",
             ]
         return hyperpriors.lines(self._pair(), "_i") + rest
 
@@ -172,5 +177,5 @@ class BetaHierarchy(LifeModel):
         return sweep
 
     def _generative(self, design: LifeData) -> tuple[Self, LifeData]:
-        # The counts of the rows overlap, so only one row at a time is a model of data.
+        # The same units count in several rows, so only a single row can be simulated.
         return self, LifeData.from_table(design.time[:1], design.at_risk[:1])

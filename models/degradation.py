@@ -32,41 +32,45 @@ _SLOPES = ("activation_energy", "exponent", "slope")
 
 
 class Degradation(Model[DegradationData]):
-    """Reliability from readings of wear or drift, though no unit need have failed.
+    """Reliability from repeated readings of wear or drift, even if no unit has failed.
 
-    Each unit's path has its own random rate, and each reading has a normal error. A unit fails when
-    its true path crosses the threshold. Each parameter takes a prior, and all but the median also
-    take a number. The default priors are in proportion to the readings, whatever their unit.
+    Each unit follows a path with its own random rate, and each reading has a normal error. A unit
+    fails when its true path crosses the threshold. Every parameter takes a prior, and all except
+    the median also take a number. The default priors are scaled to the readings, so the answers do
+    not depend on the unit of measurement.
 
     Parameters
     ----------
     threshold : float
         The reading at which a unit has failed.
     path : {"linear", "power", "exponential"}
-        A rising path is start + rate * time, start + rate * time^power or start * exp(rate * time).
-        A falling one has the rate with a minus sign.
+        A rising path is ``start + rate * time`` (the default), ``start + rate * time ** power`` or
+        ``start * exp(rate * time)``. In a falling path, the rate has a minus sign.
     start : float or "varies", optional
-        The known value at time 0. By default it is 0, and on an exponential path it varies.
+        The known value at time 0. The default is 0, or "varies" for an exponential path.
     direction : {"up", "down"}, optional
-        By default from the start towards the threshold.
+        The direction of the paths. By default they move from the start towards the threshold.
     distribution : {"lognormal", "weibull", "loglogistic"}
-        That of 1 / rate between units. With a known start, the life has this distribution too.
-    median_rate, median_change : prior, optional
-        At most one prior on the median unit: on its rate in use, or on how far its path moves in
-        the length of the test, at the middle of the tested stresses.
+        The distribution of 1 / rate among the units. The default is "lognormal". If the start is
+        known, life has this distribution too.
+    median_rate : prior, optional
+        The rate of the median unit in use.
+    median_change : prior, optional
+        How far the median unit's path moves during the test, at the middle of the tested stresses.
+        Give at most one of `median_rate` and `median_change`.
     rate_sd : prior or float, optional
         The standard deviation of the units' log rates.
     power : prior or float, optional
-        Of a power path; the same for all units.
+        The power of a power path. It is the same for all units.
     start_mean, start_sd : prior or float, optional
-        Of the normal distribution of starts that vary.
+        The mean and standard deviation of the starting values, if these vary. They are normal.
     error_sd : prior or float, optional
-        The standard deviation of a reading about its path.
+        The standard deviation of the measurement error.
     stress, use, activation_energy, exponent, slope : optional
-        As for `Accelerated`. They act on the rate: where `Accelerated` would double the life, the
-        rate is halved.
+        As for `Accelerated`, but they act on the rate. A change of stress that would double the
+        life in `Accelerated` halves the rate here.
     b_lives : list of float, default (1, 10, 50)
-        The percentages for the table of B-lives.
+        The percentages of failed units for which B-lives are given.
     """
 
     name = "degradation"
@@ -100,7 +104,7 @@ class Degradation(Model[DegradationData]):
     activation_energy: PriorLike | ByStress | None = settings.setting(None, as_slope)
     exponent: PriorLike | ByStress | None = settings.setting(None, as_slope)
     slope: PriorLike | ByStress | None = settings.setting(None, as_slope)
-    b_lives: tuple[float, ...] = settings.numbers(1.0, 10.0, 50.0)
+    b_lives: tuple[float, ...] = settings.b_lives()
 
     def graph(self, data: DegradationData, at: tuple[float, ...]) -> "pm.Model":
         import pymc as pm
@@ -115,14 +119,14 @@ class Degradation(Model[DegradationData]):
         with pm.Model(coords=coords | asked.coords) as model:
             unit, age, values = graph.add_data(spec)  # age = time / length of the test
 
-            # The population.
+            # The priors of the population of units.
             slopes = [priors.variable(name, given[name], has_unit=True) for name in spec.slopes]
             power = priors.variable("power", given["power"]) if self.path == "power" else 1.0
             median = priors.variable(spec.median, given[spec.median])
             rate_sd = priors.variable("rate_sd", given["rate_sd"])
             in_use, at_stress = graph.log_median_change(spec, median, power, slopes)
 
-            # The units. A unit's change is its rate per length of the test.
+            # Each unit's own path. Its change is how far that moves over the whole test.
             each: dict[str, Any] = {
                 "dims": "unit",
                 "default_transform": graph.change_transform(spec),
@@ -144,14 +148,16 @@ class Degradation(Model[DegradationData]):
             else:
                 start = inputs.numbers("start", spec.start)
 
-            # The readings.
+            # The data: each reading is its unit's path plus a normal error.
             begun = start[unit] if spec.start is None else start
             change = spec.path.sign * pm.math.exp(log_change)
             moved = change[unit] * age**power
             path = begun * pm.math.exp(moved) if self.path == "exponential" else begun + moved
             error_sd = priors.variable("error_sd", given["error_sd"])
             readings = pm.Normal("readings", path, error_sd, observed=values, dims="reading")
-            if type(self).graph is Degradation.graph:  # a subclass may go on to change it
+
+            # Faster forms for the sampler. They would be wrong if a subclass changed the model.
+            if type(self).graph is Degradation.graph:
                 readings.tag.summed_logp = summed_logp(spec, change, start, power, error_sd)
                 if spec.start is None:
                     start.tag.correlated = log_change, spec.start_correlation
@@ -167,8 +173,6 @@ class Degradation(Model[DegradationData]):
 
     def validate(self) -> None:
         given = self._given
-        if not self.b_lives or self.b_lives[-1] >= 100:
-            raise InputError("b_lives must be percentages under 100, as in 1,10,50.")
         if self.median_rate is not None and self.median_change is not None:
             raise InputError("Give a prior on median_rate or on median_change, not on both.")
         if isinstance(given.priors.get(given.names[0]), float):
@@ -245,7 +249,7 @@ class Degradation(Model[DegradationData]):
     def _other_paths(self, has_level: bool) -> list[Self]:
         """The model on each path that can reach its threshold, from the same start.
 
-        A rate means something else on each, so another path gets the default priors of that.
+        A rate has a different meaning on each path, so the other paths get default priors.
         """
         start = VARIES if self._given.start is None else self._given.start
         blank = dict.fromkeys(("power", "median_rate", "median_change"))

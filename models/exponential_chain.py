@@ -26,21 +26,22 @@ _FACTORS = {
 
 
 class ExponentialChain(ChainModel):
-    """Each failure probability lies between the one before and a multiple of it.
+    """Each failure probability lies between the previous one and a multiple of it.
 
-    For tests with no failure.
+    This is the model of Yang et al. (2015), for tests with no failure.
 
     Parameters
     ----------
     chain : {"plug-in", "joint"}
-        Whether an interval follows the estimate of the p before, or that p itself.
+        With "plug-in", the default, each interval is set by the estimate of the previous failure
+        probability. With "joint" it is set by that probability itself.
     bounds : {"ratio", "narrow", "wide"} or IntervalRule
-        The multiple, as in the paper's Tables 2, 3 and 4.
+        The rule for the multiple, from the paper's Tables 2, 3 and 4. The default is "ratio".
     prior : {"kernel", "two-level"}
-        "kernel" gives the paper's tables. "two-level" is the prior that its text derives, in
-        which the upper end is itself uniform on the interval.
+        "kernel", the default, reproduces the paper's tables. "two-level" is the prior that the
+        paper's text derives, in which the upper end is itself uniform on the interval.
     exponent : prior or float, default 2
-        The power in the kernel (1 - p)^exponent.
+        The prior density on each interval is proportional to ``(1 - p) ** exponent``.
     """
 
     name = "exponential-chain"
@@ -65,7 +66,7 @@ class ExponentialChain(ChainModel):
             # The kernel (1 - p)^exponent is a Beta(1, exponent + 1), and p_1 is uniform.
             is_later = helper("is_later", data.time > data.time[0], "time")
             b = priors.variable("exponent", self.exponent, "time") * is_later + 1
-            share = 1  # of the interval, up to the prior's upper end
+            share = 1  # the part of the interval that the prior covers
             if self.prior == "two-level":
                 share = pm.math.switch(is_later, pm.Uniform("end_share", 0, 1, dims="time"), 1)
             if self.chain == "joint":

@@ -1,4 +1,4 @@
-"""Independent failure modes that compete: a unit fails of whichever comes first."""
+"""Independent failure modes that compete: a unit fails from whichever comes first."""
 
 import math
 from collections.abc import Mapping, Sequence, Set
@@ -35,7 +35,7 @@ from zfb.priors.prior import Prior
 if TYPE_CHECKING:
     import pymc as pm
 
-_FAILURES_AT_EFFECTIVE_AGE = 7  # with so many of each mode, a prior there allows long steps
+_FAILURES_AT_EFFECTIVE_AGE = 7  # of each mode; from here on, target_accept can be lower
 SHARED = "Gamma(2 / modes, 1.5)"  # the default of unknown shapes, which may be asked for by name
 
 
@@ -81,35 +81,40 @@ def _as_hazard(name: str, value: object) -> PriorLike:
 
 
 class FailureModes(SeveralLivesModel, Updatable[LifeData]):
-    """Independent failure modes, each with a life of its own, of which the first ends the unit.
+    """Independent failure modes that compete. A unit fails from whichever mode comes first.
 
-    The data are lives of any censoring, with a `mode` column that names each failure's.
+    The data are lives with any kind of censoring. A `mode` column names the cause of each failure.
 
     Parameters
     ----------
     distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
+        The life distribution. The default is "weibull".
     shape : prior or float, optional
-        As in `Lifetime`. Each mode has a shape of its own, with this prior.
+        As for `Lifetime`. Each mode has its own shape, and all the shapes have this prior.
     cumulative_hazard : prior, optional
-        Each mode's, at `reference_time`. By default the modes share the default prior of
-        `Lifetime`, so that the product's prior does not depend on their number. With known
-        shapes that default is nearly flat, and "Gamma(2 / modes, 1.5)" asks for the usual one.
+        The prior on each mode's cumulative hazard at `reference_time`. By default, the prior of
+        `Lifetime` is divided among the modes, so that the prior of the product does not depend on
+        the number of modes. With known shapes that default is nearly flat. To get the default for
+        unknown shapes instead, give the text "Gamma(2 / modes, 1.5)".
     reference_time : float or "effective", optional
-        By default the effective age, (mean of age^shape)^(1 / shape).
+        The time that `cumulative_hazard` refers to. The default is the effective age, as for
+        `Lifetime`.
     modes : dict or str, optional
-        A `Lifetime` for some of the modes, or its settings as in "wear: shape=Between(2, 5),
-        b10=Between(900, 4000); shock: distribution=exponential". It stands in place of
-        `distribution` and `shape`, and of `cumulative_hazard` if it has a prior on the scale.
+        Priors for individual modes. Give a `Lifetime` for each, or its settings as text, as in
+        "wear: shape=Between(2, 5), b10=Between(900, 4000); shock: distribution=exponential". For
+        that mode they replace `distribution` and `shape`. They also replace `cumulative_hazard`
+        if they include a prior on the length of life.
     unseen : list of str, optional
-        Modes to allow for, though no unit may have failed of them.
+        Modes to include even if no unit has failed from them.
     times : list of float, optional
-        The times in the tables, besides those of `at`; by default four of the tested ones.
+        The times in the tables, in addition to `at`. The default is four of the tested times.
     b_lives : list of float, default (1, 10, 50)
-        The percentages for the table of B-lives.
+        The percentages of failed units for which B-lives are given.
     previous : Result, Fit or path, optional
-        An earlier `failure-modes` fit, as the prior. A mode of the same name continues.
+        An earlier fit of this model, used as the prior. Modes with the same name in both fits are
+        treated as one mode.
     previous_weight : float, default 1
-        From 0 to 1: the power of the earlier likelihood.
+        How much the earlier data count, from 0 (not at all) to 1 (fully).
     """
 
     name = "failure-modes"
@@ -177,7 +182,7 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
         return [
             *map(": ".join, zip(specs, lines, strict=True)),
             *earlier_lines(self),
-            "life = the least of the modes' lives, censored as observed",
+            "life = the shortest of the modes' lives, censored as observed",
         ]
 
     def _take_over(self, model: Model) -> None:
@@ -204,15 +209,15 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
         return mode_rows(data, cast(str | None, self.unseen), tuple(self._batches(data)))
 
     def _rows(self, data: LifeData) -> ModeRows:
-        """Those of every batch."""
+        """The rows of the new data and of all earlier batches."""
         return self._mode_batches(data).seen
 
     def _specs(self, data: LifeData) -> list[LifeSpec]:
         own, names = self._own, self._rows(data).names
         for name in own.keys() - set(names):
             raise InputError(
-                f"In modes: {unknown('mode', name, names)} A mode that no unit failed of must be "
-                "named in unseen too."
+                f"In modes: {unknown('mode', name, names)} A mode that no unit failed from must "
+                "be named in unseen too."
             )
         return [own.get(name, self._spec) for name in names]
 
@@ -226,9 +231,9 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
         return self._spec.scale or self._shared_hazard(data)
 
     def _shared_hazard(self, data: LifeData) -> Prior:
-        """Each mode's part of the lifetime model's default, which is worth one failure or two.
+        """Each mode's part of the lifetime model's default, worth one failure or two.
 
-        Hazards add, and so do the first parameters of Gammas. So the product's prior is the same
+        Hazards add, and so do the shape parameters of Gammas. So the product's prior is the same
         however many modes there are. Near zero hazard, Gamma(2, 1.5) is Beta(1, 2) on reliability.
         """
         specs = self._specs(data)
@@ -288,7 +293,7 @@ class FailureModes(SeveralLivesModel, Updatable[LifeData]):
         return SHORT_STEPS if fewest < FAILURES_FOR_LONG_STEPS else 0.8
 
     def _default_sweep(self, data: LifeData) -> SweepValues:
-        # Half a failure among the modes; and for each mode, one failure and two.
+        # Priors worth half a failure in all, one failure for each mode, and two for each mode.
         half = f"Gamma({0.5 / len(self._rows(data).names):.3g}, 1)"
         sweep = self._shape_sweep()
         sweep[HAZARD] = [half, "Gamma(1, 1)", "Gamma(2, 1.5)"]

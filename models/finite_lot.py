@@ -21,23 +21,27 @@ if TYPE_CHECKING:
 
 
 class FiniteLot(Model[GroupData]):
-    """The defect rate is Beta(a, b), the lot binomial, and each sample hypergeometric.
+    """The number of defective units left in a lot, after sampling without replacement.
 
-    The data are `units` and `failures`, with one row for each stage of sampling.
+    This is the model of Jeon and Ahn (2018). The defect rate is Beta(a, b), the number of defects
+    in the lot is binomial, and each sample is hypergeometric. The data have the columns `units`
+    and `failures`, with one row for each stage of sampling.
 
     Parameters
     ----------
     size : int
-        Units in the lot, the tested ones included. It has no default.
+        The number of units in the lot, including the tested ones. You must give it.
     reliability : float, optional
-        The required share of good units. It sets the defects allowed, X_0, and asks for
-        P(X <= X_0).
+        The required share of good units. The result then gives the number of defects that this
+        allows, and the probability that the lot has no more.
     a, b : prior or float, default 1
+        The parameters of the Beta distribution of the defect rate.
     hyperprior : Joint, optional
-        A joint density for the two instead.
+        A joint density of a and b, to use instead of separate priors.
     parameterization : {"marginal", "explicit"}
-        "explicit" samples the lot's defects X under the hypergeometric likelihood, so it tests
-        the conjugacy that "marginal" uses. It mixes well only if much of the lot was tested.
+        How MCMC samples the model. "marginal", the default, sums out the number of defects in the
+        lot. "explicit" samples that number with the hypergeometric likelihood, which checks the
+        algebra of "marginal". It mixes well only if much of the lot was tested.
     """
 
     name = "finite-lot"

@@ -35,39 +35,40 @@ _MEASURES = ("b10", "scale", "rate", "mean_life", "reliability")  # of the scale
 
 
 class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
-    """A life whose log scale is linear in a formula's terms.
+    """A regression of log life on stresses, factors and random groups such as lots.
 
-    The answers are for the conditions of use: for each group of a random intercept, and for a new
-    one. With a `mode` column each failure mode has its own regression. A parameter that the data
-    do not identify needs a number or a prior.
+    The answers are for the conditions of use. With a random intercept, they are given for each
+    group and for a new group. If the data have a `mode` column, each failure mode has its own
+    regression. You must give a number or a prior for any parameter that the data do not identify.
 
     Parameters
     ----------
     formula : str
-        As in "arrhenius(celsius) + log(volts) + supplier + (1|lot)". It takes columns, their
-        interactions, random intercepts, and the functions arrhenius, log and C.
+        Such as ``"arrhenius(celsius) + log(volts) + supplier + (1|lot)"``. It can have columns,
+        their interactions, random intercepts, and the functions arrhenius, log and C.
     use : str or dict
-        The value in use of each stress and factor, as in "celsius:40,volts:12,supplier:A".
+        The value of each stress and factor in use, as in "celsius:40,volts:12,supplier:A".
     priors : dict or str, optional
         A prior or a number for any parameter, by its name, as in
-        ``{"arrhenius(celsius)": 0.7, "lot_sd": "HalfNormal(0.3)"}``. A term's name stands for all
-        its coefficients. With failure modes, "shape[wear]" is that of one mode.
+        ``{"arrhenius(celsius)": 0.7, "lot_sd": "HalfNormal(0.3)"}``. The name of a term applies to
+        all its coefficients. With failure modes, "shape[wear]" is the shape of the mode wear.
     distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
+        The life distribution. The default is "weibull".
     shape : prior or float, optional
-        As for `Lifetime`; the same in every cell.
+        As for `Lifetime`. It is the same under all conditions.
     b10, scale, rate, mean_life, reliability : prior, optional
-        At most one prior on a measure of the scale in use, for the median group.
+        At most one prior on the length of life in use, for the median group.
     reference_time : float, optional
-        The time in use that `reliability` is for; by default the effective age of the test.
+        The time in use that `reliability` refers to. The default is the effective age of the test.
     times : list of float, optional
-        The times in the tables, besides those of `at`; by default the longest tested.
+        The times in the tables, in addition to `at`. The default is the longest tested time.
     b_lives : list of float, default (1, 10, 50)
-        The percentages for the tables of B-lives.
+        The percentages of failed units for which B-lives are given.
     previous : Result, Fit or path, optional
-        An earlier fit of this model, as the prior. It sets the formula and the priors, and `use`
-        unless you give one. A group of the same name continues.
+        An earlier fit of this model, used as the prior. It sets the formula, the priors and the
+        default of `use`. Groups with the same name in both fits are treated as one group.
     previous_weight : float, default 1
-        From 0 to 1: the power of the earlier likelihood.
+        How much the earlier data count, from 0 (not at all) to 1 (fully).
     """
 
     name = "life-regression"
@@ -133,7 +134,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
                     for grouping, sd in zip(cells.groupings, sds, strict=True)
                 ]
 
-                # The location of log life in each cell of the design.
+                # The location of log life in each cell, or combination of conditions and groups.
                 location = intercept + regression.linear(x, coefficients)
                 for effect, group in zip(effects, groups, strict=True):
                     location += effect[group]
@@ -165,7 +166,9 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
                 lives = CensoredLife(
                     "lives", self.distribution, shape, location=location[cell], **observed
                 )
-            if type(self).graph is LifeRegression.graph:  # a subclass may go on to change it
+
+            # A faster form for the sampler. It would be wrong if a subclass changed the model.
+            if type(self).graph is LifeRegression.graph:
                 parts = regression.for_sampler(self.distribution, modes, spec.priors, cells)
                 lives.tag.whitened = parts
 
@@ -234,7 +237,7 @@ class LifeRegression(SeveralLivesModel, Updatable[LifeData]):
         self._regression(data)
 
     def _target_accept_for(self, data: LifeData) -> float:
-        """Long steps suit a nearly normal posterior: many failures, in each of many groups."""
+        """A low target suits a nearly normal posterior: many failures in each of many groups."""
         cells, many = self._cells(data), FAILURES_FOR_LONG_STEPS
         failures = min(cells.rows.of_mode(i).failures.sum() for i in range(len(cells.modes)))
         if failures < many:

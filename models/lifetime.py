@@ -51,48 +51,56 @@ if TYPE_CHECKING:
     import pymc as pm
 
 PRIOR_SETTINGS = ("distribution", "shape", *SCALE_PARAMETERS, "b_percent", "reference_time")
-_OF_THE_PRODUCT = ("b10", "b_life", "mean_life")  # so they cannot describe its defective units
+_OF_THE_PRODUCT = ("b10", "b_life", "mean_life")  # these describe all units, not the defective
 
 
 class Lifetime(OneLifeModel, Updatable[LifeData]):
-    """A life distribution, fitted to exact, right-, left- and interval-censored lives.
+    """A life distribution, fitted to exact, right-censored, left-censored or interval data.
 
-    Give at most one of `b10`, `b_life`, `scale`, `rate`, `mean_life` and `reliability`. By
-    default the prior is on reliability at the effective age, (mean of age^shape)^(1 / shape).
+    The model has one prior on the shape and one on the length of life. For the second, give at most
+    one of `b10`, `b_life`, `scale`, `rate`, `mean_life` and `reliability`. By default it is on the
+    reliability at the effective age, which is ``mean(age ** shape) ** (1 / shape)`` over the units.
 
     Parameters
     ----------
     distribution : {"weibull", "lognormal", "exponential", "loglogistic"} or LifeDistribution
+        The life distribution. The default is "weibull".
     shape : prior or float, optional
-        For a lognormal, this is the standard deviation of log life.
+        The shape parameter. For a lognormal, it is the standard deviation of log life.
     b10 : prior, optional
-        The time by which 10 % fail.
+        The time by which 10% of the units fail.
     b_life : prior, optional
-        The time by which `b_percent` % fail.
+        The time by which `b_percent` percent of the units fail.
     b_percent : float, default 10
-    scale, rate : prior, optional
-        The Weibull scale, lognormal or log-logistic median, or exponential mean; and its
-        reciprocal.
+        The percentage that `b_life` refers to.
+    scale : prior, optional
+        The Weibull scale, the lognormal or log-logistic median, or the exponential mean.
+    rate : prior, optional
+        The reciprocal of the scale.
     mean_life : prior, optional
         The mean time to failure.
     reliability : prior, optional
-        Reliability at `reference_time`.
+        The reliability at `reference_time`.
     reference_time : float or "effective", optional
-        For a `reliability` of your own, by default the longest time that a unit survived.
+        The time that `reliability` refers to. If you give a prior on `reliability`, the default is
+        the longest time that a unit survived.
     defective_fraction : prior or float, optional
-        The share of the units that can fail at all, as in "Beta(1, 1)". The distribution, `shape`,
-        `scale`, `rate` and `reliability` are then those of the defective units, and their
+        The share of the units that can fail at all, such as "Beta(1, 1)". The distribution,
+        `shape`, `scale`, `rate` and `reliability` then describe the defective units only. Their
         effective age is the geometric mean of the ages at failure.
     b_lives : list of float, default (1, 10, 50)
-        The percentages for the table of B-lives.
-    mission, age : float, optional
-        Ask for reliability over a further `mission`, for a unit of this `age`.
+        The percentages of failed units for which B-lives are given.
+    mission : float, optional
+        Also give the reliability over a mission of this length.
+    age : float, default 0
+        The age of the unit when the mission starts.
     horizon : float, optional
-        Ask how many of the survivors will fail in this much more time.
+        Also forecast how many of the survivors will fail in this much more time.
     previous : Result, Fit or path, optional
-        An earlier `lifetime` fit, whose posterior is this fit's prior.
+        An earlier fit of this model. Its posterior becomes the prior of this fit.
     previous_weight : float, default 1
-        From 0 to 1: the power of the earlier likelihood, which discounts a changed design.
+        How much the earlier data count, from 0 (not at all) to 1 (fully).
+        The earlier likelihood is raised to this power. Lower it if the design has changed.
     """
 
     name = "lifetime"
@@ -134,7 +142,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
                 life.parameterization.name, life.scale, boundary=life.boundary
             )
 
-            # Together they give the scale, which any earlier lives have updated.
+            # Together they give the scale. The data of a previous fit, if any, update both.
             log_scale = graph.log_of(graph.add_scale(life, shape, measure))
             graph.add_previous(self.distribution, shape, log_scale, self._earlier(data))
 
@@ -167,7 +175,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
             shape = priors.variable("shape", life.shape)
             measure = priors.variable(life.parameterization.name, life.scale)
 
-            # The last two give the scale. Any earlier lives have updated all three.
+            # The last two give the scale. The data of a previous fit, if any, update all three.
             log_scale = graph.log_of(graph.add_scale(life, shape, measure))
             add_previous(fraction, self.distribution, shape, log_scale, self._earlier(data))
 
@@ -232,7 +240,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
         return DefectiveAnswers(question, asked, priors, self._fraction, batches)
 
     def _posterior(self, data: LifeData, counted: LifeData, at: tuple[float, ...]) -> Solved:
-        """Given the `counted` units. The ages in `data` place the prior."""
+        """The posterior given the `counted` units. The default priors use the ages in `data`."""
         priors, asked, earlier = self._priors(data), self._questions(data, at), self._earlier(data)
         if self.defective_fraction is None:
             return exact.posterior(priors, counted, asked, earlier)
@@ -257,7 +265,8 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
                 f"{self.name} simulates at most {MAX_UNITS_APART:,} distinct rows. Round the "
                 "times to fewer digits."
             )
-        Updatable._validate_simulation(self, data)  # not the limit on units: it has one on rows
+        # The parent's limit on units is skipped, since the one on rows replaces it.
+        Updatable._validate_simulation(self, data)
 
     def _target_accept_for(self, data: LifeData) -> float:
         if self.defective_fraction is not None:
@@ -294,7 +303,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
         further = super()._further_alternatives(data)
         has_survivors = data.count[~data.failed].any()
         is_enough = has_survivors and data.failures.sum() >= FAILURES_FOR_A_FRACTION
-        can_take_one = type(self).solve is Lifetime.solve  # a subclass's own may ignore it
+        can_take_one = type(self).solve is Lifetime.solve  # a subclass may ignore the fraction
         if is_enough and can_take_one and self.defective_fraction is None:
             defaults = dict.fromkeys(("shape", *SCALE_PARAMETERS, "reference_time"))
             further["defective-fraction"] = self.replace(
@@ -320,7 +329,7 @@ class Lifetime(OneLifeModel, Updatable[LifeData]):
     def _life_on_grid(self, data: LifeData) -> LifeOnGrid:
         if self.defective_fraction is not None:
             raise InputError(
-                f"This plan takes every unit to be able to fail, so a fit with {FRACTION} cannot "
-                "be its prior. Plan a pass-or-fail test with a prior on reliability instead."
+                f"This plan assumes that every unit can fail, so a fit with {FRACTION} cannot be "
+                "its prior. Plan a pass-or-fail test with a prior on reliability instead."
             )
         return exact.on_grid(self._priors(data), self._all_rows(data))

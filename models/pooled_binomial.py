@@ -23,26 +23,29 @@ GELMAN = Joint("(a + b) ** -2.5")
 
 
 class PooledBinomial(PooledModel):
-    """Lots, suppliers or plants whose failure probabilities share a Beta(a, b).
+    """Pass-or-fail counts of several groups, such as lots or suppliers, with partial pooling.
 
-    The data are `group`, `units` and `failures`. By default a is Between(0.2, 5), and the mean
-    a / (a + b) is uniform.
+    The groups' failure probabilities come from one Beta(a, b) distribution. The data have the
+    columns `group`, `units` and `failures`. By default a is Between(0.2, 5), and the mean
+    ``a / (a + b)`` is uniform.
 
     Parameters
     ----------
     a, b : prior or float, optional
-        Independent priors instead; give both or neither.
+        Independent priors to use instead of the default. Give both or neither.
     hyperprior : Joint or "gelman", optional
-        A joint density instead. "gelman" is (a + b)^(-5/2), which is improper, and too hopeful
-        after few failures.
+        A joint density of a and b to use instead of the default. "gelman" is ``(a + b) ** -2.5``,
+        which is improper, and is too optimistic when there are few failures.
     parameterization : {"generative", "marginal", "centered"}
-        How the one hierarchy is sampled: each p under a transform that follows (a, b); each
-        integrated out by `fit` and drawn afterwards; or under PyMC's logit, which can diverge.
-        Over 200 groups, `fit` takes the generative form the marginal way.
+        How MCMC samples the model. The posterior is the same in all three. "generative", the
+        default, samples each failure probability with a non-centering transform. "marginal"
+        integrates them out in `fit`, and draws them afterwards. "centered" uses PyMC's usual logit
+        transform, and can diverge. With over 200 groups, `fit` treats "generative" as "marginal".
     previous : Result, Fit or path, optional
-        An earlier fit of this model, as the prior. A group of the same name continues.
+        An earlier fit of this model, used as the prior. Groups with the same name in both fits are
+        treated as one group.
     previous_weight : float, default 1
-        From 0 to 1: how much the earlier counts count.
+        How much the earlier data count, from 0 (not at all) to 1 (fully).
     """
 
     name = "pooled-binomial"

@@ -25,46 +25,53 @@ from zfb.life.spec import EFFECTIVE, LifeSpec, as_reference_time, given_scale
 from zfb.priors import hyperpriors
 from zfb.priors.convert import PriorLike, resolved
 from zfb.priors.prior import Prior
+from zfb.progress import say_if_slow
 
 if TYPE_CHECKING:
     import pymc as pm
 
-# The lifetime model's Beta(1, 2) would add little coverage, and halve a new group's limit.
+# The lifetime model's default, Beta(1, 2), would add little coverage here, and would halve the
+# limit of a new group.
 UNIFORM = Prior("Beta", 1, 1)
-MAX_GROUPS = 2000
+MAX_GROUPS, GROUPS_SAMPLED_QUICKLY = 2000, 1000
 ROWS_INTEGRATED = 5000
 
 
 class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
-    """Lots or plants whose Weibull lives share a shape, and whose rates share a Gamma(a, rate b).
+    """Weibull lives of several groups, such as lots or plants, with partial pooling.
 
-    The data are lives of any censoring, with a `group` column. A group's rate is its cumulative
-    hazard at the reference time: by default the effective age, (mean of age^shape)^(1 / shape).
+    The groups share one shape, and their rates come from one Gamma distribution with shape a and
+    rate b. A group's rate is its cumulative hazard at the reference time. The data are lives with
+    any kind of censoring, and a `group` column.
 
     Parameters
     ----------
     shape : prior or float, optional
-        The Weibull shape; by default as in `Lifetime`.
+        The Weibull shape. The default is that of `Lifetime`.
     a : prior or float, optional
-        The rates' coefficient of variation is 1 / sqrt(a); by default a is Between(0.2, 5).
+        How alike the groups are: the coefficient of variation of their rates is ``1 / sqrt(a)``.
+        The default is Between(0.2, 5).
     reliability : prior, optional
-        That of a group with the mean rate, exp(-a / b). By default it is uniform; with a known
-        shape the prior is nearly flat in the mean rate.
+        The reliability of a group with the mean rate, which is ``exp(-a / b)``. The default is
+        uniform. With a known shape, the default is nearly flat in the mean rate instead.
     b : prior or float, optional
-        In place of `reliability`.
+        The rate parameter of the Gamma distribution. Give it instead of `reliability`.
     reference_time : float or "effective", optional
-        For a `reliability` of your own, by default the longest time that a unit survived. For `b`
-        with a known shape it is 1, so that with shape 1 the rates are those of `PooledRate`.
+        The default is the effective age, as for `Lifetime`. If you give `reliability`, it is the
+        longest time that a unit survived. If you give `b` and a known shape, it is 1, so that with
+        shape 1 the rates are those of `PooledRate`.
     shape_spread : prior or float, optional
-        Gives each group a shape of its own, whose log has this standard deviation. MCMC only.
+        Gives each group its own shape. This is the standard deviation of the log shapes. The model
+        then has no exact answer, and needs MCMC.
     times : list of float, optional
-        The times in the tables, besides those of `at`; by default four of the tested ones.
+        The times in the tables, in addition to `at`. The default is four of the tested times.
     b_lives : list of float, default (1, 10, 50)
-        The percentages for the tables of B-lives.
+        The percentages of failed units for which B-lives are given.
     previous : Result, Fit or path, optional
-        An earlier fit of this model, as the prior. A group of the same name continues.
+        An earlier fit of this model, used as the prior. Groups with the same name in both fits are
+        treated as one group.
     previous_weight : float, default 1
-        From 0 to 1: how much the earlier lives count.
+        How much the earlier data count, from 0 (not at all) to 1 (fully).
     """
 
     name = "pooled-lifetime"
@@ -94,7 +101,7 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
         reference = self._spec.parameterization(rows)
         guide = GuidedGamma(*exact.likely_counts(rows, given["shape"], reference))
         with pm.Model(coords={"group": rows.names} | asked.coords) as model:
-            # What the groups share.
+            # The priors of the parameters that the groups share.
             shape, a = priors.variable("shape", given["shape"]), priors.variable("a", given["a"])
             if "b" in given:
                 b = priors.variable("b", given["b"])
@@ -179,12 +186,12 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
         return {name: resolved(p, is_probability=name == "reliability") for name, p in given}
 
     def _is_integrated(self, rows: GroupedLives) -> bool:
-        """With many rows each step is costly, and the three shared parameters need far fewer."""
+        """Whether to integrate out the rates. That saves steps, which many rows make costly."""
         is_conjugate = self.shape_spread is None and not (self.previous or len(rows.found.count))
         return is_conjugate and len(rows.count) >= ROWS_INTEGRATED
 
     def _lives(self, data: LifeData, new: bool = True, earlier: bool = True) -> GroupedLives:
-        """Whichever rows are taken, the groups are those of both."""
+        """The new rows, the earlier rows or both. The groups are always those of both."""
         weighted = [(old, weight if earlier else 0) for old, weight in self._batches(data)]
         return grouped([(data, int(new)), *weighted])
 
@@ -225,6 +232,10 @@ class PooledLifetime(SeveralLivesModel, Updatable[LifeData]):
                 f"{self.name} takes at most {MAX_GROUPS:,} groups, and these data have {count:,}. "
                 "Merge small groups, and check that the group column holds no serial numbers."
             )
+
+    def _validate_sampling(self, data: LifeData) -> None:
+        super()._validate_sampling(data)
+        say_if_slow(len(self._lives(data).names), GROUPS_SAMPLED_QUICKLY, "groups")
 
     def _rows_sampled(self, data: LifeData) -> int:
         return len(self._lives(data).count)

@@ -16,34 +16,39 @@ from zfb.tables import Json
 if TYPE_CHECKING:
     import pymc as pm
 
-FLAT_UP_TO = 100  # failures in the mean exposure: the default prior of the mean rate falls beyond
-# For whichever of a and b is left out when the other is given.
+# The default prior of the mean rate is nearly flat up to this many failures in the mean exposure.
+FLAT_UP_TO = 100
+# The priors of a and of b when the user gives only the other one.
 LONE_A = "Exponential(lam=1)"  # as text, since making this prior would import scipy.stats
 B_SPREAD = 300
 
 
 class PooledRate(PooledModel):
-    """Lots, suppliers or plants whose failure rates share a Gamma(a, rate b).
+    """Failures and exposure of several groups, such as plants, with partial pooling.
 
-    The data are `group`, `exposure` and `failures`. By default a is Between(0.2, 5), and the
-    prior of the mean rate a / b is nearly flat up to 100 failures in the groups' mean exposure.
+    The groups' failure rates come from one Gamma distribution with shape a and rate b. The data
+    have the columns `group`, `exposure` and `failures`. By default a is Between(0.2, 5). The
+    default prior of the mean rate ``a / b`` is nearly flat, up to the rate that would give 100
+    failures in the groups' mean exposure.
 
     Parameters
     ----------
     a, b : prior or float, optional
-        Independent priors instead; b is in the unit of the exposure. With b alone, a is
-        Exponential(1). With a alone, b lies within a factor of 300 of the mean exposure, with
-        95 % probability.
+        Independent priors to use instead of the default. The unit of b is that of the exposure. If
+        you give only b, a is Exponential(1). If you give only a, b is within a factor of 300 of the
+        mean exposure with 95% probability.
     hyperprior : Joint, optional
-        A joint density instead.
+        A joint density of a and b to use instead of the default.
     parameterization : {"generative", "marginal", "centered"}
-        How the one hierarchy is sampled: each rate under a transform that follows (a, b); each
-        integrated out by `fit` and drawn afterwards; or under PyMC's log, which can diverge.
-        Over 200 groups, `fit` takes the generative form the marginal way.
+        How MCMC samples the model. The posterior is the same in all three. "generative", the
+        default, samples each failure rate with a non-centering transform. "marginal"
+        integrates them out in `fit`, and draws them afterwards. "centered" uses PyMC's usual log
+        transform, and can diverge. With over 200 groups, `fit` treats "generative" as "marginal".
     previous : Result, Fit or path, optional
-        An earlier fit of this model, as the prior. A group of the same name continues.
+        An earlier fit of this model, used as the prior. Groups with the same name in both fits are
+        treated as one group.
     previous_weight : float, default 1
-        From 0 to 1: how much the earlier counts count.
+        How much the earlier data count, from 0 (not at all) to 1 (fully).
     """
 
     name = "pooled-rate"

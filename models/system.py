@@ -13,6 +13,7 @@ from zfb.core.simulate import Design
 from zfb.data.groups import GroupData
 from zfb.errors import InputError, unknown
 from zfb.formats import some_of
+from zfb.progress import say_if_slow
 from zfb.system.exact import Assembly, tests_of
 from zfb.system.model import part_prior, part_priors
 from zfb.system.priors import SHARE_RULES, PartPrior, PartPriors, Share
@@ -30,25 +31,30 @@ from zfb.system.tables import SystemAnswers
 if TYPE_CHECKING:
     import pymc as pm
 
+PARTS_SAMPLED_QUICKLY = 400
+
 
 class System(Model[GroupData]):
     """The reliability of a system, from pass-or-fail tests of its parts and of the whole.
 
-    The data are `group`, `units` and `failures`: a row for each part, and one named "system" if
-    the whole was tested. By default the parts of a series share one uniform prior.
+    The data have the columns `group`, `units` and `failures`. There is a row for each part, and a
+    row named "system" if the whole system was tested. By default, the priors of the parts of a
+    series together give that series a uniform prior.
 
     Parameters
     ----------
     structure : str, optional
-        Such as "series(pump, parallel(a, b), k_of_n(2, x, y, z))"; by default all in series.
-        A part that is named several times has one reliability, and its copies fail independently.
+        Such as "series(pump, parallel(a, b), k_of_n(2, x, y, z))". By default all the parts are in
+        series. If a part is named several times, its copies have the same reliability and fail
+        independently.
     parts : dict or str, optional
-        Priors on the reliabilities of some parts, as in "pump: Beta(9, 1); valve: lots.nc".
-        Each is any prior, or a pooled-binomial fit.
+        Priors on the reliability of some parts, as in "pump: Beta(9, 1); valve: lots.nc". Each can
+        be any prior, or a fit of `PooledBinomial`.
     prior : prior, Fit or Result, optional
-        The prior of each of the other parts, in place of the default.
+        The prior of each of the other parts, to use instead of the default.
     shares : {"least-tested", "equal"}
-        Which parts of a series take the one failure that its uniform prior is worth.
+        The uniform prior of a series counts as one failure. This setting says whether that failure
+        is given to the least tested parts (the default), or is divided equally among the parts.
     """
 
     name = "system"
@@ -78,7 +84,7 @@ class System(Model[GroupData]):
             p_part = -pt.expm1(parts.log_reliabilities(built.priors, built.guides()))
             log_p, log_r = parts.logs_of(pm.Deterministic("p_part", p_part, dims="part"))
 
-            # The structure makes the system's failure probability from theirs.
+            # The structure gives the system's failure probability from those of the parts.
             system_log_p, system_log_r = parts.logs_of_system(built.structure, column, log_p, log_r)
             p = pm.Deterministic("p", pt.exp(system_log_p)[None], dims="group")
 
@@ -115,6 +121,9 @@ class System(Model[GroupData]):
 
     def _validate_data(self, data: GroupData) -> None:
         assembly(self, data)
+
+    def _validate_sampling(self, data: GroupData) -> None:
+        say_if_slow(len(assembly(self, data).priors), PARTS_SAMPLED_QUICKLY, "parts")
 
     def _answers(self, question: Question[GroupData]) -> SystemAnswers:
         return SystemAnswers(question, assembly(self, question.data))

@@ -26,29 +26,33 @@ METHODS = ("e-bayes", "hierarchical")
 
 
 class TruncatedBeta(ChainModel):
-    """Each failure probability is Beta(a, b), truncated to an interval set by the one before.
+    """Each failure probability is Beta(a, b), truncated to an interval set by the previous one.
 
-    For tests with no failure or a few.
+    This is the model of Liu et al. (2022), for tests with few failures or none.
 
     Parameters
     ----------
     chain : {"plug-in", "joint"}
-        Whether an interval follows the estimate of the p before, or that p itself.
+        With "plug-in", the default, each interval is set by the estimate of the previous failure
+        probability. With "joint" it is set by that probability itself.
     method : {"e-bayes", "hierarchical"}
-        Whether (a, b) stay at their prior, or the data reweight them. The default is
-        "e-bayes", but a joint chain is always "hierarchical".
+        With "e-bayes", the default, a and b keep their prior. With "hierarchical", the data update
+        them. A joint chain is always "hierarchical".
     c : float, default 5
-        The upper end of b, which is uniform on (1, c); a is uniform on (0, 1).
+        By default b is uniform on (1, c), and a is uniform on (0, 1).
     a, b : prior or float, optional
-        Replace the paper's prior on that hyperparameter.
+        A prior to use instead of the paper's prior on that hyperparameter.
     hyperprior : Joint, optional
-        Replace both.
+        A joint density of a and b to use instead of both priors.
     shape : float, default 2
-        Picks the rule, so all that matters is whether it is above 1.
-    p_lim, p_upp : float, default 1
-        The most that the first failure probability can be, and for shapes above 1 the rest.
+        The Weibull shape. It only selects the rule for the intervals, by whether it is above 1.
+    p_lim : float, default 1
+        The upper bound of the first failure probability.
+    p_upp : float, default 1
+        For shapes above 1, the upper bound of the later failure probabilities.
     bounds : {"shape", "none"} or IntervalRule
-        "none" leaves every p on (0, 1).
+        The rule for the intervals. By default the shape selects it. With "none", every failure
+        probability can lie anywhere from 0 to 1.
     """
 
     name = "truncated-beta"
@@ -110,7 +114,7 @@ class TruncatedBeta(ChainModel):
     def _defaults(self, data: LifeData) -> dict[str, object]:
         if isinstance(pair := self._pair(), Joint):
             return {}
-        return {"a": pair[0], "b": pair[1], "c": type(self).c}  # b's prior has taken c in
+        return {"a": pair[0], "b": pair[1], "c": type(self).c}  # b's prior already includes c
 
     def _log_weights(self, data: LifeData) -> Array:
         """n_i^(r_i + 1) t_i (equation 21), which overflows unless it is taken in logs."""

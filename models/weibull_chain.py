@@ -21,26 +21,29 @@ STEEP_SHAPE = 3.3
 
 
 class WeibullChain(ChainModel):
-    """Each failure probability lies in an interval that the Weibull shape implies.
+    """Each failure probability lies in an interval that follows from the Weibull shape.
 
-    For tests with no failure.
+    This is the model of Jiang et al. (2015), for tests with no failure.
 
     Parameters
     ----------
     chain : {"plug-in", "joint"}
-        Whether an interval follows the estimate of the p before, or that p itself.
+        With "plug-in", the default, each interval is set by the estimate of the previous failure
+        probability. With "joint" it is set by that probability itself.
     shape : float, default 2
-        Picks the rule, so only its range matters: up to 1, under 3.3, or from 3.3.
+        The Weibull shape. It only selects one of three rules for the intervals: one for shapes up
+        to 1, one for shapes under 3.3, and one for the rest.
     p_upper : float, default 0.25
-        The most that the first failure probability can be.
+        The upper bound of the first failure probability.
     p_con : float, default 0.1
-        The most that it can rise from one time to the next, for shapes above 1.
+        For shapes above 1, the largest rise in failure probability from one time to the next.
     first_bound : {"fixed", "scaled"}
-        "scaled" takes p_upper t_1 / t_k for the first bound, from the paper's equation 9.
+        With "fixed", the default, the first bound is `p_upper`. With "scaled" it is multiplied by
+        the first tested time over the last, as in the paper's equation 9.
     exponent : prior or float, default 2
-        The power in the kernel (1 - p)^exponent.
+        The prior density on each interval is proportional to ``(1 - p) ** exponent``.
     bounds : "shape" or IntervalRule
-        A rule of your own, in place of the one that the shape picks.
+        A rule of your own for the intervals. By default the shape selects the rule.
     """
 
     name = "weibull-chain"

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -7,13 +8,19 @@ from pathlib import Path
 import matplotlib
 import pytest
 from hypothesis import settings
+from threadpoolctl import threadpool_limits
 
 from zfb.cli import output
 from zfb.cli.main import main
 
 matplotlib.use("agg")
+gc.set_threshold(20_000)  # PyMC and Numba make millions of long-lived objects
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # or the last sweeps take so long that xdist interrupts its worker
 
 
 @dataclass
@@ -55,6 +62,13 @@ def outside():
     if "ZFB_OUTSIDE_DATA" not in os.environ:
         pytest.skip("ZFB_OUTSIDE_DATA does not name the folder of other people's data")
     return Path(os.environ["ZFB_OUTSIDE_DATA"])
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_blas_thread():
+    """The cores already have a test process each, and idle BLAS threads spin."""
+    with threadpool_limits(1, "blas"):
+        yield
 
 
 @pytest.fixture(autouse=True)

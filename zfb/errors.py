@@ -11,7 +11,7 @@ class InputError(ValueError):
 
 
 class ZfbWarning(UserWarning):
-    """A result was given, but it may mislead. Its one argument is a `Notice`."""
+    """A result was given, but it may mislead. The warning's argument is a `Notice`."""
 
 
 class Notice(str):

@@ -35,10 +35,10 @@ class LifeDistribution:
     Attributes
     ----------
     name : str
-        Its name in messages; by default the class's, in lower case.
+        The name that messages use. The default is the name of the class, in lower case.
     default_shape : prior or float, optional
-        The shape's prior when the user gives none. By default it allows early failures to rise
-        as slowly or as steeply as the Weibull's default does.
+        The shape's prior when the user gives none. By default it allows the early failure
+        probability to rise as slowly or as steeply as the Weibull's default prior does.
     """
 
     name: ClassVar[str]
@@ -311,8 +311,8 @@ def _checked(definition: LifeDistribution) -> tuple[Array, Array, Array]:
     kept = slice(bad[bad < middle].max(initial=-1) + 1, bad[bad > middle].min(initial=len(w)))
     if slope[kept].max() > _STEEPEST * slope[middle]:
         raise InputError(
-            f"{own} has a least or a greatest value, but W must be able to take any. It is the "
-            "standardized log of the life, and not the life itself."
+            f"{own} has a smallest or a largest value, but W must be able to take any value. W is "
+            "the standardized log of the life, and not the life itself."
         )
     return p[kept], w[kept], slope[kept]
 

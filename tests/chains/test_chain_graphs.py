@@ -227,7 +227,8 @@ def test_a_wrong_value_plugged_in_on_the_exact_side_fails_the_check(monkeypatch)
 
     monkeypatch.setattr(PlugInChain, "__init__", wrongly)
     assert (
-        "not one model" in WeibullChain(shape=1.8).fit(shipped.weibull_18(), seed=1).check().message
+        "calculations disagree"
+        in WeibullChain(shape=1.8).fit(shipped.weibull_18(), seed=1).check().message
     )
 
 

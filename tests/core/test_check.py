@@ -133,7 +133,7 @@ def test_the_wrong_tail_fails_the_check(fit, monkeypatch):
 
     monkeypatch.setattr(kind, "estimates", other_tail)
     check = bound.fit_from(sampled(fit), bound.exact()).check()
-    assert "a table does not follow from the draws" in check.message
+    assert "a table does not agree with the draws" in check.message
 
 
 def test_a_slip_in_the_exact_table_alone_fails_the_check(fit):
@@ -159,7 +159,7 @@ def test_a_mission_and_age_that_both_engines_swap_fail_the_check(monkeypatch):
 def test_a_wrong_prior_fails_the_check(fit):
     check = fit.check(against=fit.model.replace(**CASES[fit.model.name].wrong_prior))
     assert not check
-    assert "the two sides are not one model" in check.message
+    assert "the two calculations disagree" in check.message
 
 
 @pytest.mark.parametrize("dtype", [int, float])

@@ -1,10 +1,14 @@
 """Numbers show the digits that are known, on the safe side; and users' text stays text."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
+from test_layout import CASES
 
 import zfb
 from zfb import datasets, models
@@ -46,6 +50,82 @@ def test_a_result_shows_what_was_asked():
         assert "over the mission" in shown
         assert "among the survivors" in shown
         assert "past the last tested time" in shown
+
+
+def shown_table(text, title):
+    """The headers of the table under this title, and the cells of its rows."""
+    block = next(block for block in text.split("\n\n") if block.startswith(title))
+    lines = [line for line in block.splitlines()[1:] if not line.startswith("Note:")]
+    rule = next(i for i, line in enumerate(lines) if set(line) == {"-", " "})
+    spans = [dashes.span() for dashes in re.finditer("-+", lines[rule])]
+    cut = [[line[start:end].strip() for start, end in spans] for line in lines]
+    return [" ".join(words).strip() for words in zip(*cut[:rule], strict=True)], cut[rule + 1 :]
+
+
+@pytest.mark.parametrize("name", models.BY_NAME)
+def test_every_model_leads_with_its_answer_and_ends_with_its_warnings(name):
+    settings, data = CASES[name]
+    result = models.BY_NAME[name](**settings).exact(data)
+    _, answer, *rest = repr(result).split("\n\n")
+    assert re.search("is at least|is at most|lower limit of", answer) and "\n" not in answer
+    assert rest[0].startswith("Read the warnings") == bool(result.warnings)
+    assert rest[len(rest) - len(result.warnings) :] == [f"Warning: {x}" for x in result.warnings]
+    headers, _ = shown_table(repr(result), ("Reliability, with", "Failure rate, with"))
+    assert any(header.endswith(" limit") for header in headers)
+    assert not {"lower", "upper", "any shape lower"} & set(headers)
+
+
+def test_with_no_failure_the_priors_own_figures_are_left_out_of_the_display_only():
+    result = models.Lifetime().exact(datasets.engine())
+    text = repr(result)
+    headers, rows = shown_table(text, "Reliability, with")
+    limits = [f"{kind} lower limit" for kind in ("posterior", "classical", "worst-shape")]
+    assert headers == ["time (h)", "units at risk", *limits]
+    columns = result.summary()[["lower", "classical_lower", "any_shape_lower"]]
+    assert np.array(rows, dtype=float)[:, 2:] == pytest.approx(columns.values, abs=1e-3)
+    assert shown_table(text, "B-lives")[0] == ["percent failed", "lower limit"]
+    for shown in text, result._repr_html_():
+        assert "Parameters, with" not in shown and "e+" not in shown
+        assert "They are left out here. To see them, use summary(), table()" in shown
+    assert result.parameters.upper["scale"] > 1e11
+    assert {"reliability", "upper", "hazard"} <= result.to_dict()["estimates"][0].keys()
+
+
+def test_the_command_says_how_to_see_what_it_leaves_out(run):
+    outcome = run("fit lifetime engine --engine exact --csv tables")
+    _, answer, pointer, *_ = outcome.out.split("\n\n")
+    assert answer.startswith("Reliability at 1850 h is at least") and "warnings" in pointer
+    assert "To see them, use --csv FOLDER." in outcome.out
+    assert outcome.err.startswith("Warning: No unit failed")
+    assert "scale," in Path("tables/parameters.csv").read_text()
+
+
+def test_with_no_failure_the_limit_that_the_data_set_is_kept():
+    plants = models.PooledRate().exact(zfb.GroupData([0, 0, 0], exposure=[900, 800, 700]))
+    headers, _ = shown_table(repr(plants), "Failure rate, with")
+    assert headers[3:] == ["posterior upper limit", "classical upper limit"]
+    fleet = models.Lifetime(horizon=500).exact(datasets.engine())
+    assert shown_table(repr(fleet), "Failures to expect")[0][2:] == ["upper limit"]
+
+
+def test_one_failure_hides_only_the_limits_that_have_almost_no_bound():
+    result = models.Lifetime().exact(datasets.sun_gear())
+    headers, rows = shown_table(repr(result), "Parameters")
+    assert headers[-1] == "upper limit"
+    assert [row[0] for row in rows if row[-1] == "-"] == ["scale", "mean_life"]
+    assert not [row for row in rows if "-" in row[2:4]]
+    assert "shown as a dash" in repr(result)
+    informed = models.Lifetime(shape="Between(1.5, 4)").exact(datasets.sun_gear())
+    assert "shown as a dash" not in repr(informed) and "left out" not in repr(informed)
+
+
+def test_a_mode_that_never_occurred_shows_its_lower_limits_alone():
+    result = models.FailureModes(unseen="rust", shape=2).exact(datasets.simulated_pumps())
+    headers, rows = shown_table(repr(result), "B-lives")
+    assert headers[2:] == ["lower limit", "median", "upper limit"]
+    for mode, _, *cells_of_row in rows:
+        assert [x == "-" for x in cells_of_row] == [False, mode == "rust", mode == "rust"]
+    assert result.table("b_lives").notna().all(axis=None)
 
 
 def test_users_text_stays_text_in_jupyter():

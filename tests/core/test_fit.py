@@ -23,6 +23,10 @@ def fit():
     return BetaHierarchy(c=5).fit(ENGINE, seed=3, at=1000, predictive=True, draws=500)
 
 
+# ArviZ remarks on these data: each count has its own parameter, and all the counts are 0.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
+@pytest.mark.filterwarnings("ignore:Variables failures in 'observed_data' look binary")
+@pytest.mark.filterwarnings("ignore:Found chain dimension to be longer than draw")
 def test_arviz_takes_the_draws_as_they_are(fit):
     idata, first = fit.idata, {"var_names": ["R"], "coords": {"time": [250.0]}}
     assert isinstance(idata, xr.DataTree if IS_ARVIZ_1 else az.InferenceData)

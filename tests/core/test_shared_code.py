@@ -102,9 +102,25 @@ HEADLINES = {
         {},
         datasets.simulated_system(),
         (),
+        {"is at least": lambda result: result.summary().lower[0]},
+    ),
+    "beta-hierarchy": (
+        {},
+        datasets.engine(),
+        [300, 700],
         {
-            "lower limit is": lambda result: result.summary().lower[0],
-            "put that at": last("prior_of_the_system"),
+            "estimated as": at(700, column="reliability"),
+            "lower limit of": at(700),
+            "no prior:": at(700, column="classical_lower"),
+        },
+    ),
+    "finite-lot": (
+        {"size": 100, "reliability": 0.96},
+        datasets.lot_stages(),
+        (),
+        {
+            "is at least": last("estimates"),
+            "with probability": lambda result: result.quantities["probability_acceptable"],
         },
     ),
 }

@@ -161,6 +161,8 @@ def test_replicated_failures_and_a_new_prediction(case):
     assert_mean(predicted(case, graph, "next"), 1000 * exact_mean(case))
 
 
+# Keeping the fitted values is what is tested.
+@pytest.mark.filterwarnings("ignore:The following trace variables were implicitly frozen")
 def test_new_sizes_keep_the_posterior(case):
     graph = case.model.build(case.data)
     pm.set_data({case.size_name: 500.0 * case.size}, model=graph)

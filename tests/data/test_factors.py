@@ -71,11 +71,15 @@ TWO = {"a": LEVELS, "b": LEVELS}
         ({"group": LEVELS}, [], "pooled-lifetime uses it"),
         ({"factors": {"lot": LEVELS}}, [], "life-regression takes all"),
         ({"stresses": TWO}, [], "accelerated uses it"),
-        ({"stresses": TWO}, ["a"], "Name it too"),
+        ({"stresses": TWO}, ["a"], "Also name it"),
         ({"stresses": TWO | {"c": LEVELS}}, [], "life-regression takes all"),
         ({"stresses": TWO, "group": LEVELS}, ["a", "b"], "life-regression takes all"),
         ({"stresses": TWO, "group": LEVELS}, ["group"], "life-regression takes all"),
-        ({"stresses": TWO, "mode": LEVELS}, ["a", "b"], "life-regression fits each mode apart"),
+        (
+            {"stresses": TWO, "mode": LEVELS},
+            ["a", "b"],
+            "life-regression fits each mode separately",
+        ),
         ({"factors": TWO}, [], "life-regression takes all"),
     ],
 )
@@ -84,7 +88,7 @@ def test_the_advice_names_a_model_that_takes_every_column(columns, using, advice
     found = forms.warnings_for(data, using)
     assert found and all(advice in text and text.code == "pooled-column" for text in found)
     for text in forms.warnings_for(data, using, "add it"):
-        assert text.endswith("life. Add it.") != text.startswith("'mode'")
+        assert text.endswith("distribution. Add it.") != text.startswith("'mode'")
 
 
 def test_the_simulated_capacitors_have_four_units_in_each_cell():

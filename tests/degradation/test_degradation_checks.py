@@ -52,7 +52,7 @@ def verdict(model, data, reliability, time):
             changed(wear(), Temperature=85 + wear().time / 100),
             "changes at time 500 of unit 'U1'",
         ),
-        ({}, wear(2001, [1]), "at most 2,000 units"),
+        ({}, wear(1501, [1]), "at most 1,500 units"),
     ],
 )
 def test_a_refusal_names_its_cause(settings, data, words):
@@ -133,7 +133,7 @@ def test_a_fraction_is_not_taken_for_a_percentage():
 
 def test_a_pass_on_a_path_that_misfits_says_so():
     found = verdict(TEN, wear(times=TIMES, power=1.5), 0.5, 1500)
-    assert found.met and "only by a model that fits the data poorly" in str(found)
+    assert found.met and "a model that fits the data poorly" in str(found)
     assert not verdict(TEN, wear(), 0.5, 1500).is_qualified
 
 
@@ -186,4 +186,29 @@ def test_the_command_line_fits_judges_and_reports(run, tmp_path):
     assert len(found["remaining_life"]) == 12
     assert run(f"report {options} --require 0.5 -o report.html").status == 0
     page = (tmp_path / "report.html").read_text()
-    assert "PASS" in page and "moves with the path" in page
+    assert "PASS" in page and "depends on the path" in page
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"rate_sd": 0.01},
+        {"rate_sd": "HalfNormal(0.01)"},
+        {"median_change": "LogNormal(0, 0.01)"},
+        {"median_rate": "LogNormal(-7, 0.01)"},
+        {"error_sd": 0.03},
+    ],
+    ids=str,
+)
+def test_a_setting_that_the_readings_contradict_is_named(setting):
+    (warning,) = [
+        x for x in TEN.replace(**setting).exact(wear()).warnings if x.code == "prior-pulls"
+    ]
+    assert f"your setting of {next(iter(setting))}," in warning
+
+
+@pytest.mark.parametrize("units", [1, 2, 12])
+def test_true_settings_are_seldom_taken_for_contradicted(units):
+    model = TEN.replace(rate_sd=0.3, error_sd=0.1)
+    results = (model.exact(wear(units, seed=seed)) for seed in range(10))
+    assert sum(x.code == "prior-pulls" for result in results for x in result.warnings) <= 1

@@ -125,6 +125,15 @@ def test_so_many_simulated_units_fail_by_a_b_life(
     assert population.answers("hazard", time).item() == pytest.approx(slope.item(), rel=1e-3)
 
 
+def test_no_hazard_is_given_once_the_share_of_survivors_underflows():
+    data = wear(units=30, rate_sd=0.03, start=1.0, start_sd=0.2)
+    result = TEN.replace(start="varies").exact(data, at=[2200, 1e6])
+    _, usual, late = result.to_dict()["estimates"]
+    assert 0 < usual["hazard"] < usual["hazard_upper"] < 1
+    assert late["hazard"] is late["hazard_upper"] is None
+    assert "No hazard is given" in repr(result) and "e+300" not in repr(result)
+
+
 def test_units_that_start_beyond_the_threshold_have_failed_at_once():
     values = (np.array([x]) for x in (0.0, 0.3, 1.0, 9.0, 1.0))
     population = Population(Path("linear", 10.0, 1.0, 1.0), LOG_RATES["lognormal"], *values)

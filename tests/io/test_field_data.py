@@ -61,7 +61,7 @@ def test_a_count_of_rejects_is_not_overruled_by_the_lots_verdict(read_text):
 def test_the_parts_of_a_system_are_named(run, title):
     text = (CASES / "system_part_column.csv").read_text().replace("Part", title)
     Path("a.csv").write_text(text.replace("system,", "System,"))
-    assert "lower limit is 0.898;" in run("report a.csv -o page.html").out
+    assert "is at least 0.898," in run("report a.csv -o page.html").out
 
 
 def test_words_in_a_stress_column_are_a_group(run):
@@ -88,8 +88,8 @@ def test_a_result_cell_holds_failures_and_units(read_text, title, cells):
 @pytest.mark.parametrize(
     "text, message",
     [
-        ("Hours,Result|5,0/77|5,Jan-77", "line 3: 'Jan-77' .* may have made it a date"),
-        ("Hours,Units,Result|5,80,0/77", "line 2: 'Result' speaks of 77 units.*delete that column"),
+        ("Hours,Result|5,0/77|5,Jan-77", "line 3: 'Jan-77' .* changed it to a date"),
+        ("Hours,Units,Result|5,80,0/77", "line 2: 'Result' gives 77 units.*delete that column"),
         ("Hours,Result|5,3/231/0", "line 2: .* Write each result as failures over units"),
         ("Lot,SS,168 h,500 h|A,77,77,76", "seem to count the units that passed"),
         ("Hours,Units,Failed (%)|5,200,2", "add a column with their number"),

@@ -91,7 +91,7 @@ def test_the_cases(name, options, expected):
 @pytest.mark.parametrize(
     "name, note",
     [
-        ("interval_status_as_exact.csv", "each interval starts at the inspection before"),
+        ("interval_status_as_exact.csv", "each interval starts at the previous inspection"),
         ("survivor_at_zero.csv", "dropped 1 survivor last seen at time 0"),
     ],
 )

@@ -2,6 +2,7 @@
 
 import io
 import json
+import string
 import sys
 
 import numpy as np
@@ -170,6 +171,65 @@ def test_readings_that_pass_for_lives_give_a_warning(read_text, header):
     with pytest.warns(zfb.ZfbWarning, match="seems to be measured repeatedly"):
         assert read_text(text).kind == "life"
     assert not read_text(text, columns={"unit": "none"}).warnings
+
+
+def wide(header, flat):
+    """Whole readings that rise with time, but for the column `flat`, which has only 0 and 1."""
+    titles = header.split(",")
+    rows = (
+        [250 * (i + 1), *(i // 3 if x == flat else (i + 1) * (p + 2) for p, x in enumerate(titles))]
+        for i in range(6)
+    )
+    return "|".join([f"hours,{header}", *(",".join(map(str, row)) for row in rows)])
+
+
+@pytest.mark.parametrize(
+    "header, flat, kind",
+    [
+        ("A,B,C,D,E", "E", None),
+        ("A,B,C,D,E", "E", "life"),
+        ("A,B,C,D,E", "E", "exposure"),
+        ("d (mm),e (mm),f (mm)", "e (mm)", "life"),
+        ("A,B,E", "E", "life"),
+        ("E,D,C,B,A", "E", "life"),
+        ("M,N,O,P,Q,R", "R", "life"),
+    ],
+)
+def test_a_unit_whose_letter_is_short_for_a_role_gives_a_warning(read_text, header, flat, kind):
+    text = wide(header, flat)
+    with pytest.warns(zfb.ZfbWarning, match="named by letters too.*the model degradation"):
+        read_text(text, kind=kind)
+    assert not read_text(text, kind=kind, columns={"unit": "none"}).warnings
+    readings = read_text(text, kind="degradation")
+    assert list(dict.fromkeys(readings.unit)) == [title[0] for title in header.split(",")]
+
+
+@pytest.mark.parametrize("header", ["U1,U2,failed", "B,D,A,E", "A,E", "red,green,event"])
+def test_columns_that_follow_the_time_beside_a_status_give_a_warning(read_text, header):
+    text = wide(header, header.split(",")[-1])
+    with pytest.warns(zfb.ZfbWarning, match="changes steadily with time"):
+        assert read_text(text).kind == "life"
+    assert not read_text(text, columns={"unit": "none"}).warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "T,E,x1,x2|100,1,3,8|200,0,9,1|300,1,1,7|400,1,7,9|500,0,4,2|600,1,5,4",
+        "hours,failed,rank,cost|100,1,1,8|200,0,2,9|300,1,3,11|400,1,4,12|500,0,5,15",
+        "hours,E,p,q|112,1,1,8|260,0,7,2|301,1,3,11|475,1,9,1|530,0,5,5",
+    ],
+)
+def test_lives_with_other_numbers_are_not_questioned(read_text, text):
+    assert not read_text(text).warnings
+
+
+@pytest.mark.parametrize("stem", ["", "Unit "])
+@pytest.mark.parametrize("kind", [None, "degradation"])
+def test_every_letter_can_name_a_unit(read_text, stem, kind):
+    units = [stem + letter for letter in string.ascii_uppercase]
+    data = read_text(wide(",".join(units), f"{stem}E"), kind=kind)
+    assert (list(dict.fromkeys(data.unit)), data.warnings) == (units, ())
 
 
 @pytest.mark.parametrize(

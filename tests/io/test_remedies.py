@@ -240,7 +240,7 @@ def test_python_gets_the_same_remedies_as_arguments(run, text):
 
 
 def test_a_model_says_where_the_readers_arguments_go():
-    with pytest.raises(zfb.InputError, match=r"codes=\{.*Give that to zfb.read"):
+    with pytest.raises(zfb.InputError, match=r"codes=\{.*Give that argument to zfb.read"):
         Lifetime().exact({"time": [40, 95], "status": [1, 2]})
     with pytest.raises(zfb.InputError, match=r"zfb.read\(\.\.\., columns=\{'group': 'NAME'\}\)"):
         PooledLifetime().exact(zfb.datasets.sun_gear())

@@ -42,7 +42,7 @@ def test_text_columns_and_the_group_are_factors(read_text):
 
 @pytest.mark.parametrize(
     ("name", "message"),
-    [("cause", "fitted apart"), ("mode", "fitted apart"), ("hours", "role time")],
+    [("cause", "fitted separately"), ("mode", "fitted separately"), ("hours", "role time")],
 )
 def test_a_column_with_another_role_is_no_term(read_text, name, message):
     with pytest.raises(zfb.InputError, match=message):

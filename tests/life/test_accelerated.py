@@ -315,9 +315,9 @@ def test_the_warning_on_shapes_is_seldom_false_with_few_failures():
 
 def test_a_default_slope_on_few_failures_has_a_footnote():
     model = Accelerated(**HEAT, shape=2)
-    assert noted(model.exact(mixed()), "activation_energy rests on 7 failures away from 125 C")
+    assert noted(model.exact(mixed()), "depends on only 7 failures at levels other than 125 C")
     informed = model.replace(activation_energy="Between(0.4, 1)")
-    assert not noted(informed.exact(mixed()), "activation_energy rests on")
+    assert not noted(informed.exact(mixed()), "activation_energy depends on only")
 
 
 def test_too_many_levels_have_no_exact_answer():

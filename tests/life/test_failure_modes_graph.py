@@ -112,6 +112,8 @@ def test_an_intervention_reaches_the_replicated_lives_and_their_modes():
     assert stats.kstest(share, "uniform").pvalue > 1e-3
 
 
+# ArviZ 0.x overflows harmlessly in the weights of its Pareto fit.
+@pytest.mark.filterwarnings("ignore:overflow encountered:RuntimeWarning:(arviz|numpy)")
 def test_predictions_and_what_pymc_computes_afresh(fit):
     groups, graph = groups_of(fit.idata), fit.model.build(PUMPS)
     few = groups["posterior"].isel(draw=slice(None, None, 20))
@@ -177,6 +179,7 @@ def with_cells(data, cell):
     return model, rows, units.scheme.row
 
 
+@pytest.mark.heavy
 def test_a_row_of_scales_for_each_unit_against_scipy():
     model, rows, row = with_cells(INSPECTED, lambda rows: np.arange(len(rows.end)) % 3)
 

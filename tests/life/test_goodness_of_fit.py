@@ -133,8 +133,8 @@ def test_any_rows_give_the_same_finding_in_any_unit_of_time(rows, unit):
 def test_a_defective_fraction_is_described_and_the_advice_mends_it(run):
     command = f"fit lifetime {written(DEFECTIVE)} --engine exact"
     (warning,) = warned(run(command), "poor-fit")
-    assert "From age 24 to 168 it expects 14 failures, and the data have 57." in warning
-    assert "By age 168 about 4.8% had failed, and it says 3.2%." in warning
+    assert "From age 24 to 168 the fit expects 14 failures, and the data have 57." in warning
+    assert "By age 168 about 4.8% had failed, but the fit gives 3.2%." in warning
     assert "=weibull" not in warning
     assert not warned(run(command, "--set", advised(warning)[0]), "poor-fit")
 

@@ -79,7 +79,7 @@ def test_every_answer_is_conjugate_for_an_exponential_life():
 def test_no_failure_leads_with_the_limit_beside_weibayes():
     with pytest.warns(zfb.ZfbWarning) as raised:
         result = Lifetime(shape=2).exact(LifeData.from_table([100, 200], [4, 6]), at=50)
-    assert "the mean and the upper limit are the prior's" in warned(raised, "no-failure")[0]
+    assert "the upper limit and the shape come from the prior" in warned(raised, "no-failure")[0]
     table = result.summary()
     assert list(table.columns[2:4]) == ["lower", "classical_lower"]
     assert table.classical_lower[0] == pytest.approx(0.1 ** (50**2 / (4 * 100**2 + 6 * 200**2)))

@@ -31,7 +31,8 @@ def lower(model, data, **asked):
 
 def scipy_log_likelihood(life, data):
     start, end = data.start, data.end
-    each = np.where(start == end, life.pdf(start), life.sf(start) - life.sf(end))
+    each = life.sf(start) - life.sf(end)
+    each[start == end] = life.pdf(start[start == end])
     return data.count @ np.log(each / life.sf(data.entry))
 
 
@@ -48,7 +49,7 @@ def test_the_limit_covers_with_one_very_old_survivor():
     design, truth = LifeData.from_table([1000, 50_000], [100, 1]), "Weibull(shape=1, scale=120000)"
     study = zfb.calibrate(Lifetime(), design, truth, at=1000, seed=1, workers=1)
     assert study.table.coverage[0] >= 0.87
-    assert "less than 90%" in warned(Lifetime().exact(design), "low-coverage")[0]
+    assert "fewer than 90%" in warned(Lifetime().exact(design), "low-coverage")[0]
     assert not warned(Lifetime().exact(design, at=1000), "low-coverage")
 
 

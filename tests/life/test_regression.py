@@ -159,8 +159,8 @@ def test_one_stress_gives_the_answers_of_accelerated(distribution):
     data, shared = datasets.simulated_ovens(), {"use": "celsius:40", "distribution": distribution}
     ours = LifeRegression(formula="arrhenius(celsius)", **shared).exact(data)
     theirs = Accelerated(stress="celsius:arrhenius", **shared).exact(data)
-    (thin,) = noted(ours, "rests on") + warned(ours, "low-coverage")
-    assert noted(theirs, "rests on")[0].removeprefix("activation_energy") in thin
+    (thin,) = noted(ours, "depends on only") + warned(ours, "low-coverage")
+    assert noted(theirs, "depends on only")[0].partition("activation_energy")[2] in thin
     assert_alike(theirs.b_life(10), ours.b_life(10))
     assert_alike(theirs.reliability(5000, use=70), ours.reliability(5000, use=70))
     assert_alike(theirs.parameter("activation_energy"), ours.parameter("arrhenius(celsius)"))
@@ -187,7 +187,7 @@ def test_modes_with_no_terms_give_the_answers_of_failure_modes():
         assert_alike(theirs.reliability(900, mode=mode), ours.reliability(900, mode=mode))
     assert_alike(theirs.b_life(10), ours.b_life(10))
     assert zfb.compare({"a": ours, "b": theirs}).table.weight[0] == pytest.approx(0.5, abs=ERROR)
-    with pytest.raises(zfb.InputError, match="their evidence does not compare"):
+    with pytest.raises(zfb.InputError, match=r"evidence.* cannot be compared"):
         zfb.compare([ours.model, Lifetime()], data)
 
 
@@ -239,7 +239,7 @@ def test_the_tables_say_what_the_estimates_do(result):
         assert r.probability_above(rows.lower[group]) == pytest.approx(0.9, abs=1e-3)
         assert r.mean() == pytest.approx(rows.reliability[group])
         assert life.probability_above(lives.lower[group]) == pytest.approx(0.9, abs=1e-3)
-    assert noted(result, "keeps its own supplier")
+    assert noted(result, "that group's own supplier")
     assert result.table("failure_rate").fit_upper.tolist() == (1e9 * rows.hazard_upper).tolist()
     assert not result.warnings
     assert "R(effective age) ~ Beta(alpha=1, beta=1)" in set(MODEL.hierarchy()) & set(

@@ -182,7 +182,7 @@ def test_a_whole_test_is_judged_against_the_risks_asked_for():
     "changes, message",
     [
         ({"prior": "Uniform(0.5, 0.79)"}, "No test can show this"),
-        ({"producer_risk": 0.001, "failures": 0}, "No test that allows 0 failures holds both"),
+        ({"producer_risk": 0.001, "failures": 0}, "No test that allows 0 failures keeps both"),
         ({"producer_risk": 0.1, "acceptable": 0.8001, "prior": None}, "up to 2,000 failures"),
         ({"producer_risk": 0.1, "prior": None}, "needs acceptable"),
         ({"acceptable": 0.7}, "cannot be below the requirement"),

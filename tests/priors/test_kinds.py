@@ -242,7 +242,7 @@ def test_any_prior_can_be_shifted(text):
         (lambda: stats.gumbel_r(5), "b10 must lie above 0"),
         (lambda: stats.loguniform(5, 1), "does not allow"),
         (lambda: stats.gamma([1, 2]), "several values"),
-        (lambda: stats.gamma, "freeze"),
+        (lambda: stats.gamma, "frozen"),
         (lambda: "Poisson(3)", "is discrete"),
         (lambda: "scipy.poisson(3)", "is discrete"),
         (lambda: "scipy.describe(3)", "no continuous distribution"),

@@ -130,6 +130,17 @@ def test_the_data_choose_the_leading_model(run, arguments, lead):
     assert f"From the {lead} model" in page()
 
 
+def test_a_degradation_report_names_its_plots_and_has_no_empty_column(run):
+    run("report simulated-wear -o page.html --set threshold=60 --require 0.9@3500")
+    assert table_in("answer")[0][:3] == [
+        "time (h)",
+        "posterior lower limit",
+        "classical lower limit",
+    ]
+    for expected in "There is no confidence limit", "<h3>Residuals</h3>", "<b>Warning:</b>":
+        assert expected in page()
+
+
 def table_in(section):
     table = page().partition(f'id="{section}"')[2].partition("</table>")[0]
     return [re.findall("<t[hd].*?>(.*?)</t", row) for row in table.split("<tr>")[1:]]
@@ -159,5 +170,5 @@ def test_a_report_of_counts_opens_with_the_limit_of_a_new_group(run, name, model
     )
     assert float(said[1]) == pytest.approx(exact, rel=0.01)  # three digits
     assert float(said[1]) <= exact if limit == "lower" else float(said[1]) >= exact
-    assert table_in("answer")[0][:2] == ["group", limit]
+    assert table_in("answer")[0][:2] == ["group", f"posterior {limit} limit"]
     assert table_in("sensitivity")[2][0] == "hyperprior=default, a ~ Between(0.07, 1.7)"

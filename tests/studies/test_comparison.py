@@ -200,7 +200,7 @@ def test_the_command_and_the_report(run):
     assert sum(row["weight"] for row in content["table"]) == pytest.approx(1)
     assert Path("limits.png").exists()
     run("report sun-gear -o page.html --csv report")
-    assert "moves with the distribution" in Path("page.html").read_text()
+    assert "depends on the distribution" in Path("page.html").read_text()
     assert (
         Path("report/lower_by_distribution.csv").read_text()
         == Path("tables/limits.csv").read_text()

@@ -139,3 +139,20 @@ def test_a_lot_exactly_on_its_requirement_meets_it(percent):
     data = next(d for d in samples if model.exact(d).quantities["probability_acceptable"] >= 0.9)
     study = zfb.sensitivity(model, data, {"b": [2]}, requirement=Requirement(percent / 100))
     assert study.table.meets.all()
+
+
+def test_a_priors_values_are_left_out_where_its_quadrature_missed(monkeypatch):
+    solve = models.Lifetime._solve_prior
+
+    def inaccurate(model, data, at):
+        prior = solve(model, data, at)
+        prior["p"].accuracy.misses.append((0.1, 1e-4))
+        return prior
+
+    def table():
+        return zfb.sensitivity(models.Lifetime(), ENGINE, {"shape": [2]}).table
+
+    assert table().prior_lower.notna().all()
+    monkeypatch.setattr(models.Lifetime, "_solve_prior", inaccurate)
+    assert table().prior_lower.isna().all()
+    assert table().lower.notna().all()

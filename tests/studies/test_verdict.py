@@ -263,7 +263,7 @@ DEFECTIVE = (
     "required, met, words",
     [
         (0.955, False, "not shown, because the observed survival of the units is only 0.9505."),
-        (0.94, True, "shown, but only by a life distribution that fits the data poorly."),
+        (0.94, True, "shown, but the result depends on a life distribution that fits the data"),
     ],
 )
 def test_a_poor_fit_gives_no_plain_pass(run, required, met, words):

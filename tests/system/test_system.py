@@ -237,7 +237,7 @@ def test_the_default_warns_where_it_drives_the_answer():
         coverage = stats.binom.sf(
             failed, units, stats.beta.ppf(0.9, failed + 1, units - failed + 1)
         )
-        assert f"as seldom as {100 * coverage:.0f}%" in warned(result, "low-coverage")[0]
+        assert f"in as few as {100 * coverage:.0f}%" in warned(result, "low-coverage")[0]
     pairs = ", ".join(f"parallel({i}, {i + 1})" for i in range(1, 17, 2))
     assert warned(System(structure=f"series({pairs})").exact(clean(16)), "redundancy-pessimistic")
 

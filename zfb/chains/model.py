@@ -35,6 +35,7 @@ class ChainModel(LifeModel):
     _answer_kind: ClassVar[type[ChainAnswers]] = ChainAnswers
     _query_kind = ChainQueries
     _target_accept = 0.95
+    _times_sampled_quickly = 100
 
     chain: str = settings.choice("plug-in", "joint")
 
@@ -95,9 +96,9 @@ class ChainModel(LifeModel):
             self._limit_times(data, MAX_TIMES_JOINT, " in a joint chain")
 
     def _validate_sampling(self, data: LifeData) -> None:
-        super()._validate_sampling(data)
         if self.chain == "joint":
             self._limit_times(data, MAX_TIMES_JOINT_SAMPLED, " by MCMC")
+        super()._validate_sampling(data)
 
     def _line(self, data: LifeData) -> Line | None:
         if np.count_nonzero(data.units) < 2:

@@ -34,8 +34,8 @@ class ChainAnswers(TimeAnswers):
         found = super().findings({k: v for k, v in posterior.items() if k not in self.parameters})
         found.note(
             "estimates",
-            "The curve's parameters are given no posterior, because p cannot be told from 0 or 1 "
-            "in over 1% of the draws.",
+            "The curve's parameters are given no posterior, because p is too close to 0 or 1 in "
+            "over 1% of the draws.",
         )
         return found
 
@@ -64,8 +64,8 @@ class ChainAnswers(TimeAnswers):
                 Notice(
                     "extrapolation",
                     f"Time {self.at[-1]:g} lies past the last tested time ({last:g}), so its "
-                    "values rest on the form of the curve, whose limit ignores that. "
-                    f"{USE_LIFETIME}",
+                    "values depend on the form of the curve. The limit does not allow for an "
+                    f"error in that form. {USE_LIFETIME}",
                     "curve",
                 )
             )
@@ -104,8 +104,8 @@ class ChainAnswers(TimeAnswers):
         smallest = np.minimum.reduce([p, reliability, tested["lower"]])
         for lost in np.flatnonzero(smallest < 1e-300):
             return (
-                f"No curve is given, because at {row_name(data, lost).lower()} the estimate or its "
-                f"limit cannot be told from 0 or 1. {USE_LIFETIME}"
+                f"No curve is given, because at {row_name(data, lost).lower()} the estimate or "
+                f"its limit is too close to 0 or 1. {USE_LIFETIME}"
             )
         hazard = np.where(p < 0.5, -np.log1p(-np.minimum(p, 0.5)), -np.log(reliability))
         heights = self.kind.straightened(hazard)

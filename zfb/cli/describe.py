@@ -28,10 +28,12 @@ _LIFE = ("start", "end", "count", "entry")
 
 
 def models(
-    name: Annotated[o.Text, Argument(metavar="[MODEL]", help="Show this one in full.")] = None,
+    name: Annotated[
+        o.Text, Argument(metavar="[MODEL]", help="Show the settings of this model.")
+    ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """List the models and the shipped data sets."""
+    """List the models and the example data sets."""
     chosen = [model_class(name)] if name else list(BY_NAME.values())
     if as_json:
         listed = {model.name: model().settings for model in chosen}
@@ -42,7 +44,9 @@ def models(
     output.say("Models (zfb models MODEL gives the settings)")
     output.say(*(f"  {model.name:20} {_first_line(model)}" for model in chosen))
     output.say(
-        "", "Data sets", *(f"  {k:20} {_first_line(v)}" for k, v in datasets.SHIPPED.items())
+        "",
+        "Example data sets",
+        *(f"  {k:20} {_first_line(v)}" for k, v in datasets.SHIPPED.items()),
     )
 
 
@@ -54,11 +58,13 @@ def _first_line(documented: Any) -> str:
 def read(
     source: o.Source,
     as_json: o.Json = False,
-    csv: Annotated[Path | None, o.text("PATH", "Write the clean table.")] = None,
+    csv: Annotated[
+        Path | None, o.text("PATH", "Write the data, as they were read, to a .csv file.")
+    ] = None,
     *,
     reader: Reader,
 ) -> None:
-    """Show how a file is understood, without fitting anything."""
+    """Show how zfb reads a data file, without fitting anything."""
     check_outputs(source, csv=csv)
     reading = reader.interpret(source, None)
     data, table = reading.data, _clean_table(reading)

@@ -42,9 +42,9 @@ def _root(
     context: typer.Context,
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Reliability when a test ends with few failures or none.
+    """Estimate reliability from a test that ended with few failures or none.
 
-    Start with: zfb fit beta-hierarchy engine
+    Try an example: zfb fit lifetime engine --engine exact
     """
     if version or context.invoked_subcommand is None:
         print(f"zfb {__version__}" if version else context.get_help())

@@ -41,25 +41,62 @@ def text(metavar: str, help: str, *names: str) -> Any:
 Text = str | None
 Texts = list[str] | None
 ModelName = Annotated[
-    str, Argument(metavar="MODEL", help="A name from `zfb models`, or FILE.py:CLASS for your own.")
+    str,
+    Argument(
+        metavar="MODEL", help="A name that 'zfb models' lists, or FILE.py:CLASS for your own model."
+    ),
 ]
 Source = Annotated[
     str,
-    Argument(metavar="DATA", help="A CSV, TSV or xlsx file, - for standard input, or a data set."),
+    Argument(
+        metavar="DATA",
+        help="A CSV, TSV or xlsx file, the name of an example data set, or - for standard input.",
+    ),
 ]
-Settings = Annotated[Texts, text("NAME=VALUE", "A setting or prior of the model.", "--set")]
-Alternatives = Annotated[Texts, text("'LABEL: NAME=VALUE; ...'", "Named settings.")]
-Level = Annotated[str, text("P", "Probability for the one-sided limits.")]
-At = Annotated[Texts, text("TIME", "A time to report at; may be repeated.")]
-Seed = Annotated[Text, text("N", "Repeats a run.")]
-Require = Annotated[Text, text("R[@TIME]", "A reliability that the test must show.")]
-Group = Annotated[Text, text("NAME", "The group that the requirement is on; by default a new one.")]
+Settings = Annotated[
+    Texts,
+    text(
+        "NAME=VALUE",
+        "A setting or prior of the model. May be repeated. 'zfb models MODEL' lists them.",
+        "--set",
+    ),
+]
+Alternatives = Annotated[
+    Texts,
+    text(
+        "'LABEL: NAME=VALUE; ...'",
+        "A variant of the model, with a label and its settings. May be repeated.",
+    ),
+]
+Level = Annotated[str, text("P", "The level of the one-sided limits, as 0.9 or 90%.")]
+At = Annotated[Texts, text("TIME", "Also give the reliability at this time. May be repeated.")]
+Seed = Annotated[Text, text("N", "The random seed. Give the same seed to repeat a run.")]
+Require = Annotated[
+    Text, text("R[@TIME]", "The reliability that the test must show, as in 0.95@1000.")
+]
+Group = Annotated[
+    Text,
+    text(
+        "NAME",
+        "The group, part or failure mode that the requirement applies to. The default is a new "
+        "group or the whole product.",
+    ),
+]
 ConfidenceLimits = Annotated[
-    bool, Option("--confidence-limits", help="Add frequentist limits, calibrated on this test.")
+    bool,
+    Option(
+        "--confidence-limits",
+        help="Add frequentist confidence limits, calculated for the design of this test.",
+    ),
 ]
-ExactOrBoth = Annotated[str, text("exact|both", "both adds MCMC and its cross-check.")]
+ExactOrBoth = Annotated[
+    str,
+    text("exact|both", "With both, MCMC also runs and is checked against the exact calculation."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
-Csv = Annotated[Path | None, text("PATH", "A .csv file for the main table, or a folder for all.")]
+Csv = Annotated[
+    Path | None, text("PATH", "Write the main table to a .csv file, or all tables to a folder.")
+]
 Plot = Annotated[Path | None, text("FILE", "Write a plot (.png, .svg or .pdf).")]
 
 
@@ -167,13 +204,13 @@ def requirement(require: Text, at: Texts, group: Text) -> Requirement | None:
 class Reader:
     """Each field is a flag."""
 
-    sheet: Annotated[Text, text("NAME", "The sheet of a workbook.")] = None
-    column: Annotated[Texts, text("ROLE=NAME", "The column that plays a role, as in time=Age.")] = (
+    sheet: Annotated[Text, text("NAME", "The sheet to read from a workbook.")] = None
+    column: Annotated[
+        Texts, text("ROLE=NAME", "Say which column holds what, as in time=Age. May be repeated.")
+    ] = None
+    decimal: Annotated[Text, text("point|comma", "The decimal mark, if the file is ambiguous.")] = (
         None
     )
-    decimal: Annotated[
-        Text, text("point|comma", "The decimal mark, if the file leaves it open.")
-    ] = None
     codes: Annotated[
         Text, text("CODE=MEANING,...", "What status codes mean, as in 1=censored,2=failed.")
     ] = None
@@ -181,14 +218,22 @@ class Reader:
         Text, text("DATE", "The day on which units with no end date were last known to work.")
     ] = None
     dates: Annotated[
-        Text, text("day-first|month-first", "The order of dates, if the file leaves it open.")
+        Text, text("day-first|month-first", "The order of day and month, if the file is ambiguous.")
     ] = None
     inspected_once: Annotated[
-        bool, Option("--inspected-once", help="Each unit was seen only once, at its time.")
+        bool,
+        Option(
+            "--inspected-once",
+            help="Each unit was inspected only once, so any failure was before its time.",
+        ),
     ] = False
-    encoding: Annotated[Text, text("NAME", "The code page of a text file, as in cp1251.")] = None
+    encoding: Annotated[Text, text("NAME", "The text encoding of the file, as in cp1251.")] = None
     first_failure: Annotated[
-        bool, Option("--first-failure", help="Of a repair history, keep each unit's first failure.")
+        bool,
+        Option(
+            "--first-failure",
+            help="The file is a repair history. Keep only the first failure of each unit.",
+        ),
     ] = False
 
     def load(self, source: str, kind: str | None, finds_group: bool = False) -> Data:

@@ -23,15 +23,26 @@ MAX_DECISIONS_SHOWN = 1000
 app = typer.Typer(help="Plan a demonstration test.", rich_markup_mode=None)
 
 Reliability = Annotated[o.Text, o.text("R", "The reliability to show, as 0.95 or 95%.")]
-Confidence = Annotated[o.Text, o.text("C", "The confidence to show it with.")]
+Confidence = Annotated[o.Text, o.text("C", "The confidence level, as 0.9 or 90%.")]
 Units = Annotated[o.Text, o.text("N", "Units to test.")]
-Failures = Annotated[o.Text, o.text("K", "Failures allowed; 0 unless all else is given.")]
+Failures = Annotated[
+    o.Text, o.text("K", "Failures allowed. The default is 0, unless every other quantity is given.")
+]
 Truth = Annotated[o.Text, o.text("R", "Give the chance of passing at this true reliability.")]
 ConsumerRisk = Annotated[
-    o.Text, o.text("P", "In place of --confidence: the most risk that a pass is a bad product.")
+    o.Text,
+    o.text(
+        "P",
+        "The highest probability that a product that passes is bad. Give it instead of "
+        "--confidence.",
+    ),
 ]
-ProducerRisk = Annotated[o.Text, o.text("Q", "The most risk that a failed product is acceptable.")]
-Acceptable = Annotated[o.Text, o.text("R", "The reliability that deserves to pass.")]
+ProducerRisk = Annotated[
+    o.Text, o.text("Q", "The highest allowed risk of rejecting an acceptable product.")
+]
+Acceptable = Annotated[
+    o.Text, o.text("R", "The reliability that is acceptable, for the producer's risk.")
+]
 
 
 def _prior(text: o.Text, kind: str) -> PlanPrior | None:
@@ -49,19 +60,25 @@ def lot(
     reliability: Annotated[str, o.text("R", "The share that must be good, as 0.95 or 95%.")],
     confidence: Annotated[str, o.text("C", "The confidence of each stage.")],
     rule: Annotated[str, o.text("RULE", "beta-binomial, classical or uniform.")] = "beta-binomial",
-    sampling: Annotated[str, o.text("lot|sequential", "Whether a defect stops a sample.")] = "lot",
+    sampling: Annotated[
+        str, o.text("lot|sequential", "With sequential, a sample stops at its first defect.")
+    ] = "lot",
     tested: Annotated[str, o.text("N", "Units tested so far.")] = "0",
     failed: Annotated[str, o.text("K", "Defects found so far.")] = "0",
-    last_defect: Annotated[o.Text, o.text("N", "Units tested when the latest was found.")] = None,
-    prior: Annotated[
-        o.Text, o.text("PRIOR", "Beta(a, b) on the defect rate, or pooled data.")
+    last_defect: Annotated[
+        o.Text, o.text("N", "Units tested when the latest defect was found.")
     ] = None,
-    max_risk: Annotated[o.Text, o.text("P", "Hold the whole consumer's risk to this.")] = None,
+    prior: Annotated[
+        o.Text, o.text("PRIOR", "Beta(a, b) on the defect rate, or a file of earlier lots.")
+    ] = None,
+    max_risk: Annotated[
+        o.Text, o.text("P", "The highest allowed consumer's risk, over all stages together.")
+    ] = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
     plot: o.Plot = None,
 ) -> None:
-    """Accept, reject or go on testing a finite lot, with the real risk of the procedure."""
+    """Decide whether to accept a lot, reject it or test more units."""
     given = {k: v for k, v in locals().items() if k not in ("prior", "as_json", "csv", "plot")}
     check_outputs(prior, csv=csv, plot=plot)
     plan = planning.lot(prior=_prior(prior, "units"), **given)
@@ -86,18 +103,24 @@ def lot(
 def _show_lot(plan: planning.LotPlan, tables: dict[str, Table]) -> None:
     output.say(
         str(plan),
-        f"The lot of {plan.size:,} may hold {plan.allowed_defects:,} defective; {plan.rule} rule, "
-        f"{plan.sampling} sampling." + f" Prior: {plan.prior}." * bool(plan.prior),
+        f"The lot of {plan.size:,} may have up to {plan.allowed_defects:,} defective units. The "
+        f"plan uses the {plan.rule} rule and {plan.sampling} sampling."
+        + f" Prior: {plan.prior}."
+        * bool(plan.prior),
     )
     if "decision_table" in tables:
         where = "at a unit" if plan.sampling == "sequential" else "in a sample that ended at a unit"
         output.show(
             tables["decision_table"],
-            f"With so many defects, the latest found {where} in the range, go on to the total "
-            f"under 'accept at'. Reject at defect number {plan.allowed_defects + 1}.",
+            f"Find the row for your number of defects, with the latest found {where} in its "
+            "range. Keep testing until the total under 'accept at'. Reject at defect number "
+            f"{plan.allowed_defects + 1}.",
         )
     if "operating_characteristic" in tables:
-        output.show(tables["operating_characteristic"], "The whole procedure, by the true defects")
+        output.show(
+            tables["operating_characteristic"],
+            "The outcome of the whole procedure, by the true number of defects",
+        )
         output.say(
             "",
             f"Consumer's risk {plan.consumer_risk:.6g} (accepting a lot with one defect too many); "
@@ -112,7 +135,9 @@ def binomial(
     confidence: Confidence = None,
     units: Units = None,
     failures: Failures = None,
-    prior: Annotated[o.Text, o.text("PRIOR", "A prior on reliability, or pooled data.")] = None,
+    prior: Annotated[
+        o.Text, o.text("PRIOR", "A prior on reliability, or a file of earlier counts.")
+    ] = None,
     true_reliability: Truth = None,
     as_json: o.Json = False,
     consumer_risk: ConsumerRisk = None,
@@ -120,7 +145,7 @@ def binomial(
     acceptable: Acceptable = None,
     plot: o.Plot = None,
 ) -> None:
-    """A pass-or-fail test. Leave out the one quantity that you want."""
+    """Plan a pass-or-fail test. The quantity that you leave out is calculated."""
     _run(planning.binomial, "units", **locals())
 
 
@@ -128,7 +153,7 @@ def binomial(
 def weibull(
     *,
     shape: Annotated[o.Text, o.text("M", "The Weibull shape, unless --prior is a fit.")] = None,
-    time: Annotated[str, o.text("T", "When the reliability is required.")],
+    time: Annotated[str, o.text("T", "The time at which the reliability is required.")],
     reliability: Reliability = None,
     confidence: Confidence = None,
     units: Units = None,
@@ -144,7 +169,7 @@ def weibull(
     acceptable: Acceptable = None,
     plot: o.Plot = None,
 ) -> None:
-    """Units against test time. Leave out the one that you want."""
+    """Plan a Weibull life test. The quantity that you leave out is calculated."""
     _run(planning.weibull, "life", **locals())
 
 
@@ -152,22 +177,29 @@ def weibull(
 def exponential(
     mtbf: Annotated[o.Text, o.text("T", "The mean time between failures to show.")] = None,
     reliability: Reliability = None,
-    time: Annotated[o.Text, o.text("T", "When the reliability is required.")] = None,
+    time: Annotated[o.Text, o.text("T", "The time at which the reliability is required.")] = None,
     confidence: Confidence = None,
     total_time: Annotated[o.Text, o.text("T", "Time on test, summed over the units.")] = None,
     failures: Failures = None,
-    prior: Annotated[o.Text, o.text("PRIOR", "A prior on the rate, or pooled data.")] = None,
+    prior: Annotated[
+        o.Text, o.text("PRIOR", "A prior on the failure rate, or a file of earlier counts.")
+    ] = None,
     true_reliability: Truth = None,
     true_mtbf: Annotated[o.Text, o.text("T", "Give the chance of passing at this MTBF.")] = None,
     as_json: o.Json = False,
     consumer_risk: ConsumerRisk = None,
     producer_risk: ProducerRisk = None,
     acceptable: Annotated[
-        o.Text, o.text("X", "The MTBF, or with --reliability that, which deserves to pass.")
+        o.Text,
+        o.text(
+            "X",
+            "The MTBF that is acceptable, for the producer's risk. With --reliability, give a "
+            "reliability.",
+        ),
     ] = None,
     plot: o.Plot = None,
 ) -> None:
-    """Total time for a constant failure rate. Leave out the one quantity that you want."""
+    """Plan a test of a constant failure rate. The quantity that you leave out is calculated."""
     _run(planning.exponential, "exposure", **locals())
 
 

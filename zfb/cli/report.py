@@ -22,28 +22,40 @@ from zfb.values import as_choice, as_probability, as_seed, as_times
 
 @reads_data
 def report(
-    source: Annotated[str, typer.Argument(metavar="DATA", help="As for fit, or a saved fit.")],
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="DATA", help="A CSV, TSV or xlsx file, an example data set, or a saved fit."
+        ),
+    ],
     page: Annotated[Path, o.text("PAGE.html", "The page to write.", "-o", "--output")],
     settings: Annotated[
         o.Texts,
-        o.text("[MODEL.]NAME=VALUE", "A setting, by default of the leading model.", "--set"),
+        o.text(
+            "[MODEL.]NAME=VALUE",
+            "Give a model a setting or a prior. Without MODEL, it is for the main model.",
+            "--set",
+        ),
     ] = None,
     at: o.At = None,
     require: o.Require = None,
     group: o.Group = None,
     confidence_limits: o.ConfidenceLimits = False,
-    level: Annotated[o.Text, o.text("P", "Probability for the limits.  [default: 0.9]")] = None,
+    level: Annotated[
+        o.Text, o.text("P", "The level of the one-sided limits.  [default: 0.9]")
+    ] = None,
     engine: o.ExactOrBoth = "exact",
     seed: o.Seed = None,
     title: Annotated[o.Text, o.text("TEXT", "The title of the page.")] = None,
     csv: o.Csv = None,
     model: Annotated[
-        o.Text, o.text("NAME", "The leading model; by default the columns decide.")
+        o.Text,
+        o.text("NAME", "The main model. By default it is chosen from the columns of the data."),
     ] = None,
     *,
     reader: Reader,
 ) -> None:
-    """Write one self-contained page, with the answer first."""
+    """Write a report as one HTML file."""
     from zfb.report.analysis import Analysis, candidates
     from zfb.report.page import render
 

@@ -15,16 +15,21 @@ from zfb.values import as_choice, as_seed
 
 
 def reproduce(
-    paper: Annotated[o.Text, typer.Argument(metavar="[PAPER]", help="Its model's name.")] = None,
+    paper: Annotated[
+        o.Text,
+        typer.Argument(
+            metavar="[PAPER]", help="The name of the paper's model. The default is all five papers."
+        ),
+    ] = None,
     folder: Annotated[
-        Path | None, o.text("DIR", "Draw the figures here.", "-o", "--output")
+        Path | None, o.text("DIR", "Draw the papers' figures in this folder.", "-o", "--output")
     ] = None,
     engine: o.ExactOrBoth = "exact",
     seed: o.Seed = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
 ) -> None:
-    """Recompute every table of the five papers, and judge each printed cell."""
+    """Recompute the tables of the five papers, and compare them with the printed values."""
     from zfb.papers import reproduction
 
     papers = (

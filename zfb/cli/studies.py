@@ -37,13 +37,16 @@ def sensitivity(
     source: o.Source,
     settings: o.Settings = None,
     sweep: Annotated[
-        o.Texts, o.text("NAME=VALUES", "A list A,B,C or a range FROM:TO:COUNT.")
+        o.Texts,
+        o.text(
+            "NAME=VALUES", "The values to try for a setting: a list A,B,C or a range FROM:TO:COUNT."
+        ),
     ] = None,
     grid: Annotated[bool, Option("--grid", help="Try every combination of the sweeps.")] = False,
     alternative: o.Alternatives = None,
     require: o.Require = None,
     group: o.Group = None,
-    engine: Annotated[str, o.text("exact|mcmc", "How to answer.")] = "exact",
+    engine: Annotated[str, o.text("exact|mcmc", "Use the exact calculation or MCMC.")] = "exact",
     level: o.Level = "0.9",
     at: o.At = None,
     seed: o.Seed = None,
@@ -68,10 +71,10 @@ def sensitivity(
     if as_json:
         output.as_json(Sensitivity(study).to_dict())
     else:
-        title = f"{model.name}: range over {len(study.variants)} variants"
-        title += f", at {100 * limit_level:g}%"
+        title = f"{model.name}: lowest and highest values among {len(study.variants)} variants"
+        title += f", with {100 * limit_level:g}% limits"
         output.show(study.ranges, title, data.time_unit, study.digits)
-        title = f"Each variant beside its prior, for {study.focus}"
+        title = f"Each variant, and what its prior alone gives, for {study.focus}"
         output.show(study.at_focus, title, digits=study.digits)
         output.say(*(["", study.verdict] if study.verdict else []))
         if study.run:
@@ -101,7 +104,12 @@ def _values(name: str, text: str) -> list[Any]:
 def compare(
     source: o.Source,
     model_name: Annotated[
-        o.Text, o.text("MODEL", "The model to vary; by default lifetime or degradation.", "--model")
+        o.Text,
+        o.text(
+            "MODEL",
+            "The model to vary. The default is lifetime, or degradation if a threshold is set.",
+            "--model",
+        ),
     ] = None,
     settings: o.Settings = None,
     alternative: o.Alternatives = None,
@@ -113,7 +121,7 @@ def compare(
     *,
     reader: Reader,
 ) -> None:
-    """Weigh the life distributions and a defective fraction, the paths, or models of your own."""
+    """Compare how well life distributions, degradation paths or your own variants fit."""
     if model_name is None:
         has_threshold = any(name.endswith("threshold") for name in o.pairs("--set", settings))
         model_name = "degradation" if has_threshold else "lifetime"
@@ -141,7 +149,10 @@ def compare(
 def calibrate(
     model_names: Annotated[
         str,
-        Argument(metavar="MODELS", help="Models, with commas between; all for the life tests'."),
+        Argument(
+            metavar="MODELS",
+            help="Models separated by commas, or 'all' for the five plain life-test models.",
+        ),
     ],
     source: o.Source,
     settings: Annotated[
@@ -149,17 +160,24 @@ def calibrate(
     ] = None,
     truth: Annotated[
         o.Texts,
-        o.text("TRUTH", "'Weibull(shape=[1, 2], scale=3000)', or for groups 'Beta(2, 50)'."),
+        o.text(
+            "TRUTH",
+            "The true distribution, such as 'Weibull(shape=[1, 2], scale=3000)', or for groups "
+            "'Beta(2, 50)'.",
+        ),
     ] = None,
     replications: Annotated[
-        o.Text, o.text("N", "Runs for each truth: 1000, or 500 for SBC.")
+        o.Text,
+        o.text("N", "Simulated tests for each truth. The default is 1000, or 500 with --sbc."),
     ] = None,
     sbc: Annotated[bool, Option("--sbc", help="Run simulation-based calibration instead.")] = False,
-    engine: Annotated[str, o.text("exact|mcmc", "The posterior that --sbc tests.")] = "exact",
+    engine: Annotated[str, o.text("exact|mcmc", "The engine that --sbc tests.")] = "exact",
     level: o.Level = "0.9",
     at: o.At = None,
     seed: o.Seed = None,
-    workers: Annotated[o.Text, o.text("N", "Processes; by default one for each core.")] = None,
+    workers: Annotated[
+        o.Text, o.text("N", "The number of processes. The default is one for each core.")
+    ] = None,
     scheduler: Annotated[o.Text, o.text("ADDRESS", "Run on this Dask scheduler.")] = None,
     as_json: o.Json = False,
     csv: o.Csv = None,
@@ -167,7 +185,7 @@ def calibrate(
     *,
     reader: Reader,
 ) -> None:
-    """Repeat the test under a known truth, and measure each limit's real coverage."""
+    """Simulate your test many times, and measure how often each limit is correct."""
     names = [x.name for x in SIDE_BY_SIDE] if model_names == "all" else model_names.split(",")
     models = make_models(names, settings)
     if sbc and (len(models) > 1 or truth or at):
@@ -201,18 +219,18 @@ def _show_coverage(study: calibration.Calibration, time_unit: str) -> None:
     cases = dict.fromkeys(zip(table["truth"], table["outcomes"], table["chance"], strict=True))
     for truth, outcomes, chance in cases:
         rows = (table["truth"] == truth) & (table["outcomes"] == outcomes)
-        title = f"{truth}: outcomes as they come"
+        title = f"{truth}: all simulated tests (outcomes as they come)"
         if outcomes == calibration.NO_FAILURE:
             title = (
-                f"{truth}: conditioned on no failure, which has chance {chance:.3g}. No method "
-                "promises its level here."
+                f"{truth}: only the tests with no failure (probability {chance:.3g}). No method "
+                "guarantees its level for these alone."
             )
         shown = {n: table[n][rows] for n in _CALIBRATION_SHOWN.split() if n in table}
         output.show(shown, title, time_unit, GRID_DIGITS)
     output.say(
         "",
         f"{study.replications:,} runs each, limits at {100 * study.level:g}%, seed {study.seed}.",
-        "Coverage and errors are over the runs that a method did not refuse.",
+        "Coverage and errors count only the runs for which the method gave an answer.",
     )
 
 
@@ -250,12 +268,17 @@ def _executor(scheduler: o.Text) -> Iterator[Any]:
 @reads_data
 def shape_test(
     source: o.Source,
-    shape: Annotated[o.Text, o.text("M", "The shape to test; by default the best.")] = None,
+    shape: Annotated[
+        o.Text, o.text("M", "The shape to test. The default is the one that fits best.")
+    ] = None,
     as_json: o.Json = False,
     *,
     reader: Reader,
 ) -> None:
-    """Test a Weibull shape (Gini); meaningless on times that an engineer chose."""
+    """Test a Weibull shape with the Gini statistic.
+
+    The result has no meaning if the times were chosen when the test was planned.
+    """
     data = reader.load(source, "life")
     output.announce(data, as_json)
     given: Any = shape

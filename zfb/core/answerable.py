@@ -75,7 +75,7 @@ class Answerable:
         mode: str | None = None,
         use: Use | None = None,
     ) -> Estimate:
-        """Estimate the time by which so many percent of the units fail.
+        """Estimate the time by which a given percentage of the units fails.
 
         Parameters
         ----------

@@ -256,7 +256,10 @@ class Answers(Generic[D]):
         tables = []
         for name, mixture in self.mixtures.items():
             if name not in found.posterior:
-                found.note("estimates", f"Only MCMC gives the weights of the parts of {name}.")
+                found.note(
+                    "estimates",
+                    f"Only MCMC gives the weights of the parts of the mixture prior on {name}.",
+                )
                 continue
             marginals = found.posterior[name]
             labels = self.parameter_labels() or list(map(str, range(1, len(marginals.mean) + 1)))
@@ -283,8 +286,8 @@ class Answers(Generic[D]):
 def _missing_means(parameters: Table) -> list[str]:
     missing = parameters["parameter"][np.isnan(parameters["mean"].astype(float))]
     names = ", ".join(dict.fromkeys(name.partition("[")[0] for name in missing))
-    sentence = f"No mean is given for {names}, because the far tail would set it. Use the median."
-    return [sentence] * bool(names)
+    sentence = f"No mean is given for {names}, because rare extreme values would dominate it."
+    return [f"{sentence} Use the median."] * bool(names)
 
 
 def conflict(expected: float, seen: int, tail: float) -> list[Notice]:
@@ -296,7 +299,7 @@ def conflict(expected: float, seen: int, tail: float) -> list[Notice]:
         Notice(
             "too-pessimistic" if is_low else "too-optimistic",
             f"The estimates conflict with the data: they expect {expected:.3g} failures, but "
-            f"{seen} {'was' if seen == 1 else 'were'} seen (the chance of so "
+            f"{seen} {'was' if seen == 1 else 'were'} seen (the probability of so "
             f"{'few' if is_low else 'many'} is {tail:.2g}). The reliabilities are probably too "
             f"{'low' if is_low else 'high'}, and come from the prior or the method more than from "
             "the test. Check the priors and the choice of model.",

@@ -57,6 +57,6 @@ def footnotes(found: Mapping[str, Confidence]) -> list[str]:
         notes.append(
             f"There is no confidence limit{whose}, because {lack}."
             if lack
-            else f"The confidence limit{whose} uses no prior, and holds {scope}."
+            else f"The confidence limit{whose} uses no prior, and is valid {scope}."
         )
     return notes

@@ -28,8 +28,8 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 _COLUMNS = ("quantity", "statistic", "exact", "mcmc", "z")
 _ADVICE = {
-    "exact": "the two sides are not one model; trust neither yet",
-    "printed": "a table does not follow from the draws; do not use it",
+    "exact": "the two calculations disagree, so do not use either result",
+    "printed": "a table does not agree with the draws, so do not use it",
 }
 Row = tuple[str, str, float, float, float]
 _MAX_VALUES = 1_000_000
@@ -37,19 +37,21 @@ _MAX_VALUES = 1_000_000
 
 @dataclass(frozen=True, repr=False)
 class Check:
-    """The verdict on a fit. It is true if the check passed.
+    """The outcome of checking a fit. It counts as true if the check passed.
 
     Attributes
     ----------
     passed : bool
+        Whether the draws agree with the exact answer and the diagnostics are good.
     message : str
         What was found, and what to do.
     max_z, z_limit : float or None
-        The largest gap between MCMC and the exact values, in Monte Carlo standard errors,
-        and the largest allowed. None if there was no exact answer to compare with.
+        The largest difference between MCMC and the exact values, in Monte Carlo standard errors,
+        and the largest that is allowed. None if there was no exact answer to compare with.
     divergences : int
+        The number of divergent transitions.
     min_ess_bulk, max_r_hat : float
-        Over every variable in the posterior.
+        The lowest bulk effective sample size and the highest R-hat of any variable.
     """
 
     passed: bool
@@ -63,7 +65,7 @@ class Check:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """Each comparison: the quantity, the statistic, both values and their gap `z`."""
+        """Each comparison: the quantity, the statistic, both values and their difference `z`."""
         return frame(self._table)
 
     def to_dict(self) -> Json:
@@ -78,7 +80,7 @@ class Check:
 
     def _repr_html_(self) -> str:
         worst = np.argsort(-np.abs(self._table["z"].astype(float)))[:5]
-        table = Section("The largest gaps", {k: v[worst] for k, v in self._table.items()}, 4)
+        table = Section("The largest differences", {k: v[worst] for k, v in self._table.items()}, 4)
         return markup.card(self.message, [table] * bool(len(worst)))
 
 
@@ -122,7 +124,7 @@ def cross_check(
         if compared:
             max_z, z_limit = gap, limit
             verdict = (
-                f"MCMC and the exact values agree: the largest of {len(rows)} gaps is "
+                f"MCMC and the exact values agree: the largest of {len(rows)} differences is "
                 f"{gap:.1f} Monte Carlo standard errors (limit {limit:.1f})."
             )
         if not gap <= limit:

@@ -73,9 +73,9 @@ class Estimate:
     Attributes
     ----------
     engine : {"exact", "mcmc"}
-        An estimate from a `Fit` is worked out from the draws. For an exact one, ask `fit.exact`.
+        An estimate from a `Fit` is calculated from the draws. For an exact one, use `Fit.exact`.
     warnings : list of Notice
-        Why the numbers may mislead: the warnings of the result or fit, and those of this question.
+        The warnings of the result or fit that apply to this estimate, and any of its own.
     """
 
     def __init__(self, asked: Asked, quantity: Quantity) -> None:
@@ -92,17 +92,17 @@ class Estimate:
         self.warnings = list(dict.fromkeys([*kept, *quantity.notices]))
 
     def mean(self) -> Any:
-        """Return the posterior mean. It is NaN, with a warning, if the far tail would set it."""
+        """Return the posterior mean. It is NaN, with a warning, if extreme values dominate it."""
         with self._watching() as notices:
             mean = self._mean()
             if np.isnan(mean).any():
-                text = f"{self._words} has no mean, because the far tail would set it."
+                text = f"{self._words} has no mean, because rare extreme values would dominate it."
                 notices.append(Notice("no-mean", f"{text} Use the median, quantile(0.5)."))
         warn(notices)
         return self._shaped(mean)
 
     def quantile(self, q: ArrayLike) -> Any:
-        """Return the value under which the quantity lies with probability `q`.
+        """Return the posterior quantile: the quantity is below this value with probability `q`.
 
         It is NaN where there is none, as for a B-life beyond the defective fraction.
 
@@ -118,8 +118,8 @@ class Estimate:
             if isinstance(marginals, Draws) and tail * len(marginals.values) < FEWEST_IN_A_TAIL:
                 text = (
                     f"Fewer than {FEWEST_IN_A_TAIL} of the {len(marginals.values):,} draws lie "
-                    f"beyond a tail of {tail:.3g}, so that quantile is unsteady. Ask fit.exact, or "
-                    "take more draws."
+                    f"beyond a tail of {tail:.3g}, so that quantile is imprecise. Use fit.exact, "
+                    "or take more draws."
                 )
                 notices.append(Notice("few-draws", text))
         warn(notices)
@@ -155,7 +155,7 @@ class Estimate:
         return xr.DataArray(values, coords, list(coords), asked.name)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot the chance of exceeding each value; or at several times, the median and its band."""
+        """Plot the probability of exceeding each value. For several times, plot the limits."""
         asked, question = self._asked, self._asked.source.question
         with self._watching() as notices:
             limits = self._limits()
@@ -215,7 +215,7 @@ class Estimate:
             table["reliability"], table["upper"] = table.pop("mean"), table.pop("upper")
         engine = "Exact" if self.engine == "exact" else "MCMC"
         return Section(
-            f"{engine} values; limits are one-sided, at {100 * level:g}%", table, GRID_DIGITS
+            f"{engine} values, with one-sided {100 * level:g}% limits", table, GRID_DIGITS
         )
 
     def _limits(self) -> Table:
@@ -328,8 +328,9 @@ def _about_separate_fits(a: Estimate, b: Estimate) -> Iterator[Notice]:
     if not is_same_question and has_same_outcome(ours, theirs):
         yield Notice(
             "same-data",
-            "The two estimates come from separate fits, and were treated as independent, but their "
-            "data are the same. If those are of one test, take both estimates from one fit.",
+            "The two estimates come from separate fits, and were treated as independent, but "
+            "their data are the same. If the data are from one test, take both estimates from one "
+            "fit.",
         )
     shorter, longer = sorted((ours.time_unit.lower(), theirs.time_unit.lower()), key=len)
     if not longer.startswith(shorter) and (asked.is_length or asked.dim == "time"):

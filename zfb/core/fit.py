@@ -36,9 +36,9 @@ class Fit(Answerable):
     Attributes
     ----------
     model, data, level, at, seed
-        What was asked.
+        The model, the data, the level of the limits, the further times and the random seed.
     idata : arviz.InferenceData or xarray.DataTree
-        The draws, in the form native to the installed ArviZ.
+        The draws, in the type that the installed version of ArviZ uses.
     exact : Result or None
         The exact estimates.
     mcmc : Result
@@ -55,7 +55,7 @@ class Fit(Answerable):
 
     @property
     def warnings(self) -> list[Notice]:
-        """Why the numbers may mislead. A failed check is among the warnings."""
+        """The reasons why the numbers may be misleading, including a failed check."""
         return best(self).warnings + failure_of(self._check)
 
     @property
@@ -65,16 +65,16 @@ class Fit(Answerable):
 
     @property
     def curve(self) -> dict[str, float] | None:
-        """As in `Result`; exact where possible."""
+        """The parameters of the least-squares curve, as in `Result`; exact where possible."""
         return best(self).curve
 
     @property
     def quantities(self) -> dict[str, float]:
-        """As in `Result`; exact where possible."""
+        """The model's further figures, as in `Result`; exact where possible."""
         return best(self).quantities
 
     def summary(self) -> "pd.DataFrame":
-        """Return the exact estimates, with MCMC's in the columns that end in `_mcmc`."""
+        """Return the exact estimates, with those from MCMC in columns that end in ``_mcmc``."""
         return frame(side_by_side(self))
 
     def table(self, name: str) -> "pd.DataFrame":
@@ -88,7 +88,7 @@ class Fit(Answerable):
         Parameters
         ----------
         against : Model, optional
-            Hold the draws against another model's exact answer instead.
+            Compare the draws with the exact answer of this other model instead.
 
         Returns
         -------
@@ -108,7 +108,7 @@ class Fit(Answerable):
     def plot(
         self, ax: "Axes | None" = None, *, prior: bool = False, kind: str | None = None
     ) -> "Axes":
-        """Plot the estimates with their band, exact over MCMC; the rest is as in `Result.plot`."""
+        """Plot the exact estimates over those from MCMC. See `Result.plot` for the arguments."""
         name = chart_name(best(self), prior, kind)
         is_in_both = self.exact and name in findings(self.mcmc).charts
         return plot_chart(best(self), name, ax, self.mcmc if is_in_both else None)
@@ -134,11 +134,14 @@ class Fit(Answerable):
         }
 
     def __repr__(self) -> str:
-        return as_text(best(self), all_tables(self), best(self).warnings, self._check.message)
+        return as_text(best(self), all_tables(self), self.warnings, self._passed_check())
 
     def _repr_html_(self) -> str:
-        verdict = [self._check.message] * self._check.passed  # a failure is among the warnings
-        return as_html(best(self), all_tables(self), self.warnings, *verdict)
+        return as_html(best(self), all_tables(self), self.warnings, self._passed_check())
+
+    def _passed_check(self) -> str:
+        """A check that failed is among the warnings."""
+        return self._check.message * self._check.passed
 
     def _source(self) -> Source:
         warnings = [x for x in self.warnings if x.code != "inaccurate"]  # that is the exact side's

@@ -15,9 +15,10 @@ from zfb.core.quantity import SHARE, Quantity, quantity_of
 from zfb.core.queries import Queries
 from zfb.data.life import LifeData, at_next_tested, row_name
 from zfb.errors import InputError, Notice
-from zfb.formats import CLOSED_FORM_DIGITS
+from zfb.formats import CLOSED_FORM_DIGITS, floor_digits, with_unit
 from zfb.integrate.mixture import Stacked
 from zfb.integrate.special import log_choose
+from zfb.progress import say_if_slow
 from zfb.tables import Table
 from zfb.values import Array
 
@@ -37,7 +38,7 @@ class TimeQueries(Queries[Answers[LifeData]]):
             text = (
                 f"Time {times[i]:g} was not tested, and this model assumes no life distribution, "
                 f"so it has the values of the next tested time ({tested[following[i]]:g}), which "
-                "err low."
+                "are conservative."
             )
             notices.append(Notice("untested-time", f"{text} {USE_LIFETIME}"))
         if not isinstance(stacked := p, Stacked):
@@ -58,6 +59,7 @@ class LifeModel(Model[LifeData]):
     """
 
     _query_kind: ClassVar[type[Queries[Any]]] = TimeQueries
+    _times_sampled_quickly: ClassVar[int] = 500
 
     def _validate_data(self, data: LifeData) -> None:
         if data.entry.any():
@@ -86,6 +88,7 @@ class LifeModel(Model[LifeData]):
 
     def _validate_sampling(self, data: LifeData) -> None:
         self._limit_times(data, MAX_TIMES_SAMPLED, " by MCMC")
+        say_if_slow(len(data.time), self._times_sampled_quickly, "distinct times")
 
     def _validate_simulation(self, data: LifeData) -> None:
         super()._validate_simulation(data)
@@ -146,7 +149,20 @@ class TimeAnswers(Answers[LifeData]):
         return at_next_tested(self.data, tested, np.union1d(self.data.time, self.at))
 
     def complete(self, found: Findings) -> None:
+        found.headline = self._headline(found.tables["estimates"])
         found.charts["main"] = lambda: self.chart(found)
+
+    def _headline(self, table: Table) -> str:
+        """It claims no probability, because E-Bayes and the chains' curves have no posterior."""
+        row = np.searchsorted(table["time"], max(self.at or self.data.time))
+        mean, lower, classical = (
+            floor_digits(table[name][row]) for name in ("reliability", "lower", "classical_lower")
+        )
+        return (
+            f"Reliability at {with_unit(table['time'][row], self.data.time_unit)} is estimated as "
+            f"{mean}, with a {100 * self.level:g}% lower limit of {lower} (classical limit, which "
+            f"uses no prior: {classical})."
+        )
 
     def chart(self, found: Findings) -> ReliabilityChart:
         band = reliability_band(self.data.time, found.posterior["p"], self.level)

@@ -11,14 +11,15 @@ from zfb.tables import Json
 
 
 def load(path: PathLike) -> Fit:
-    """Open a fit written by `Fit.save`, under either generation of PyMC.
+    """Open a fit written by `Fit.save`, with either PyMC 5 or PyMC 6.
 
-    The exact answer is worked out again from the saved data and priors. A prior that was left
-    at a default which has since changed comes back spelled out, as it was then.
+    The exact answer is calculated again from the saved data and priors. If a default prior has
+    changed since the fit was saved, the fit keeps the prior that it was made with.
 
     Parameters
     ----------
     path : str or path
+        The saved file.
 
     Returns
     -------

@@ -1,6 +1,6 @@
 """What every model is: settings, a PyMC graph, an exact answer, and how it is bound to data."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -77,13 +77,14 @@ class Model(Immutable, Generic[SomeData]):
     def exact(
         self, data: Source, *, level: float = 0.9, at: Times = (), confidence_limits: bool = False
     ) -> Result:
-        """Answer by closed form or quadrature, without PyMC.
+        """Calculate the posterior by formula or numerical integration, without MCMC.
 
         Parameters
         ----------
         data : LifeData, GroupData, DegradationData, DataFrame or path
+            The test results.
         level : float, default 0.9
-            Probability for one-sided limits, and for the parameters' central intervals.
+            The level of the one-sided limits, and of the parameters' central intervals.
         at : float or list of float, optional
             Further times at which to give reliability.
         confidence_limits : bool, default False
@@ -131,12 +132,13 @@ class Model(Immutable, Generic[SomeData]):
         data, level, at, confidence_limits
             As for `exact`.
         seed : int, optional
-            Repeats a run. If there is none, one is drawn and kept as `fit.seed`.
+            The random seed. If you give none, one is chosen and kept as ``fit.seed``.
         draws, tune, chains : int
             Draws and tuning steps in each chain, and the number of chains.
         target_accept : float, optional
-            Raise it towards 1 against divergences.
+            The sampler's target acceptance rate. Raise it towards 1 if there are divergences.
         sampler : {"nutpie", "pymc"}
+            Which NUTS sampler to use. The default is "nutpie".
         predictive : bool, default False
             Add the prior, prior predictive and posterior predictive groups.
         exact : bool, default True
@@ -155,7 +157,7 @@ class Model(Immutable, Generic[SomeData]):
     def plot_prior(
         self, data: Source, ax: "Axes | None" = None, *, level: float = 0.9, at: Times = ()
     ) -> "Axes":
-        """Plot what the priors claim before any data, on `ax` or on a new figure.
+        """Plot the estimates that the priors give with no data, on `ax` or on a new figure.
 
         Parameters
         ----------
@@ -170,11 +172,11 @@ class Model(Immutable, Generic[SomeData]):
         raise InputError(f"{self.name} has no PyMC model; use the exact engine.")
 
     def solve(self, data: SomeData, at: tuple[float, ...]) -> Solved:
-        """Give the exact posterior of the graph's variables; frozen SciPy distributions do."""
+        """Return each variable's exact posterior, for example as a frozen SciPy distribution."""
         raise InputError(f"{self.name} has no exact answer; use the mcmc engine.")
 
     def hierarchy(self, data: SomeData | None = None) -> list[str]:
-        """Describe the model line by line. Priors that follow the data need `zfb.read`'s data."""
+        """Describe the model line by line. Give `data` to see the priors that depend on them."""
         return [f"{name} = {value}" for name, value in self.settings.items()]
 
     def __str__(self) -> str:
@@ -344,13 +346,18 @@ class BoundModel:
         except NoExactMethod as lack:
             return lack
 
-    def fit(self, run: Run, predictive: bool = False) -> Fit:
+    def fit(
+        self, run: Run, predictive: bool = False, on_exact: Callable[[Result], None] | None = None
+    ) -> Fit:
+        """`on_exact` is given the exact answer, if there is one, before sampling starts."""
         if predictive:
             self.model._validate_simulation(self.data)
         self.model._validate_sampling(self.data)
         run = replace(run, exact=run.exact and type(self.model).solve is not Model.solve)
         # The exact side goes first, so that what it refuses is refused before any waiting.
         exact = self.exact_if_possible() if run.exact else None
+        if on_exact and isinstance(exact, Result):
+            on_exact(exact)
         from zfb.sampling.sample import sample
 
         target_accept = run.target_accept or self.model._target_accept_for(self.data)
@@ -405,11 +412,11 @@ class BoundModel:
 
 
 def _unknown_ages(data: Data, total: str, remedy: str) -> InputError:
-    doubts = (text for text in data.warnings if text.startswith(repr(total)))
+    warnings = (text for text in data.warnings if text.startswith(repr(total)))
     return InputError(
         f"{total!r} is a total over the units, which leaves their own ages unknown, so only a "
         f"constant failure rate can be fitted. {remedy}, or use the model pooled-rate."
-        + "".join(f" {text}" for text in doubts)
+        + "".join(f" {text}" for text in warnings)
     )
 
 

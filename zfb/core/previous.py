@@ -110,7 +110,7 @@ class Updatable(Model[SomeData]):
         if not isinstance(model, Updatable) or len(kinds) > 1:
             raise InputError(
                 f"previous must be an earlier {self.name} fit, not one of {model.name}."
-                + f" To go on from it, choose the model {model.name}."
+                + f" To continue from it, choose the model {model.name}."
                 * isinstance(model, Updatable)
             )
         return earlier_batches(model)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from zfb import markup
+from zfb.core import display
 from zfb.core.answerable import Answerable
 from zfb.core.answers import Findings, Question
 from zfb.core.cross_check import Check, check_users_draws
@@ -13,7 +14,7 @@ from zfb.core.queries import Queries
 from zfb.core.style import Caption, axes
 from zfb.data.forms import Data
 from zfb.errors import InputError, Notice, warnings_as_json
-from zfb.formats import GRID_DIGITS, Section, cell, heading, readable, safe_side, table_lines
+from zfb.formats import Section, table_lines
 from zfb.tables import Json, Table, frame, records
 from zfb.values import as_choice
 
@@ -43,17 +44,21 @@ class Origin:
 class Result(Answerable):
     """Estimates and limits from one engine. Made by `Model.exact` and `Model.fit`.
 
+    Printing a result shows the answer and its main tables. Figures that come only from the prior
+    are left out of that view. `summary`, `table` and `to_dict` give every figure.
+
     Attributes
     ----------
     model, data, level, at
-        What was asked.
+        The model, the data, the level of the limits and the further times that you gave.
     engine : {"exact", "mcmc"}
+        How the estimates were calculated.
     curve : dict or None
         Parameters of the papers' least-squares curve, for the models that have one.
     quantities : dict
-        Single numbers that belong to this model.
+        Further figures that this model gives, such as the log evidence.
     warnings : list of Notice
-        Why the numbers may mislead.
+        The reasons why the numbers may be misleading.
     """
 
     def __init__(self, origin: Origin, found: Findings, queries: Queries[Any]) -> None:
@@ -76,11 +81,11 @@ class Result(Answerable):
         return frame(self._found.tables[as_choice("table", name, self._found.tables)])
 
     def check(self, idata: object) -> Check:
-        """Hold the draws of a model that you wrote yourself against this exact answer.
+        """Compare the draws of a model that you wrote yourself with this exact answer.
 
         Variables are matched by name, such as `p` (or `R`), `a`, `b`, `shape` and `scale`, and
-        their elements by position, in the order of the result's own times or groups. Any others
-        count for R-hat and ESS only.
+        their elements by position, in the order of the result's own times or groups. Other
+        variables are checked only for R-hat and effective sample size.
 
         Parameters
         ----------
@@ -100,8 +105,18 @@ class Result(Answerable):
     ) -> "Axes":
         """Plot the estimates with their band, on `ax` or on a new figure.
 
-        With `prior`, draw what the priors alone claim over the posterior. A `kind` asks for
-        another of the model's plots, such as "effects" for a regression.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        prior : bool, default False
+            Draw the prior together with the posterior.
+        kind : str, optional
+            Another of the model's plots, such as "effects" for a regression.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
         """
         return plot_chart(self, chart_name(self, prior, kind), ax)
 
@@ -139,7 +154,7 @@ class Result(Answerable):
         return Source(self._origin.title, self._origin.question, self._queries, self.warnings)
 
 
-# The library's own way in, which keeps these two out of the public surface.
+# These are functions, and not attributes, to keep them out of the public interface.
 
 
 def findings(result: Result) -> Findings:
@@ -150,17 +165,30 @@ def origin(result: Result) -> Origin:
     return result._origin  # noqa: SLF001
 
 
-def shown(result: Result, tables: dict[str, Table], *closing: str) -> list[Part]:
-    return [*_parts(findings(result), tables, result.level, bool(result.at)), *closing]
+def sections(result: Result, tables: dict[str, Table]) -> dict[str, display.Explained]:
+    return display.sections(findings(result), tables, result.level, bool(result.at))
+
+
+def shown(
+    result: Result, tables: dict[str, Table], warnings: list[Notice], *closing: str
+) -> list[Part]:
+    """The answer first. The caller prints the warnings after these parts."""
+    found = findings(result)
+    pointer = "Read the warnings at the end before you use these numbers." * bool(warnings)
+    figures = display.single_figures(found)
+    parts: list[Part] = [found.headline, pointer, *sections(result, tables).values()]
+    parts += [*figures, *closing]
+    return [part for part in parts if part]
 
 
 def as_text(result: Result, tables: dict[str, Table], warnings: list[Notice], *closing: str) -> str:
-    lines = lines_of(shown(result, tables, *closing), result.data.time_unit)
-    return "\n".join([origin(result).title, *lines, *(f"Warning: {text}" for text in warnings)])
+    said = (f"Warning: {text}" for text in warnings)
+    lines = lines_of([*shown(result, tables, warnings, *closing), *said], result.data.time_unit)
+    return "\n".join([origin(result).title, *lines])
 
 
 def as_html(result: Result, tables: dict[str, Table], warnings: list[Notice], *closing: str) -> str:
-    parts = shown(result, tables, *closing)
+    parts = shown(result, tables, warnings, *closing)
     return markup.card(origin(result).title, parts, warnings, result.data.time_unit)
 
 
@@ -175,7 +203,7 @@ def chart_name(result: Result, prior: bool, kind: str | None) -> str:
 def plot_chart(result: Result, name: str, ax: "Axes | None", mcmc: Result | None = None) -> "Axes":
     charts = findings(result).charts
     if name not in charts:
-        remedy = "it needs an exact answer" if name == "prior" else "lifetime has"
+        remedy = "it needs an exact answer" if name == "prior" else "the model lifetime has one"
         raise InputError(f"This {origin(result).name} result has no {name} plot; {remedy}.")
     beneath = findings(mcmc).charts[name]() if mcmc else None
     return draw(charts[name](), origin(result), result.engine, ax, beneath)
@@ -189,43 +217,7 @@ def draw(
     return ax
 
 
-def _parts(found: Findings, tables: dict[str, Table], level: float, at: bool) -> list[Part]:
-    """`at` says whether times were asked for."""
-    limits = f"{100 * level:g}%"
-    engine = "Exact values" if found.engine == "exact" else "MCMC values"
-    titles = {
-        "estimates": f"{engine}; limits are one-sided, at {limits}",
-        "parameters": f"Parameters, with central {limits} intervals",
-        "curve_estimates": "From the least-squares curve",
-    } | {name: title.format(level=limits) for name, title in found.titles.items()}
-    shown: list[Part] = [found.headline] * bool(found.headline)
-    for name, table in tables.items():
-        is_detail = name == "check" or (name == "curve_estimates" and not at)
-        digits = found.digits
-        if name == "parameters":
-            is_detail = found.has_long_parameters
-            digits = min(digits, GRID_DIGITS)
-        if len(next(iter(table.values()))) and not is_detail:
-            title = titles.get(name, name.replace("_", " ").capitalize())
-            notes = found.footnotes.get(name, ())
-            shown.append(Section(title, readable(table), digits, footnotes=notes))
-    for title, values, digits in (
-        ("Least-squares curve", found.curve, found.digits),
-        ("Maximum likelihood", found.maximum_likelihood, 5),
-        ("Also", found.quantities, found.digits),
-    ):
-        if values:
-            listed = (f"{heading(k)} {_number(k, v, digits)}" for k, v in values.items())
-            shown.append(f"{title}: {', '.join(listed)}")
-    return shown
-
-
 def lines_of(shown: list[Part], time_unit: str) -> list[str]:
     """Lines, with an empty one before each part."""
     blocks = ([part] if isinstance(part, str) else table_lines(part, time_unit) for part in shown)
     return [line for block in blocks for line in ("", *block)]
-
-
-def _number(name: str, value: float, digits: int) -> str:
-    # Logs are compared by their differences, so they need their decimals.
-    return f"{value:.2f}" if name.startswith("log_") else cell(value, digits, safe_side(name))

@@ -114,8 +114,13 @@ def as_numbers(name: str, value: Any) -> tuple[float, ...]:
     return as_times(name, value.split(",") if isinstance(value, str) else value)
 
 
-def numbers(*default: float) -> Any:
-    return setting(default, as_numbers)
+def b_lives() -> Any:
+    def check(name: str, value: Any) -> tuple[float, ...]:
+        if not (percents := as_numbers(name, value)) or percents[-1] >= 100:
+            raise InputError(f"{name} must be percentages under 100, as in 1,10,50.")
+        return percents
+
+    return setting((1.0, 10.0, 50.0), check)
 
 
 def count(default: int | None, least: int = 0) -> Any:

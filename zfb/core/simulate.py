@@ -81,8 +81,9 @@ class TrueLife:
     shape : float, default 1
         As in the lifetime model.
     scale : float, optional
+        As in the lifetime model.
     reliability : float, optional
-        In place of `scale`: the reliability at the design's last time.
+        The reliability at the last time of the test. Give it instead of `scale`.
     """
 
     distribution: Distribution

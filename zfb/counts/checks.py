@@ -34,8 +34,8 @@ def conflicts(data: GroupData, groups: Marginals, new_group: Marginals) -> list[
                 Notice(
                     "groups-worse-than-prior" if side == "more" else "groups-better-than-prior",
                     f"The estimates conflict with the data: {count} of the {len(size)} groups had "
-                    f"far {side} failures than the fit allows a new group. The prior on a and b "
-                    "does not describe these groups; widen it.",
+                    f"far {side} failures than the fit predicts for a new group. The prior on a "
+                    "and b does not describe these groups; widen it.",
                 )
             ]
     return []
@@ -69,7 +69,8 @@ def prior_sensitivity(
             "sensitive-to-prior",
             f"The limits are sensitive to the prior: under {prior}, the upper limit on the "
             f"{quantity} of {names[worst]} is {f'{ratio:.1f}' if ratio < 100 else 'over 100'} "
-            f"times as high{others}. Set the prior of a from what you know of how groups differ.",
+            f"times as high{others}. Set the prior of the parameter a from what you know about "
+            "the differences between groups.",
         )
     ]
 
@@ -101,7 +102,7 @@ def two_kinds(data: GroupData, new_limit: float, level: float, quantity: str) ->
             "two-populations",
             "A new group's limit assumes that the groups vary smoothly. The counts fit better if "
             f"one group in five is of a worse kind, with a {quantity} near {worse:.2g}, which is "
-            "beyond that limit. Look for what sets the worst groups apart.",
+            "beyond that limit. Find out why the worst groups differ.",
         )
     ]
 
@@ -111,8 +112,8 @@ def group_differs(name: str, seen: str, chance: float, own: str, pooled: str) ->
     odds = f"{chance:.2g}" if chance > 1e-6 else "under 1e-06"
     return Notice(
         "group-differs",
-        f"Group {name} stands out: it had {seen}, and the other groups give so many a chance of "
-        f"{odds}. Do not rely on its pooled limit of {pooled}. Use the limit from its own data, "
-        f"which is {own}, and look for what sets it apart.",
+        f"Group {name} stands out: it had {seen}. Judged by the other groups, the probability of "
+        f"so many is {odds}. Do not rely on its pooled limit of {pooled}. Use the limit from its "
+        f"own data, which is {own}, and find out why it differs.",
         name,
     )

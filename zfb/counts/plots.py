@@ -47,5 +47,10 @@ class DefectsChart(Chart):
             ax.plot(*mcmc.distribution.values(), "o", color=MCMC, ms=8, label="MCMC")
         ax.plot(*self.distribution.values(), ".-", color=caption.color, label=caption.name)
         if self.most_left is not None:
-            ax.axvline(self.most_left, color=OTHER, ls=":", label="most that may be left")
-        finish(ax, caption.title, "defects among the untested units", "probability of no more")
+            ax.axvline(self.most_left, color=OTHER, ls=":", label="most defects allowed")
+        finish(
+            ax,
+            caption.title,
+            "defects among the untested units",
+            "probability of at most this many",
+        )

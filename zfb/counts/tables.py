@@ -70,16 +70,17 @@ class PooledAnswers(Answers[GroupData]):
             found.append(
                 Notice(
                     "no-failure",
-                    "No group has failed, so every estimate and limit rests on the hyperprior. "
-                    "Set it from what you know, or use each group's classical limit.",
+                    "No group has failed, so every estimate and limit depends on the hyperprior "
+                    "(the prior on how the groups vary). Set it from what you know, or use each "
+                    "group's classical limit.",
                 )
             )
         elif len(self.failed) < 3 and len(self.fixed) < 2:
             found.append(
                 Notice(
                     "few-groups",
-                    "With fewer than three groups, only the hyperprior says how groups differ. "
-                    "Set it from what you know, or add groups.",
+                    "With fewer than three groups, the differences between groups come only from "
+                    "the hyperprior. Set it from what you know, or add groups.",
                 )
             )
         return found
@@ -89,7 +90,7 @@ class PooledAnswers(Answers[GroupData]):
         found.tables["estimates"] = {name: values[:-1] for name, values in table.items()}
         found.tables["new_group"] = {name: values[-1:] for name, values in table.items()}
         if np.isnan(table[self.main.estimate]).any():
-            found.note("new_group", "A mean that its far tail would set is left out.")
+            found.note("new_group", "No mean is given, because rare extreme values would set it.")
         if self.failed.any():
             found.outlying = {self.data.group[i] for i in self._outlying()}
             found.warnings += [self._differs(table, *group) for group in self._outlying().items()]
@@ -230,6 +231,7 @@ class LotAnswers(Answers[GroupData]):
     main = MainColumns("size", "reliability", "lower")
     parameters = ("q", "defects_left", "a", "b")
     digits = CLOSED_FORM_DIGITS
+    titles = {"distribution": "Distribution of the defects left in the untested part of the lot"}
 
     def __init__(self, question: Question[GroupData], size: int, required: float | None) -> None:
         super().__init__(question)
@@ -262,11 +264,20 @@ class LotAnswers(Answers[GroupData]):
         left, spare = cast(Counts, found.posterior["defects_left"]), None
         found.quantities["defects_left_mean"] = float(left.mean[0])
         found.quantities["defects_left_variance"] = float(left.variance[0])
+        lower = floor_digits(found.tables["estimates"]["lower"][0])
+        found.headline = (
+            f"The reliability of the lot (its share of good units) is at least {lower}, with "
+            f"{100 * self.level:g}% probability."
+        )
         if self.required:
             allowed = allowed_defects(self.size, self.required)
             spare = allowed - self.data.failures.sum()
             chance = float(left.cdf(np.array([spare]))[0])
             found.quantities |= {"allowed_defects": allowed, "probability_acceptable": chance}
+            found.headline += (
+                f" A reliability of {short(self.required)} allows {plural(allowed, 'defect')}, and "
+                f"the lot meets that with probability {floor_digits(chance)}."
+            )
         ends = left.quantile(0.001)[0], left.quantile(0.999)[0]
         counts = np.unique(np.linspace(*ends, 30).astype(int))
         cumulative = np.array([left.cdf(np.array([x]))[0] for x in counts])

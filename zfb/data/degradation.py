@@ -20,7 +20,7 @@ ROLES = ("unit", "time", "value")
 
 
 class DegradationData:
-    """Measurements that were repeated on each unit as it aged. Usually made by `zfb.read`.
+    """Measurements that were repeated on each unit as it aged, as returned by `zfb.read`.
 
     The readings are sorted by unit, in the order in which the units first appear, and then by
     time. A missing reading is left out, and one that is listed twice is kept once.
@@ -30,7 +30,7 @@ class DegradationData:
     unit : array_like of str
         The unit on which each reading was taken.
     time : array_like
-        Its age at that reading, from 0.
+        The age of the unit at that reading. It cannot be negative.
     value : array_like
         The reading, or NaN if it is missing.
     stresses : dict of array_like, optional
@@ -45,9 +45,9 @@ class DegradationData:
     index : numpy.ndarray
         For each reading, the position of its unit in `units`.
     notes : tuple of str
-        What the reader ignored or assumed.
+        What zfb ignored or assumed when it read the file.
     warnings : tuple of Notice
-        Where the reader may have misunderstood the file.
+        The places where zfb may have misread the file.
     """
 
     kind = "degradation"

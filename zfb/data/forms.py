@@ -50,9 +50,14 @@ Source: TypeAlias = "Data | PathLike | pd.DataFrame | Mapping[str, ArrayLike]"
 SomeData = TypeVar("SomeData", bound=Data)
 AMBIGUOUS = "ambiguous-data"  # the code of the reader's warnings, which a file keeps as text
 POOLED = "pooled-column"
-_NAMES_A_MODEL = re.compile(r"The model [a-z-]+ uses it( with .*?)?(?=; \S+ \S+ pools them|\.$)")
-_ADD_STRESS = "Name it too in the settings stress and use"
-_FIT_APART = "No model uses all the columns that vary here, so fit the rows of each value apart"
+# The ending with a semicolon is that of warnings in older saved fits.
+_NAMES_A_MODEL = re.compile(
+    r"The model [a-z-]+ uses it( with .*?)?(?=\. To pool them|; \S+ \S+ pools them|\.$)"
+)
+_ADD_STRESS = "Also name it in the settings stress and use"
+_FIT_APART = (
+    "No model uses all the columns that vary here, so fit the rows of each value separately"
+)
 _LABELLED = "labelled_"
 
 
@@ -196,7 +201,9 @@ def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> l
             advice = _ADD_STRESS if kinds[column] == "stress" else _FIT_APART
         else:
             continue
-        advised = text[: clause.start()] + advice + text[clause.end() :] + example
+        rest = text[clause.end() :]
+        rest = f".{example}{rest[1:]}" if rest.startswith(".") else rest + example
+        advised = text[: clause.start()] + advice + rest
         example = ""  # once is enough
         left[column] = Notice(POOLED, advised, column if using else topic_of(text)[1])
     return [*data.warnings, *left.values()]
@@ -205,7 +212,9 @@ def warnings_for(data: Data, using: Collection[str] = (), remedy: str = "") -> l
 def _pooled_stresses(data: DegradationData, using: Collection[str]) -> list[Notice]:
     levels = {k: len(np.unique(x[~np.isnan(x)])) for k, x in unit_stresses(data).items()}
     # That option leaves out every stress, so it is no advice where another is in use.
-    quiet = "" if using else f"; {columns_option({'stress': 'none'})} pools them with no warning"
+    quiet = (
+        "" if using else f". To pool them with no warning, add {columns_option({'stress': 'none'})}"
+    )
     return [
         Notice(
             POOLED,
@@ -232,5 +241,8 @@ def _needs_formula(kinds: list[str]) -> bool:
 def _in_formula(kind: str, with_role: str) -> str:
     model = f"The model {MODELS['factor']}"
     if kind == "mode":
-        return f"{model} fits each mode apart{with_role}, and takes the other columns in a formula"
+        return (
+            f"{model} fits each mode separately{with_role}, and takes the other columns in a "
+            "formula"
+        )
     return f"{model} takes all the columns that vary here in one formula"

@@ -21,7 +21,7 @@ NEW_GROUP = "(new group)"
 
 
 class GroupData:
-    """Failures in each group, out of so many units or over so much exposure.
+    """The failures in each group, with its number of units or its total operating time.
 
     Rows that name the same group are added up.
 
@@ -32,7 +32,7 @@ class GroupData:
     units, exposure : array_like
         Units tested, or time in service. Give one of the two.
     group : array_like of str, optional
-        Names; by default the row numbers.
+        The name of each group. The default is the row number.
     time_unit, name : str
         Labels for tables and plots.
 
@@ -41,9 +41,9 @@ class GroupData:
     kind : {"units", "exposure"}
         Which of the two the groups have.
     notes : tuple of str
-        What the reader ignored or assumed.
+        What zfb ignored or assumed when it read the file.
     warnings : tuple of Notice
-        Where the reader may have misunderstood the file.
+        The places where zfb may have misread the file.
     """
 
     def __init__(

@@ -33,20 +33,21 @@ _ARRAYS = ("start", "end", "count", "entry", "numbers")
 
 
 class LifeData:
-    """Lives of units, each known to lie in an interval. Usually made by `zfb.read`.
+    """Life-test or field data, in which each unit's life is known to lie in an interval.
 
-    Rows are sorted, and equal rows merged.
+    `zfb.read` usually makes this object. The rows are sorted, and equal rows are merged.
 
     Parameters
     ----------
     start, end : array_like
-        The life lies in (start, end]. Equal ends mean a failure at that very time, a start
-        of 0 a unit found failed, and an infinite end a survivor.
+        The life lies in (start, end]. If the two are equal, the unit failed at that time. A start
+        of 0 means that it was found failed (left-censored). An infinite end means that it
+        survived (right-censored).
     count : array_like, default 1
         Units in each row.
     entry : array_like, default 0
-        The age at which the units came under observation. Any that failed younger are
-        unknown (left truncation), and one found failed has failed since this age.
+        The age at which observation of the units began. Units that failed before this age are
+        not in the data (left truncation). A unit that was found failed has failed after this age.
     group, mode : array_like of str, optional
         Each row's lot or plant, and the way in which it failed.
     stresses : dict of array_like, optional
@@ -65,9 +66,9 @@ class LifeData:
     failed : numpy.ndarray
         Whether the units of each row failed.
     notes : tuple of str
-        What the reader ignored or assumed.
+        What zfb ignored or assumed when it read the file.
     warnings : tuple of Notice
-        Where the reader may have misunderstood the file.
+        The places where zfb may have misread the file.
     """
 
     kind = "life"
@@ -145,9 +146,9 @@ class LifeData:
         time : array_like
             Times at which the units were inspected.
         units : array_like
-            Units that leave the test at each time, those that failed included.
+            The number of units that leave the test at each time, including those that failed.
         failures : array_like, default 0
-            How many of them failed since the time before.
+            How many of them failed since the previous time.
         time_unit, name : str
             Labels for tables and plots.
         """
@@ -167,20 +168,22 @@ class LifeData:
 
     @cached_property
     def units(self) -> Array:
+        """The number of units that leave the test at each time, including those that failed."""
         return rows.frozen(rows.add_by(self._time_index, self.count, len(self.time)))
 
     @cached_property
     def failures(self) -> Array:
+        """The number of failures that were recorded at each time."""
         return rows.frozen(rows.add_by(self._time_index, self.count * self.failed, len(self.time)))
 
     @property
     def at_risk(self) -> Array:
-        """Units that entered before each time and leave then or later: the papers' s_i."""
+        """The number of units that entered before each time and leave then or later (s_i)."""
         return np.cumsum(entered(self) - self.units) + self.units
 
     @property
     def failed_by(self) -> Array:
-        """Failures found by each time: the papers' e_i."""
+        """The cumulative number of failures at each time (e_i)."""
         return np.cumsum(self.failures)
 
     def describe(self) -> str:
@@ -198,7 +201,7 @@ class LifeData:
         """Return the rows as a table that `zfb.read` reads back as the same data.
 
         Its columns are `start`, `end` and `count`, and any `entry`, `group`, `mode`, stresses and
-        factors. What has no column, such as the unit of time, is kept in the frame's `attrs`.
+        factors. Other information, such as the unit of time, is kept in the frame's `attrs`.
         """
         table, given = life_columns(self._labelled or self), self._labelled
         about: dict[str, object] = {"time_unit": self.time_unit, "name": self.name}
@@ -451,8 +454,8 @@ def pooling_warnings(rows: LabelledRows) -> dict[str, Notice]:
     return {
         name: Notice(
             "pooled-column",
-            f"{name!r} has {len(values):,} values, whose rows are pooled into one life. "
-            f"{used_by(kinds.get(name, 'stress'))}.",
+            f"{name!r} has {len(values):,} values, whose rows are pooled into one life "
+            f"distribution. {used_by(kinds.get(name, 'stress'))}.",
             name,
         )
         for name, values in columns.items()

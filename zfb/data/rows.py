@@ -85,8 +85,8 @@ def at_most_units(failures: Array, units: Array) -> None:
     require(
         failures <= units,
         lambda i: (
-            f"more failures ({failures[i]}) than units ({units[i]}); "
-            "units includes those that failed."
+            f"more failures ({failures[i]}) than units ({units[i]}). The number of units must "
+            "include those that failed."
         ),
     )
 

@@ -91,7 +91,9 @@ def stress(data: LifeData, name: str) -> Stress:
     titles = [title for title in rows.stresses if title.casefold() == name.strip().casefold()]
     titles = titles or [t for t in rows.stresses if plain(t) == plain(name)]
     if not rows.stresses:
-        raise InputError(f"The data have no column {name!r}, nor another that could be a stress.")
+        raise InputError(
+            f"The data have no column {name!r}, and no other column could be a stress."
+        )
     if len(titles) != 1:
         raise unknown("column", name, rows.stresses)
     title = titles[0]
@@ -157,7 +159,7 @@ def _no_covariate(
         )
     if known:
         return unknown("column", name, known)
-    return InputError(f"The data have no column {name!r}, nor another that could be a term.")
+    return InputError(f"The data have no column {name!r}, and no other column could be a term.")
 
 
 def _why(title: str, reason: str) -> str:
@@ -167,7 +169,8 @@ def _why(title: str, reason: str) -> str:
     as_group = read_with(advice.columns({"group": title}))
     marks = " or ".join(advice.option("decimal", mark) for mark in ("point", "comma"))
     reasons = {
-        "mode": "holds the failure modes. Modes are fitted apart, and are no term of a formula",
+        "mode": "holds the failure modes. Modes are fitted separately, and cannot be a term of "
+        "a formula",
         IDENTIFIER: "was left out, because it looks like serial numbers, notes or dates. To use "
         f"it, {as_group}",
         MANY_VALUES: f"was left out, because it has over {MAX_LEVELS:,} different texts. To use "

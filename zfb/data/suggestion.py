@@ -78,7 +78,7 @@ def _columns(
 
 
 def _stress_term(data: LifeData, title: str) -> tuple[str, Array, str]:
-    """The term under the usual law, its values, and the lowest level as `use` takes it."""
+    """The term under the usual stress law, its values, and the lowest level as `use` takes it."""
     _, unit, values = stress(data, title)
     name, lowest = _quoted(title), values.min()
     is_bare = not unit and "/" not in title and _TEMPERATURE.search(plain(title))
@@ -112,7 +112,7 @@ def _said(formula: str, use: str, left: list[str]) -> str:
     if left:
         said += (
             f" That leaves out {some_of([*map(repr, left)])}: a term needs a value in every row, "
-            "and must not just repeat another."
+            "and must not repeat the information in another term."
         )
     return said
 

@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import fdtrc, stdtr
+from scipy.special import chdtri, fdtrc, stdtr
 
+from zfb.degradation.exact import log_likelihood_by_unit
 from zfb.degradation.posterior import Sample
 from zfb.degradation.readings import UnitFits
 from zfb.degradation.spec import VARIES, DegradationSpec
@@ -19,6 +20,7 @@ MISFITS = (
     "autocorrelated",
     "fast-units",
     "stress-law-misfit",
+    "prior-pulls",
 )
 LEAST_UNITS = 5
 _LEVEL = 0.005  # of each test of the residuals
@@ -43,7 +45,7 @@ def about_residuals(sample: Sample) -> list[Notice]:
     if spec.start is not None and spec.readings.at_zero is None:
         offset = _gain(fits, fits.by_start, known)
     if offset > curved:
-        return [_wrong_start(spec, "Each unit's own readings lead back to another value")]
+        return [_wrong_start(spec, "Each unit's own readings point to another starting value")]
     if curved:
         others = ["path=power"] * (spec.path.form != "power")
         if not spec.path.is_exponential and min(spec.usual_start, spec.path.threshold) > 0:
@@ -53,7 +55,8 @@ def about_residuals(sample: Sample) -> list[Notice]:
         text = (
             f"The readings curve away from the {spec.path.form} paths, so the times at which they "
             f"reach the threshold may be far off. Look at the plot of the residuals.{remedy} If "
-            "the early readings are a running-in, leave them out and let the start vary."
+            "the early readings are from a running-in period, leave them out and let the start "
+            "vary."
         )
         return [Notice("curved-residuals", text)]
     return _autocorrelated(fits)
@@ -170,7 +173,7 @@ def about_the_rates(spec: DegradationSpec) -> list[Notice]:
     text = (
         f"Some units, such as {fastest!r}, degrade faster than the {spec.given.distribution} "
         f"distribution allows, so the reliability may be too high.{remedy} If they have a defect "
-        "of their own, rely only on the limit from survival."
+        "of their own, rely only on the classical limit."
     )
     return [Notice("fast-units", text)]
 
@@ -180,29 +183,58 @@ def _skewness(residuals: Array) -> Array:
     return (squares * residuals).mean(axis=-1) / squares.mean(axis=-1) ** 1.5
 
 
+def about_the_priors(sample: Sample) -> list[Notice]:
+    """A likelihood-ratio test of the user's numbers and priors, against the units' own fits.
+
+    Those fits are short of the maximum, so the test errs towards silence.
+    """
+    spec, fits = sample.spec, sample.spec.fits
+    given = [x for x in spec.given.names if x not in spec.defaults or not spec.has_default(x)]
+    if not given:
+        return []
+    own = {name: spec.first_estimates[name] for name in sample.values}
+    if fits.freedom > 1:
+        own["error_sd"] = max(own["error_sd"], math.sqrt(fits.squares / fits.freedom))
+    fitted = {name: float(sample.median(x)) for name, x in sample.values.items()}
+    if len(spec.readings.units) - len(spec.slopes) < LEAST_UNITS:  # they can be alike by chance
+        own |= {x: max(own[x], fitted[x]) for x in own.keys() & {"rate_sd", "start_sd"}}
+    points = [own, fitted, *(own | {name: fitted[name]} for name in given)]
+    values = {name: np.array([point[name] for point in points]) for name in own}
+    heights = log_likelihood_by_unit(Sample(spec, values, np.ones(len(points)))).sum(axis=1)
+    if not 2 * (heights[0] - heights[1]) > chdtri(len(own), _LEVEL):
+        return []
+    name = given[heights[2:].argmin()]
+    text = (
+        f"The readings contradict your setting of {name}, so the answers may be far off. They "
+        f"suggest about {own[name]:.3g}, and the fit has {fitted[name]:.3g}. Check the value and "
+        "its unit, or leave the setting out."
+    )
+    return [Notice("prior-pulls", text)]
+
+
 def about_the_test(sample: Sample) -> list[Notice]:
     spec, readings, warnings = sample.spec, sample.spec.readings, []
     free_slopes = sum(not isinstance(x, float) for x in spec.slopes.values())
     if len(readings.units) - free_slopes < LEAST_UNITS and spec.has_default("rate_sd"):
         text = (
-            f"The spread of the rates between units sets the reliability, and "
-            f"{plural(len(readings.units), 'unit')} cannot show it, so the answers rest on the "
+            "The spread of the rates between units sets the reliability, and "
+            f"{plural(len(readings.units), 'unit')} cannot show it, so the answers depend on the "
             "default prior of rate_sd. Test more units, or give rate_sd a prior from a similar "
             "product."
         )
         warnings.append(Notice("few-units", text))
     if not spec.fits.freedom and spec.has_default("error_sd"):
         text = (
-            "No unit has enough readings to tell their error from the differences between units, "
-            "so the answers rest on the priors. Give error_sd a number or a prior, from a study "
-            "of the gauge."
+            "No unit has enough readings to separate the measurement error from the differences "
+            "between units, so the answers depend on the priors. Give error_sd a number or a "
+            "prior, from a study of the gauge."
         )
         warnings.append(Notice("few-readings", text))
     if spec.trend(spec.start) < 0.95:
         text = (
-            "The readings show no clear movement towards the threshold. They bound the rates from "
-            "above, so the lower limits can be used if the form of the path is right, but the "
-            "estimates and the upper limits come from the priors."
+            "The readings show no clear movement towards the threshold. They give only an upper "
+            "limit on the rates, so the lower limits can be used if the form of the path is "
+            "right, but the estimates and the upper limits come from the priors."
         )
         return [*warnings, Notice("no-trend", text)]
     fits, path = sample.fits, spec.path
@@ -211,8 +243,8 @@ def about_the_test(sample: Sample) -> list[Notice]:
         gone = f"{100 * max(share.max(), 0):.2g}% of the way"
         text = (
             f"The threshold lies far beyond anything observed: no unit has gone more than {gone} "
-            f"there. B-lives, remaining lives and any reliability after "
-            f"{with_unit(path.length, spec.data.time_unit)} rest on the path keeping its "
+            "there. B-lives, remaining lives and any reliability after "
+            f"{with_unit(path.length, spec.data.time_unit)} assume that the path keeps its "
             f"{path.form} form. Compare the paths, or test for longer."
         )
         warnings.append(Notice("far-threshold", text))

@@ -22,6 +22,7 @@ LOGISTIC_SD, GUMBEL_SD, GUMBEL_MEDIAN = np.pi / np.sqrt(3), np.pi / np.sqrt(6), 
 SCORES = np.linspace(-7, 7, 71)
 WEIGHTS = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 LEAST_NEEDED, MOST_NEEDED = 1e-300, 1e30  # they stand for a failure at once, and for none ever
+UNKNOWN_HAZARD = 1e300  # stands for a hazard at which the share of survivors underflows
 
 
 class LogRates(NamedTuple):
@@ -168,7 +169,7 @@ class Population:
                 share = self.chosen(rows)._share(moved[rows], late)  # noqa: SLF001
                 end[rows] = -np.log(np.maximum(share, 1e-300)) if late else -np.log1p(-share)
         slope = np.where(gathered[1] > 690, np.inf, np.diff(gathered, axis=0)[0] / (2 * step))
-        return np.clip(slope * self.power / time, 0, 1e300)
+        return np.clip(slope * self.power / time, 0, UNKNOWN_HAZARD)
 
     def _b_life(self, percent: float) -> Array:
         """It lies between those of units that all have the nearest start, and the furthest."""

@@ -65,7 +65,7 @@ class ResidualChart(Chart):
         for name, color in labels.items():
             ax.plot([], [], ".", color=color, label=literal(name))
         ax.axhline(0, color=MARK, ls=":")
-        finish(ax, caption.title, caption.time, "reading less the unit's least-squares path")
+        finish(ax, caption.title, caption.time, "reading minus the unit's least-squares path")
 
 
 def charts(

@@ -17,16 +17,16 @@ from zfb.degradation.paths import LOG_RATES, Path
 from zfb.degradation.readings import Readings, UnitFits
 from zfb.errors import InputError, Notice, unknown
 from zfb.formats import short
-from zfb.life.accelerated.data import PARAMETERS, laws, read_terms
-from zfb.life.accelerated.model import StressSpec, as_settings
-from zfb.life.stress import Term, rounded, uses, vague_slope
+from zfb.life.accelerated.data import laws, read_terms, vary_independently
+from zfb.life.accelerated.model import StressSpec, as_settings, unidentified_slope
+from zfb.life.stress import Term, rounded
 from zfb.priors import hyperpriors
 from zfb.priors.convert import Checked, PriorLike, parse, resolved
 from zfb.priors.prior import Prior, dist_of
 from zfb.values import Array, as_choice, as_number
 
 VARIES = "varies"
-MAX_UNITS, MAX_READINGS = 2000, 100_000
+MAX_UNITS, MAX_READINGS = 1500, 100_000
 # See the coverage in docs/models/degradation.md. The other defaults are flat where the data lie.
 DEFAULTS = {"rate_sd": "HalfNormal(1.5)", "power": "LogNormal(0, 0.7)"}
 _WIDTH = 3  # of those, in terms of the greatest change
@@ -326,18 +326,18 @@ class DegradationSpec:
             )
 
     def _read_stresses(self) -> tuple[list[Term], list[Notice], list[Array]]:
-        """The terms, the doubts about them, and each one's value for each unit."""
+        """The terms, the warnings about them, and each one's value for each unit."""
         stress, readings, data = self.given.stress, self.readings, self.data
         if stress.stress is None:
             return [], [], []
         steady = {k: v[readings.has_aged] for k, v in unit_stresses(data).items()}
-        named, used = laws(stress.stress), uses(stress.use) if stress.use else {}
+        named, tested = laws(stress.stress), {}
         for name in named:
             titles = [title for title in data.stresses if plain(title) == plain(name)]
             if not titles:
                 lack = InputError(f"The data have no column {name!r}, nor another for a stress.")
                 raise unknown("column", name, data.stresses) if data.stresses else lack
-            values = data.stresses[titles[0]]
+            values = tested[titles[0]] = data.stresses[titles[0]]
             is_changed = (values != np.roll(values, 1)) & np.r_[False, np.diff(data.index) == 0]
             for row in np.flatnonzero(~np.isfinite(values) | is_changed)[:1]:
                 problem = "changes" if np.isfinite(values[row]) else "is missing"
@@ -345,11 +345,7 @@ class DegradationSpec:
                     f"{titles[0]!r} {problem} at time {short(data.time[row])} of unit "
                     f"{data.unit[row]!r}. Each unit must keep one level of each stress."
                 )
-        if missing := [name for name in named if name not in used]:
-            raise InputError(
-                f"What is {' and '.join(missing)} in use? Set use="
-                f"{','.join(f'{name}:NUMBER' for name in named)}."
-            )
+        used = stress.values_in_use(tested)
         # The life models' reader of stresses takes a row for each unit.
         ones = np.ones(len(readings.units))
         self.by_unit = LifeData(ones, np.inf * ones, ones, stresses=steady)
@@ -369,20 +365,15 @@ class DegradationSpec:
 
     def _slope_priors(self) -> dict[str, Checked]:
         """A slope with no prior gets a vague one, but only where the data can overrule it."""
-        given = self.given.stress.given if self.terms else []
-        missing, ranges = [i for i, x in enumerate(given) if x is None], np.ptp(self.distances, 0)
-        x = (self.distances - self.middle)[:, missing] / np.where(ranges, ranges, np.inf)[missing]
-        if missing and np.linalg.matrix_rank(x, tol=1e-6) < len(missing):
-            index = next((i for i in missing if not ranges[i]), missing[0])
-            term, reason = self.terms[index], "the two stresses change together"
-            if not ranges[index]:
-                reason = f"every unit was tested at {term.said(self.stresses[index][0])}"
-            raise InputError(
-                f"The data do not identify {term.parameter}, because {reason}. Give "
-                f"{PARAMETERS[term.law]} a number or a prior from what you know of the mechanism. "
-                "It is that of the rate."
-            )
-        return {
-            term.parameter: vague_slope(size) if prior is None else prior
-            for term, prior, size in zip(self.terms, given, ranges, strict=True)
-        }
+        if not self.terms:
+            return {}
+        stress = self.given.stress
+        if not vary_independently(self.distances[:, stress.missing]):
+            constant = [i for i in stress.missing if not np.ptp(self.distances[:, i])]
+            index, reason = (constant or stress.missing)[0], "the two stresses change together"
+            if constant:
+                reason = (
+                    f"every unit was tested at {self.terms[index].said(self.stresses[index][0])}"
+                )
+            raise unidentified_slope(self.terms[index], reason, " It acts on the degradation rate.")
+        return stress.with_defaults(self.terms, self.distances)

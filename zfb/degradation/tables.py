@@ -13,6 +13,7 @@ from zfb.core.marginals import Draws, Marginals, Posterior, around_the_median
 from zfb.data.degradation import DegradationData
 from zfb.data.life import LifeData
 from zfb.degradation import checks, exact, plots
+from zfb.degradation.paths import UNKNOWN_HAZARD
 from zfb.degradation.posterior import ON_LIFE, Sample
 from zfb.degradation.spec import DegradationSpec
 from zfb.errors import Notice
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
 
 class DegradationAnswers(CurveAnswers[DegradationData]):
     titles = CurveAnswers.titles | {
-        "remaining_life": "Each unit's remaining life after its last reading; limits are "
-        "one-sided, at {level}"
+        "remaining_life": "Each unit's remaining life after its last reading, with one-sided "
+        "{level} limits"
     }
     hyperparameters = {
         "log_change": ("median_change", "median_rate"),
@@ -79,20 +80,25 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
         return [ObservedLives(lives, "the units")] if lives else []
 
     def confidence(self, subject: str, rows: Table) -> Confidence:
-        return Confidence(lack="zfb has none for degradation but the one from survival alone")
+        return Confidence(lack="zfb has no method for one that uses the readings")
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         sample = Sample.of(self.spec, posterior)
         stress = checks.about_stress(sample, 0 * self.spec.middle, self.said)
         misfits = checks.about_residuals(sample) + checks.about_the_rates(self.spec)
-        return misfits + checks.about_the_test(sample) + stress
+        return misfits + checks.about_the_priors(sample) + checks.about_the_test(sample) + stress
 
     def complete(self, found: Findings) -> None:
         posterior, readings = found.posterior, self.spec.readings
         sample, table = Sample.of(self.spec, posterior), found.tables["estimates"]
         hazard = _or_from_draws(posterior, sample, "hazard", self.asked.times)
         table["upper"] = 1 - posterior["p"].quantile(1 - self.level)
-        table |= {"hazard": hazard.quantile(0.5), "hazard_upper": hazard.quantile(self.level)}
+        for column, share in ("hazard", 0.5), ("hazard_upper", self.level):
+            # A quantile may lie between a real hazard and the stand-in for an unknown one.
+            rates = hazard.quantile(share)
+            table[column] = np.where(rates < 1e-20 * UNKNOWN_HAZARD, rates, np.nan)
+        if np.isnan(table["hazard_upper"]).any():
+            found.note("estimates", "No hazard is given at a time when almost no unit survives.")
         life = _or_from_draws(posterior, sample, "life", self.asked.percents)
         found.tables["b_lives"] = self._b_lives(life)
         remaining, shares = posterior["remaining_life"], around_the_median(self.level)
@@ -117,15 +123,12 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
     def _headline(self, table: Table) -> str:
         row = int(np.searchsorted(table["time"], max(self.at, default=table["time"][-1])))
         time, alone = table["time"][row], table["classical_lower"][row]
-        shown = f"Survival alone shows {floor_digits(alone)}; the rest comes from the readings"
-        if not alone:
-            shown = "Survival alone shows nothing at that time, so this comes from the readings"
-        elif alone >= table["lower"][row]:
-            shown = f"Survival alone shows {floor_digits(alone)}. The first limit uses the readings"
+        counted = f"gives a limit of {floor_digits(alone)}" if alone else "gives no limit there"
         return (
             f"Reliability {self.conditions}".rstrip()
-            + f" {self._at_least(time, table['lower'][row])}. {shown}, and rests on the "
-            f"{self.spec.path.form} path and the {self.spec.given.distribution} distribution."
+            + f" {self._at_least(time, table['lower'][row])}. This uses the readings, and assumes "
+            f"the {self.spec.path.form} path and the {self.spec.given.distribution} distribution. "
+            f"Counting only which units survived {counted}."
         )
 
     def _add_footnotes(self, found: Findings) -> None:
@@ -133,9 +136,9 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
         failed = int(np.isfinite(readings.survival(spec.path)[1]).sum())
         found.note(
             "estimates",
-            f"The classical limit is from survival alone (Clopper-Pearson): {failed} of "
+            f"The classical limit (Clopper-Pearson) counts only which units survived: {failed} of "
             f"{plural(len(readings.units), 'unit')} had a reading beyond the threshold."
-            + " It takes no credit for acceleration."
+            + " It counts time at a harsher stress as the same time in use."
             * bool(spec.terms),
         )
         if readings.at_zero is not None:
@@ -156,12 +159,15 @@ class DegradationAnswers(CurveAnswers[DegradationData]):
             said = f"{name} applies to the rate, and on this path equally to the life."
             if spec.path.form == "power":
                 said = (
-                    f"{name} applies to the rate. {name}{ON_LIFE} is that over the power, and is "
-                    "the one to compare with a life test's."
+                    f"{name} applies to the rate. {name}{ON_LIFE} is that divided by the power, "
+                    "and is the one to compare with a life test's."
                 )
             found.note("parameters", said)
         own = " Each is at the unit's own stress." * bool(spec.terms)
-        found.note("remaining_life", f"0 means that the path has reached the threshold.{own}")
+        found.note(
+            "remaining_life",
+            f"A remaining life of 0 means that the path has reached the threshold.{own}",
+        )
 
     def adjust_groups(self, groups: "dict[str, xr.Dataset]") -> None:
         """A unit's readings are not independent tests, so LOO is to leave out a whole unit."""

@@ -69,8 +69,8 @@ def decimal_mark(columns: Iterable[tuple[str, list[Cell], bool]], delimiter: str
             elif marks and open_question is None:
                 open_question = RowError(
                     index,
-                    f"{cell!r} in {title!r} could be {fits['.']:g} or {fits[',']:g}. "
-                    f"Resolve it with {option('decimal', 'point')} or "
+                    f"{cell!r} in {title!r} could be {fits['.']:g} or {fits[',']:g}. Say which "
+                    f"mark is the decimal one, with {option('decimal', 'point')} or "
                     f"{option('decimal', 'comma')}.",
                 )
     if len(evidence) == 2:

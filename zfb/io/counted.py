@@ -152,9 +152,9 @@ def _leaving_survivors(columns: Columns, time: Array) -> Array:
     only_fall = len(time) > 1 and np.all(np.diff(survivors[np.argsort(time)]) <= 0)
     if only_fall and re.search("surviv|pass", plain(title)) and "survivors" not in columns.chosen:
         raise InputError(
-            f"{title!r} could count those that leave the test, or those still on it. Add "
-            f"{columns.flag('survivors', 'survivors')} for the first; for the second, add the "
-            "failures to it and call it at_risk."
+            f"{title!r} could count the units that leave the test, or those still on it. If they "
+            f"leave, add {columns.flag('survivors', 'survivors')}. If they are still on test, add "
+            "each row's failures to that column and rename it at_risk."
         )
     return survivors
 
@@ -169,8 +169,8 @@ def _check_survivors(columns: Columns, implied: Array, time: Array) -> None:
     rows.require(
         columns.numbers("survivors") == implied,
         lambda _: (
-            f"{columns.title('units')!r} is not the failures plus the censored units. "
-            f"If it counts those on test, add {columns.flag('at_risk', 'units')}."
+            f"{columns.title('units')!r} is not the failures plus the censored units. If it "
+            f"counts the units on test, add {columns.flag('at_risk', 'units')}."
         ),
     )
 
@@ -205,9 +205,9 @@ def _units_from_at_risk(time: Array, series: Array, at_risk: Array) -> Array:
     rows.require(
         at_risk <= before,
         lambda i: (
-            f"at_risk rises from {before[i]} to {at_risk[i]} at time {time[i]:g}; it can only "
-            "fall. If these units leave the test then, call the column units; if some entered "
-            "late, list the units with a column entry."
+            f"at_risk rises from {before[i]} to {at_risk[i]} at time {time[i]:g}, but it can only "
+            "decrease. If these units leave the test at that time, rename the column to units. If "
+            "some entered late, list the units with a column entry."
         ),
     )
     return at_risk - after
@@ -249,8 +249,9 @@ def _check_status(columns: Columns, failures: Array) -> None:
         if (clash := is_more | ((said >= statuses.FAILED) & (failures == 0))).any():
             raise rows.RowError(
                 int(clash.argmax()),
-                f"{title!r} says what the count of failures does not. If it holds for all units "
-                f"of a row, add {columns.flag(role, role)}; or else {remedy}.",
+                f"{title!r} gives a status that the count of failures does not show. If the "
+                f"status applies to all units of a row, add {columns.flag(role, role)}. "
+                f"Otherwise, {remedy}.",
             )
         if np.any((said < 0) & (not is_flag)) or np.any((said == 0) & (failures > 0)):
             columns.warnings.append(
@@ -268,8 +269,9 @@ def _is_inspected_once(columns: Columns, failures: Array) -> bool:
     is_suggested = "units" in columns and re.search("inspected", plain(columns.title("units")))
     if is_suggested and failures.any() and "units" not in columns.chosen:
         raise InputError(
-            f"{columns.title('units')!r} may count units that were each seen only once. If so, "
-            f"add {option('inspected_once', True)}; if all were inspected at every time and these "
-            f"left then, add {columns.flag('units', 'units')}."
+            f"{columns.title('units')!r} may count units that were each inspected only once. If "
+            f"so, add {option('inspected_once', True)}. If all units were inspected at every "
+            "time, and this column counts those that then left the test, add "
+            f"{columns.flag('units', 'units')}."
         )
     return False

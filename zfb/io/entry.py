@@ -73,7 +73,7 @@ def read(columns: Columns) -> Array:
     try:
         entry = columns.numbers("entry", missing=0 if flags else None)
     except RowError as error:
-        remedy = f" If the column is no age at entry, add {flag('entry')}."
+        remedy = f" If the column does not hold ages at entry, add {flag('entry')}."
         raise RowError(error.index, error.problem + remedy) from None
     guards.refuse_row_numbers(columns, "entry", entry)
     for position in flags:
@@ -118,22 +118,23 @@ def refuse_hidden_times(columns: Columns, last_seen: Array) -> None:
             limits = (cell for cell in set(columns.at(position)) if not cells.is_missing(cell))
             if any(cells.any_reading(cell) != np.inf for cell in limits):
                 raise InputError(
-                    f"{title!r} seems to hold truncation, and zfb allows only for left truncation, "
-                    "in a column called entry. To leave it out, which biases the answer if "
-                    f"some units went unrecorded, add {flag('truncation')}."
+                    f"{title!r} seems to hold truncation times. zfb supports only left "
+                    "truncation, in a column called entry. To ignore this column, add "
+                    f"{flag('truncation')}. That biases the answer if some units were never "
+                    "recorded."
                 )
         elif role == "end":
             if np.isfinite(values).any() and not np.array_equal(values, last_seen):
                 raise InputError(
-                    f"{title!r} may be the end of an interval. Add {columns.flag('end', position)} "
-                    f"if it is, {flag('end')} if not."
+                    f"{title!r} may be the end of an interval. If it is, add "
+                    f"{columns.flag('end', position)}. If not, add {flag('end')}."
                 )
         elif "entry" not in columns.chosen and _may_be_ages(columns, position, values, last_seen):
-            as_start = f"{columns.flag('start', position)} for the second, "
+            as_start = f"If it starts an interval, add {columns.flag('start', position)}. "
             raise InputError(
                 f"{title!r} may be the age at which observation began, or the start of an "
-                f"interval. Add {columns.flag('entry', position)} for the first, "
-                f"{as_start * ('time' in columns)}{flag('entry')} if it is neither."
+                f"interval. If observation began then, add {columns.flag('entry', position)}. "
+                f"{as_start * ('time' in columns)}If it is neither, add {flag('entry')}."
             )
 
 

@@ -40,13 +40,14 @@ def _require_columns(columns: Columns, kind: str) -> None:
     has_time = columns.first_of("exposure", "time")
     if kind == "exposure" and not has_time and "units" in columns:
         raise InputError(
-            f"no column for exposure. Name that of the total time with {flag('exposure', 'NAME')}. "
-            "Failures out of so many units or demands are for the model pooled-binomial."
+            "no column for exposure. Name the column of the total time with "
+            f"{flag('exposure', 'NAME')}. For failures out of a number of units or demands, use "
+            "the model pooled-binomial."
         )
     if kind == "units" and has_time and "units" not in columns:
         raise InputError(
-            f"no column for units. Name it with {flag('units', 'NAME')}. Failures in so much time "
-            "are for the model pooled-rate."
+            f"no column for units. Name it with {flag('units', 'NAME')}. For failures in a total "
+            "operating time, use the model pooled-rate."
         )
 
 
@@ -62,7 +63,7 @@ def _names(columns: Columns) -> Array | None:
         columns.warnings.append(
             f"The groups were taken from {columns.title('group')!r}, but "
             f"{columns.title_at(whole[0])!r} seems to name the parts of a system. Confirm the "
-            f"first with {columns.flag('group', 'group')}, or choose "
+            f"groups with {columns.flag('group', 'group')}, or use the other column with "
             f"{columns.flag('group', whole[0])}."
         )
     if "group" not in columns:

@@ -41,8 +41,8 @@ def refuse_row_numbers(columns: Columns, role: str, values: Array) -> None:
     if counts_up and plain(title) in ("n", "entry") and role not in columns.chosen:
         name = "count" if role == "units" else role
         raise InputError(
-            f"{title!r} runs 1, 2, 3 and so on, like row numbers. "
-            f"Add {flag(name)} if it is, {columns.flag(name, role)} if not."
+            f"{title!r} runs 1, 2, 3 and so on, like row numbers. If it holds row numbers, add "
+            f"{flag(name)}. If not, add {columns.flag(name, role)}."
         )
 
 
@@ -52,8 +52,8 @@ def refuse_hidden_count(columns: Columns) -> None:
         is_label = _ABOUT_IDENTITY.search(plain(title)) or position in columns.position.values()
         if _ABOUT_COUNTS.search(plain(title)) and not is_label:
             raise InputError(
-                f"{title!r} may count the units in each row. "
-                f"Add {columns.flag('count', position)} if it does, {flag('count')} if not."
+                f"{title!r} may count the units in each row. If it does, add "
+                f"{columns.flag('count', position)}. If not, add {flag('count')}."
             )
 
 
@@ -61,9 +61,9 @@ def refuse_hidden_failures(columns: Columns, units: Array) -> None:
     """Reading failures as survivors is the costliest mistake, so look for them in the rest."""
     if "mode" in columns:
         raise InputError(
-            f"there is no failures column, but {columns.title('mode')!r} may name failures. Add "
-            f"{columns.flag('failure_time', 'time')} if all units failed, {flag('failures')} if "
-            "none did, or else write Censored as the mode of each survivor."
+            f"there is no failures column, but {columns.title('mode')!r} may name failures. If "
+            f"all units failed, add {columns.flag('failure_time', 'time')}. If none failed, add "
+            f"{flag('failures')}. Otherwise, write Censored as the mode of each survivor."
         )
     for spare in columns.ignored():
         title, values = columns.title_at(spare), columns.loose_numbers(spare)
@@ -80,7 +80,7 @@ def refuse_hidden_failures(columns: Columns, units: Array) -> None:
         raise InputError(
             f"there is no failures column, but column {position + 1} "
             f"({columns.title_at(position)!r}) may hold failures. Add "
-            f"{columns.flag(_likely_role(columns, position), position)} if it does, "
+            f"{columns.flag(_likely_role(columns, position), position)} if it does, or "
             f"{flag('failures')} if no unit failed."
         )
 
@@ -95,8 +95,8 @@ def refuse_hidden_status(columns: Columns) -> None:
                 f"Add {columns.flag('status', position)}" if has_one_time else "Use one time column"
             )
             raise InputError(
-                f"{columns.title_at(position)!r} may say which units failed. "
-                f"{remedy} if it does, {flag('status')} if not."
+                f"{columns.title_at(position)!r} may say which units failed. {remedy} if it does. "
+                f"If not, add {flag('status')}."
             )
 
 
@@ -167,9 +167,9 @@ def question_flag(columns: Columns, time: Array, has_failed: Array, count: Array
         statuses.codes_of(columns.peek(role), has_failed, x) for x in (False, True)
     )
     text = (
-        f"{columns.title(role)!r} is probably inverted: as it is usually meant, the failures "
-        f"tie where the test stopped, and the survivors come before. If it is inverted, add "
-        f"{inverted}; if not, add {as_read}."
+        f"{columns.title(role)!r} is probably inverted. With its usual meaning, the failures "
+        "share the times at which the test stopped, and the survivors left earlier. If it is "
+        f"inverted, add {inverted}. If not, add {as_read}."
     )
     if is_plain and failures > 2 and len(survivors) and role not in columns.chosen:
         raise InputError(text)
@@ -192,6 +192,6 @@ def refuse_ragged(body: list[Row], width: int) -> None:
         if len(row) > width and (any(row[width:]) or (len(row) > shortest and row[width - 1])):
             raise RowError(
                 index,
-                f"{len(row)} cells under a header of {width}. "
-                "Put quotes round a number such as 1,200, or give every column a name.",
+                f"{len(row)} cells under a header of {width}. Put quotation marks around a number "
+                "such as 1,200, or give every column a name.",
             )

@@ -148,9 +148,9 @@ def add_header(sheet: Sheet, chosen: Chosen) -> int:
         sheet.numbers.insert(0, 0)
         return 0
     remedy = (
-        "Use time,units[,failures] or time,status[,count] or group,units,failures, or for dates "
-        "installed,removed,status, or a Nevada chart with a month over each column of returns. "
-        "Or give each of yours its role, with "
+        "Use the headers time,units[,failures] or time,status[,count] or group,units,failures. "
+        "For dates, use installed,removed,status, or a Nevada chart with a month over each column "
+        "of returns. To keep your own headers, say what each column holds with "
         f"{advice.columns({'ROLE': 'NAME'})}."
     )
     if len(widest) - widest.count("") == 1 and has_number(sheet.rows[-1]):

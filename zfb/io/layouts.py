@@ -44,7 +44,9 @@ def build(columns: Columns, kind: str | None, name: str) -> Reading:
     """Choose the layout from the columns that are there, and from what the model takes."""
     kind = roles.kind_of(columns, kind)
     if kind != "life":
-        return Reading(grouped.read(columns, kind, name), "groups" if kind == "units" else kind)
+        groups = grouped.read(columns, kind, name)
+        reading_roles.question_letters(columns)
+        return Reading(groups, "groups" if kind == "units" else kind)
     roles.resolve(columns)
     return _life(columns, _lives(columns), name)
 
@@ -68,8 +70,8 @@ def _lives(columns: Columns) -> ReadLives:
     status = statuses.read(columns)
     if status is not None and "at_risk" in columns:
         raise InputError(
-            "at_risk belongs to a test table, and a status to a unit list. "
-            f"Leave it out with {flag('at_risk')}."
+            "a table cannot have both an at_risk column and a status column. Leave at_risk out "
+            f"with {flag('at_risk')}."
         )
     if status is None and columns.are_failure_times() and "at_risk" not in columns:
         guards.refuse_hidden_status(columns)
@@ -94,9 +96,9 @@ def _has_last_inspections(columns: Columns) -> bool:
 def _no_time(columns: Columns) -> InputError:
     is_counted = "units" in columns and columns.first_of("failures", "failed")
     return InputError(
-        f"no column for time. Name that of each unit's age with {flag('time', 'NAME')}, or that "
-        f"of the total over a row's units with {flag('exposure', 'NAME')}."
-        + " Counts with no time are for the model pooled-binomial."
+        f"no column for time. Name the column of each unit's age with {flag('time', 'NAME')}, or "
+        f"the column of the total time of a row's units with {flag('exposure', 'NAME')}."
+        + " For counts with no time, use the model pooled-binomial."
         * bool(is_counted)
     )
 
@@ -105,17 +107,17 @@ def _no_outcome(columns: Columns) -> InputError:
     all_failed = columns.flag("failure_time", "time")
     if counted_by := columns.first_of("failures", "failed_by"):
         return InputError(
-            f"there are failures, but no units. Name those with {flag('units', 'NAME')}. If the "
-            "times are totals, use the model pooled-rate"
-            + f"; if there were no survivors and the times are exact, add {all_failed}"
+            "there are failures, but no units. Name the column that counts the units with "
+            f"{flag('units', 'NAME')}. If the times are totals, use the model pooled-rate"
+            + f". If there were no survivors and the times are exact, add {all_failed}"
             * (0 not in map(cells.any_reading, set(columns.peek(counted_by))))
             + "."
         )
     guards.refuse_hidden_status(columns)
     return InputError(
-        f"nothing says whether the units failed at these times. Add {all_failed} if all did, "
-        f"{columns.flag('survivor_time', 'time')} if none did, or else name a status column "
-        f"with {flag('status', 'NAME')}."
+        f"nothing says whether the units failed at these times. If all failed, add {all_failed}. "
+        f"If none failed, add {columns.flag('survivor_time', 'time')}. Otherwise, name a status "
+        f"column with {flag('status', 'NAME')}."
     )
 
 
@@ -146,7 +148,9 @@ def _life(columns: Columns, lives: ReadLives, name: str) -> Reading:
             name=name,
         )
     except RowError as error:
-        remedy = f" If it is no age at entry, add {flag('entry')}." * ("entry" in error.problem)
+        remedy = f" If the column does not hold ages at entry, add {flag('entry')}." * (
+            "entry" in error.problem
+        )
         raise RowError(lives.row[kept[error.index]], error.problem + remedy) from None
 
     place, count = source_rows(data)

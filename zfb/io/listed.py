@@ -71,7 +71,7 @@ def _by_status(columns: Columns, layout: str, unit: str, time: Array, status: Ar
 
         hidden_series.question(columns, hidden_series.hidden(columns, time, series, matters))
         start = np.where(status == INTERVAL, before, start)
-        columns.notes.append("each interval starts at the inspection before")
+        columns.notes.append("each interval starts at the previous inspection")
     return _one_a_row(columns, layout, unit, start, np.where(status == SURVIVED, np.inf, time))
 
 
@@ -145,8 +145,8 @@ def _disagreement(columns: Columns, status: int, is_open: bool) -> str:
         return (
             "the status disagrees with the end: a survivor has its last time as start and an "
             "empty end. If the start is the age at which observation began, add "
-            f"{columns.flags(entry='start', time='end')}; if it is the "
-            f"inspection before, {columns.flags(start='start', time='end')}."
+            f"{columns.flags(entry='start', time='end')}. If it is the previous inspection, add "
+            f"{columns.flags(start='start', time='end')}."
         )
     need = {
         EXACT: "an exact failure has one time",
@@ -219,8 +219,8 @@ def dated(columns: Columns) -> ReadLives:
         columns.notes.append("each return was taken as a failure")
         if (status != SURVIVED).all() and len(status) > 1:
             columns.warnings.append(
-                "Every unit here was returned. If others are still in use, lives come out far too "
-                "short: add those units, with an empty date of return."
+                "Every unit here was returned. If other units are still in use, the estimated "
+                "life will be far too short. Add those units, with an empty date of return."
             )
     if enters:
         rows.require(~np.isnan(day["entry"]), lambda _: cells.empty(columns.title("entry")))
@@ -228,7 +228,7 @@ def dated(columns: Columns) -> ReadLives:
     elif "entry" in columns and not names.time_unit(columns.title("entry")).startswith("d"):
         raise InputError(
             f"beside dates, {columns.title('entry')!r} must hold dates, or say (days) in its "
-            f"header. If it is no late entry, add {flag('entry')}."
+            f"header. If it is not about late entry, add {flag('entry')}."
         )
     return lives
 
@@ -241,8 +241,8 @@ def _dated_status(columns: Columns, has_failed: Array, has_ended: Array) -> Arra
         if has_ended.any() and not is_said:
             raise InputError(
                 "nothing says whether the units that were removed had failed. Add a status "
-                f"column; or {columns.flag('failure_time', 'removed')} if all had, "
-                f"{columns.flag('survivor_time', 'removed')} if none had."
+                f"column. Or, if all had failed, add {columns.flag('failure_time', 'removed')}. "
+                f"If none had failed, add {columns.flag('survivor_time', 'removed')}."
             )
         return np.where(has_failed, FAILED, SURVIVED)
     rows.require(

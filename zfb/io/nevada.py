@@ -244,8 +244,9 @@ def _steps(shipments: list[_Shipment]) -> list[int]:
 def _take_steps(shipments: list[_Shipment]) -> None:
     if min(_steps(shipments), default=0) < 0:
         raise InputError(
-            "the returns fall along a row, so they cannot be cumulative. Correct them, or add "
-            f"{names.flag('new_failures', 'returns')} if they are those of each period."
+            "the returns decrease along a row, so they cannot be cumulative. Correct them, or add "
+            f"{names.flag('new_failures', 'returns')} if each cell counts the returns of one "
+            "period."
         )
     for one in shipments:
         totals = [0, *one.returns.values()]
@@ -257,9 +258,10 @@ def _about_running_totals(shipments: list[_Shipment]) -> list[str]:
     if len(steps) < _RISES_OF_A_RUNNING_TOTAL or min(steps) < 0:
         return []
     return [
-        "The returns were read as those of each period, but they never fall along a row, like "
-        f"running totals. Confirm the first with {names.flag('new_failures', 'returns')}, or "
-        f"choose the second with {names.flag('failed_by', 'returns')}."
+        "Each cell was read as the returns of one period. But the numbers never decrease along a "
+        "row, so they may be running totals. If they are for one period, add "
+        f"{names.flag('new_failures', 'returns')}. If they are running totals, add "
+        f"{names.flag('failed_by', 'returns')}."
     ]
 
 
@@ -313,6 +315,7 @@ def _lives(
         )
     if too_new:
         sheet.notes.append(
-            f"{plural(too_new, 'unit')} with no age yet are left out, also of a forecast"
+            f"{plural(too_new, 'unit')} with no time in service yet are left out of the data and "
+            "of any forecast"
         )
     return lives

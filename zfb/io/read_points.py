@@ -149,7 +149,7 @@ def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title:
         else:
             columns.warnings.append(
                 f"{columns.title(role)!r} was read as one sample that is counted again at each "
-                f"time. Confirm it with {as_sample}, or if each row has units of its own, add "
+                f"time. Confirm it with {as_sample}, or if each row has different units, add "
                 f"{as_leaving}."
             )
         return True
@@ -160,8 +160,8 @@ def _is_one_sample(columns: Columns, role: str, readings: _Readings, time_title:
     if signs >= (_SIGNS_TO_WARN if is_steady else _SIGNS_TO_READ) + is_summed and is_likely:
         columns.warnings.append(
             f"{columns.title(role)!r} was read as different units in each row, but it looks like "
-            f"one sample that is counted again at each time. Confirm the first with {as_leaving}, "
-            f"or choose the second with {as_sample}."
+            "one sample that is counted again at each time. If the units are different, add "
+            f"{as_leaving}. If they are one sample, add {as_sample}."
         )
     return False
 
@@ -187,7 +187,7 @@ def _new_failures(columns: Columns, role: str, readings: _Readings) -> Array:
     given, steps = readings.failures, readings.failures - readings.before
     if "failures" not in columns:
         back = np.argsort(readings.order)
-        rows.require(steps[back] >= 0, lambda _: "the cumulative failures fall. Correct them.")
+        rows.require(steps[back] >= 0, lambda _: "the cumulative failures decrease. Correct them.")
         return steps
     title = columns.title("failures")
     if "failed_by" in columns:
@@ -197,13 +197,13 @@ def _new_failures(columns: Columns, role: str, readings: _Readings) -> Array:
     if is_said or steps.min() < 0 or not readings.before.any() or readings.falls_by(given):
         return given
     if readings.falls_by(steps):
-        columns.notes.append(f"{title!r} is cumulative, since the sample falls by its steps")
+        columns.notes.append(f"{title!r} is cumulative, because the sample shrinks as it grows")
         return steps
     raise InputError(
-        f"{title!r} could count the failures since the reading before, or all so far. Add "
-        f"{columns.flag('new_failures', 'failures')} for the first, "
-        f"{columns.flag('failed_by', 'failures')} for the second. If each row has units of its "
-        f"own, add {columns.flag('leaving', role)}."
+        f"{title!r} could count new failures or cumulative failures. If it counts those since the "
+        f"previous reading, add {columns.flag('new_failures', 'failures')}. If it counts all "
+        f"failures so far, add {columns.flag('failed_by', 'failures')}. If each row has different "
+        f"units, add {columns.flag('leaving', role)}."
     )
 
 

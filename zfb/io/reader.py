@@ -74,13 +74,14 @@ def read(
     source : path, "-", DataFrame or dict of columns
         A CSV, TSV or xlsx file; "-" is standard input.
     sheet : str, optional
-        The sheet of a workbook; by default the first, or the only one with a table.
+        The sheet of a workbook. The default is the first sheet, or the only one with a table.
     columns : dict, optional
-        The header for a role, as in ``{"time": "Laufzeit"}``; "none" leaves a role out.
+        Says what a column holds (its role), as in ``{"time": "Laufzeit"}``. The header "none"
+        means that no column has that role.
     decimal : {"point", "comma"}, optional
         The decimal mark, where the file leaves it ambiguous.
     kind : {"life", "units", "exposure", "degradation"}, optional
-        What to read the file as; by default the columns decide.
+        The kind of data in the file. By default it is recognised from the columns.
     codes : dict or str, optional
         What each status code means, as in ``{1: "censored", 2: "failed"}``. The other
         meanings are "left", "interval" and "exact".
@@ -89,7 +90,7 @@ def read(
     dates : {"day-first", "month-first"}, optional
         How to read 03/04/2024, where the file leaves it ambiguous.
     inspected_once : bool, default False
-        Each unit was seen only at its time, so a failure lies anywhere before that.
+        Each unit was inspected only once, so a failure may have happened at any earlier time.
     encoding : str, optional
         The code page of a text file, such as "cp1251".
     first_failure : bool, default False
@@ -125,7 +126,7 @@ def read_quietly(source: Source, *, kind: str | None = None) -> Data:
         if not _AN_ARGUMENT.search(str(error)):
             raise
         raise InputError(
-            f"{error} Give that to zfb.read, and pass on the data it returns."
+            f"{error} Give that argument to zfb.read, and use the data that it returns."
         ) from None
 
 

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import filterfalse, islice
 
@@ -45,9 +46,11 @@ _TIME_IN_A_HEADER = re.compile(
     r"(\D*?)((?:\d(?:[\d.,'’ ]*\d)?|(?<!\w)\.\d+)(?:[eE][-+]?\d+)?)(\D*)"
 )
 _OF_LIVES = (*names.OUTCOMES, "survivors", "units", "at_risk", "mode")
+_LETTERED = re.compile(rf"((?:{_THINGS}) )?([a-z])")
+_LEAST_TREND = 0.9  # the rank correlation with time of a column that looks like a unit's readings
 _FORMS = (
-    "Use unit,time,value, or a time and a column for each unit, or a unit and a column for each "
-    "time."
+    "Use the headers unit,time,value. A table can also have a time column and a column for each "
+    "unit, or a unit column and a column for each time."
 )
 
 
@@ -56,7 +59,7 @@ class Layout:
     name: str
     positions: list[int] = field(default_factory=list)  # of a wide table's readings
     warnings: list[str] = field(default_factory=list)
-    doubt: str = ""  # why the table may be something else, if nobody said that it holds readings
+    ambiguity: str = ""  # a warning to give unless the user said that the table holds readings
 
 
 def use_the_model() -> str:
@@ -86,7 +89,8 @@ def find(sheet: Sheet, chosen: Chosen) -> Header:
     if index is None:
         raise NoTable(
             f"no header names the units or the times of readings (found: {headers.listed(row)}). "
-            f"{_FORMS} Or give yours their roles, with {flag('ROLE', 'NAME')}.{sheet.hint}"
+            f"{_FORMS} To keep your own headers, say what each column holds with "
+            f"{flag('ROLE', 'NAME')}.{sheet.hint}"
         )
     return Header(sheet, index, headers.Roles(_named(row, chosen)), [*row], chosen)
 
@@ -130,9 +134,26 @@ def _named(row: Row, chosen: Chosen) -> dict[str, list[int]]:
         matches = [p for p, title in titles.items() if str(title).casefold() == name.casefold()]
         named[role] = matches or [p for p in titles if p == headers.position_named(name)]
     free = {p: str(title) for p, title in titles.items() if [p] not in named.values()}
-    named.setdefault("time", [p for p, title in free.items() if words.may_be_time(title)])
+    times = [p for p, title in free.items() if words.may_be_time(title)]
+    lettered = _lettered(row) if len(times) > 1 else set()  # unit H does not hold hours
+    named.setdefault("time", [p for p in times if p not in lettered] or times)
     named.setdefault("unit", [p for p, title in free.items() if _UNIT.fullmatch(plain(title))])
     return {role: positions for role, positions in named.items() if positions}
+
+
+def _lettered(titles: Iterable[Cell]) -> set[int]:
+    """The columns in a run such as A, B, C, in which E, H, N or V is only a name."""
+    runs: list[list[int]] = []
+    before = None
+    for position, title in enumerate(titles):
+        found = _LETTERED.fullmatch(plain(title))
+        step = ord(found[2]) - ord(before[2]) if found and before and found[1] == before[1] else 0
+        if 0 < abs(step) <= 3:  # a few letters may be skipped, as I and O often are
+            runs[-1].append(position)
+        elif found:
+            runs.append([position])
+        before = found
+    return {position for run in runs if len(run) > 2 for position in run}
 
 
 def time_in(title: Cell) -> tuple[str, str] | None:
@@ -188,9 +209,9 @@ def _outcomes(columns: Columns) -> list[int]:
 
 def _life_data(title: str, remedy: str) -> NoTable:
     return NoTable(
-        f"{title!r} suggests life data or counts, which are for a model such as lifetime, and not "
-        f"measurements that were repeated on each unit. {_FORMS} If these are such measurements, "
-        f"add {remedy}."
+        f"{title!r} suggests life data or counts, which need a model such as lifetime. "
+        f"Degradation data are measurements that were repeated on each unit. {_FORMS} If these "
+        f"are degradation data, add {remedy}."
     )
 
 
@@ -271,8 +292,8 @@ def _by_time(columns: Columns, timed: list[int]) -> Layout:
             )
         if re.fullmatch("initial|baseline|start|pre|before|final|post", plain(title)):
             raise InputError(
-                f"{title!r} seems to hold readings. Put their time in its place, or if it is a "
-                f"condition, add {columns.flag('stress', position)}."
+                f"{title!r} seems to hold readings. Replace this header with the time of the "
+                f"readings, or if it is a condition, add {columns.flag('stress', position)}."
             )
     return layout
 
@@ -297,7 +318,8 @@ def _refuse_counts(columns: Columns, timed: list[int]) -> None:
 def _by_unit(columns: Columns) -> Layout | None:
     titles = {p: columns.title_at(p) for p in columns.ignored() if p in columns.spare()}
     has_letters = {"a", "b"} <= set(map(plain, titles.values()))
-    numbered = [p for p, title in titles.items() if _names_one_unit(title, has_letters)]
+    lettered = _lettered(titles.get(p, "") for p in range(columns.width))
+    numbered = [p for p, x in titles.items() if p in lettered or _names_one_unit(x, has_letters)]
     others = [
         p
         for p, title in titles.items()
@@ -328,9 +350,9 @@ def _by_unit(columns: Columns) -> Layout | None:
     layout = Layout(BY_UNIT, positions)
     if others and not columns.is_left_out("unit"):
         layout.warnings.append(
-            f"{titles[others[0]]!r} was read as the name of a unit, with its readings below. If no "
-            f"column holds anything else, confirm it with {flag('unit')}; if one lists the units, "
-            f"name it with {flag('unit', 'NAME')}."
+            f"{titles[others[0]]!r} was read as the name of a unit, with its readings below. If "
+            f"that is right for all such columns, confirm it with {flag('unit')}. If one column "
+            f"lists the units, name it with {flag('unit', 'NAME')}."
         )
     return layout
 
@@ -368,9 +390,9 @@ def _long(columns: Columns) -> Layout:
     question = _if_not_chosen(columns, "value", "measurements of degradation")
     if not is_repeated and plain(columns.first_title("value")) != "value":
         layout.warnings += question
-        layout.doubt = question[0]
+        layout.ambiguity = question[0]
     elif not is_named:
-        layout.doubt = question[0]
+        layout.ambiguity = question[0]
     return layout
 
 
@@ -449,17 +471,83 @@ def recognise(header: Header, options: Options) -> str | None:
         return "surely" if is_plain or columns.is_left_out("unit") else None
     if layout.name == BY_TIME and layout.warnings:
         return "perhaps"
-    if layout.doubt:
+    if layout.ambiguity:
         return None if layout.warnings else "perhaps"
     return "surely"
 
 
 def question_lives(lives: Columns, failures: int) -> None:
     """Warn if the rows that were read as lives seem to be readings of a few units."""
-    is_counted = lives.first_of("units", "at_risk") and lives.first_of(*names.OUTCOMES, "survivors")
-    is_resolved = lives.is_left_out("unit") or "unit" in lives.used.values()
-    if is_counted or is_resolved or "time" not in lives:
+    if lives.is_left_out("unit") or "unit" in lives.used.values() or "time" not in lives:
         return
+    is_counted = lives.first_of("units", "at_risk") and lives.first_of(*names.OUTCOMES, "survivors")
+    if not question_letters(lives) and not is_counted and not _question_long(lives, failures):
+        _question_trends(lives)
+
+
+def question_letters(lives: Columns) -> bool:
+    """E, N, R and S are short for statuses and counts, but are also names of units."""
+    if lives.is_left_out("unit"):
+        return False
+    lettered = _lettered(lives.header.cells)
+    others = [p for p in lives.spare() if p in lettered and _holds_numbers(lives, p)]
+    for position, role in lives.used.items():
+        is_guessed = role in _OF_LIVES and role not in lives.chosen
+        if is_guessed and position in lettered and len(others) > 1:
+            meaning = "a status" if role in names.STATUSES else "a count"
+            lives.warnings.append(
+                f"The column {lives.title_at(position)!r} was read as {meaning}. But the columns "
+                "beside it are named by letters too, so each may hold the readings of one unit. "
+                f"If so, use {use_the_model()}. If the table was read correctly, add "
+                f"{flag('unit')}."
+            )
+            return True
+    return False
+
+
+def _question_trends(lives: Columns) -> None:
+    """A wide table of readings has each time once, and its other columns follow the time."""
+    titles = {p: lives.title_at(p) for p in lives.spare()}
+    if not titles:
+        return
+    time = lives.loose_numbers(lives.place("time"), lives.peek("time")[:1000])
+    if len(time) < 5 or np.isnan(time).any() or len(set(time)) < len(time):
+        return
+    steps = np.diff(np.sort(time))
+    is_schedule = time.min() == 0 or np.allclose(steps, steps[0])
+    letters = [p for p in lives.used if len(plain(lives.title_at(p))) == 1]
+    has_letter = any(lives.used[p] in _OF_LIVES for p in letters)
+    has_letters = has_letter or {"a", "b"} <= set(map(plain, titles.values()))
+
+    def may_be_unit(title: str) -> bool:
+        is_other = unused.look(title) or is_identifier(title) or words.may_be_time(title)
+        is_free = unused.may_explain(title) and not is_other
+        return _names_one_unit(title, has_letters) or (is_schedule and is_free)
+
+    paths = [
+        title
+        for p, title in titles.items()
+        if may_be_unit(title) and _follows(lives.loose_numbers(p, lives.at(p)[:1000]), time)
+    ]
+    if len(paths) + (has_letter and is_schedule) > 1:
+        lives.warnings.append(
+            f"Each row was read as a life, but {paths[0]!r} changes steadily with time, like the "
+            "readings of one unit. If the table has a column for each unit, give those columns "
+            "headers such as 'Unit 1', delete any column of statuses or counts, and use "
+            f"{use_the_model()}. If the rows are lives, add {flag('unit')}."
+        )
+
+
+def _follows(values: Array, time: Array) -> bool:
+    is_known = np.isfinite(values)
+    if is_known.sum() < 5 or len(set(values[is_known])) < 3:
+        return False
+    one, other = (np.searchsorted(np.sort(x), x) for x in (values[is_known], time[is_known]))
+    return bool(abs(np.corrcoef(one, other)[0, 1]) >= _LEAST_TREND)
+
+
+def _question_long(lives: Columns, failures: int) -> bool:
+    """A long table of readings has a few units, each at several times."""
     titles = {p: lives.title_at(p) for p in lives.spare()}
     values = [p for p, title in titles.items() if _MEASUREMENT.search(plain(title))]
     others = [p for p, title in titles.items() if not (unused.look(title) or p in values)]
@@ -481,9 +569,10 @@ def question_lives(lives: Columns, failures: int) -> None:
                 lives.warnings.append(
                     f"Each row was read as a life, but {titles[value]!r} seems to be measured "
                     f"repeatedly on the units in {lives.title_at(position)!r}. If so, use "
-                    f"{use_the_model()}; if not, add {flag('unit')}."
+                    f"{use_the_model()}. If not, add {flag('unit')}."
                 )
-                return
+                return True
+    return False
 
 
 def _changes(columns: Columns, position: int, unit: Array) -> bool:

@@ -25,11 +25,13 @@ def read(columns: Columns, name: str, is_asked_for: bool) -> tuple[DegradationDa
         if role not in (*ROLES, *_OTHER_ROLES) and title != names.NO_COLUMN:
             raise InputError(f"degradation data have no role {role}. Use unit, time and value.")
     if columns.options.inspected_once:
-        raise InputError("degradation data are not of units that were inspected once.")
+        raise InputError(
+            "the option for units that were inspected once does not apply to degradation data."
+        )
     layout = reading_roles.resolve(columns)
     columns.warnings += layout.warnings
-    if layout.doubt not in ("", *layout.warnings) and not is_asked_for:
-        columns.warnings.append(layout.doubt)
+    if layout.ambiguity not in ("", *layout.warnings) and not is_asked_for:
+        columns.warnings.append(layout.ambiguity)
 
     positions = layout.positions or [columns.place("value")]
     shown = [_as_shown(columns, position) for position in positions]
@@ -169,9 +171,9 @@ def _question_conditions(columns: Columns, data: DegradationData) -> None:
     for title in sorted(data.stresses.keys() - unit_stresses(data).keys()):
         if unused.look(title) == "stress" and "stress" not in columns.chosen:
             columns.warnings.append(
-                f"{title!r} changes or is missing within a unit, so it cannot be used as a stress. "
-                "If units are numbered anew at each level, give each its own name; to ignore the "
-                f"stresses, add {flag('stress')}."
+                f"{title!r} changes or is missing within a unit, so it cannot be used as a "
+                "stress. If the same unit names are used at each level, give each unit its own "
+                f"name. To ignore the stresses, add {flag('stress')}."
             )
     for position in [] if columns.is_left_out("group") else columns.ignored():
         levels = set(columns.at(position)) - {""}
@@ -179,6 +181,6 @@ def _question_conditions(columns: Columns, data: DegradationData) -> None:
         if len(levels) > 1 and is_group:
             columns.warnings.append(
                 f"{columns.title_at(position)!r} has {len(levels):,} values, whose units are "
-                "pooled into one population. Fit the rows of each value apart, or add "
+                "pooled into one population. Fit the rows of each value separately, or add "
                 f"{flag('group')} to pool them with no warning."
             )

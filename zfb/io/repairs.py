@@ -66,7 +66,8 @@ def _require_one_life_each(columns: Columns, position: int, found: _Histories) -
         raise InputError(
             f"a unit has several rows in {columns.title_at(position)!r}, but each seems to start "
             f"again at age 0, so {option('first_failure')} cannot tell which came first. Delete "
-            "each unit's later rows, or leave that option out to count each as a life of its own."
+            "each unit's later rows, or leave that option out to count each row as a separate "
+            "life."
         )
 
 

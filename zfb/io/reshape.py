@@ -138,7 +138,8 @@ def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
         if not (found := _RATIO.fullmatch(str(cell))):
             raise InputError(
                 f"{sheet.place} {sheet.numbers[i]}: {names.shown(cell)} in {title!r} is not a "
-                "result such as 1/77. Correct it; a spreadsheet may have made it a date."
+                "result such as 1/77. Correct it. A spreadsheet program may have changed it to a "
+                "date."
             )
         pairs[i] = [float(side.replace(",", "")) for side in found.groups()]
     given = _roles_chosen(header, position, chosen)
@@ -168,8 +169,8 @@ def _split(sheet: Sheet, index: int, position: int, chosen: Chosen) -> Sheet:
             cells.reading(cell_at(sheet.rows[i], sizes[0]), m) for m in ".,"
         ):
             raise InputError(
-                f"{sheet.place} {sheet.numbers[i]}: {title!r} speaks of {tested:g} units, and "
-                f"{header[sizes[0]]!r} of another number. Correct one, or delete that column."
+                f"{sheet.place} {sheet.numbers[i]}: {title!r} gives {tested:g} units, but "
+                f"{header[sizes[0]]!r} gives another number. Correct one, or delete that column."
             )
         rows.append(rewritten(sheet.rows[i], failed, tested))
     numbers = [sheet.numbers[i] for i in (index, *body)]
@@ -194,6 +195,6 @@ def _order(title: str, pairs: list[list[float]]) -> str:
     orders = ("failed/tested", "passed/tested") if is_share else ("tested/failed", "passed/failed")
     first, second = (advice.columns({order: title}) for order in orders)
     raise InputError(
-        f"{title!r} could hold {orders[0]} or {orders[1]}. Add {first} for the first, {second} "
-        "for the second."
+        f"{title!r} could hold {orders[0]} or {orders[1]}. For {orders[0]}, add {first}. For "
+        f"{orders[1]}, add {second}."
     )

@@ -241,15 +241,17 @@ def _require_times(columns: Columns, survivors: str | None) -> None:
             return
         lists["survivor_time"] = survivors
     remedy = (
-        f"name the column of units or demands with {flag('units', 'NAME')}, or that of the total "
-        f"time with {flag('exposure', 'NAME')}"
+        f"name the column of units or demands with {flag('units', 'NAME')}, or the column of the "
+        f"total time with {flag('exposure', 'NAME')}"
     )
     is_count = re.search(r"\b(no|num|number|count|qty)\b", plain(columns.title("failures")))
     if is_count or 0 in map(cells.any_reading, set(columns.peek("failures"))):
-        raise InputError(f"there are failures, but out of what? To say so, {remedy}.")
+        raise InputError(
+            f"there are failures, but no number of units and no total time. To give one, {remedy}."
+        )
     raise InputError(
-        f"{columns.title('failures')!r} could hold counts or times. If counts, {remedy}; if "
-        f"times, add {columns.flags(**lists)}."
+        f"{columns.title('failures')!r} could hold counts or times. If it holds counts, {remedy}. "
+        f"If it holds times, add {columns.flags(**lists)}."
     )
 
 
@@ -277,9 +279,9 @@ def _compare_times(columns: Columns) -> None:
         columns.position |= {"failure_time": failed[0], "survivor_time": survived[0]}
         if not (_has_gaps(columns, "failure_time") or _has_gaps(columns, "survivor_time")):
             raise InputError(
-                "each row has a time of failure and a time of censoring. If they are two lists "
-                f"of units, add {columns.flags(failure_time=failed[0], survivor_time=survived[0])}"
-                "; if not, keep one time a row."
+                "each row has a time of failure and a time of censoring. If they are two lists of "
+                f"units, add {columns.flags(failure_time=failed[0], survivor_time=survived[0])}. "
+                "If not, keep one time in each row."
             )
 
 
@@ -312,7 +314,8 @@ def _resolve_interval(columns: Columns) -> None:
         if not columns.first_of(*_SIZES, "survivors", "censored"):
             raise InputError(
                 "start,end rows take a count of units, and an empty end for survivors. If "
-                f"{columns.title('failures')!r} is that, add {columns.flag('count', 'failures')}."
+                f"{columns.title('failures')!r} is that count, add "
+                f"{columns.flag('count', 'failures')}."
             )
         columns.recast("end", "time")
 
@@ -350,9 +353,9 @@ def _counts_failures(columns: Columns) -> bool:
         return False
     if are_flags and not is_table and 1 in values:
         raise InputError(
-            f"a 1 in {title!r} could be one failure, or mean that the whole row failed. Add "
-            f"{columns.flag('failures', 'failed')} for the first, "
-            f"{columns.flag('failed', 'failed')} for the second."
+            f"a 1 in {title!r} could be one failure, or mean that the whole row failed. If it is "
+            f"one failure, add {columns.flag('failures', 'failed')}. If the whole row failed, add "
+            f"{columns.flag('failed', 'failed')}."
         )
     if are_flags:
         return is_table

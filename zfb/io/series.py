@@ -45,8 +45,8 @@ def question(columns: Columns, positions: list[int]) -> None:
         if "group" in columns.chosen or len(columns.claiming("group")) == 1:
             remedy = f"rename the column {title + ' group'!r}; if not, delete it"
         columns.warnings.append(
-            f"The rows were read as one series of inspections, whatever their {title!r}. If each "
-            f"of its values was inspected or counted on its own, {remedy}."
+            f"The rows were read as one series of inspections, and {title!r} was not used. If "
+            f"each of its values was inspected or counted separately, {remedy}."
         )
 
 

@@ -15,8 +15,8 @@ MAX_ROWS = 2_000_000
 MAX_CELLS = 30_000_000
 TOO_LARGE = "Merge equal rows and give their number in a count column."
 MERGED = (
-    "is merged with the one above, so it could be for each row or for all together. "
-    "Give each row its own."
+    "is merged with the one above, so it could be for each row or for all together. Give each row "
+    "its own value."
 )
 _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!")
 

@@ -92,7 +92,8 @@ def _text(content: bytes, encoding: str) -> str:
     except UnicodeError as error:
         line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(
-            f"line {line} is not {encoding}. Name another with {option('encoding', 'NAME')}."
+            f"line {line} is not {encoding}. Name the right encoding with "
+            f"{option('encoding', 'NAME')}."
         ) from None
     except (LookupError, TypeError, ValueError):
         raise InputError(
@@ -127,7 +128,7 @@ def _guess_text(content: bytes) -> tuple[str, list[str]]:
         }
         encoding = next((page for page in CODE_PAGES if page in fitting), "latin-1")
         text = content.decode(encoding, errors="replace")
-        notes = [f"text read as {encoding}, a guess that {option('encoding')} overrules"]
+        notes = [f"text read as {encoding}, which is a guess ({option('encoding')} changes it)"]
     return text, notes
 
 

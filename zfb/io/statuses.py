@@ -103,8 +103,8 @@ def ask_for_codes(column: Iterable[Cell]) -> str:
         other = f" and {unknown[-1]} a failure" * (len(unknown) == 2)
         reverse = "it is the reverse" if other else "it marks a failure"
         return (
-            f"If {unknown[0]} marks a survivor{other}, add {first}; if {reverse}, {second}. "
-            "A code can also mean left (found failed), interval or exact"
+            f"If {unknown[0]} marks a survivor{other}, add {first}. If {reverse}, add {second}. A "
+            "code can also mean left (found failed), interval or exact"
         )
     return (
         f"Say what each code means, with {advice.codes(dict.fromkeys(unknown[:12], 'MEANING'))}. "
@@ -197,12 +197,12 @@ def _unknown_status(columns: Columns, role: str, column: list[Cell], cell: Cell)
     if role == "status" and all(cells.as_flag(value) is not None for value in distinct):
         return InputError(
             f"the column {title!r} holds {cell!r}, and its name does not say which value is a "
-            f"failure. If 1 is a failure, add {columns.flag('failed', role)}; if 1 is a "
-            f"survivor, {columns.flag('censored', role)}."
+            f"failure. If 1 is a failure, add {columns.flag('failed', role)}. If 1 is a survivor, "
+            f"add {columns.flag('censored', role)}."
         )
     if re.search(r"\d ?/ ?\d", str(cell)):  # no code can say how many of a row's units failed
         problem = "Write each result as failures over units, as in 1/77."
-        return RowError(column.index(cell), f"{cell!r:.40} in {title!r} is no status. {problem}")
+        return RowError(column.index(cell), f"{cell!r:.40} in {title!r} is not a status. {problem}")
     what = f"the cell in {title!r} is empty" if cell == "" else f"{cell!r:.40} in {title!r} is"
     problem = "" if cell == "" else " not a status such as Failed, Censored or Left"
     return RowError(column.index(cell), f"{what}{problem}. {ask_for_codes(distinct)}.")

@@ -182,10 +182,10 @@ def _use_total(table: _Table, totals: list[int], kind: str | None) -> None:
             return _use_age(table, totals, ages)
         if others:
             raise InputError(
-                f"{columns.title_at(totals[0])!r} is a total over the units of each row, but is "
-                f"not their number times {columns.title_at(others[0])!r}. If the second is each "
-                f"unit's age, add {columns.flag('age', others[0])}; to use the total instead, "
-                f"add {columns.flag('exposure', totals[0])}."
+                f"{columns.title_at(totals[0])!r} is a total over the units of each row, but it "
+                f"does not equal the number of units times {columns.title_at(others[0])!r}. If "
+                f"that column is each unit's age, add {columns.flag('age', others[0])}. To use "
+                f"the total instead, add {columns.flag('exposure', totals[0])}."
             )
     columns.drop("time")
     columns.assign("exposure", totals)
@@ -205,8 +205,8 @@ def _question(table: _Table, position: int) -> None:
     if (factor := table.factor_of(position)) is not None:
         raise InputError(
             f"{columns.title_at(position)!r} is the number of units times "
-            f"{columns.title_at(factor)!r}, like a total. If the second is each unit's age, add "
-            f"{columns.flag('age', factor)}; if the first is, add {columns.flag('age', position)}."
+            f"{columns.title_at(factor)!r}, like a total. Say which column is each unit's age, "
+            f"with {columns.flag('age', factor)} or {columns.flag('age', position)}."
         )
     sign, could_be = table.sign(position), table.could_be_total(position)
     if sign == "total" and could_be and table.has_counted_failures:
@@ -240,8 +240,8 @@ def _warn(columns: Columns, position: int, reading: Literal["age", "total"]) -> 
     }
     (taken, confirm), (other, change) = readings.pop(reading), readings.popitem()[1]
     columns.warnings.append(
-        f"{columns.title_at(position)!r} was read as {taken}, but may be {other}. Confirm the "
-        f"first with {confirm}, or choose the second with {change}."
+        f"{columns.title_at(position)!r} was read as {taken}, but may be {other}. If it was read "
+        f"correctly, add {confirm}. If not, add {change}."
     )
 
 

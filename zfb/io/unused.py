@@ -148,7 +148,7 @@ def question_spellings(columns: Columns, title: str, labels: set[str]) -> None:
         if first.setdefault(key, label) != label:
             columns.warnings.append(
                 f"{first[key]!r} and {label!r} in {title!r} were read as two values. If they are "
-                "one, spell them alike; if not, rename one."
+                "the same, spell them the same way. If not, rename one."
             )
             return
 
@@ -284,13 +284,13 @@ def _warning(
     )
     how = "" if is_taken else f" with {columns.flag(kind, position)}"
     is_the_status = position in columns.used  # modes with Censored among them
-    quiet = "" if is_the_status else f"; {flag(kind)} pools them with no warning"
+    quiet = "" if is_the_status else f". To pool them with no warning, add {flag(kind)}"
     noun = "failure mode" if kind == "mode" else kind
     why = "separates long lives from short ones, so it " * separates
     return Notice(
         "pooled-column",
         f"{title!r} {why}looks like a {noun} and has {levels:,} values, whose rows are pooled "
-        f"into one life. {used_by(kind)}{how}{quiet}.",
+        f"into one life distribution. {used_by(kind)}{how}{quiet}.",
         title,
     )
 

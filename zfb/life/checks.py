@@ -27,8 +27,8 @@ MAX_BATCH_GAP = 3.3  # a likelihood-ratio test at 1 %
 FAILURES_FOR_COVERAGE, OLD, FEW_REACHED = 20, 3, 0.05  # where the study found the defaults short
 PAST_THE_TEST = "Check that both suit the failure mechanism, or test for longer."
 NEW_DATA_ALONE = (
-    "Counts include the units of previous, at its weight. Maximum likelihood, and any classical or "
-    "confidence limit, use the new data alone."
+    "The counts include the units of previous, multiplied by previous_weight. Maximum likelihood, "
+    "and any classical or confidence limit, use the new data alone."
 )
 TO_REGRESSION = (
     "The model life-regression takes stresses, factors, lots and modes together, under any life "
@@ -45,17 +45,17 @@ def one_sided(rows: LifeRows, also: str = "the shape") -> list[Notice]:
         return [
             Notice(
                 "no-failure",
-                "No unit failed, so the data bound life from below only. Use the lower limit: "
-                f"the mean and the upper limit are the prior's, and so is {also}.",
+                "No unit failed, so the data give only a lower limit on life. Use the lower "
+                f"limit. The mean, the upper limit and {also} come from the prior.",
             )
         ]
     if not len(spans(rows)[1]):
         return [
             Notice(
                 "all-failed",
-                "Every unit was found failed, so the data bound life from above only. The mean "
-                f"and the lower limit are the prior's, and so is {also}. Inspect earlier in the "
-                "next test.",
+                "Every unit had already failed when it was first inspected, so the data give only "
+                f"an upper limit on life. The mean, the lower limit and {also} come from the "
+                "prior. Inspect earlier in the next test.",
             )
         ]
     return []
@@ -70,9 +70,13 @@ def unobserved(
         found.append(
             Notice(
                 "late-entry",
-                f"No unit was observed before age {youngest:g}. Reliability from new counts the "
-                f"failures before then by the {form} form alone"
-                + ("; a mission from that age on does not need them." if has_mission else ".")
+                f"No unit was observed before age {youngest:g}. For a new unit, the failures "
+                f"before that age are estimated only from the {form} distribution"
+                + (
+                    ". A mission that starts at that age or later is not affected."
+                    if has_mission
+                    else "."
+                )
                 + " Add data on new units if you can.",
             )
         )
@@ -80,9 +84,9 @@ def unobserved(
         found.append(
             Notice(
                 "extrapolation",
-                f"Time {furthest:g} lies past the last tested time ({last:g}). There "
-                f"the values rest on the {form} form and the shape, not on the test. "
-                f"{PAST_THE_TEST}",
+                f"Time {furthest:g} lies past the last tested time ({last:g}). The values at that "
+                f"time depend on the {form} distribution and its shape, which the test cannot "
+                f"check there. {PAST_THE_TEST}",
             )
         )
     return found
@@ -95,18 +99,19 @@ def unobserved_in_use(as_used: LifeRows, furthest: float, form: str) -> list[Not
         notices.append(
             Notice(
                 "extrapolation",
-                f"Time {furthest:g} lies past the longest test, which is worth about "
-                f"{cell(last, 3)} in use. There the values rest on the {form} form and the shape. "
-                f"{PAST_THE_TEST}",
+                f"Time {furthest:g} lies past the longest test, which is equivalent to about "
+                f"{cell(last, 3)} in use. The values at that time depend on the {form} "
+                f"distribution and its shape. {PAST_THE_TEST}",
             )
         )
     if (youngest := as_used.entry.min()) > 0:
         notices.append(
             Notice(
                 "late-entry",
-                f"No unit was observed before an age worth about {cell(float(youngest), 3)} in "
-                f"use. Reliability from new counts the failures before then by the "
-                f"{form} form alone. Add data on new units if you can.",
+                "No unit was observed before an age equivalent to about "
+                f"{cell(float(youngest), 3)} in use. For a new unit, the failures before that age "
+                f"are estimated only from the {form} distribution. Add data on new units if you "
+                "can.",
             )
         )
     return notices
@@ -114,15 +119,18 @@ def unobserved_in_use(as_used: LifeRows, furthest: float, form: str) -> list[Not
 
 def fixed_slope(name: str, slope: float) -> Notice:
     text = (
-        f"The limits take {name} as known to be {slope:g}, and hold only if it is. Give a prior "
-        "instead, so that they allow for its uncertainty."
+        f"The limits take {name} as known to be {slope:g}, and are valid only if that value is "
+        "right. Give a prior instead, so that they allow for its uncertainty."
     )
     return Notice("slope-fixed", text, name)
 
 
 def negative_slope(name: str, slope: float, column: str) -> Notice:
-    text = f"{name} comes out negative ({slope:.3g}): life rises with {column}."
-    return Notice("slope-negative", f"{text} Check the column and its law.", name)
+    text = (
+        f"{name} is estimated to be negative ({slope:.3g}), which means that life rises with "
+        f"{column}."
+    )
+    return Notice("slope-negative", f"{text} Check the column and its stress law.", name)
 
 
 def thin_slope(name: str, term: Term, stress: Array, failures: Array) -> list[str]:
@@ -132,9 +140,9 @@ def thin_slope(name: str, term: Term, stress: Array, failures: Array) -> list[st
     if (telling := failures.sum() - failures.max()) >= FAILURES_FOR_A_SLOPE:
         return []
     return [
-        f"{name} rests on {plural(round(telling), 'failure')} away from "
-        f"{term.said(values[failures.argmax()])}. With so few, a 90% limit in use held in as few "
-        "as 84% of simulated tests."
+        f"The estimate of {name} depends on only {plural(round(telling), 'failure')} at levels "
+        f"other than {term.said(values[failures.argmax()])}. With so few, a 90% limit in use was "
+        "correct in as few as 84% of simulated tests."
     ]
 
 
@@ -147,7 +155,10 @@ def harsher_use(use: str, cause: str = "") -> Notice:
 
 
 def ages_at(conditions: str) -> str:
-    return f"These ages are those of {conditions}, to which the other units' were converted."
+    return (
+        f"These ages are those of {conditions}. The ages of the other units were converted to "
+        "those conditions."
+    )
 
 
 def of_one_mode(mode: str) -> str:
@@ -203,9 +214,9 @@ def pulling(lives: Lives, data: LifeRows, peak: dict[str, float] | None) -> list
         Notice(
             "prior-pulls",
             "The prior pulls the answer away from the data: maximum likelihood has shape "
-            f"{peak['shape']:.3g} and B10 {peak['b10']:.4g}, and the middle of the posterior has "
-            f"{shape:.3g} and {np.exp(np.minimum(b10, 700)):.4g}. Check that the priors say "
-            "what you know.",
+            f"{peak['shape']:.3g} and B10 {peak['b10']:.4g}, and the posterior median has "
+            f"{shape:.3g} and {np.exp(np.minimum(b10, 700)):.4g}. Check that the priors say what "
+            "you know.",
         )
     ]
 
@@ -231,13 +242,15 @@ def against_earlier(
     apart, before, together = ((maximum(lives.life, b, spread) or (0, 0, 0))[2] for b in batches)
     if apart + before - together < MAX_BATCH_GAP:
         return []
-    return [
-        Notice(
-            "previous-conflicts",
-            "These data conflict with previous: the two batches are unlikely to share one life, "
-            "and the answer is a blend of both. Lower previous_weight, or leave previous out.",
-        )
-    ]
+    return [previous_conflicts("life distribution")]
+
+
+def previous_conflicts(shared: str) -> Notice:
+    return Notice(
+        "previous-conflicts",
+        f"These data conflict with previous: the two batches are unlikely to have the same {shared}"
+        ", and the answer mixes the two. Lower previous_weight, or leave previous out.",
+    )
 
 
 def falling_short(data: LifeRows, times: Array, level: float) -> list[Notice]:
@@ -257,9 +270,9 @@ def falling_short(data: LifeRows, times: Array, level: float) -> list[Notice]:
     return [
         Notice(
             "low-coverage",
-            f"With the default shape prior, the posterior limit can cover less than "
-            f"{100 * level:g}% {where}. For a decision, ask for the confidence limit with "
-            "--confidence-limits, or confidence_limits=True in Python.",
+            "With the default shape prior, the posterior limit may be correct in fewer than "
+            f"{100 * level:g}% of tests {where}. For a decision, ask for the confidence limit "
+            "with --confidence-limits, or confidence_limits=True in Python.",
         )
     ]
 
@@ -297,15 +310,15 @@ def hazard_sensitivity(
     swing, name, time, least, most = max(swings)
     if swing < 1:
         return []
-    moves = f"it runs from about {floor_digits(1 - most)} to {floor_digits(1 - least)}"
+    moves = f"the limit ranges from about {floor_digits(1 - most)} to {floor_digits(1 - least)}"
     if least < _LEAST_TOLD_FROM_ZERO:
-        moves = f"its failure probability runs from about {least:.2g} to {most:.2g}"
+        moves = f"the limit on the failure probability ranges from about {least:.2g} to {most:.2g}"
     return [
         Notice(
             "sensitive-to-prior",
-            f"The limit at {time:g} is sensitive to the prior of {name}: with that prior one "
-            f"standard deviation lower or higher, {moves}. Set the prior from what you know, and "
-            "run a sensitivity study.",
+            f"The limit at {time:g} is sensitive to the prior of {name}. If that prior is moved "
+            f"down or up by one standard deviation, {moves}. Set the prior from what you know, "
+            "and run a sensitivity study.",
             name,
         )
     ]

@@ -189,7 +189,7 @@ def some_defective(data: str = "") -> str:
     """The advice if the failures stop. Another model names the `data` to give `lifetime`."""
     how = setting("defective_fraction", "Beta(1, 1)")
     how = f"fit {data} with the model lifetime and {how}" if data else f"use {how}"
-    return f"The failures die away, so perhaps only some units can fail: {how}."
+    return f"The failures become rarer with age, so perhaps only some units can fail: {how}."
 
 
 def by_mode(model: str = "") -> str:
@@ -260,13 +260,13 @@ class _Misfit(NamedTuple):
         gaps = np.sign(seen - expected) * _deviances(seen, expected)
         for i in sorted({gaps.argmin(), gaps.argmax()}):
             yield (
-                f"From age {ends[i]} to {ends[i + 1]} it expects {_count(expected[i])} failures, "
-                f"and the data have {_count(np.round(seen[i]))}."
+                f"From age {ends[i]} to {ends[i + 1]} the fit expects {_count(expected[i])} "
+                f"failures, and the data have {_count(np.round(seen[i]))}."
             )
         if self.edges[0] == 0:  # or the share that failed earlier is unknown
             i = _deviances(self.seen.cumsum(), self.expected.cumsum()).argmax()
             observed, fitted = (cell(float(100 * x), 2) for x in self.shares[:, i])
-            yield f"By age {ages[i + 1]} about {observed}% had failed, and it says {fitted}%."
+            yield f"By age {ages[i + 1]} about {observed}% had failed, but the fit gives {fitted}%."
 
 
 def _count(x: float) -> str:

@@ -55,9 +55,7 @@ class ParametricModel(LifeModel):
         raise NotImplementedError
 
     def validate(self) -> None:
-        b_lives, spec = vars(self)["b_lives"], self._spec
-        if not b_lives or b_lives[-1] >= 100:
-            raise InputError("b_lives must be percentages under 100, as in 1,10,50.")
+        spec = self._spec
         if isinstance(spec.scale, float) and spec.measure in MEASURED:
             raise InputError(
                 f"{spec.measure} is what the test measures, so give it a prior, not a number."
@@ -97,7 +95,7 @@ class ParametricModel(LifeModel):
         used = self._answers(Question(data)).columns_used() if changed else ()
         text = (
             "{!r} has other values in previous than in these data, and the model takes no account "
-            "of it. If it bears on life, lower previous_weight, or fit every batch with "
+            "of it. If it affects life, lower previous_weight, or fit every batch with "
             "life-regression."
         )
         pooled = [Notice(POOLED, text.format(x), x) for x in changed if x not in used]
@@ -168,7 +166,7 @@ class OneLifeModel(ParametricModel):
 
     distribution: Distribution
     shape: PriorLike | None
-    b_lives: tuple[float, ...] = settings.numbers(1.0, 10.0, 50.0)
+    b_lives: tuple[float, ...] = settings.b_lives()
     mission: float | None = settings.number(None)
     age: float = settings.number(0.0, above=-math.inf)
 
@@ -214,7 +212,7 @@ class SeveralLivesModel(ParametricModel):
     _shown_beside: ClassVar[tuple[str, ...]] = ("lifetime",)
 
     times: tuple[float, ...] | None = settings.setting(None, _as_times)
-    b_lives: tuple[float, ...] = settings.numbers(1.0, 10.0, 50.0)
+    b_lives: tuple[float, ...] = settings.b_lives()
 
     def _questions(self, data: LifeData, at: tuple[float, ...]) -> Questions:
         shares = np.arange(1, TIMES_SUMMARISED + 1) / TIMES_SUMMARISED

@@ -57,7 +57,7 @@ class ProbabilityPaper(Chart):
                 points["time"], height(shares), "o", color=MCMC, ms=5, label=f"failures ({label})"
             )
         if repeats:
-            label = "the same limits for these points, in repeats of the test"
+            label = "range of these points if the test were repeated"
             for name in "lower", "upper":
                 share = np.where(repeats[name] % 1 > 0, repeats[name], np.nan)
                 line, shown = ":_" if len(share) < 30 else ":", label * (name == "lower")

@@ -106,8 +106,8 @@ class LifeQueries(Queries[A]):
         support = SHARE if name == "p" else POSITIVE
         if self._is_own_graph:
             raise InputError(
-                f"The graph of {self.name} has a life distribution of its own, so it answers only "
-                "at the times in its tables. Fit it again, with at= for further times."
+                f"The PyMC model of {self.name} has a life distribution of its own, so it answers "
+                "only at the times in its tables. Fit it again, with at= for further times."
             )
         if self.drawn:
             return quantity_of(self.drawn.like(self.at_points(name, x, place)), support=support)

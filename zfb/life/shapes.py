@@ -38,10 +38,10 @@ def shapes_differ(
     return [
         Notice(
             "shapes-differ",
-            f"The levels do not share a shape: by themselves they give from {shapes[low]:.3g} at "
-            f"{labels[low]} to {shapes[high]:.3g} at {labels[high]} (p = {chance:.2g}). Another "
-            "mechanism may act at some of them, and then the answer in use is wrong. See the "
-            "probability plot.",
+            "The levels do not share a shape. Fitted separately, their shapes range from "
+            f"{shapes[low]:.3g} at {labels[low]} to {shapes[high]:.3g} at {labels[high]} (p = "
+            f"{chance:.2g}). Another mechanism may act at some of them, and then the answer in "
+            "use is wrong. See the probability plot.",
         )
     ]
 

@@ -55,8 +55,8 @@ class CurveAnswers(Answers[D]):
     """The answers that a reliability curve gives. The `priors` go by their variables' names."""
 
     titles = {
-        "b_lives": "B-lives, by which so many percent fail; limits are one-sided, at {level}",
-        "mission": "Reliability over the mission",
+        "b_lives": "B-lives (times by which a percentage fails), with one-sided {level} limits",
+        "mission": "Reliability over the mission, with its one-sided {level} limit",
     }
 
     def __init__(

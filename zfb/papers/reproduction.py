@@ -30,15 +30,15 @@ PAPERS = {
 }
 AGREES, MISPRINT, DIFFERS = VERDICTS = "agrees", "misprint", "DIFFERS"
 REASONS = {
-    "noise": "The paper evaluated this integral by Monte Carlo, and its noise shows.",
-    "outlier": "Off by 1e-4 or more, far beyond the Monte Carlo noise of the other cells.",
-    "slip": "A typing slip.",
+    "noise": "The paper used Monte Carlo integration, and the difference is simulation error.",
+    "outlier": "It differs by 1e-4 or more, far more than the Monte Carlo error of other cells.",
+    "slip": "A typing error.",
     "range": "The paper integrated b over (0.01, 1) without renormalising, which loses about 0.01.",
     "rounded": "The paper carried rounded values from one step to the next.",
     "copied": "The paper repeats this row from its Table 2, though the rule differs.",
-    "search": "The paper's search for this limit stopped short; it is off by up to 9e-4.",
+    "search": "The paper's search for this limit stopped too early. It differs by up to 9e-4.",
     "short": "79 units give only 89.75% confidence, so one more is needed.",
-    "digit": "One low in the last digit: the paper's own parameters give 0.9756.",
+    "digit": "The last digit is too low by one: the paper's own parameters give 0.9756.",
 }
 _SAMPLED = ("reliability", "failure_probability", "upper_p")
 _COMPARISONS = 5000  # more than all the fits make together

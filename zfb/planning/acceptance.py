@@ -28,24 +28,27 @@ MAX_SIZE = 10**9
 
 @dataclass(frozen=True)
 class LotPlan:
-    """What to do next with a lot. Made by `zfb.planning.lot`.
+    """The next step in the acceptance test of a lot, as returned by `zfb.planning.lot`.
 
     Attributes
     ----------
     allowed_defects : int
         The most defects that an acceptable lot may hold.
     decision : {"test", "accept", "reject"}
+        Whether to test more units, accept the lot or reject it.
     sample_size : int
-        Further units that must all pass.
+        The number of further units to test. The lot is accepted if they all pass.
     consumer_risk : float or None
         The chance that the whole procedure, from its start, accepts a lot with one defect
-        more than allowed. None for a lot too large to work it out.
+        more than allowed. It is None if the lot is too large for this calculation.
     producer_risk : float or None
         The chance that it rejects a lot with as many defects as allowed.
     working_confidence : float
-        The confidence that each stage uses; above `confidence` if `max_risk` needs that.
+        The confidence that each stage uses. ``max_risk`` can raise it above ``confidence``.
     warnings : list of Notice
+        Reasons why the plan may mislead.
     notes : list of str
+        Further remarks on the plan.
     """
 
     size: int
@@ -69,22 +72,25 @@ class LotPlan:
     _unguarded: Procedure | None = field(repr=False, compare=False)
 
     def decision_table(self) -> "pd.DataFrame":
-        """Return, for each number of defects and where the latest came, when to accept.
+        """Return a table that says when to accept the lot.
 
-        With `defects` found, the latest at a unit from `found_from` to `found_to` (by lot: in
-        a sample that ended there), accept once `accept_at` units have been tested in all.
+        Find the row with the number of ``defects`` so far, in which the position of the latest
+        defect is between ``found_from`` and ``found_to``. With lot sampling, that position is the
+        last unit of its sample. Accept the lot when ``accept_at`` units have been tested in total
+        with no further defect.
         """
         return frame(decisions(self))
 
     def operating_characteristic(
         self, defects: Iterable[int] | int | None = None
     ) -> "pd.DataFrame":
-        """Return the chance of acceptance and the expected units, against the true defects.
+        """Return the probability of acceptance and the expected number of units tested.
 
         Parameters
         ----------
         defects : list of int, optional
-            By default, from none to well past what is allowed.
+            The true numbers of defects in the lot, one for each row. By default they run from 0
+            to well above the allowed number.
         """
         return frame(characteristic(self, defects))
 
@@ -113,9 +119,15 @@ class LotPlan:
     def __str__(self) -> str:
         if self.decision == "test":
             more = " more" if self.tested else ""
-            return f"Test {plural(self.sample_size, f'{more} unit'.strip())}; accept if none fails."
+            return (
+                f"Test {plural(self.sample_size, f'{more} unit'.strip())}. Accept the lot if none "
+                "fails."
+            )
         found = f"{plural(self.failed, 'defect')} in {plural(self.tested, 'unit')}"
-        return f"{self.decision.capitalize()} the lot: {found}, {self.allowed_defects} allowed."
+        return (
+            f"{self.decision.capitalize()} the lot. The test found {found}, and the whole lot may "
+            f"contain at most {self.allowed_defects}."
+        )
 
 
 def lot(
@@ -138,19 +150,22 @@ def lot(
     size : int
         Units in the lot.
     reliability, confidence : float
-        The share of the lot that must be good, and how sure each stage must be of that.
+        The fraction of the lot that must be good, and the confidence that each stage must give.
     rule : {"beta-binomial", "classical", "uniform"}
+        The rule that sets the sample size of each stage. Only "beta-binomial" takes a prior.
     sampling : {"lot", "sequential"}
-        Whether a sample is tested whole, or stops at a defect.
+        With "lot", every unit of a sample is tested. With "sequential", a sample stops at its
+        first defect.
     tested, failed : int
-        The results so far.
+        The number of units tested so far, and the number of defects among them.
     last_defect : int, optional
-        The unit that was the latest defect; by lot, the last unit of its sample. By default
-        the latest unit tested, unless the plan cannot have got there that way.
+        The position of the latest defect among the units tested. With lot sampling, give the
+        last unit of its sample. The default is the latest unit tested, unless the results show
+        that a later stage has already been passed.
     prior : Prior, str, Fit or Result, optional
         For the beta-binomial rule: a Beta on the defect rate, or a pooled-binomial fit.
     max_risk : float, optional
-        Raise the stages' confidence until the consumer's risk is at most this.
+        Raise the confidence of each stage until the consumer's risk is at most this.
 
     Returns
     -------
@@ -177,14 +192,17 @@ def lot(
     if max_risk is not None:
         max_risk = as_probability("max_risk", max_risk)
         if actual is None:
-            raise InputError(f"max_risk needs the whole procedure's risk, but {TOO_LARGE}.")
+            raise InputError(
+                "max_risk needs the risk of the whole procedure, which cannot be calculated "
+                f"because {TOO_LARGE}."
+            )
         unguarded, risk = actual, guarded_risk(whole, risk, max_risk)
         actual = whole(risk)
         notes.append(cost_of_guarding(unguarded, actual, float(1 - risk)))
     if actual is None:
         notes.append(
-            f"The risk of the whole procedure is left out, since {TOO_LARGE}. Retesting after "
-            "a defect can take it well above 1 - confidence."
+            f"The risk of the whole procedure is left out, because {TOO_LARGE}. If you test again "
+            "after a defect, this risk can be much higher than 1 - confidence."
         )
     else:
         consumer_risk = actual.acceptance(allowed + 1)
@@ -199,8 +217,8 @@ def lot(
         if further and failed and last_defect is None and rule != "beta-binomial":
             place = "unit" if sequential else "sample"
             notes.append(
-                f"This takes the latest defect to be in the latest {place} tested. If it came "
-                "earlier, give last_defect (--last-defect), and fewer units may do."
+                f"This plan assumes that the latest defect was in the latest {place} tested. If "
+                "it came earlier, give last_defect (--last-defect). You may then need fewer units."
             )
     warn(warnings)
     return LotPlan(
@@ -230,7 +248,7 @@ def _procedures(plan: LotPlan) -> tuple[Procedure, Procedure | None]:
     """The whole procedure; and what it would be without `max_risk`, if that was given."""
     whole, unguarded = plan._procedure, plan._unguarded  # noqa: SLF001
     if whole is None:
-        raise InputError(f"The whole procedure was not worked out, since {TOO_LARGE}.")
+        raise InputError(f"The whole procedure was not calculated, because {TOO_LARGE}.")
     return whole, unguarded
 
 
@@ -323,21 +341,25 @@ def guarded_risk(whole: Callable[[Fraction], Procedure], risk: Fraction, most: f
 def cost_of_guarding(before: Procedure, after: Procedure, confidence: float) -> str:
     allowed = before.allowed
     return (
-        f"Each stage works at {100 * confidence:.10g}% confidence, which takes the consumer's risk "
+        f"Each stage uses {100 * confidence:.10g}% confidence, which changes the consumer's risk "
         f"from {before.acceptance(allowed + 1):.4g} to {after.acceptance(allowed + 1):.4g}. The "
-        f"expected units go from {before.expected_units(0):.1f} to {after.expected_units(0):.1f} "
-        f"for a perfect lot, and from {before.expected_units(allowed):.1f} to "
-        f"{after.expected_units(allowed):.1f} for one with {plural(allowed, 'defect')}."
+        f"expected number of units tested goes from {before.expected_units(0):.1f} to "
+        f"{after.expected_units(0):.1f} for a perfect lot, and from "
+        f"{before.expected_units(allowed):.1f} to {after.expected_units(allowed):.1f} for one "
+        f"with {plural(allowed, 'defect')}."
     )
 
 
 def risk_warning(rule: str, risk: float, allowed: int, confidence: float) -> Notice:
-    reason = "each retest after a defect spends the risk again"
+    reason = "Each retest after a defect gives a bad lot another chance to pass"
     if rule != "classical":
-        reason = "a Bayesian rule promises a posterior probability, not this risk"
+        reason = (
+            "A Bayesian rule controls the posterior probability that the lot is good, and does "
+            "not control this risk"
+        )
     return Notice(
         "risk-too-high",
-        f"The whole procedure accepts a lot with {plural(allowed + 1, 'defect')} with chance "
-        f"{risk:.4g}, which is above 1 - confidence = {1 - confidence:.4g}: {reason}. "
-        "Give max_risk (--max-risk) for a plan that holds it.",
+        f"The whole procedure accepts a lot with {plural(allowed + 1, 'defect')} with probability "
+        f"{risk:.4g}, which is above 1 - confidence = {1 - confidence:.4g}. {reason}. To limit "
+        "the risk, give max_risk (--max-risk).",
     )

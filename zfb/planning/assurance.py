@@ -99,10 +99,13 @@ def solve(
             goal, best = f"a consumer's risk of {risk:g}", f"the least is {1 - reached:.4g}"
         if wanted in SIZES:
             raise InputError(
-                f"No test can show this: no value of {wanted} gives {goal}. Ask for less, or "
-                "look again at the prior and the other quantities."
+                f"No test can show this requirement: no value of {wanted} gives {goal}. Lower the "
+                "requirement, or check the prior and the other quantities."
             )
-        raise InputError(f"No value of {wanted} gives {goal}; {best}. Test more, or ask for less.")
+        raise InputError(
+            f"No value of {wanted} gives {goal}; {best}. Plan a larger test, or lower the "
+            "requirement."
+        )
     if wanted.endswith("_time") and math.log(values[wanted]) < 1 - LOG_RANGE:
         values[wanted] = 0.0  # the prior alone is enough
     return wanted, values | {"achieved_confidence": reached}
@@ -117,12 +120,15 @@ def _checked_size(name: str, value: float) -> float:
 def _checked(request: Request) -> Request:
     if request.consumer_risk is None:
         if request.producer_risk is not None:
-            raise InputError("producer_risk needs consumer_risk, which takes confidence's place.")
+            raise InputError(
+                "producer_risk needs consumer_risk. Give consumer_risk in place of confidence."
+            )
         return request
     if request.given["confidence"] is not None:
         raise InputError(
-            "Give confidence, which is judged at exactly the allowed failures, or consumer_risk, "
-            "which is judged on passing; not both."
+            "Give either confidence or consumer_risk, not both. The confidence is for a test with "
+            "exactly the allowed number of failures. The consumer's risk is for any test that is "
+            "passed."
         )
     consumer, producer = as_probability("consumer_risk", request.consumer_risk), None
     if request.producer_risk is not None:
@@ -161,7 +167,8 @@ def _plan(request: Request, risks: Risks) -> Plan:
             warnings.append(
                 Notice(
                     "risk-too-high",
-                    f"The {name}'s risk is {risk:.4g}, above the {most:g} asked for. {remedy}",
+                    f"The {name}'s risk is {risk:.4g}, above the {most:g} that you asked for. "
+                    f"{remedy}",
                     name,
                 )
             )
@@ -169,8 +176,9 @@ def _plan(request: Request, risks: Risks) -> Plan:
         notes += _prior_alone(risks, trial, hazard, 1 - values["confidence"])
     if risks.text and on_passing and trial.failures:
         notes.append(
-            f"The consumer's risk is an average over the ways to pass. After exactly "
-            f"{plural(trial.failures, 'failure')} it is {1 - risks.confidence(trial, hazard):.4g}."
+            "The consumer's risk is an average over all the results that pass the test. After "
+            f"exactly {plural(trial.failures, 'failure')} it is "
+            f"{1 - risks.confidence(trial, hazard):.4g}."
         )
     values.pop("hazard", None)
     return Plan(
@@ -226,14 +234,16 @@ def _on_passing(request: Request, risks: Risks) -> tuple[str, Values]:
             return size, values
         if request.failures is not None:
             raise InputError(
-                f"No test that allows {plural(trial.failures, 'failure')} holds both risks: the "
-                f"producer's is at least {risks.producer(trial, acceptable):.4g}. Leave out "
-                "failures."
+                f"No test that allows {plural(trial.failures, 'failure')} keeps both risks within "
+                "their limits: the producer's risk is at least "
+                f"{risks.producer(trial, acceptable):.4g}. Leave out failures, so that the plan "
+                "can choose their number."
             )
         if failures > most_failures:
             raise InputError(
-                f"No test that allows up to {plural(most_failures, 'failure')} holds both risks. "
-                "Set acceptable further above the requirement, or take more risk."
+                f"No test that allows up to {plural(most_failures, 'failure')} keeps both risks "
+                "within their limits. Set acceptable further above the requirement, or allow a "
+                "higher risk."
             )
         size, values = solved(failures)
 
@@ -253,12 +263,16 @@ def _acceptable(request: Request, risks: Risks, values: Values) -> float | None:
     """The hazard at which a product deserves to pass. With a prior, the requirement will do."""
     if request.acceptable is None:
         if request.producer_risk and risks.text is None:
-            raise InputError("With no prior, producer_risk needs acceptable, the level it is for.")
+            raise InputError(
+                "With no prior, producer_risk needs acceptable, which is the reliability or MTBF "
+                "of a good product that should pass."
+            )
         return _hazard(values) if risks.text else None
     hazard = request.acceptable
     if hazard > _hazard(values) * (1 + 1e-12):
         raise InputError(
-            "acceptable is the level that deserves to pass, so it cannot be below the requirement."
+            "acceptable describes a good product that should pass, so it cannot be below the "
+            "requirement."
         )
     return hazard
 
@@ -267,4 +281,7 @@ def _prior_alone(risks: Risks, trial: Trial, hazard: float, most: float) -> list
     risk = risks.consumer(replace(trial, failures=0, units=0), hazard)
     if risk > most + 1e-13:
         return []
-    return [f"With no test at all, the prior puts the risk of a bad product at {risk:.4g}."]
+    return [
+        f"With no test at all, the prior gives a probability of {risk:.4g} that the product does "
+        "not meet the requirement."
+    ]

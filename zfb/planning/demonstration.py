@@ -23,28 +23,34 @@ def binomial(
     producer_risk: float | None = None,
     acceptable: float | None = None,
 ) -> Plan:
-    """Plan a pass-or-fail test. Leave out the one quantity that you want.
+    """Plan a pass-or-fail test.
+
+    Leave out one of ``reliability``, ``confidence``, ``units`` and ``failures``. The plan
+    calculates it.
 
     Parameters
     ----------
     reliability : float, optional
+        The reliability that the test must demonstrate.
     confidence : float, optional
-        How sure a test with exactly the allowed failures must leave you.
+        The confidence that a test with exactly the allowed number of failures must give.
     units : int, optional
+        The number of units to test.
     failures : int, optional
-        The most that a passing test may have. It is 0 unless all the others are given, or
-        `producer_risk` needs more.
+        The largest number of failures with which the test is passed. If you leave out another
+        quantity too, it is 0, or as many as ``producer_risk`` needs.
     prior : prior, Fit or Result, optional
         A prior on reliability, or a pooled-binomial fit. Without one the plan is classical.
     true_reliability : float, optional
-        Asks for the chance of passing if this is the truth.
+        Also calculate the probability of passing for a product with this reliability.
     consumer_risk : float, optional
-        In place of `confidence`: the most risk that a product that passes, with any number of
-        failures, is below `reliability`.
+        The largest consumer's risk that you accept, as defined in `Plan`. Give it in place of
+        ``confidence``. It counts every result that passes the test.
     producer_risk : float, optional
-        The most risk that a product that fails is at least `acceptable`.
+        The largest producer's risk that you accept, as defined in `Plan`.
     acceptable : float, optional
-        The reliability that deserves to pass; with a prior, by default the required one.
+        The reliability of a good product, which should pass the test. With a prior, the default
+        is the required reliability.
 
     Returns
     -------
@@ -78,7 +84,10 @@ def weibull(
     producer_risk: float | None = None,
     acceptable: float | None = None,
 ) -> Plan:
-    """Trade units against test time. Leave out the one quantity that you want.
+    """Plan a test of a Weibull life, in which a longer test needs fewer units.
+
+    Leave out one of ``reliability``, ``confidence``, ``units``, ``test_time`` and ``failures``.
+    The plan calculates it.
 
     Parameters
     ----------
@@ -104,7 +113,8 @@ def weibull(
         risks = life_risks(prior)
         if shape is not None or true_reliability is not None:
             raise InputError(
-                "The lifetime fit gives the shape; leave out shape and true_reliability."
+                "The prior is a lifetime fit, which already gives the shape. Leave out shape and "
+                "true_reliability."
             )
     elif shape is None:
         raise InputError("Give the shape, or a lifetime fit as the prior.")
@@ -150,14 +160,17 @@ def exponential(
     producer_risk: float | None = None,
     acceptable: float | None = None,
 ) -> Plan:
-    """Plan the total test time for a constant failure rate. Leave out what you want.
+    """Plan the total test time for a constant failure rate.
+
+    Leave out one of ``mtbf``, ``confidence``, ``total_time`` and ``failures``. The plan
+    calculates it.
 
     Parameters
     ----------
     mtbf : float, optional
         The required mean time between failures.
     reliability, time : float, optional
-        The requirement in its other form.
+        The required reliability and the time at which it is required, in place of ``mtbf``.
     confidence, failures, consumer_risk, producer_risk
         As for `binomial`.
     total_time : float, optional
@@ -165,9 +178,10 @@ def exponential(
     prior : prior, Fit or Result, optional
         A prior on the failure rate, or a pooled-rate fit in the same unit of time.
     true_reliability, true_mtbf : float, optional
-        Either asks for the chance of passing if it is the truth.
+        Give one of them to get the probability of passing for such a product.
     acceptable : float, optional
-        The MTBF that deserves to pass; or the reliability, if the requirement is one.
+        The MTBF of a good product, which should pass the test. If the requirement is a
+        reliability, give a reliability here too.
 
     Returns
     -------

@@ -53,7 +53,7 @@ class RiskCurve:
             if f"{who}_risk" in table:
                 ax.plot(table["size"], table[f"{who}_risk"], color=color, label=f"{who}'s risk")
             if limit:
-                ax.axhline(limit, color=color, ls=":", label=f"its limit, {limit:g}")
+                ax.axhline(limit, color=color, ls=":", label=f"limit on that risk: {limit:g}")
         if "assurance" in table:
             ax.plot(table["size"], table["assurance"], color=OTHER, lw=1, label="chance of passing")
         ax.set_xlim(ax.get_xlim())  # a mark far to the right is left to the legend
@@ -68,30 +68,35 @@ class RiskCurve:
 
 @dataclass(frozen=True)
 class Plan:
-    """A demonstration test. Made by `binomial`, `weibull` and `exponential`.
+    """A demonstration test plan, as returned by `binomial`, `weibull` and `exponential`.
 
-    A quantity that is no part of the plan is None.
+    A quantity that does not apply to this kind of plan is None.
 
     Attributes
     ----------
     solved_for : str
-        The quantity that was left out.
+        The quantity that you left out, and that the plan calculated.
     criterion : {"failures", "passing"}
-        Whether the confidence is that after exactly the allowed failures, or after any pass.
+        With "failures", the confidence is for a test that ends with exactly the allowed number
+        of failures. With "passing", it is for a test that is passed with any allowed number.
     achieved_confidence : float
-        What the plan gives by that criterion, once units and failures are whole numbers.
+        The confidence that the plan gives. It can be higher than the one you asked for, because
+        units and failures are whole numbers.
     pass_probability : float or None
         The chance of passing at the stated true reliability.
     consumer_risk, producer_risk : float or None
-        With a prior, the chance that a product that passes misses the requirement, and that
-        one that fails is acceptable. With none, the chance of passing at the requirement, and
-        of failing at the acceptable level.
+        With a prior, the consumer's risk is the probability that a product that passed does not
+        meet the requirement. The producer's risk is the probability that a product that failed
+        is acceptable. Without a prior, they are the probability of passing when the reliability
+        equals the requirement, and the probability of failing when it equals ``acceptable``.
     assurance : float or None
-        The prior chance of passing.
+        The probability of passing the test, according to the prior.
     classical : Plan or None
         The answer to the same question with no prior.
     warnings : list of Notice
+        Reasons why the plan may mislead.
     notes : list of str
+        Further remarks on the plan.
     """
 
     plan: str
@@ -122,8 +127,8 @@ class Plan:
         """Plot both risks against the size of the test, on `ax` or on a new figure."""
         if (curve := self._curve) is None:
             raise InputError(
-                f"There are no risks to plot for a test that allows over {MAX_FAILURES:,} "
-                "failures, or that the prior gives no chance of passing."
+                "The risks of this test cannot be plotted. Either it allows more than "
+                f"{MAX_FAILURES:,} failures, or the prior gives it almost no chance of passing."
             )
         timed = "test_time" if self.total_time is None else "total_time"
         name = "units" if curve.along == "units" else timed
@@ -144,19 +149,23 @@ class Plan:
 
     def __str__(self) -> str:
         if self.prior and 0 in (self.units, self.test_time, self.total_time):
-            return "No test is needed: the prior alone meets the requirement. Be sure of the prior."
+            return (
+                "No test is needed: the prior alone meets the requirement. Check that you have "
+                "evidence for this prior."
+            )
         effort = f"Test {plural(self.units or 0, 'unit')}"
         if self.test_time is not None:
             effort += f" for a time of {_up(self.test_time)} each"
         elif self.total_time is not None:
             effort = f"Test for a total time of {_up(self.total_time)}"
+        allowed = f"at most {plural(self.failures, 'failure')}" if self.failures else "no failure"
         claims = [f"an MTBF of {_down(self.mtbf)}"] if self.mtbf else []
         if self.reliability is not None:
             when = f" at time {self.time:g}" if self.time else ""
             claims.insert(0, f"a reliability of {_down(self.reliability, 10)}{when}")
         return (
-            f"{effort}, and pass with at most {plural(self.failures, 'failure')}. "
-            f"{'A pass' if self.criterion == 'passing' else 'That'} shows "
+            f"{effort}. To pass, the test must have {allowed}. "
+            f"{'A pass' if self.criterion == 'passing' else 'That result'} shows "
             f"{' and '.join(claims)} with {_down(round(100 * self.achieved_confidence, 9))}% "
             f"{'probability' if self.prior else 'confidence'}."
         )

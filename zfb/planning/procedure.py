@@ -50,8 +50,8 @@ def as_belief(prior: PlanPrior) -> Belief:
     dist, text = hazard_prior(prior, "the defect rate", "units")
     if not isinstance(dist, BetaMixture):
         raise InputError(
-            "The prior of this plan must be a Beta with no bounds, on the defect rate, or a "
-            f"pooled-binomial fit; not {prior}."
+            "The prior of this plan must be a Beta distribution of the defect rate, with no "
+            f"bounds, or a pooled-binomial fit. It cannot be {prior}."
         )
     return Belief(dist.weights, dist.a, dist.b, text)
 

@@ -142,8 +142,9 @@ class PosteriorRisks(Risks):
             chance = math.exp(log_sum(np.log(good + bad) + trial.log_exactly(y)))
         if chance < self.least_chance and not trial.cannot_fail:
             raise InputError(
-                f"No test can show this: by the prior, the result that it needs has a chance of "
-                f"under {self.least_chance:g}. Ask for less, or look again at the prior."
+                "No test can show this requirement. According to the prior, the test result that "
+                f"it needs has a probability below {self.least_chance:g}. Lower the requirement, "
+                "or check the prior."
             )
 
 
@@ -216,8 +217,9 @@ class LifeRisks(PosteriorRisks):
         return [
             Notice(
                 "inaccurate",
-                "The fit's grid is too coarse for so sharp a test: with every other node, the "
-                f"consumer's risk is {other:.3g}, not {risk:.3g}. Leave a margin.",
+                "The consumer's risk may be inaccurate, because the integration grid of the fit "
+                f"is too coarse for this test. It is {risk:.3g} on the full grid and {other:.3g} "
+                "on a grid with twice the spacing. Plan a larger test to leave a margin.",
             )
         ]
 

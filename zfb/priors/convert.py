@@ -56,14 +56,14 @@ Checked = float | Prior | Between
 class Mixture(MixedPrior):
     """A prior that is one of several, each with a given probability.
 
-    A vague part guards against an informative one that turns out to conflict with the test.
+    Mix an informative prior with a wide one, so that the data can overrule it if they disagree.
 
     Parameters
     ----------
     weights : list of float
-        They sum to 1.
+        The probability of each part. They must sum to 1.
     parts : list of prior
-        Anything that can be a prior, but for a number.
+        The priors to mix. A part cannot be a fixed number.
 
     Examples
     --------
@@ -186,7 +186,9 @@ def _one_quantity(draws: object) -> Array:
     is_by_chain = values.ndim == 2 and len(values) < values.shape[1]
     has_other_dims = set(getattr(draws, "dims", ())) - {"chain", "draw"}
     if values.ndim > 1 and (has_other_dims or not is_by_chain):
-        raise InputError(f"draws of shape {values.shape} may be of several quantities; pick one.")
+        raise InputError(
+            f"draws of shape {values.shape} may hold several quantities. Give the draws of one."
+        )
     return values.ravel()
 
 

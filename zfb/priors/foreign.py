@@ -78,7 +78,9 @@ def from_preliz(distribution: Any) -> Prior:
     if name == "Mixture":
         return mixed(distribution.weights, map(from_preliz, distribution.dist))
     if any(np.ndim(value) for value in distribution.params):
-        raise InputError(f"the PreliZ {name} has several values, and a prior is for one.")
+        raise InputError(
+            f"the PreliZ {name} has several values, but a prior must describe a single number."
+        )
     twin = None
     if name in _PRELIZ:
         twin = _PRELIZ[name](distribution)
@@ -95,7 +97,9 @@ def from_scipy(given: Any) -> Prior:
 
     if isinstance(given, stats.rv_continuous | stats.rv_discrete):
         if given.numargs:
-            raise InputError(f"give scipy.stats.{given.name} its parameters, to freeze it.")
+            raise InputError(
+                f"call scipy.stats.{given.name} with its parameters, to make a frozen distribution."
+            )
         given = given()
     if hasattr(given, "icdf"):
         return _from_random_variable(given)
@@ -127,7 +131,9 @@ def from_scipy(given: Any) -> Prior:
 
 def _end(end: Any) -> float:
     if np.ndim(end):
-        raise InputError("this distribution has several values, and a prior is for one.")
+        raise InputError(
+            "this distribution has several values, but a prior must describe a single number."
+        )
     if math.isnan(end):
         raise InputError("SciPy does not allow the parameters of this distribution.")
     return float(end)

@@ -117,7 +117,7 @@ class _Symbol(NDArrayOperatorsMixin):
         return _Symbol(self._TEMPLATES[ufunc.__name__].format(*parts))
 
     def __bool__(self) -> bool:
-        raise TypeError("a test on a variable is not one of them")
+        raise TypeError("a comparison or an if on a variable is not one of them")
 
     def __str__(self) -> str:
         return self.text

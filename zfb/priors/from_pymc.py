@@ -56,7 +56,9 @@ def from_pymc(variable: Any) -> Prior:
     if not any(map(_is_random, ancestors([variable]))):
         raise InputError("this tensor is not a distribution; give a number, or a PyMC .dist().")
     if variable.ndim and variable.type.shape != (1,):
-        raise InputError("this PyMC distribution has several values, and a prior is for one.")
+        raise InputError(
+            "this PyMC distribution has several values, but a prior must describe a single number."
+        )
     with PYTENSOR_LOCK:
         return _parts(variable, 1)[0]
 
@@ -142,8 +144,8 @@ def _constant(parameter: Any) -> Array:
 
 def _random_parents() -> InputError:
     return InputError(
-        "this PyMC distribution has random parents or data among its parameters, and they must "
-        "be constants. For a further level, write a model of your own."
+        "this PyMC distribution has random parents or data among its parameters, and they must be "
+        "constants. To add a level to the hierarchy, write a model of your own."
     )
 
 

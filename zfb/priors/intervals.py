@@ -25,14 +25,16 @@ End = str | float | Callable[..., object]
 
 @dataclass(frozen=True, init=False, repr=False)
 class IntervalRule:
-    """A chain's interval rule of your own. Give it as the setting `bounds`.
+    """Your own rule for the bounds on each failure probability in a chain model.
+
+    Give it as the setting `bounds`.
 
     Parameters
     ----------
     lower, upper : str, float or callable
         The ends of the interval of each p after the first, as formulas in `p` (the failure
         probability at the time before), `t` and `t_prev`, or as functions of those three.
-        They may use what a `Joint` may, and are kept within 0 and 1.
+        They may use the same operations as a `Joint`. Their values are limited to 0 to 1.
     first_upper : float, optional
         The upper end for the first p; by default the model's own.
 

@@ -84,7 +84,7 @@ class Joint:
         if not (np.all(values >= 0) and np.any(values > 0)):
             raise InputError(
                 f"{self} must be a density, not a log density: it is negative or undefined "
-                "somewhere in its range, or zero all over."
+                "somewhere in its range, or zero everywhere."
             )
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ from zfb.values import Array, as_number, as_probability
 
 @dataclass(frozen=True, init=False, repr=False)
 class Prior:
-    """A prior distribution, under PyMC's names.
+    """A prior distribution, with the names that PyMC uses for it and for its parameters.
 
     Parameters
     ----------
@@ -25,9 +25,9 @@ class Prior:
         For instance "Gamma", "Beta", "LogNormal" or "Uniform"; or any continuous distribution
         of `scipy.stats`, as in "scipy.loguniform".
     *values, **parameters : float
-        The distribution's parameters, as PyMC or SciPy names and orders them. Also `lower` and
-        `upper`, which truncate the distribution, and `shift` and `stretch`,
-        which first turn x into ``shift + stretch * x``.
+        The distribution's parameters, with the names and order of PyMC or SciPy. You can also
+        give `lower` and `upper`, which truncate the distribution. `shift` and `stretch` change x
+        to ``shift + stretch * x`` before it is truncated.
 
     Examples
     --------
@@ -138,17 +138,21 @@ def _canonical(name: str, family: Family, given: dict[str, float]) -> tuple[floa
 
 @dataclass(frozen=True, repr=False)
 class Between:
-    """A prior that puts `mass` between two values, and the rest equally on either side.
+    """A prior that says that a quantity is probably between two values.
 
-    It is lognormal on a positive quantity, and logit-normal on a probability. If one value is
-    an end of the range, all the rest lies beyond the other: on a probability ``Between(0.9, 1)``
-    is Beta(a, 1) and ``Between(0, 0.1)`` is Beta(1, b); on a positive quantity
-    ``Between(0, 5)`` is exponential.
+    The remaining probability is split equally between the two sides. The prior is lognormal for
+    a positive quantity, and logit-normal for a probability.
+
+    If one value is an end of the possible range, all the remaining probability lies beyond the
+    other value. For a probability, ``Between(0.9, 1)`` is Beta(a, 1) and ``Between(0, 0.1)`` is
+    Beta(1, b). For a positive quantity, ``Between(0, 5)`` is exponential.
 
     Parameters
     ----------
     low, high : float
+        The two values.
     mass : float, default 0.95
+        The probability that the quantity lies between them.
     """
 
     low: float
@@ -158,7 +162,7 @@ class Between:
     def __post_init__(self) -> None:
         low = as_number("low of Between", self.low)
         if low < 0:
-            raise InputError(f"low of Between cannot be negative, as {low:g} is.")
+            raise InputError(f"low of Between cannot be negative, but it is {low:g}.")
         high = as_number("high of Between", self.high, above=low)
         self.__dict__.update(low=low, high=high, mass=as_probability("mass of Between", self.mass))
 
@@ -173,7 +177,10 @@ def spelled_out(between: Between, is_probability: bool) -> Prior:
         raise InputError(f"a probability must lie between 0 and 1, and {between} does not.")
     if is_probability and high == 1:
         if low == 0:
-            raise InputError(f"{between} leaves no room for the rest; use Uniform(0, 1).")
+            raise InputError(
+                f"{between} leaves no room for the probability outside the range. Use Uniform(0, "
+                "1)."
+            )
         return Prior("Beta", log_rest / math.log(low), 1)
     if low == 0:
         if is_probability:

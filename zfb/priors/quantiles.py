@@ -196,7 +196,9 @@ def _needed(z: Array, y: Array, errors: Array, spacing: float) -> Array:
             return chosen
         chosen = np.union1d(chosen, added)
         if len(chosen) > MAX_QUANTILES:
-            raise InputError("this distribution is too jagged to be held as a table of quantiles.")
+            raise InputError(
+                "this distribution is too irregular to be stored as a table of quantiles."
+            )
 
 
 def _rounded(shares: Array, x: Array, scale: Scale) -> dict[float, float]:

@@ -128,7 +128,7 @@ class Analysis:
             warnings.append(
                 Notice(
                     "own-priors",
-                    "The leading model has priors of your own. The calibration study covers only "
+                    "The main model has priors of your own. The coverage study applies only to "
                     "its defaults, which are among the models compared. Compare the two answers.",
                 )
             )

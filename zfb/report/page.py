@@ -16,21 +16,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from zfb import formats, markup
-from zfb.core import style
-from zfb.core.answers import MainColumns
+from zfb.core import display, style
 from zfb.core.fit import Fit, sampled, side_by_side
-from zfb.core.result import Result, findings, plot_chart
-from zfb.core.result import shown as parts
+from zfb.core.result import findings, plot_chart, sections
 from zfb.data.forms import shown
 from zfb.report.analysis import Analysis
 from zfb.tables import Table
 from zfb.version import versions
 
 MAX_ROWS_SHOWN = 200
+_PLOT_TITLES = {
+    "probability": "Probability plot",
+    "reliability": "Reliability against time",
+    "survivors": "Share of the survivors that are defective",
+    "effects": "The effect of each term",
+    "stress": "Life against stress",
+}
 
 
 def render(analysis: Analysis, title: str, command: str) -> str:
-    lead, unit = analysis.lead.result, analysis.data.time_unit
+    lead, unit, saved = analysis.lead.result, analysis.data.time_unit, analysis.saved
     fits = [entry.fit for entry in analysis.entries if entry.fit]
     inspected = analysis.saved.fit if analysis.saved else analysis.lead.fit
     made_with = {"Python": platform.python_version()} | versions()
@@ -41,8 +46,13 @@ def render(analysis: Analysis, title: str, command: str) -> str:
             table, digits, kind, unit
         ),
         data_as_read=shown(analysis.data, analysis.columns_used),
-        limit_first=partial(_limit_first, analysis.found.main),
-        side_by_side=side_by_side,
+        answer=_answer(analysis),
+        variants=display.Explained("", analysis.sensitivity.at_focus, analysis.found.digits),
+        plot_titles=_PLOT_TITLES,
+        saved_table=saved
+        and saved.fit
+        and display.section(findings(saved.result), "estimates", side_by_side(saved.fit)),
+        laid_out=lambda part: Markup(markup.table(part, unit, MAX_ROWS_SHOWN)),
         title=title,
         command=command,
         today=date.today().isoformat(),
@@ -55,8 +65,8 @@ def render(analysis: Analysis, title: str, command: str) -> str:
             for name, chart in analysis.found.charts.items()
             if name != "prior" and chart is not analysis.found.charts["main"]
         },
-        sections={name: _section(lead, name) for name in analysis.found.tables},
-        remarks=[part for part in parts(lead, {}) if part != analysis.found.headline],
+        sections=sections(lead, analysis.found.tables),
+        remarks=display.single_figures(analysis.found),
         distributions_plot=analysis.distributions and _image(analysis.distributions.plot),
         saved_plot=analysis.saved and inspected and _image(inspected.plot),
         sweep_plot=_image(analysis.sensitivity.plot, analysis.sensitivity.plot_size),
@@ -68,16 +78,15 @@ def render(analysis: Analysis, title: str, command: str) -> str:
     )
 
 
-def _section(result: Result, name: str) -> formats.Section | None:
-    """One of the result's tables under its title; None if it is a detail or empty."""
-    found = parts(result, {name: findings(result).tables[name]})
-    return next((part for part in found if isinstance(part, formats.Section)), None)
-
-
-def _limit_first(main: MainColumns, table: Table) -> Table:
-    """A narrow screen shows only the first few columns, and a decision rests on the limit."""
-    first = *main.labels, f"confidence_{main.limit}", main.limit
-    return {name: table[name] for name in (*first, *table) if name in table}
+def _answer(analysis: Analysis) -> display.Explained | None:
+    """The limit comes first, because a narrow screen shows only the first few columns."""
+    found, table = analysis.found, analysis.answer()
+    first = *found.main.labels, f"confidence_{found.main.limit}", found.main.limit
+    table = {name: table[name] for name in (*first, *table) if name in table}
+    part = display.section(found, "estimates", table)
+    return part and part._replace(
+        footnotes=[*part.footnotes, *found.footnotes.get("new_group", ())]
+    )
 
 
 def _laid_out(table: Table, digits: int, kind: str, unit: str) -> Markup:

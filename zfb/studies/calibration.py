@@ -1,4 +1,4 @@
-"""Can a limit be trusted: repeat a test design under a known truth, and count."""
+"""Measure the coverage of limits, by simulating a test design many times with known values."""
 
 from collections import Counter, OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -41,15 +41,16 @@ Answer = tuple[Array, Array, bool] | str
 
 @dataclass(frozen=True)
 class Calibration:
-    """How methods fare over repeats of one design. Made by `zfb.calibrate`.
+    """The bias and coverage of each method in simulated tests, as returned by `zfb.calibrate`.
 
     Attributes
     ----------
     level, seed, replications
-        What was asked.
+        The values that the study used.
     refusals : dict
         For each method that refused runs, how many it refused and the first reason.
     warnings : list of Notice
+        Reasons why the results may mislead.
     """
 
     level: float
@@ -63,9 +64,9 @@ class Calibration:
     def table(self) -> "pd.DataFrame":
         """One row for each truth, kind of outcome, method, and time or group.
 
-        `bias`, `rmse`, `mean_limit` and `coverage` are over the runs that the method answered;
-        `overstated` is the share of all runs in which it gave a limit on the unsafe side.
-        Columns that end in `_se` are simulation errors.
+        ``bias``, ``rmse``, ``mean_limit`` and ``coverage`` use the runs that the method answered.
+        ``overstated`` is the fraction of all runs in which the limit was too optimistic.
+        Columns that end in ``_se`` are the standard errors of the simulation.
         """
         return frame(self._table)
 
@@ -96,12 +97,13 @@ def calibrate(
 ) -> Calibration:
     """Measure the bias, error and real coverage of models, and of the classical limit.
 
-    Each truth is run twice: with outcomes as they come, and conditioned on no failure.
+    A truth is a set of true parameter values from which tests are simulated. Each truth is run
+    twice: once with all outcomes, and once with only the tests that have no failure.
 
     Parameters
     ----------
     models : Model, or a list or dict of them
-        Each needs an exact answer.
+        The models to study. Each must support the exact engine.
     design : LifeData, GroupData, DataFrame or path
         The units and times, or the groups, to repeat. Its failures are not used.
     truth : optional
@@ -111,15 +113,17 @@ def calibrate(
         parameters, as in "Linear(median_rate=0.002, rate_sd=0.3)". A list gives a grid.
         By default, truths under which the design expects a few failures.
     replications : int, default 1000
+        The number of tests to simulate for each truth.
     level : float, default 0.9
+        The level of the one-sided limits.
     at : float or list of float, optional
-        The times to judge; by default the tested ones.
+        The times at which to check the limits. The default is the times in the design.
     seed : int, optional
         The same seed gives the same result, with any number of workers.
     workers : int, optional
         Processes to use; by default one for each core.
     executor : concurrent.futures.Executor, optional
-        Run there instead, for instance on a Dask client's ``get_executor()``.
+        Run the fits on this executor instead, such as a Dask client's ``get_executor()``.
 
     Returns
     -------
@@ -127,13 +131,16 @@ def calibrate(
     """
     named = dict(with_labels(models))
     if CLASSICAL in named:
-        raise InputError("Give models such as Lifetime(), none of them under the name 'classical'.")
+        raise InputError(
+            "A model cannot have the name 'classical', which is used for the classical limit. "
+            "Give it another name."
+        )
     kinds = {model.data_kind for model in named.values()}
     if len(kinds) != 1:
         raise InputError("Give life-test models, degradation models, or pooled models of one kind.")
     data, at = read_quietly(design, kind=kinds.pop()), as_times("at", at)
     if at and isinstance(data, GroupData):
-        raise InputError("Groups have no time axis, so they take no times to judge at.")
+        raise InputError("Counts by group have no time axis, so do not give any times with at.")
     plans = [model._design(data, at) for model in named.values()]
     for one, other in permutations(plans, 2):
         one.require_alike(other)
@@ -169,7 +176,7 @@ def calibrate(
     warnings = warnings_for(data, plan.columns_used) + [
         Notice(
             "refused",
-            f"{name} refused {entry['runs']:,} of {work:,} runs, the first because: "
+            f"{name} refused {entry['runs']:,} of {work:,} runs. The first reason was: "
             f"{entry['reason']}",
             name,
         )
@@ -178,7 +185,8 @@ def calibrate(
     warnings += [
         Notice(
             "inaccurate",
-            f"The quadrature of {name} fell short of its tolerance in {count:,} of {work:,} runs.",
+            f"The numerical integration of {name} did not reach its tolerance in {count:,} of "
+            f"{work:,} runs, so its results may be inaccurate.",
             name,
         )
         for name, count in (+inaccurate).items()

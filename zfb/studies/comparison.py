@@ -31,14 +31,16 @@ Candidate = Model | Result | Fit
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """Several models of the same data. Made by `zfb.compare`.
+    """A comparison of several models of the same data, as returned by `zfb.compare`.
 
     Attributes
     ----------
     level : float
+        The level of the one-sided limits.
     verdict : str
-        Which model the data favour, or that they cannot tell.
+        A sentence that says which model the data favour, if any.
     warnings : list of Notice
+        Reasons why the comparison may mislead.
     """
 
     level: float
@@ -48,15 +50,17 @@ class Comparison:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """For each model: `log_evidence` and its `weight`; `elpd_loo` and its `loo_weight`.
+        """One row for each model, with its scores and weights.
 
-        `elpd_difference` is from the best model, and `difference_se` its standard error.
+        ``weight`` comes from ``log_evidence``, the log marginal likelihood. ``loo_weight`` comes
+        from ``elpd_loo``, the leave-one-out score. ``elpd_difference`` is the difference from the
+        best model, and ``difference_se`` is its standard error.
         """
         return frame(self._weighed.models)
 
     @property
     def limits(self) -> "pd.DataFrame":
-        """Each model's one-sided limit, and under `averaged` that of their weighted mixture."""
+        """Each model's one-sided limit, and the limit of their weighted mixture (``averaged``)."""
         return frame(self._weighed.limits)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -89,7 +93,9 @@ class Weighed:
         self.limits = averaged_limits(results, self.models["weight"])
         self.verdict = evidence.verdict(self.models, self.data)
         if any(result.model.settings.get("previous") for result in results.values()):
-            self.verdict += " The weights score only the new data, and not those of previous."
+            self.verdict += (
+                " The weights use only the new data, and not the data in the setting previous."
+            )
         self.warnings = evidence.warnings_of(results)
 
     def parts(self) -> list[Part]:
@@ -97,7 +103,7 @@ class Weighed:
         title = f"{limit.rstrip()}{self.subject}, one-sided at {100 * self.level:g}%"
         known = {name: x for name, x in self.models.items() if (x == x).any()}  # LOO may be NaN
         return [
-            Section("The models; weights take them as equally likely beforehand", known, 3),
+            Section("Model weights, if all models are equally probable before the test", known, 3),
             Section(title, self.limits, GRID_DIGITS, self.main.limit),
             self.verdict,
         ]
@@ -118,17 +124,20 @@ def compare(
     level: float = 0.9,
     at: Times = (),
 ) -> Comparison:
-    """Weigh models by their evidence and by LOO, and average their limits. It needs no PyMC.
+    """Compare models of the same data, and average their limits.
+
+    The models are scored by their evidence (marginal likelihood) and by leave-one-out
+    cross-validation (LOO). This uses the exact engine, and does not need PyMC.
 
     Parameters
     ----------
     models : list or dict of Model, Result or Fit, or None
-        Proper models with the same likelihood's data. None compares a Weibull, a lognormal and
-        an exponential life, under one prior on reliability. From 5 failures on it adds a
-        log-logistic, and from 10 a Weibull with a defective fraction. Those that answer for
-        conditions of use must have the same ones.
+        The models must have proper priors, the same observations and the same conditions of use.
+        None compares a Weibull, a lognormal and an exponential life, with the same prior on
+        reliability. With 5 or more failures it adds a log-logistic life, and with 10 or more a
+        Weibull life with a defective fraction.
     data : LifeData, GroupData, DegradationData, DataFrame or path, optional
-        By default those of the results or fits, each of which keeps its own groups.
+        The default is the data of the results or fits. Each of them keeps its own groups.
     level, at
         As for `Model.exact`.
 
@@ -180,7 +189,7 @@ def weighed(
         theirs = one.data if isinstance(one, Result | Fit) else data
         if not _counts_alike(model, theirs, data):
             raise InputError(
-                "These were fitted to different data, so their evidence does not compare."
+                "These were fitted to different data, so their evidence cannot be compared."
             )
         if own.setdefault(label, theirs) is not theirs:
             raise InputError(f"{label} is given twice. Name the models in a dict.")
@@ -197,7 +206,9 @@ def weighed(
         ) from None
     columns = {AVERAGED, findings(next(iter(results.values()))).main.label}
     if taken := named.keys() & columns:
-        raise InputError(f"A model cannot go by the name {taken.pop()!r}, which is a column's.")
+        raise InputError(
+            f"A model cannot have the name {taken.pop()!r}, which is the name of a column."
+        )
     return Weighed(results, max(answers.values(), key=lambda one: len(one.use)).conditions)
 
 

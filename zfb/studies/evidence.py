@@ -29,7 +29,7 @@ def require_one_likelihood(models: dict[str, Model], data: dict[str, Data]) -> N
     for label in (label for label in kinds if kinds[label] != kinds[first]):
         raise InputError(
             f"{first} has a likelihood of {kinds[first]}, and {label} of {kinds[label]}. Those "
-            "are different data, so their evidence does not compare."
+            "are different data, so the evidence of the two models cannot be compared."
         )
 
 
@@ -39,7 +39,8 @@ def require_one_question(answers: dict[str, Answers]) -> None:
     if len(failures) > 1:
         listed = ", and ".join(f"{failure} for {label}" for failure, label in failures.items())
         raise InputError(
-            f"A failure is {listed}, so their limits do not compare. Give all the same."
+            f"A failure is {listed}, so their limits cannot be compared. Give all models the same "
+            "definition of failure."
         )
     stated: dict[str, tuple[str, float | str]] = {}
     for label, own in answers.items():
@@ -48,22 +49,24 @@ def require_one_question(answers: dict[str, Answers]) -> None:
             if _said(value) != _said(theirs):
                 raise InputError(
                     f"{first} answers for {title} at {_said(theirs)}, and {label} at "
-                    f"{_said(value)}, so their limits do not compare. Give both the same use."
+                    f"{_said(value)}, so their limits cannot be compared. Give both the same use "
+                    "setting."
                 )
     # One that leaves out a column says that it has no effect, and so holds at any value of it.
     if all(len(own.use) < len(stated) for own in answers.values()) and stated:
         said = (f"{label} for {title} at {_said(x)}" for title, (label, x) in stated.items())
         raise InputError(
-            f"The models answer for different conditions of use: {', '.join(said)}. Their limits "
-            "compare only beside a model that has all of those columns."
+            f"The models answer for different conditions of use: {', '.join(said)}. To compare "
+            "them, add a model that uses all of those columns."
         )
     pooling = [label for label, own in answers.items() if not own.columns_used()]
     for label, own in answers.items():
         if pooling and own.columns_used() and _pools_inspections(own.data):
             raise InputError(
-                f"{label} takes a failure to lie since the last inspection of its own "
-                f"{' and '.join(own.columns_used())}, and {pooling[0]} since the last one in the "
-                "table. Those are different data. Give each failure's interval, as start and end."
+                f"{label} assumes that a failure happened after the last inspection of its own "
+                f"{' and '.join(own.columns_used())}. {pooling[0]} assumes that it happened after "
+                "the last inspection in the whole table. Those are different data. Give each "
+                "failure's interval, as start and end."
             )
 
 
@@ -78,7 +81,8 @@ def _pools_inspections(data: Data) -> bool:
 def weigh(results: dict[str, Result]) -> Table:
     for label in (label for label in results if LOG_EVIDENCE not in results[label].quantities):
         raise InputError(
-            f"{label} has no evidence: its prior is improper, or it has no likelihood."
+            f"{label} has no evidence (marginal likelihood): its prior is improper, or it has no "
+            "likelihood."
         )
     logs = np.array([result.quantities[LOG_EVIDENCE] for result in results.values()])
     table = {
@@ -108,8 +112,8 @@ def _loo(results: list[Result]) -> Table:
 def verdict(table: Table, data: Data) -> str:
     if not isinstance(data, DegradationData) and not data.failures.any():
         return (
-            "With no failure the data cannot tell these models apart, and the weights only "
-            "compare their priors. Go by the most cautious limit."
+            "With no failure, the data cannot tell these models apart, and the weights only "
+            "compare their priors. Use the most conservative limit."
         )
     best, second = np.argsort(-table[LOG_EVIDENCE])[:2]
     log_factor = table[LOG_EVIDENCE][best] - table[LOG_EVIDENCE][second]
@@ -117,14 +121,17 @@ def verdict(table: Table, data: Data) -> str:
     leader, rival = table["model"][[best, second]]
     if log_factor < np.log(WORTH_A_MENTION):
         return (
-            f"The data cannot tell {leader} from {rival}: the Bayes factor is only {factor}. "
-            "Use the averaged limit."
+            f"The data cannot tell {leader} from {rival}: the Bayes factor is only {factor}. Use "
+            "the averaged limit."
         )
     how = "strongly favour" if log_factor > np.log(STRONG) else "favour"
     sentence = f"The data {how} {leader}, by a Bayes factor of {factor} over {rival}."
     gap, error = table["elpd_difference"], table["difference_se"]
     if gap[best] < 0 or -gap[second] < 2 * error[second]:
-        sentence += " LOO, which leans less on the priors, does not confirm it."
+        sentence += (
+            " Leave-one-out cross-validation (LOO), which depends less on the priors, does not "
+            "confirm it."
+        )
     return sentence
 
 
@@ -142,9 +149,10 @@ def warnings_of(results: dict[str, Result]) -> list[Notice]:
         warnings.append(
             Notice(
                 "default-priors",
-                f"The Bayes factors rest on the default priors of {', '.join(left)}. Those are "
-                "made for safe limits, and a wider prior lowers the evidence whatever the data "
-                "say. Give the models priors of your own.",
+                f"The Bayes factors depend on the default priors of {', '.join(left)}. Those "
+                "priors are designed to give conservative limits, not to compare models. A wider "
+                "prior lowers a model's evidence, whatever the data are. Give the models priors "
+                "of your own.",
             )
         )
     flat = [label for label, result in results.items() if result.model._has_flat_prior()]
@@ -152,8 +160,9 @@ def warnings_of(results: dict[str, Result]) -> list[Notice]:
         warnings.append(
             Notice(
                 "flat-prior",
-                f"With a known shape, the default prior of {', '.join(flat)} is nearly flat, which "
-                "sinks its evidence. Give every model the same prior on reliability.",
+                f"With a known shape, the default prior of {', '.join(flat)} is nearly flat, "
+                "which makes its evidence very low. Give every model the same prior on "
+                "reliability.",
             )
         )
     return warnings

@@ -13,8 +13,8 @@ from zfb.values import Array, as_number
 
 CAUTION = Notice(
     "times-not-lives",
-    "This test reads the stopping times as if they were lifetimes. On times that an engineer "
-    "chose, it says nothing about the shape.",
+    "This test treats the stopping times as if they were lifetimes. If an engineer chose the "
+    "stopping times, it says nothing about the shape.",
 )
 _MAX_TIMES = 5000
 
@@ -32,6 +32,7 @@ class ShapeTest:
     best_shape : float
         The shape at which G = 0.5 and the p-value is 1.
     caution : str
+        A reminder of what this test assumes.
     """
 
     shape: float
@@ -44,12 +45,13 @@ class ShapeTest:
 def shape_test(data: Source, shape: float | None = None) -> ShapeTest:
     """Test a Weibull shape from the spacing of the tested times.
 
-    It reads the stopping times as if they were lifetimes. On times that an engineer chose, it
-    says nothing about the shape, and no model uses it by default.
+    The test treats the stopping times as if they were lifetimes. If an engineer chose the
+    stopping times, it says nothing about the shape. No model uses it by default.
 
     Parameters
     ----------
     data : LifeData, DataFrame or path
+        The life test. It needs at least three different times.
     shape : float, optional
         The shape to test; by default the one that fits best.
 

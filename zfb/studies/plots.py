@@ -54,8 +54,8 @@ def coverage(ax: Axes, runs: pd.DataFrame, level: float) -> None:
     ax.set_yticks(range(len(methods)), names, fontsize=8)
     ax.axvline(level, color=MARK, label="the limit's stated level")
     ax.invert_yaxis()
-    x = "share of the answered runs with a limit on the safe side (bars: 2 standard errors)"
-    finish(ax, "Coverage, as outcomes come: a point for each row and truth", x, "")
+    x = "fraction of answered runs in which the limit was correct (bars: 2 standard errors)"
+    finish(ax, "Coverage: one point for each truth and each time or group", x, "")
 
 
 def ranks(figure: Figure, histograms: dict[str, Array]) -> None:
@@ -68,7 +68,7 @@ def ranks(figure: Figure, histograms: dict[str, Array]) -> None:
         ax = figure.add_subplot(-(-len(names) // columns), columns, i + 1)
         ax.axhspan(*binom.interval(0.99, counts.sum(), 1 / len(counts)), color=OTHER, alpha=0.2)
         ax.stairs(counts, np.linspace(0, 1, len(counts) + 1), color=EXACT, fill=True, alpha=0.7)
-        finish(ax, name, "rank of the truth", "runs" * (i % columns == 0))
+        finish(ax, name, "rank of the true value", "runs" * (i % columns == 0))
 
 
 def comparison(ax: Axes, limits: Table, models: Table, main: MainColumns, caption: Caption) -> None:

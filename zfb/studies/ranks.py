@@ -1,4 +1,4 @@
-"""Simulation-based calibration: does a model's posterior undo its own prior predictive?"""
+"""Simulation-based calibration: check a posterior on data simulated from the model's prior."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -31,15 +31,18 @@ _UNDERFLOW = 1e-300
 
 @dataclass(frozen=True)
 class RankCheck:
-    """The verdict of simulation-based calibration. Made by `zfb.sbc`; true if it passed.
+    """The result of simulation-based calibration, as returned by `zfb.sbc`.
 
     Attributes
     ----------
     passed : bool
+        Whether the ranks are uniform. The object itself is true if they are.
     message : str
+        The result in words.
     replications, refused : int
-        Data sets drawn, and those among them that the model refused.
+        The number of simulated data sets, and how many of them the model refused.
     seed : int
+        The seed that repeats this result.
     """
 
     passed: bool
@@ -87,17 +90,21 @@ def sbc(
     workers: int | None = None,
     executor: Executor | None = None,
 ) -> RankCheck:
-    """Draw parameters and data from a model's PyMC prior, refit, and test the truth's ranks.
+    """Check a model's posterior by simulation-based calibration.
+
+    This draws parameters and data from the model's PyMC prior, and fits each data set. If the
+    posterior is correct, the ranks of the true parameters in it are uniform.
 
     Parameters
     ----------
     model : Model
-        A generative one: not E-Bayes, a plug-in chain or an improper prior.
+        A model that can simulate data. E-Bayes, plug-in chains and improper priors cannot.
     design, seed, workers, executor
         As for `calibrate`.
     replications : int, default 500
+        The number of data sets to simulate.
     generator : Model, optional
-        Draw from this model instead, to see a wrong model rejected.
+        Simulate from this model instead, to see whether the check detects a wrong model.
     engine : {"exact", "mcmc"}
         The posterior to test.
 
@@ -183,14 +190,15 @@ def _verdict(
     name, _, p_value, passed = min(rows, key=lambda row: row[2])
     message = (
         f"The ranks are {'' if passed else 'not '}uniform: over {len(rows)} quantities, the "
-        f"smallest p-value is {p_value:.2g}, for {name} (limit {FALSE_ALARM_RATE / len(rows):.2g})."
+        f"smallest p-value is {p_value:.2g}, for {name}. The check fails below "
+        f"{FALSE_ALARM_RATE / len(rows):.2g}."
     )
     if not passed:
         message += " The posterior does not match the process that made the data."
     if refused:
         message += (
-            f" The model refused {refused} of {runs} data sets, so this holds for those that it "
-            f"takes. The first reason: {reason}"
+            f" The model refused {refused} of {runs} data sets, so this result covers only the "
+            f"others. The first reason was: {reason}"
         )
     table = from_rows(("quantity", "chi_square", "p_value", "passed"), rows)
     return RankCheck(passed, message, runs, refused, seed, counts, table)

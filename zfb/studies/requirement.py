@@ -21,10 +21,12 @@ class Requirement:
     Parameters
     ----------
     reliability : float
+        The required reliability, between 0 and 1.
     time : float, optional
-        When it must hold. Life-test models and pooled-rate need it.
+        The time at which it is required. Life-test models and pooled-rate need it.
     group : str, optional
-        The group, part or failure mode that must meet it; by default a new group, or the whole.
+        The group, part or failure mode that must meet it. The default is a new group, or the
+        whole product.
     """
 
     reliability: float
@@ -65,7 +67,7 @@ class Focus:
         self.kind = self.columns.subject
         group = requirement.group if requirement else None
         if group and not self.kind:
-            raise InputError(f"{model.name} has no groups, so a requirement on it names none.")
+            raise InputError(f"{model.name} has no groups, so the requirement cannot name a group.")
         self.group = group or self.columns.whole
         self.time: float | None = None
         if not isinstance(data, GroupData):

@@ -114,7 +114,8 @@ class Sweep:
     def _prior(self, model: Model) -> Table:
         with suppress(InputError):  # an improper prior, or a model with no exact side
             bound = self._bind(model)
-            return bound.answers.prior_estimates(bound.prior())
+            table = bound.answers.prior_estimates(prior := bound.prior())
+            return {} if accuracy_warnings(prior) else table
         return {}
 
     def _evaluate(self, changes: Changes) -> tuple[Table, list[Notice]]:
@@ -238,7 +239,8 @@ class Sensitivity:
     def table(self) -> "pd.DataFrame":
         """One row for each variant and time or group, with the prior's values beside the rest.
 
-        The prior's are worked out on first use, and are NaN for an improper prior.
+        The prior's values are worked out on first use. They are NaN if the prior is improper, or
+        if they cannot be computed to the usual accuracy.
         """
         return frame(self._sweep.tidy)
 

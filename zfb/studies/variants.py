@@ -109,7 +109,6 @@ def sentence(
     places = [f"{flip['setting']} = {flip['at']:.4g}" for flip in flips if flip["at"] is not None]
     return (
         f"is met under {sum(met.values())} of {len(met)} variants, so the verdict is sensitive to "
-        f"{cause}. It is {verdict} {first}, and the opposite under {named}."
-        + f" It flips at {'; '.join(places[:_MAX_NAMED])}."
-        * bool(places)
+        f"{cause}. It is {verdict} {first}, but {'not met' if met[first] else 'met'} under "
+        f"{named}." + f" The verdict changes at {'; '.join(places[:_MAX_NAMED])}." * bool(places)
     )

@@ -119,7 +119,7 @@ class Verdict:
                 f"{short.units} is only {floor_digits(short.survival)}"
             )
         elif self.met and self.fits_poorly:
-            caveat = f", but only by {self._form} that fits the data poorly"
+            caveat = f", but the result depends on {self._form} that fits the data poorly"
         return (
             f"{'PASS' if self.met else 'FAIL'}: a {self.requirement} is "
             f"{'' if self.met else 'not '}shown{subject}{f' {self._conditions}'.rstrip()}{caveat}."
@@ -139,7 +139,7 @@ class Verdict:
         if self.basis == "confidence":
             sentences = [
                 f"The verdict {uses} the {level} confidence limit{self._why}. It is "
-                f"{limits['confidence']}, and holds {confidence.scope}.",
+                f"{limits['confidence']}, and is valid {confidence.scope}.",
                 f"The posterior limit is {limits['posterior']}.",
             ]
         else:
@@ -158,8 +158,8 @@ class Verdict:
             low, high = self.shapes
             setting = f"{low:g}" if low == high else f"Between({low:g}, {high:g})"
             sentences.append(
-                f"It fails only because the shape is unknown: it would pass with shape={setting}. "
-                "Set that only if you know it from outside this test."
+                "The verdict is FAIL only because the shape is unknown: it would pass with "
+                f"shape={setting}. Set the shape only if you know it from outside this test."
             )
         return " ".join([*self._about_the_data(), *sentences])
 
@@ -169,9 +169,16 @@ class Verdict:
         if self.met and self.fits_poorly:
             return ["Follow the advice in the warning before you rely on it."]
         if self.met:
-            return ["Chance can explain that shortfall, but the data alone do not show a pass."]
-        why = "the model fits the data poorly" if self.fits_poorly else "chance cannot explain it"
-        return [f"That figure assumes no life distribution, and {why}."]
+            return [
+                "Chance can explain that low survival, but the data do not show a pass without "
+                "the model."
+            ]
+        why = (
+            "the model fits the data poorly"
+            if self.fits_poorly
+            else ("chance cannot explain so low a value")
+        )
+        return [f"The observed survival does not depend on any life distribution, and {why}."]
 
     def __str__(self) -> str:
         return f"{self.outcome} {self.reasons}"

@@ -35,16 +35,17 @@ def on_priors(assembly: Assembly, prior_mean: float, level: float) -> list[Notic
             notices.append(
                 Notice(
                     "priors-may-decide",
-                    f"The parts' priors may drive the answer: {implied}. Compare the defaults.",
+                    f"The parts' priors may strongly affect the answer: {implied}. Compare it "
+                    "with the answer under the default priors.",
                 )
             )
         elif not usual / _DRIVES <= own <= usual * _DRIVES:
             notices.append(
                 Notice(
                     "priors-decide",
-                    f"The parts' priors drive the answer: {implied}. The limit is "
-                    f"{floor_digits(1 - own)} with them, and {floor_digits(1 - usual)} with "
-                    "the defaults. Check that they say what you know.",
+                    f"The parts' priors strongly affect the answer: {implied}. The limit is "
+                    f"{floor_digits(1 - own)} with them, and {floor_digits(1 - usual)} with the "
+                    "defaults. Check that the priors say what you know.",
                 )
             )
     notices += _too_few_tests(assembly, shared, level)
@@ -54,9 +55,10 @@ def on_priors(assembly: Assembly, prior_mean: float, level: float) -> list[Notic
         notices.append(
             Notice(
                 "redundancy-pessimistic",
-                f"The default priors drive the answer: {implied}, since each redundant branch "
-                f"is charged one failure ({assumed:.0f} in all). The limit errs low. If it is "
-                "too low to be of use, give the parts priors of your own.",
+                f"The default priors strongly affect the answer: {implied}, because they count "
+                f"one failure for each redundant branch ({assumed:.0f} in all). The limit is "
+                "therefore conservative. If it is too low to be of use, give the parts priors of "
+                "your own.",
             )
         )
     return notices
@@ -81,10 +83,9 @@ def _too_few_tests(assembly: Assembly, shared: dict[str, Share], level: float) -
     return [
         Notice(
             "low-coverage",
-            f"Part {name!r} has so few tests, for the failures seen, that the prior counts "
-            "for much: limits like this one may hold as seldom as "
-            f"{100 * coverage[name]:.0f}% of the time. Test it more, or use the classical "
-            "limit.",
+            f"Part {name!r} has so few tests, for the failures seen, that the prior has a large "
+            "effect. Limits like this one may be correct in as few as "
+            f"{100 * coverage[name]:.0f}% of tests. Test it more, or use the classical limit.",
             name,
         )
     ]

@@ -83,7 +83,11 @@ class Assembly:
     def posterior(self) -> dict[str, object]:
         solution, is_accurate = self.attempt
         if not is_accurate:
-            cause = "the system's tests outweigh its parts'" if self.whole[1] else "it is too large"
+            cause = (
+                ("the tests of the system outweigh those of its parts")
+                if self.whole[1]
+                else "it is too large"
+            )
             raise NoExactMethod(f"the quadrature of this structure does not converge: {cause}")
         system = solution.system
         if not self.whole[1] and not self.structure.has_redundancy:

@@ -32,7 +32,10 @@ def part_prior(name: str, value: object) -> PartPrior:
         return _like_a_new_group(value)
     prior = resolved(as_prior(name, value, high=1), is_probability=True)
     if not isinstance(prior, Prior):
-        raise InputError(f"{name} needs a distribution, not a number; a narrow Between will do.")
+        raise InputError(
+            f"{name} needs a distribution, not a number. For a value that is well known, use a "
+            "narrow Between(LOW, HIGH)."
+        )
     return prior
 
 

@@ -14,7 +14,7 @@ from zfb.core.confidence import Confidence
 from zfb.core.marginals import Counts, Posterior, at_most
 from zfb.data.groups import GroupData
 from zfb.errors import Notice
-from zfb.formats import cell, floor_digits, plural
+from zfb.formats import floor_digits, plural
 from zfb.system import checks
 from zfb.system.claims import system_claims
 from zfb.system.convolution import system_log_hazard
@@ -36,8 +36,8 @@ _ALL_TRIED_UP_TO, _SHORTLIST = 8, 3
 class SystemAnswers(Answers[GroupData]):
     main = MainColumns("group", "reliability", "lower", whole=SYSTEM, whole_in_words="the system")
     titles = {
-        "prior_of_the_system": "What the parts' priors say of the system, before any test",
-        "further_tests": "The system's limit after more clean tests of one part",
+        "prior_of_the_system": "The system's reliability before any test, from the priors alone",
+        "further_tests": "The system's limit if further units of one part are tested and all pass",
     }
 
     def __init__(self, question: Question[GroupData], assembly: Assembly) -> None:
@@ -59,8 +59,8 @@ class SystemAnswers(Answers[GroupData]):
         found.tables["prior_of_the_system"] = from_rows(("reliability", "lower"), [(mean, lower)])
         found.quantities["reliability_variance"] = float(cast(Counts, posterior["p"]).variance[0])
         found.headline = (
-            f"The system's {100 * self.level:g}% lower limit is {floor_digits(limit)}; before any "
-            f"test, its parts' priors put that at {cell(lower, 3)}."
+            f"The system's reliability is at least {floor_digits(limit)}, with "
+            f"{100 * self.level:g}% probability."
         )
         if self._further is not None:
             found.tables["further_tests"] = self._further
@@ -151,10 +151,13 @@ class SystemAnswers(Answers[GroupData]):
     def _advice(self, further: Table) -> str:
         name, units, lower = (column[0] for column in further.values())
         if 1 - lower > 0.99 * (checks.upper_limit(self.assembly, self.level) or 0):
-            return "More tests of any one part would barely raise it: test several, or the whole."
+            return (
+                "More tests of any one part would barely raise this limit. Test several parts, or "
+                "the whole system."
+            )
         return (
-            f"More tests of {name} would raise it most: to {floor_digits(lower)} with "
-            f"{plural(units, 'more clean unit')}."
+            f"More tests of {name} would raise this limit most: to {floor_digits(lower)}, if "
+            f"{plural(units, 'more unit')} all pass."
         )
 
 

@@ -25,8 +25,9 @@ def one_sided_in_use(levels: Levels) -> list[Notice]:
     return [
         Notice(
             "no-failure",
-            "No unit failed, so the data bound life from below only. Use the lower limit of "
-            "reliability, or the upper limit of the rate: the rest is the prior's.",
+            "No unit failed, so the data give only a lower limit on life. Use the lower limit of "
+            "reliability, or the upper limit of the failure rate. The other figures come from the "
+            "prior.",
         )
     ]
 
@@ -79,7 +80,7 @@ def law_misfits(
     return [
         Notice(
             "stress-law-misfit",
-            f"Life at the levels does not follow the {law} "
+            f"Life at the tested levels does not follow the {law} "
             f"law{' with ' * bool(held)}{' and '.join(held)} (p = {chance:.2g}), so the answer in "
             f"use may be far off. See the plot of life against stress.{advice}",
         )
@@ -136,7 +137,10 @@ def slopes_pulled(
     said = (f"{term.parameter} {a:.3g} against {b:.3g}" for term, a, b in moved if a != b)
     advice = "Check that the priors say what you know."
     if intervals:
-        advice = "The data say too little to overrule the default, so give each slope a prior."
+        advice = (
+            "The data are too few to outweigh the default prior, so give each slope a prior from "
+            "what you know."
+        )
     return [
         Notice(
             "prior-pulls",

@@ -32,7 +32,9 @@ def laws(given: object) -> dict[str, tuple[str, str]]:
                 f"Unknown law {law!r} for {name!r}. Choose from: {', '.join(PARAMETERS)}."
             )
         if scale and (law.lower() != "arrhenius" or scale.upper() not in SCALES):
-            raise InputError(f"Only arrhenius takes a scale, C, K or F; {name!r} has {text!r}.")
+            raise InputError(
+                f"Only arrhenius takes a temperature scale, C, K or F; {name!r} has {text!r}."
+            )
         found[name] = law.lower(), scale.upper()
     if len(found) > MAX_STRESSES:
         raise InputError(
@@ -49,6 +51,16 @@ def _as_formula(named: Laws) -> str:
         return {"arrhenius": f"arrhenius({inside})", "power": f"log({column})"}.get(law, column)
 
     return " + ".join(term(name, *law) for name, law in named.items())
+
+
+def vary_independently(x: Array) -> bool:
+    """Whether each column varies, and not in step with the others, so that it has a slope."""
+    rows, columns = x.shape
+    if not columns or rows <= columns:
+        return not columns
+    x = (x - x.mean(axis=0)) * (np.ptp(x, axis=0) > 0)
+    x /= np.linalg.norm(x, axis=0) + 1e-300
+    return bool(np.linalg.svd(x, compute_uv=False)[-1] > 1e-6)
 
 
 def parameter_names(named: Laws) -> dict[str, str]:
@@ -151,12 +163,9 @@ class Levels:
 
         A level counts if its failures weigh at `least` so much, which a discounted one may not.
         """
-        x = self.distances[self.is_located & (self.failures > least - 1e-9)][:, which]
-        if not len(which) or len(x) <= len(which):
-            return not len(which)
-        x = (x - x.mean(axis=0)) * (np.ptp(x, axis=0) > 0)
-        x /= np.linalg.norm(x, axis=0) + 1e-300
-        return bool(np.linalg.svd(x, compute_uv=False)[-1] > 1e-6)
+        return vary_independently(
+            self.distances[self.is_located & (self.failures > least - 1e-9)][:, which]
+        )
 
     @cached_property
     def reference_spans(self) -> list[tuple[Array, Array, Array]]:
@@ -206,9 +215,9 @@ def read_terms(data: LifeData, laws: Laws, uses: Uses) -> tuple[list[Term], list
     terms, notes = [], []
     for name, parameter in parameter_names(laws).items():
         stating = f"stress={name}:arrhenius:C", f"stress={name}:linear"
-        term, doubts = read_term(data, name, *laws[name], uses[name], parameter, stating)
+        term, warnings = read_term(data, name, *laws[name], uses[name], parameter, stating)
         terms.append(term)
-        notes += doubts
+        notes += warnings
     if len({term.title for term in terms}) < len(terms):
         raise InputError(f"stress names the column {terms[0].title!r} twice.")
     return terms, notes

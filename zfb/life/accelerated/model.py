@@ -16,6 +16,7 @@ from zfb.integrate.life_distributions import NumericLife
 from zfb.life.accelerated.data import (
     PARAMETERS,
     Levels,
+    Uses,
     laws,
     parameter_names,
     read_levels,
@@ -76,7 +77,7 @@ class StressSpec:
             columns = [name for name, (own, _) in named.items() if own == law]
             if (given := self.slopes[setting]) is not None and not columns:
                 raise InputError(
-                    f"{setting} has no effect with no stress under the {law} law; leave it out."
+                    f"{setting} has no effect, because no stress has the {law} law; leave it out."
                 )
             if isinstance(given, ByStress):
                 for name in dict(given.priors).keys() - columns:
@@ -87,15 +88,20 @@ class StressSpec:
     def levels(self, data: LifeData, earlier: Batches = ()) -> Levels:
         if self.stress is None:
             raise _ask_for_stress(data)
+        columns = [_column(data, name) for name in laws(self.stress)]
+        used = self.values_in_use({column.title: column.values for column in columns})
+        return read_levels(data, laws(self.stress), used, earlier)
+
+    def values_in_use(self, tested: Mapping[str, Array]) -> Uses:
+        """Every stress must have one. `tested` has the test's values, by the columns' titles."""
         named, used = laws(self.stress), uses(self.use) if self.use else {}
-        columns = [_column(data, name) for name in named]
         if missing := [name for name in named if name not in used]:
-            tested = (f"{c.title} from {c.values.min():g} to {c.values.max():g}" for c in columns)
+            ranges = (f"{title} from {x.min():g} to {x.max():g}" for title, x in tested.items())
             raise InputError(
                 f"What is {' and '.join(missing)} in use? Set use="
-                f"{','.join(f'{name}:NUMBER' for name in named)}. The test has {', '.join(tested)}."
+                f"{','.join(f'{name}:NUMBER' for name in named)}. The test has {', '.join(ranges)}."
             )
-        return read_levels(data, named, used, earlier)
+        return used
 
     @property
     def given(self) -> list[Checked | None]:
@@ -104,7 +110,8 @@ class StressSpec:
         return [dict(x.priors).get(name) if isinstance(x, ByStress) else x for name, x in found]
 
     @property
-    def _missing(self) -> list[int]:
+    def missing(self) -> list[int]:
+        """The stresses whose slope was given neither a number nor a prior."""
         return [i for i, prior in enumerate(self.given) if prior is None]
 
     def priors(self, levels: Levels) -> dict[str, Checked]:
@@ -112,11 +119,14 @@ class StressSpec:
 
         A slope with neither gets a vague prior, but only where the data can overrule it.
         """
-        if not levels.identifies(self._missing):
-            raise _ask_for_prior(levels, self._missing)
+        if not levels.identifies(self.missing):
+            raise _ask_for_prior(levels, self.missing)
+        return self.with_defaults(levels.terms, levels.distances)
+
+    def with_defaults(self, terms: Sequence[Term], distances: Array) -> dict[str, Checked]:
         return {
             term.parameter: vague_slope(np.ptp(x)) if prior is None else prior
-            for term, prior, x in zip(levels.terms, self.given, levels.distances.T, strict=True)
+            for term, prior, x in zip(terms, self.given, distances.T, strict=True)
         }
 
     def in_full(self, levels: Levels) -> dict[str, object]:
@@ -129,7 +139,7 @@ class StressSpec:
             return ["each slope ~ its prior"], "log scale is linear in the stresses"
         named, names = laws(self.stress), parameter_names(laws(self.stress))
         slopes: Mapping[str, Checked | None] = dict(zip(names.values(), self.given, strict=True))
-        if data and (levels := self.levels(data, earlier)).identifies(self._missing):
+        if data and (levels := self.levels(data, earlier)).identifies(self.missing):
             slopes = self.priors(levels)
         terms = (f" + {names[s]} * {_LAWS[law].format(s)}" for s, (law, _) in named.items())
         return (
@@ -174,7 +184,9 @@ def _column(data: LifeData, name: str) -> Stress:
         texts = (title for title in rows.factors if title not in rows.stresses)
         if plain(name) not in map(plain, texts):
             raise
-    raise InputError(f"The column {name!r} holds categories, so it is no stress. {TO_REGRESSION}")
+    raise InputError(
+        f"The column {name!r} holds categories, so it cannot be a stress. {TO_REGRESSION}"
+    )
 
 
 def _ask_for_stress(data: LifeData) -> InputError:
@@ -213,11 +225,15 @@ def _ask_for_prior(levels: Levels, missing: list[int]) -> InputError:
     else:
         count = plural(len(np.unique(located)), "level")
         reason = f"at all but {count} of {term.name}, none failed or all were found failed"
+    return unidentified_slope(term, reason)
+
+
+def unidentified_slope(term: Term, reason: str, remark: str = "") -> InputError:
     setting, _, label = term.parameter.partition("[")
     named = f"{term.name}:" * bool(label)
     form = "Normal(MEAN, SD)" if term.law == "linear" else "Between(LOW, HIGH)"
     return InputError(
-        f"The data do not identify {term.parameter}, because {reason}; so life in use would rest "
-        f"on a default. Give {setting} a number or a prior from what you know of the mechanism, "
-        f"in the form '{setting}={named}{form}'."
+        f"The data do not identify {term.parameter}, because {reason}. Life in use would then "
+        f"depend on a default prior. Give {setting} a number or a prior from what you know of the "
+        f"mechanism, in the form '{setting}={named}{form}'.{remark}"
     )

@@ -49,8 +49,8 @@ class AcceleratedAnswers(OneLifeAnswers):
     """Earlier batches are in `levels`. What uses no prior is worked out from `levels.new`."""
 
     titles = OneLifeAnswers.titles | {
-        "failure_rate": "Failures in 1e9 hours of use (FIT); limits are one-sided, at {level}",
-        "acceleration": "Acceleration factors: life in use over life at each level",
+        "failure_rate": "Failure rate in FIT (per 1e9 hours), with its one-sided {level} limit",
+        "acceleration": "Acceleration factors: the life in use divided by the life at each level",
     }
 
     def __init__(
@@ -236,7 +236,9 @@ class AcceleratedAnswers(OneLifeAnswers):
         if fits:
             classical = fits.get("classical_fit_upper") if is_quoted else None
             beside = f" (classical: {classical})" if classical else ""
-            found.headline += f" The failure rate then is at most {fits['fit_upper']} FIT{beside}."
+            found.headline += (
+                f" The failure rate at that time is at most {fits['fit_upper']} FIT{beside}."
+            )
         self._add_mtbf(found, limits["hazard"][0] if is_quoted and "hazard" in limits else None)
 
     def _about_priors(self, posterior: Posterior, lives: Lives) -> list[Notice]:

@@ -45,7 +45,7 @@ class LifetimeAnswers(OneLifeAnswers):
 
     parameters = ("shape", "scale", "b10", "mean_life")
     titles = OneLifeAnswers.titles | {
-        "forecast": "Failures to expect among the survivors; limits are one-sided, at {level}"
+        "forecast": "Failures to expect among the survivors, with one-sided {level} limits"
     }
 
     def __init__(

@@ -19,9 +19,8 @@ def unseen_modes(rows: ModeRows) -> list[Notice]:
     return [
         Notice(
             "unseen-mode",
-            f"No unit failed of {some_of(unseen)}. The data bound such a mode from below only: "
-            "its mean, its upper limit, its shape and its share are the prior's. Use only its "
-            "lower limit.",
+            f"No unit failed from {some_of(unseen)}. For such a mode, use only the lower limit. "
+            "Its mean, upper limit, shape and share of the failures come from the prior.",
         )
     ]
 
@@ -32,9 +31,9 @@ def sparse_modes(rows: ModeRows, is_shared: Array) -> list[str]:
     if not len(sparse) or len(rows.names) == 1:
         return []
     return [
-        "The modes share one prior, so that the product's limit does not fall with their number. "
-        "A single mode's posterior limit is then too hopeful where its failures are few: "
-        f"{some_of(sparse)}. To judge one mode, use its confidence limit, or set "
+        "The modes share one prior, so that the product's limit does not fall when more modes are "
+        "named. As a result, the posterior limit of a single mode is too optimistic if it has few "
+        f"failures: {some_of(sparse)}. To judge one mode, use its confidence limit, or set "
         f"{HAZARD}=Gamma(2, 1.5)."
     ]
 

@@ -90,7 +90,9 @@ class JointSample:
         work = len(rows.found) * len(priors) * (len(priors) > 1)
         powers = [power for power in _POWERS if work * 2 ** (power + 1) <= _MAX_COUPLING]
         if not powers:
-            raise NoExactMethod("failures in so many intervals tie the modes together")
+            raise NoExactMethod(
+                "with failures in so many intervals, the modes cannot be integrated separately"
+            )
         for power in powers:
             self._draw(power)
             probabilities = partial(_failure_probabilities, times=times)
@@ -99,7 +101,9 @@ class JointSample:
             if gap <= _MOST_GAP and is_enough:
                 return
         if not is_enough:
-            raise NoExactMethod("failures in wide intervals tie the modes together")
+            raise NoExactMethod(
+                "with failures in wide intervals, the modes cannot be integrated separately"
+            )
         self.accuracy.misses.append((gap, _MOST_GAP))
 
     def points(self, make: Callable[[], Array]) -> QuasiMonteCarlo:

@@ -58,8 +58,8 @@ class ModeAnswers(LifeAnswers):
     )
     parameters = ("shape", "scale", "b10")
     titles = LifeAnswers.titles | {
-        "shares": "Each mode's share of the failures by then; limits are one-sided, at {level}",
-        "designed_out": "The product with one mode designed out, and the others as they are",
+        "shares": "Each mode's share of the failures by this time, with one-sided {level} limits",
+        "designed_out": "Reliability if this mode is designed out and the other modes remain",
     }
 
     def __init__(
@@ -257,4 +257,4 @@ class ModeAnswers(LifeAnswers):
         if len(shares) == 1 or not self.rows.failures.any():
             return sentence
         worst, share = self.names[np.argmax(shares)], shares.max()
-        return f"{sentence} The mode {worst} causes about {share:.0%} of the failures by then."
+        return f"{sentence} The mode {worst} causes about {share:.0%} of the failures up to then."

@@ -42,8 +42,9 @@ def shapes(lives: GroupedLives, shape: float) -> list[Notice]:
     return [
         Notice(
             "shapes-differ",
-            f"The groups do not support one shape of {shape:.3g} (p = {chance:.2g}): alone it is "
-            f"{seen}. Check the prior on the shape, or set shape_spread, as in HalfNormal(0.3).",
+            f"The groups do not support one shape of {shape:.3g} (p = {chance:.2g}). Fitted to "
+            f"each group alone, it is {seen}. Check the prior on the shape, or set shape_spread, "
+            "as in HalfNormal(0.3).",
         )
     ]
 

@@ -76,13 +76,13 @@ class PooledLifetimeAnswers(LifeAnswers):
 
     def main_warnings(self, posterior: Posterior) -> list[Notice]:
         lives = self.lives
-        found = checks.one_sided(lives, "the shape, and how the groups differ")
+        found = checks.one_sided(lives, "all the parameters")
         if len(lives.names) < 3 and "a" not in self.fixed:
             found.append(
                 Notice(
                     "few-groups",
-                    "With fewer than three groups, only the prior of a says how groups differ. "
-                    "Set it from what you know, or add groups.",
+                    "With fewer than three groups, the differences between groups come only from "
+                    "the prior of the parameter a. Set it from what you know, or add groups.",
                 )
             )
         return found + checks.unobserved(lives, self.asked.times[-1], "Weibull")

@@ -68,9 +68,9 @@ def without_failure(spec: RegressionSpec, mode: int) -> Iterator[Notice]:
         said = some_of([x.said(level) for x, level in empty])
         yield Notice(
             "no-failure",
-            f"No unit of {said} failed{f' of {cells.modes[mode]}' * cells.has_modes}, so the data "
-            "bound that life from below only. Use the lower limit there: the median and the upper "
-            "limit are the prior's.",
+            f"No unit of {said} failed{f' from {cells.modes[mode]}' * cells.has_modes}, so the "
+            "data give only a lower limit on that life. Use the lower limit there. The median and "
+            "the upper limit come from the prior.",
             said + cells.suffixes[mode],
         )
 
@@ -83,17 +83,18 @@ def on_groups(spec: RegressionSpec) -> Iterator[Notice]:
         if len(grouping.levels) < 3 and any(spec.is_default(f"{name}_sd", m) for m in modes):
             yield Notice(
                 "few-groups",
-                f"With fewer than three groups of {name}, the prior of {name}_sd says how they "
-                "differ. Set it from what you know, or add groups.",
+                f"With fewer than three groups of {name}, the differences between them come from "
+                f"the prior of {name}_sd. Set it from what you know, or add groups.",
                 name,
             )
         if between.stresses and between.spare_groups < _SPARE_GROUPS:
             terms = some_of(between.stresses)
             yield Notice(
                 "confounded",
-                f"Each {name} was tested at one value of {terms}, so that effect cannot be told "
-                f"from differences among {plural(len(grouping.levels), 'group')}. The limits hold "
-                f"only if the groups went to the levels at random. If not, give {terms} a prior.",
+                f"Each {name} was tested at one value of {terms}, so that effect cannot be "
+                f"separated from the differences among {plural(len(grouping.levels), 'group')}. "
+                "The limits are valid only if the groups were assigned to the levels at random. "
+                f"If not, give {terms} a prior.",
                 name,
             )
 
@@ -106,9 +107,9 @@ def on_shapes(spec: RegressionSpec) -> Iterator[Notice]:
     if names and len(times) == 1 and rows.failures.any():
         yield Notice(
             "sensitive-to-prior",
-            f"The units were seen only at time {times[0]:g}, which says nothing of the shape. The "
-            "effects, the B-lives and the reliability at any other time rest on its default "
-            "prior. Set the shape from what you know.",
+            f"The units were seen only at time {times[0]:g}, which gives no information about the "
+            "shape. The effects, the B-lives and the reliability at any other time depend on its "
+            "default prior. Set the shape from what you know.",
             names[0],
         )
 
@@ -231,7 +232,7 @@ def against_the_data(sample: Sample, mode: int) -> list[Notice]:
             text = (
                 f"Group {name} stands out: it had {plural(int(seen[i]), 'failure')} where the fit "
                 f"expects {expected[i]:.2g}. Pooling makes its limit too high. Fit its lives "
-                "alone, and look for what sets it apart."
+                "alone, and find out why it differs."
             )
             found.append(Notice("group-differs", text, name))
     return found

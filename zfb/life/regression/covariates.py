@@ -138,8 +138,8 @@ def read(
         if variable.function == "C" or (own.numbers is None and not variable.function):
             found[variable] = _factor(sources, variable, own.title)
         else:
-            found[variable], doubts = _numeric(sources, variable, given[own.title])
-            notes += doubts
+            found[variable], warnings = _numeric(sources, variable, given[own.title])
+            notes += warnings
     return found, in_use(found.values(), given), notes
 
 

@@ -227,11 +227,7 @@ class Cells:
         rows, cell = self.rows, self.condition[self.rows.cell]
         has_worked = np.bincount(cell, rows.start > rows.entry)[cell] > 0
         age, weight = np.where(has_worked, rows.start, rows.end), rows.count / rows.count.sum()
-        left, came = age > rows.entry, (age > rows.entry) & (rows.entry > 0)
-        leaving = by_cell(cell[left], np.log(age[left]), weight[left])
-        coming = by_cell(cell[came], np.log(rows.entry[came]), weight[came])
-        cells, log_ages = (np.r_[a, b] for a, b in zip(leaving[:2], coming[:2], strict=True))
-        return cells, log_ages, np.r_[leaving[2], -coming[2]]
+        return signed_by_cell(cell, rows.entry, age, weight)
 
 
 def by_cell(cell: Array, x: Array, weight: Array) -> tuple[Array, Array, Array]:
@@ -247,6 +243,20 @@ def by_cell(cell: Array, x: Array, weight: Array) -> tuple[Array, Array, Array]:
         parts.append((np.full(len(nodes), i), nodes, weights))
     cell, x, weight = map(np.concatenate, zip(*parts, strict=True))
     return cell, x, weight
+
+
+def signed_by_cell(
+    cell: Array, entry: Array, age: Array, weight: Array, by_density: Array | bool = False
+) -> tuple[Array, Array, Array]:
+    """Spans from entry to age, as cells, log ages and weights, with a minus sign at each entry.
+
+    Rows that are counted `by_density` have only their entry here.
+    """
+    left = (age > entry) & np.logical_not(by_density)
+    came = (entry > 0) & (age > entry)
+    ends = by_cell(cell[left], np.log(age[left]), weight[left])
+    starts = by_cell(cell[came], np.log(entry[came]), weight[came])
+    return np.r_[ends[0], starts[0]], np.r_[ends[1], starts[1]], np.r_[ends[2], -starts[2]]
 
 
 def free_name(name: str) -> str:

@@ -157,7 +157,7 @@ def _require_method(cells: Cells, rows: CellRows) -> None:
     if len(cells.groupings) > 1:
         raise NoExactMethod("quadrature takes one random intercept, and the formula has more")
     if cells.has_modes and rows.has_intervals:
-        raise NoExactMethod("failures within intervals tie the modes' regressions together")
+        raise NoExactMethod("with failures in intervals, the modes cannot be integrated separately")
 
 
 def _require_practical(modes: list[_Mode]) -> None:

@@ -16,7 +16,7 @@ from zfb.distributions.life_likelihood import symbolic
 from zfb.distributions.transforms import NonCentered
 from zfb.integrate.life_distributions import Weibull, numeric
 from zfb.life import graph
-from zfb.life.regression.data import CellRows, Cells, Grouping, by_cell, places
+from zfb.life.regression.data import CellRows, Cells, Grouping, places, signed_by_cell
 from zfb.life.regression.spec import INTERCEPT, RegressionPriors
 from zfb.life.spec import Questions
 from zfb.life_distribution import Distribution
@@ -259,10 +259,7 @@ def _guide(
     groups = np.flatnonzero(failures <= _FEW_FAILURES)
     rows = rows.only(np.isin(grouping.of_cell[rows.cell], groups))
     age = np.where(np.isinf(rows.end), rows.start, (rows.start + rows.end) / 2)
-    left, came = age > rows.entry, (age > rows.entry) & (rows.entry > 0)
-    leaving = by_cell(rows.cell[left], np.log(age[left]), rows.count[left])
-    coming = by_cell(rows.cell[came], np.log(rows.entry[came]), rows.count[came])
-    cell, log_age = (np.r_[a, b] for a, b in zip(leaving[:2], coming[:2], strict=True))
+    cell, log_age, weight = signed_by_cell(rows.cell, rows.entry, age, rows.count)
 
     data = pytensor.shared
     location = _location(mode, cells, cell, order[:n])
@@ -271,7 +268,5 @@ def _guide(
     power = numeric(distribution).steepness / spread
     hazards = pt.exp(pt.minimum(power * (data(log_age) - location), 300.0))
     own = data(np.searchsorted(groups, grouping.of_cell[cell]))
-    total = data(np.zeros(len(groups)))[own].inc(
-        data(np.r_[leaving[2], -coming[2]].astype(float)) * hazards
-    )
+    total = data(np.zeros(len(groups)))[own].inc(data(weight.astype(float)) * hazards)
     return Guide(groups, failures[groups], pt.log(pt.maximum(total, 1e-150)), power)

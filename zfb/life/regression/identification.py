@@ -53,8 +53,8 @@ def require_identified(cells: Cells, mode: int, free: Sequence[int]) -> None:
             "still give a lower limit."
         )
     raise InputError(
-        f"{said} Life in use would then rest on a default. Give a number or a prior from what you "
-        f"know of the mechanism, in the form {setting}."
+        f"{said} Life in use would then depend on a default prior. Give a number or a prior from "
+        f"what you know of the mechanism, in the form {setting}."
     )
 
 
@@ -99,7 +99,7 @@ def require_unconfounded(
         terms = " and ".join(dict.fromkeys(x.term for x in between.coefficients))
         raise InputError(
             f"{terms} is confounded with {name}: each {name} was tested at one value of it, and "
-            f"{plural(len(grouping.levels), 'group')} cannot tell the two effects apart. {advice}; "
+            f"{plural(len(grouping.levels), 'group')} cannot separate the two effects. {advice}; "
             f"or give {terms} a prior; or test one {name} at several values."
         )
     if len(grouping.levels) == cells.rows.count.sum() and not is_shape_known:
@@ -147,7 +147,7 @@ def _collinear(cells: Cells, involved: Sequence[int]) -> InputError:
         return InputError(f"The columns of {terms[0]} are collinear. Write * for : in it.")
     return InputError(
         f"The terms {', '.join(terms[:-1])} and {terms[-1]} are collinear in these data, so their "
-        "effects cannot be told apart. Leave one out, or give one a number or a prior in priors."
+        "effects cannot be separated. Leave one out, or give one a number or a prior in priors."
     )
 
 

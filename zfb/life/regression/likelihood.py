@@ -9,7 +9,7 @@ from scipy.special import wrightomega
 from zfb.integrate.gauss_hermite import Effects
 from zfb.integrate.life_distributions import LogNormal, NumericLife, Weibull, hazard_exp
 from zfb.life.likelihood import log_ratio_of
-from zfb.life.regression.data import CellRows, by_cell
+from zfb.life.regression.data import CellRows, by_cell, signed_by_cell
 from zfb.values import Array
 
 _BLOCK = 200_000  # values at a time
@@ -50,11 +50,7 @@ class CellLikelihood:
         is_timed, is_found = start == end, (start < end) & np.isfinite(end)
 
         # A timed failure enters through its hazard, or for a lognormal through its density.
-        ends = (start > entry) & ~(is_normal & is_timed)
-        is_late = (entry > 0) & ((start > entry) | is_timed)
-        left = by_cell(cell[ends], np.log(start[ends]), count[ends])
-        came = by_cell(cell[is_late], np.log(entry[is_late]), count[is_late])
-        signed = np.r_[left[0], came[0]], np.r_[left[1], came[1]], np.r_[left[2], -came[2]]
+        signed = signed_by_cell(cell, entry, start, count, by_density=is_normal & is_timed)
         self.survived = self._terms(*signed)
         self.exposure = Exposures(*signed) if self.is_weibull else None
 

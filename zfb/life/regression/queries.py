@@ -49,7 +49,9 @@ class RegressionQueries(LifeQueries[RegressionAnswers]):
                 cells.said(cells.use | changed),
             )
         if group is not None and not cells.groupings:
-            raise InputError("The formula has no random intercept such as (1|lot), so no groups.")
+            raise InputError(
+                "The formula has no random intercept such as (1|lot), so there are no groups."
+            )
         if mode is not None and not cells.has_modes:
             raise InputError("The data have fewer than two failure modes. Leave mode= out.")
         index = position("group", NEW_GROUP if group is None else group, where.names)

@@ -97,8 +97,9 @@ class RegressionSpec:
 
     def hierarchy(self) -> list[str]:
         lines = []
-        for own in self.priors:
-            lines += in_words(own.coefficients | own.deviations | dict([own.shape]))
+        for own, named in zip(self.priors, self.named, strict=True):
+            shape = {own.shape[0]: named.get("shape", self.life.shape_prior)}  # as it was written
+            lines += in_words({**own.coefficients, **own.deviations, **shape})
             if own.intercept is not None:
                 lines += in_words(dict([own.measure]))
             else:

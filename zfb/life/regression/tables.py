@@ -50,10 +50,10 @@ class RegressionAnswers(LifeAnswers):
 
     titles = LifeAnswers.titles | {
         "new_group_b_lives": "B-lives of a new group",
-        "failure_rate": "Failures in 1e9 hours of use (FIT); limits are one-sided, at {level}",
-        "modes": "Each failure mode acting alone",
-        "mode_b_lives": "B-lives of each failure mode acting alone",
-        "life_ratios": "Each term's ratio of lives, with central {level} intervals",
+        "failure_rate": "Failure rate in FIT (per 1e9 hours), with its one-sided {level} limit",
+        "modes": "Reliability if only this failure mode could occur",
+        "mode_b_lives": "B-lives if only this failure mode could occur",
+        "life_ratios": "How much each term multiplies life, with central {level} intervals",
     }
 
     def __init__(
@@ -270,7 +270,7 @@ class RegressionAnswers(LifeAnswers):
         )
         if is_in_hours(self.data):
             fit = cell(FIT_HOURS * float(hazard[-1]), GRID_DIGITS, safe_side("upper"))
-            text += f" The failure rate then is at most {fit} FIT."
+            text += f" The failure rate at that time is at most {fit} FIT."
         if self.is_grouped:
             worst = int(lower[:-1].argmin())
             said = f"{floor_digits(lower[worst])} ({self.places.names[worst]})"
@@ -279,7 +279,10 @@ class RegressionAnswers(LifeAnswers):
 
     def _add_footnotes(self, found: Findings) -> None:
         if inherited := self.places.inherited:
-            found.note("estimates", f"Each tested group keeps its own {some_of(inherited)}.")
+            found.note(
+                "estimates",
+                f"The row of each tested group is for that group's own {some_of(inherited)}.",
+            )
         if len(self.cells.earlier.count):
             found.note("estimates", "Maximum likelihood uses the new data alone.")
         if any(len(x.parts) > 1 for x in self.cells.coefficients):

@@ -8,6 +8,7 @@ from zfb.data.ages import LifeRows, joined, last_seen, mean_log_failure_time
 from zfb.errors import Notice
 from zfb.integrate.life_distributions import NumericLife
 from zfb.life import goodness_of_fit
+from zfb.life.checks import previous_conflicts
 from zfb.life.lifetime.defective.likelihood import DefectiveLikelihood, Peak, peak_of
 from zfb.life.lifetime.defective.model import FRACTION
 from zfb.life.lifetime.defective.posterior import DefectiveLife, DefectiveLives
@@ -49,9 +50,9 @@ def not_levelled_off(own: NumericLife, rows: LifeRows, fixed: Mapping[str, float
             "not-levelled-off",
             "The data do not show that the failures have levelled off by "
             f"{last_seen(rows).max():g}, so many more units may be able to fail. The defective "
-            f"fraction, its share of the survivors and all answers past the test rest on {source}, "
-            f"and may be far too optimistic. Test for longer, or fit without {FRACTION} as well "
-            "and use the lower of the two limits.",
+            "fraction, its share of the survivors and all answers past the end of the test depend "
+            f"on {source}, and may be far too optimistic. Test for longer, or fit without "
+            f"{FRACTION} as well and use the lower of the two limits.",
         )
     ]
 
@@ -104,8 +105,8 @@ def pulling(lives: DefectiveLives, rows: LifeRows, peak: Peak | None) -> list[No
         Notice(
             "prior-pulls",
             "The prior pulls the answer away from the data: maximum likelihood has "
-            f"{said(peak.fraction, peak.spread, peak.location)}, and the middle of the posterior "
-            f"has {said(*middle)}. Check that the priors say what you know.",
+            f"{said(peak.fraction, peak.spread, peak.location)}, and the posterior median has "
+            f"{said(*middle)}. Check that the priors say what you know.",
         )
     ]
 
@@ -126,14 +127,7 @@ def against_earlier(
     apart, before, together = (peak.log_likelihood if peak else 0 for peak in peaks)
     if apart + before - together < MAX_BATCH_GAP:
         return []
-    return [
-        Notice(
-            "previous-conflicts",
-            "These data conflict with previous: the two batches are unlikely to share one "
-            "defective fraction and life, and the answer is a blend of both. Lower "
-            "previous_weight, or leave previous out.",
-        )
-    ]
+    return [previous_conflicts("defective fraction and life")]
 
 
 def chance_of_reaching(lives: DefectiveLives, percents: Array) -> Array:
@@ -154,7 +148,7 @@ def missing_b_lives(percents: Array, chances: Array) -> list[str]:
     for percent, chance in zip(percents[is_open][:1], chances[is_open], strict=False):
         said.append(
             f"B{percent:g} exists only if over {percent:g}% of the units are defective, which has "
-            f"probability {chance:.3g}. A median or a limit that falls where it does not exist is "
-            "not given."
+            f"probability {chance:.3g}. Where that probability is too low, the median or the "
+            "limit is not given."
         )
     return said[::-1]

@@ -46,7 +46,7 @@ class DefectiveAnswers(LifetimeAnswers):
 
     parameters = (FRACTION, "shape", "scale")  # type: ignore[assignment]
     titles = LifetimeAnswers.titles | {
-        "survivors": "Share of the survivors that are defective; limits are one-sided, at {level}"
+        "survivors": "Share of the survivors that are defective, with its one-sided {level} limit"
     }
 
     def __init__(
@@ -83,7 +83,7 @@ class DefectiveAnswers(LifetimeAnswers):
         found.note(
             "parameters",
             "The shape, the scale and their priors describe the defective units alone. The other "
-            "units never fail in this model, so it has no mean life and knows nothing of wear-out.",
+            "units never fail in this model, so it has no mean life and does not include wear-out.",
         )
         found.note("estimates", "The classical limit assumes no life distribution.")
         peak = peak_of(self.life, data, self.fixed)
