@@ -3,7 +3,7 @@ VENV ?= .venv
 SLOW ?= slow or heavy
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow test-lowest lint notebooks bench coverage-study
+.PHONY: demo test test-slow test-lowest lint docs notebooks bench coverage-study
 
 demo: $(VENV)/.with-run
 	$(BIN)/zfb fit beta-hierarchy engine --seed 1
@@ -40,6 +40,11 @@ lint: $(VENV)/.with-lint
 	cp -Rp zfb pyproject.toml build/lint/ && cp -Rp models build/lint/zfb/  # the package as it is installed
 	cd build/lint && $(abspath $(BIN))/mypy --cache-dir ../../.mypy_cache zfb
 	cd build/lint && $(abspath $(BIN))/lint-imports --no-cache --no-logo
+
+# The site, in build/docs/index.html. It shows the notebooks' stored outputs, and needs no network.
+docs: $(VENV)/.with-docs
+	rm -rf build/docs build/doctrees build/jupyter_execute docs/api
+	$(BIN)/python -m sphinx -q -W --keep-going -c docs -d build/doctrees . build/docs
 
 # Runs the notebooks, and stores their new outputs.
 notebooks: $(VENV)/.with-notebooks
