@@ -74,7 +74,7 @@ def test_a_subclass_with_a_posterior_of_its_own_is_not_taken_for_its_parent():
         def solve(self, data, at):
             return super().solve(zfb.GroupData(data.failures, exposure=2 * data.exposure), at)
 
-    with pytest.raises(zfb.InputError, match="their evidence does not compare"):
+    with pytest.raises(zfb.InputError, match=r"evidence.* cannot be compared"):
         zfb.compare([models.PooledRate(), WithFieldData()], datasets.simulated_plants())
 
 

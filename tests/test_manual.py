@@ -1,14 +1,16 @@
 """Every example in the README, the docs, the docstrings and the notebooks runs as shown."""
 
 import doctest
+import importlib
+import inspect
 import re
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pymc  # noqa: F401  PyMC 6 keeps the stderr of its import, which must outlive any one test
 import pytest
-import reference
 from scipy import stats
 from support import printed
 
@@ -22,6 +24,9 @@ FIGURE = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+# The pages tell the reader to expect these two.
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
+@pytest.mark.filterwarnings("ignore:Intervention expression references")
 def test_examples_run_and_print_what_is_shown(page, run):
     names = {"__name__": "example"}
     for kind, title, text in BLOCK.findall(page.read_text()):
@@ -195,8 +200,19 @@ def test_docstring_examples(documented):
     assert tuple(doctest.DocTestRunner().run(example)) == (0, 1)
 
 
-def test_the_reference_is_the_one_that_the_source_gives():
-    assert reference.PAGE.read_text() == reference.page(), "run python tests/reference.py"
+@pytest.mark.parametrize(
+    "module", ["zfb", "zfb.models", "zfb.planning", "zfb.distributions", "zfb.datasets"]
+)
+def test_every_public_name_is_in_the_reference(module):
+    page = (ROOT / "docs" / "api.md").read_text()
+    blocks = re.findall(rf"currentmodule:: {re.escape(module)}\n(.*?)```", page, re.S)
+    listed = set(re.findall(r"^   (\w+)$", "".join(blocks), re.M))
+    imported = importlib.import_module(module)
+    public = {name: getattr(imported, name) for name in imported.__all__}
+    documented = {k for k, v in public.items() if inspect.isclass(v) or inspect.isroutine(v)}
+    assert listed == documented
+    for name in public.keys() - documented:
+        assert re.search(rf"(`|:: ){module}\.{name}\b", page), name
 
 
 @pytest.mark.slow
