@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -46,6 +48,21 @@ def test_the_default_sweep_puts_a_known_energy_in_doubt():
     assert not study.refusals
     assert study.holds is False
     assert "activation_energy" in [flip["setting"] for flip in study.flips]
+
+
+def test_sweeps_and_comparisons_warn_of_the_slope_that_a_fit_prints():
+    lives = [90, 150, 210, 260, 400, 610, 820, 1100]
+    cooler_is_harsher = zfb.LifeData(lives, lives, stresses={"celsius": [85] * 4 + [125] * 4})
+    model = Accelerated(**HEAT, activation_energy="Normal(0, 1)")
+    energy = model.exact(cooler_is_harsher).parameters.loc["activation_energy"]
+    studies = (
+        zfb.sensitivity(model, cooler_is_harsher, {"shape": [2]}),
+        zfb.compare({"free": model, "fixed": model.replace(shape=2)}, cooler_is_harsher),
+    )
+    for study in studies:
+        said = next(x for x in study.warnings if x.code == "slope-negative")
+        slope = float(re.search(r"negative \((.*?)\)", said)[1])
+        assert slope == pytest.approx(energy["median"], abs=(energy.upper - energy.lower) / 50)
 
 
 def test_the_command_line(run):

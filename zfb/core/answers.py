@@ -117,6 +117,7 @@ class Answers(Generic[D]):
     hyperparameters: Mapping[str, tuple[str, ...]] = {}  # of each group-level variable
     titles: ClassVar[dict[str, str]] = {}  # of its own tables; {level} stands for the level
     digits = GRID_DIGITS  # that its exact answers are good for
+    tabulates_parameters = True  # sweeps and comparisons do not, which saves them much time
     conditions = ""  # under which they hold, where these are not the test's
     use: Mapping[str, float | str] = {}  # the same by the title of each column, in its own unit
     failure = ""  # what counts as one, where the model decides that
@@ -270,7 +271,7 @@ class Answers(Generic[D]):
 
     def _parameters(self, posterior: Posterior) -> Table:
         rows: list[tuple[object, ...]] = []
-        for name in self.parameters:
+        for name in self.parameters if self.tabulates_parameters else ():
             if name in self.fixed:
                 rows.append((name, *[self.fixed[name]] * 4))
             elif name in posterior:

@@ -304,8 +304,11 @@ class _Slices(OnLogScale):
     def __init__(self, nodes: Nodes, x: Array, as_probability: bool) -> None:
         self.nodes, self.x, self.as_probability = nodes, np.clip(x, -1e6, 1e6), as_probability
         self.sign = 1 if (self.x[..., -1] - self.x[..., 0]).sum() >= 0 else -1
-        self._increasing = self.x if self.sign > 0 else -self.x
         self._flat = self.x.reshape(len(x), -1)
+
+    @cached_property
+    def _increasing(self) -> Array:
+        return self.x if self.sign > 0 else -self.x
 
     def mean(self, weights: Array) -> Array:
         weights = self.nodes.weights.ravel()

@@ -70,6 +70,7 @@ def normalised(log_weights: Array) -> Array:
 
 def log_sum(terms: Array, axis: int = -1) -> Array:
     """log(sum(exp(terms))), with a tenth of the overhead of SciPy's logsumexp."""
-    top = np.maximum(terms.max(axis=axis, keepdims=True), -1e300)
-    with np.errstate(divide="ignore"):
-        return np.log(np.exp(terms - top).sum(axis=axis)) + top.squeeze(axis)
+    top = terms.max(axis=axis, keepdims=True)
+    below = terms - np.maximum(top, -1e300)
+    np.maximum(below, -100, out=below)  # such terms add nothing, and exp is slow to underflow
+    return np.log(np.exp(below, out=below).sum(axis=axis)) + top.squeeze(axis)

@@ -197,6 +197,8 @@ def weighed(
     bound = {label: bind(model, own[label], level, at) for label, model in named.items()}
     answers = {label: one.answers for label, one in bound.items()}
     evidence.require_one_question(answers)
+    for one in answers.values():
+        one.tabulates_parameters = False
     try:
         results = {label: one.exact() for label, one in bound.items()}
     except NoExactMethod as lack:

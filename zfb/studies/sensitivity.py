@@ -121,6 +121,7 @@ class Sweep:
     def _evaluate(self, changes: Changes) -> tuple[Table, list[Notice]]:
         bound = self._bind(self.model.replace(**changes))
         if self.run is None:
+            bound.answers.tabulates_parameters = False
             posterior, failures = bound.posterior(), []
         else:
             fit = bound.fit(self.run)

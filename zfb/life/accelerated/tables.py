@@ -30,7 +30,7 @@ from zfb.life.classical import (
     weibayes_hazard,
 )
 from zfb.life.confidence import ConfidenceLimit, central_range, in_words
-from zfb.life.posterior import Lives, lives_of, values_of
+from zfb.life.posterior import Lives, lives_of, quantile, values_of, weighted_sample
 from zfb.life.shapes import shapes_differ
 from zfb.life.spec import LifePriors, Questions
 from zfb.life.tables import FIT_HOURS, OneLifeAnswers, ignores_uncertainty
@@ -102,7 +102,8 @@ class AcceleratedAnswers(OneLifeAnswers):
         elif "hazard" in limits:
             estimates["classical_hazard_upper"] = limits["hazard"]
         found.tables |= self._further_tables(posterior)
-        found.tables["acceleration"] = self._acceleration(posterior)
+        if self.tabulates_parameters:
+            found.tables["acceleration"] = self._acceleration(posterior)
         found.maximum_likelihood = self._maximum_likelihood()
         self._add_headline(found, limits, known)
         found.note("estimates", *stress_checks.thin_slopes(self.levels, self.vague_slopes))
@@ -184,7 +185,13 @@ class AcceleratedAnswers(OneLifeAnswers):
             return self.fixed[name]
         if not self.levels.failures.any():
             return float(self.priors[name].quantile(0.5))
-        return float(posterior[name].quantile(0.5)[0])
+        return self._quantile(posterior, name, 0.5)
+
+    def _quantile(self, posterior: Posterior, name: str, probability: float) -> float:
+        """A slope's takes a grid of its own. For the warnings alone, the main grid's will do."""
+        if name in self.slopes and not self.tabulates_parameters:
+            return quantile(*weighted_sample(posterior, name), probability)
+        return float(posterior[name].quantile(probability)[0])
 
     def middle_slopes(self, posterior: Posterior) -> Array:
         return np.array([self._middle(posterior, name) for name in self.slopes])
@@ -260,7 +267,7 @@ class AcceleratedAnswers(OneLifeAnswers):
             warnings += checks.against_earlier(tested, new, [(before.in_use(slopes), 1)])
         if self.has_free_slope:
             intervals = {
-                i: np.concatenate([posterior[self.slopes[i]].quantile(q) for q in (0.05, 0.95)])
+                i: np.array([self._quantile(posterior, self.slopes[i], q) for q in (0.05, 0.95)])
                 for i in self.vague_slopes
             }
             warnings += stress_checks.slopes_pulled(
