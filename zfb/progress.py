@@ -69,6 +69,15 @@ def status(label: str) -> Iterator[None]:
 
 
 @contextmanager
+def announced(label: str) -> Iterator[None]:
+    """Like `status`, but with a plain line, for work that draws a bar of its own later on."""
+    if is_free():
+        print(f"{label}...", file=sys.stderr, flush=True)
+    with _in_notebook(label):
+        yield
+
+
+@contextmanager
 def bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Show a bar, and give the function that moves it on."""
     with _display() as console, _stand_in_streams():

@@ -73,8 +73,8 @@ def test_the_truncated_beta_and_its_gradient_against_mpmath(beta_density, a, b, 
 def test_the_placements_slope_is_its_derivative(a, b, low, high, p):
     w = np.linspace(-12, 12, 9)
     rest = [np.full(9, float(v)) for v in (a, b, *np.clip(logit([low, high]), -ONE, ONE))]
-    derivative = placement.to_interval_loop(w, *rest)[1]
-    assert np.exp(placement.log_slope_loop(w, *rest)[0]) == pytest.approx(derivative, rel=1e-8)
+    derivative, log_slope = placement.to_interval_loop(w, *rest)[[1, 6]]
+    assert np.exp(log_slope) == pytest.approx(derivative, rel=1e-8)
 
 
 @pytest.mark.parametrize("hazard", [1e-15, 1, 1e4])

@@ -11,6 +11,7 @@ from pathlib import Path
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
 import pytest
 import xarray as xr
 from scipy import stats
@@ -146,7 +147,7 @@ def test_without_the_private_names_the_draws_are_the_same(found, monkeypatch):
 
 
 def test_the_native_route_never_calls_python(found, monkeypatch):
-    monkeypatch.delattr(compiled.LogDensity, "__call__")
+    monkeypatch.delattr(compiled.LogDensity, "through_python")
     assert_right(fit(seed=2)["posterior"])
 
 
@@ -222,6 +223,26 @@ def test_terms_of_the_data_are_worked_out_for_each_data_set():
         assert found == pytest.approx(-np.inf if np.isnan(expected) else expected)
 
 
+def test_the_samplers_function_is_the_one_that_python_would_call(found):
+    density, x = compiled.LogDensity(hierarchy()), np.array([0.3])
+    expected = stats.norm.logpdf(x, 1).sum() + stats.norm.logpdf(Y, x, np.sqrt(2)).sum()
+    for logp, gradient in density(x), density.through_python(x):
+        assert logp == pytest.approx(expected)
+        assert gradient == pytest.approx(1 - x + (Y - x).sum() / 2)
+
+
+def test_an_array_of_the_wrong_shape_is_still_refused():
+    def density(size):
+        with pm.Model(coords={"row": range(size)}) as model:
+            x = pm.Flat("x", dims="row")
+            pm.Potential("l", -(pt.specify_shape(x, 2) ** 2).sum())
+        return compiled.LogDensity(model)
+
+    assert density(2)(np.ones(2))[0] == -2
+    with pytest.raises(ArithmeticError):
+        density(3)(np.ones(3))
+
+
 def test_a_density_that_is_nowhere_finite_is_reported():
     with pytest.raises(zfb.InputError, match="could not run"):
         fit(lambda: hierarchy(centre=np.inf))
@@ -229,10 +250,12 @@ def test_a_density_that_is_nowhere_finite_is_reported():
 
 # The threads are pytest-xdist's and BLAS's.
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
-def test_the_pymc_sampler():
+def test_the_pymc_sampler(monkeypatch, capsys):
     handler = signal.getsignal(signal.SIGINT)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert_right(fit(sampler="pymc", draws=500, tune=200, chains=2)["posterior"])
     assert signal.getsignal(signal.SIGINT) is handler
+    assert "Compiling the model and sampling with PyMC..." in capsys.readouterr().err
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

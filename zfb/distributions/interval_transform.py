@@ -81,49 +81,32 @@ def _to_interval(v: Array) -> tuple[complex, complex]:
     return x, log_mass - log_density - _softplus(w) - _softplus(-w)
 
 
-@inner
-def _with_partials(arguments: Array, which: int) -> Array:
-    result = np.empty((6, arguments.shape[1]))
-    v = np.empty(5, np.complex128)
-    for i in range(arguments.shape[1]):
-        for j in range(5):
-            for k in range(5):
-                v[k] = complex(arguments[k, i], _STEP if k == j else 0.0)
-            value = _to_interval(v)[which]
-            result[0, i], result[j + 1, i] = value.real, value.imag / _STEP
-    return result
-
-
-@inner
-def _stacked(w: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
-    arguments = np.empty((5, len(w)))
-    for i in range(len(w)):
-        arguments[0, i], arguments[1, i], arguments[2, i] = w[i], a[i], b[i]
-        arguments[3, i], arguments[4, i] = low[i], high[i]
-    return arguments
-
-
 @compiled
 def to_interval_loop(w: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
-    return _with_partials(_stacked(w, a, b, low, high), 0)
-
-
-@compiled
-def log_slope_loop(w: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
-    return _with_partials(_stacked(w, a, b, low, high), 1)
+    """Six rows for the logit and its derivatives, then six for the log of its slope."""
+    result, v = np.empty((12, len(w))), np.empty(5, np.complex128)
+    for i in range(len(w)):
+        for j in range(5):
+            v[0], v[1], v[2], v[3], v[4] = w[i], a[i], b[i], low[i], high[i]
+            v[j] += _STEP * 1j
+            x, slope = _to_interval(v)
+            result[0, i], result[1 + j, i] = x.real, x.imag / _STEP
+            result[6, i], result[7 + j, i] = slope.real, slope.imag / _STEP
+    return result
 
 
 @compiled
 def _from_interval_loop(x: Array, a: Array, b: Array, low: Array, high: Array) -> Array:
     """The inverse, by bisection. It sets starting values only, so it has no derivatives."""
-    result = np.full((6, len(x)), np.nan)
-    w, step = np.zeros(len(x)), 30.0
-    for _ in range(50):
-        mapped = to_interval_loop(w, a, b, low, high)
-        for i in range(len(x)):
-            w[i] += step if mapped[0, i] < x[i] else -step
-            result[0, i] = w[i]
-        step /= 2
+    result, v = np.empty((6, len(x))), np.empty(5, np.complex128)
+    for i in range(len(x)):
+        v[0], v[1], v[2], v[3], v[4] = 0.0, a[i], b[i], low[i], high[i]
+        step = 30.0
+        for _ in range(50):
+            v[0] += step if _to_interval(v)[0].real < x[i] else -step
+            step /= 2
+        for row in range(6):
+            result[row, i] = np.nan if row else v[0].real
     return result
 
 
@@ -184,7 +167,6 @@ def _chain_loop(
     return result
 
 
-to_interval, log_slope, from_interval = map(
-    operation, (to_interval_loop, log_slope_loop, _from_interval_loop)
-)
+to_interval, log_slope = (operation(to_interval_loop, row=row, rows=(0, 6)) for row in (0, 6))
+from_interval = operation(_from_interval_loop)
 chain_to_intervals = operation(_chain_loop, linked=True)

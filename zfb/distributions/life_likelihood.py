@@ -277,7 +277,8 @@ def summed_logp(life: SymbolicLife, rows: LifeRows, location: Any, spread: Any) 
     w = (pytensor.shared(np.log(end[chosen])) - m) / s
     rise = pytensor.shared(log_ratio(start[chosen], (end - start)[chosen])) / s
     total += (pytensor.shared(weight) * life.log_failing(w, rise)).sum()
-    return pt.switch(pt.all(parts[1][0] > 0), total, -np.inf)
+    # As a term of its own, the check does not keep the gradient out of the loops above.
+    return total + pt.switch(pt.all(parts[1][0] > 0), 0, -np.inf)
 
 
 def recorded_rows(working: Array, *design: Any) -> WeightedRows | None:

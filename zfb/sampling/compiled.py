@@ -22,23 +22,25 @@ from pytensor.compile.mode import Mode, get_mode
 from pytensor.graph.basic import Constant, equal_computations
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
-from pytensor.graph.rewriting.basic import MergeOptimizer
+from pytensor.graph.rewriting.basic import MergeOptimizer, in2out
 from pytensor.graph.traversal import ancestors, graph_inputs, toposort, walk
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorType
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 
 from zfb.distributions.inputs import revealed
+from zfb.distributions.kernels import Loop
 from zfb.sampling import native
 from zfb.sampling.afterwards import Division, divide, transforms_for_starting
-from zfb.sampling.digamma import cacheable
 from zfb.sampling.evaluate import evaluate
+from zfb.sampling.stand_ins import cacheable, check_shapes_tersely
 from zfb.values import Array
 
 # Numba needs no C compiler, and PyTensor keeps its machine code on disk between runs.
 # Checks on shapes are half the work of compiling; PyMC's checks on values are kept.
 # The excluded rewrites search for a BLAS library that these graphs have no use for.
 MODE = get_mode("NUMBA").including("local_remove_all_assert").excluding("BlasOpt", "local_usmm")
+MODE = MODE.register((in2out(check_shapes_tersely), 49.2))  # after the rewrites that add checks
 # For work that is done once, NumPy is quicker than compiling.
 UNCOMPILED = Mode(linker="py", optimizer="fast_compile")
 
@@ -143,6 +145,13 @@ class LogDensity:
         return parts
 
     def __call__(self, position: Array) -> tuple[float, Array]:
+        try:  # the sampler's own function, which saves compiling another for Python
+            callback = self.compiled.callback
+        except native.GONE:
+            return self.through_python(position)
+        return native.call(callback, position, self.starts, self.data)
+
+    def through_python(self, position: Array) -> tuple[float, Array]:
         logp, *gradients = self.compiled.function.vm.jit_fn(*self.split(position), *self.data)
         return float(logp), np.concatenate(gradients, axis=None)
 
@@ -191,7 +200,8 @@ def _fixed_terms(logp: Any, values: list[Any]) -> list[Any]:
     def is_term(x: Any) -> bool:
         if x in varying or isinstance(x, Constant) or not isinstance(x.type, TensorType):
             return False
-        return not x.owner or isinstance(x.owner.op, Elemwise | CAReduce)  # shapes stay in view
+        # Shapes stay in view.
+        return not x.owner or isinstance(x.owner.op, Elemwise | CAReduce | Loop)
 
     parts = walk([logp], lambda x: x.owner.inputs if x.owner and not is_term(x) else None)
     return list(dict.fromkeys(filter(is_term, parts)))

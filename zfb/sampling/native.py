@@ -40,8 +40,8 @@ COMPILED_SOURCES = (
     "distributions/rising_factorial.py",
     "distributions/truncated_beta.py",
     "logits.py",
-    "sampling/digamma.py",
     "sampling/power_sums.py",
+    "sampling/stand_ins.py",
 )
 
 # nutpie takes a positive code as a point to step back from. The `try` must stay short: Numba's
@@ -54,7 +54,7 @@ def log_density(size, position, gradient_at, logp_at, table_at):
     try:
         results = graph(*arguments)
     except Exception:
-        return 1
+        return {raised}
     logp = results[0].item()
     carray(pointer(logp_at), 1, np.float64)[0] = logp
     end = 0
@@ -64,6 +64,7 @@ def log_density(size, position, gradient_at, logp_at, table_at):
             return 3
     return 0 if np.isfinite(logp) else 4
 """
+_RAISED = 1
 _COPY_SCALAR = """
     gradient[end] = results[{0}].item()
     end += 1"""
@@ -151,6 +152,7 @@ def callback(function: Any) -> CFunc:
         length += 1 + x.ndim
     source = _SOURCE.format(
         length=length,
+        raised=_RAISED,
         arguments=", ".join(arguments).replace("np.bool)", "np.bool_)"),
         copies="".join((_COPY_VECTOR if x.ndim else _COPY_SCALAR).format(i) for i, x in gradients),
     )
@@ -166,23 +168,41 @@ def callback(function: Any) -> CFunc:
     return numba.cfunc(types.int64(*[types.intp] * 5), cache=bool(key))(wrapper)
 
 
+def call(
+    function: CFunc, position: Array, values: Sequence[Array], data: Sequence[Array]
+) -> tuple[float, Array]:
+    """The log density and its gradient at one position. `values` give only their shapes."""
+    size = sum(value.size for value in values)
+    position = np.ascontiguousarray(position, dtype=float).reshape(size)
+    arrays = position, (gradient := np.empty(size)), (logp := np.empty(1)), _table(values, data)
+    if function.ctypes(size, *(x.ctypes.data for x in arrays)) == _RAISED:
+        raise ArithmeticError("The log density could not be computed at this point.")
+    return float(logp[0]), gradient
+
+
+def _table(values: Sequence[Array], data: Sequence[Array]) -> Array:
+    """Each value's offset in the position and each array's address, followed by its shape."""
+    table, offset = [], 0
+    for value in values:
+        table += [offset, *value.shape]
+        offset += 8 * value.size
+    for array in data:
+        table += [array.ctypes.data, *array.shape]
+    return np.array(table, dtype=np.int64)
+
+
 def target(
     function: CFunc, values: Sequence[Array], data: Sequence[Array], start: Callable[[int], Array]
 ) -> Any:
     """Return what `nutpie.sample` takes. `values` give only their shapes."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    table, size = [], 0
-    for value in values:
-        table += [8 * size, *value.shape]
-        size += value.size
-    for array in data:
-        table += [array.ctypes.data, *array.shape]
+    size = sum(value.size for value in values)
     known = {
         "compiled_logp_func": SimpleNamespace(address=function.address, keeps=(function, data)),
         "compiled_expand_func": _keep_position(),
         "initial_point_func": start,
-        "user_data": np.array(table, dtype=np.int64),
+        "user_data": _table(values, data),
         "n_expanded": size,
         "shape_info": (["position"], [slice(0, size)], [(size,)]),
         "dims": {},

@@ -20,7 +20,7 @@ from loky import cpu_count
 from nutpie.compiled_pyfunc import from_pyfunc
 
 from zfb.errors import InputError, Notice, ZfbWarning
-from zfb.progress import is_free, status
+from zfb.progress import announced, is_free, status
 from zfb.sampling import native
 from zfb.sampling.afterwards import sampled_part
 from zfb.sampling.building import untraced
@@ -70,7 +70,7 @@ def nutpie_target(density: LogDensity) -> tuple[Any, int | None]:
         )
     target = from_pyfunc(
         size,
-        lambda: density,
+        lambda: density.through_python,
         lambda *seeds: lambda position: {"position": position},
         [np.dtype("float64")],
         [(size,)],
@@ -125,7 +125,13 @@ def with_nutpie(density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
 def with_pymc(model: pm.Model, density: LogDensity, run: Run) -> tuple[Array, xr.Dataset]:
     # Any other way of starting a process would run an unguarded script again.
     forks = sys.platform == "linux" and multiprocessing.parent_process() is None
-    with quiet_pymc(), sampled_part(model, density.division), _interruptible(), native.compiling():
+    with (
+        announced("Compiling the model and sampling with PyMC"),
+        quiet_pymc(),
+        sampled_part(model, density.division),
+        _interruptible(),
+        native.compiling(),
+    ):
         idata = pm.sample(
             run.draws,
             tune=run.tune,

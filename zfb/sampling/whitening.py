@@ -249,7 +249,7 @@ class _Common:
         if not values:
             return {}, 0
         factor = self._pooling.factor(ratios)
-        vector = self._centre + pt.dot(self._axes, pt.stack(values) / pt.sqrt(factor))
+        vector = self._centre + _times(self._axes, pt.stack(values) / pt.sqrt(factor))
         mapped = {v: vector[i] for i, v in enumerate(values)}
         return mapped, -pt.log(factor).sum() / 2
 
@@ -316,17 +316,15 @@ class _Effect:
     def __init__(self, size: int, predictors: int, ratios: list[Any], guide: Guide) -> None:
         self._ratio, *self._later = ratios
         self._information, self._score = (pytensor.shared(np.zeros(size)) for _ in range(2))
-        self._on_predictors = pytensor.shared(np.zeros((predictors, size)))
+        self._on_predictors = pytensor.shared(np.zeros((size, predictors)))
         self._on_earlier, self._axes = _Sparse(np.empty((size, 0))), _Sparse(np.eye(size))
         self._pooling = _Pooling(size, len(ratios) - 1)
         self._guide, self._is_guided = guide, pytensor.shared(np.array(0.0))
 
     def mapped(self, position: Any, predictors: Any, earlier: list[Any]) -> tuple[Any, Any]:
         """The value in terms of the position, and the log Jacobian."""
-        score, information = (
-            self._score - pt.dot(predictors, self._on_predictors),
-            self._information,
-        )
+        score = self._score - _times(self._on_predictors, predictors)
+        information = self._information
         if earlier:
             score -= self._on_earlier.times(pt.concatenate(earlier), score)
         if self._later:  # the last effect's axes are its elements
@@ -371,7 +369,7 @@ class _Effect:
             self._is_guided: np.array(1.0),
             self._information: information.clip(0),
             self._score: rows[:, effects] @ centre[effects],
-            self._on_predictors: (rows[:, common] @ inverse).T,
+            self._on_predictors: rows[:, common] @ inverse,
             **self._on_earlier.numbers(rows[:, common.stop : own.start]),
             **self._axes.numbers(axes),
             **self._pooling.numbers(information, safe, shifts[:, own] @ axes, sizes),
@@ -419,6 +417,11 @@ def _eigen(matrix: Array) -> tuple[Array, Array]:
         block = np.ix_(labels == label, labels == label)
         values[labels == label], vectors[block] = linalg.eigh(matrix[block])
     return values, vectors
+
+
+def _times(matrix: Any, vector: Any) -> Any:
+    """With so few columns a call to BLAS gains nothing, and takes seconds to compile."""
+    return (matrix * vector).sum(axis=1)
 
 
 def _sizes(blocks: list[slice]) -> list[int]:
