@@ -36,7 +36,10 @@ def _where(condition: Any, one: Any, other: Any) -> Any:
 def _log1mexp(x: Any) -> Any:
     if isinstance(x, float):
         return math.log1p(-math.exp(x)) if x < -1 else np.log(-math.expm1(x))
-    return np.where(x < -1, np.log1p(-np.exp(np.minimum(x, -1))), np.log(-np.expm1(x)))
+    x = np.asarray(x)
+    is_far, result = x < -1, np.empty(x.shape)  # np.where would work out both forms everywhere
+    result[is_far], result[~is_far] = np.log1p(-np.exp(x[is_far])), np.log(-np.expm1(x[~is_far]))
+    return result
 
 
 _SHARED = ["abs", "clip", "exp", "expm1", "log", "log1p", "maximum", "minimum", "sign", "sqrt"]

@@ -1,5 +1,8 @@
+from functools import cache
+
 import mpmath as mp
 import numpy as np
+import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
@@ -12,7 +15,9 @@ from zfb.data.units import Units
 from zfb.distributions import CensoredLogNormal, CensoredWeibull
 from zfb.distributions import interval_transform as placement
 from zfb.distributions import truncated_beta as truncated_logit
+from zfb.integrate.life_distributions import DISTRIBUTIONS
 from zfb.life.graph import add_data
+from zfb.life.likelihood import LogLikelihood
 from zfb.logits import ONE
 from zfb.sampling import compiled
 from zfb.sampling.compiled import UNCOMPILED
@@ -77,15 +82,20 @@ def test_the_placements_slope_is_its_derivative(a, b, low, high, p):
     assert np.exp(log_slope) == pytest.approx(derivative, rel=1e-8)
 
 
+@cache
+def life_density(name, start, end):
+    data = zfb.LifeData([start], [end])
+    with pm.Model() as model:
+        censored = CensoredWeibull if name == "weibull" else CensoredLogNormal
+        censored("lives", location=pm.Flat("location"), spread=1.0, **add_data(Units(data, data)))
+    (value,), logp = model.value_vars, model.observedlogp
+    return pytensor.function([value], [logp, pt.grad(logp, value)], mode=UNCOMPILED)
+
+
 @pytest.mark.parametrize("hazard", [1e-15, 1, 1e4])
 @pytest.mark.parametrize("name", ["weibull", "lognormal"])
 @pytest.mark.parametrize("start, end", [(1, np.inf), (1, 1), (0, 1), (1, 1.5)])
 def test_life_densities_at_extreme_hazards(name, start, end, hazard):
-    import pymc as pm
-
-    from zfb.integrate.life_distributions import DISTRIBUTIONS
-    from zfb.life.likelihood import LogLikelihood
-
     data, life = zfb.LifeData([start], [end]), DISTRIBUTIONS[name]
     at = -float(life.from_hazard(hazard))  # the location that gives this hazard at time 1
 
@@ -102,12 +112,8 @@ def test_life_densities_at_extreme_hazards(name, start, end, hazard):
             )
         return mp.log(survival(start) - survival(end))
 
-    with pm.Model() as model:
-        censored = CensoredWeibull if name == "weibull" else CensoredLogNormal
-        censored("lives", location=pm.Flat("location"), spread=1.0, **add_data(Units(data, data)))
-    (value,), logp = model.value_vars, model.observedlogp
     with np.errstate(all="ignore"):  # uncompiled, both branches of a switch are evaluated
-        found = pytensor.function([value], [logp, pt.grad(logp, value)], mode=UNCOMPILED)(at)
+        found = life_density(name, start, end)(at)
     with mp.workdps(60):
         expected = [float(reference(mp.mpf(at))), float(mp.diff(reference, mp.mpf(at)))]
     assert found == pytest.approx(expected, rel=1e-8, abs=1e-100)

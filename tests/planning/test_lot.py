@@ -15,11 +15,13 @@ RULES = ["classical", "uniform", "beta-binomial"]
 SAMPLINGS = ["lot", "sequential"]
 
 
+@cache
+def rising(x, n):
+    return prod((x + j for j in range(n)), start=Fraction(1))
+
+
 def brute_size(rule, left, spare, confidence, a, b):
     """Equations A8 to A10 as printed, in fractions."""
-
-    def rising(x, n):
-        return prod((x + j for j in range(n)), start=Fraction(1))
 
     def is_enough(n):
         if rule == "classical":

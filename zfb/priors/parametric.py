@@ -118,12 +118,13 @@ class ParametricDistribution(Distribution):
         return f"{self.name}({', '.join(f'{k}={short(v)}' for k, v in shown.items())})"
 
     def _by_formula(self, z: Array) -> Array:
-        below = self._outside[0] + self.mass * ndtr(z)
-        above = self._outside[1] + self.mass * ndtr(-z)
-        x = np.where(below < above, self._call("ppf", below), self._call("isf", above))
+        below = np.asarray(self._outside[0] + self.mass * ndtr(z))
+        above = np.asarray(self._outside[1] + self.mass * ndtr(-z))
+        is_low, x = below < above, np.empty(below.shape)
+        x[is_low], x[~is_low] = self._call("ppf", below[is_low]), self._call("isf", above[~is_low])
         # Some of SciPy's inverses give up far out in a tail, where the end of the range will do.
         gave_up = np.isnan(x) & (np.minimum(below, above) < 1e-30)
-        x = np.where(gave_up, np.where(below < above, *self.support), x)
+        x = np.where(gave_up, np.where(is_low, *self.support), x)
         return inside(x, *self.support)
 
     def _share(self, x: ArrayLike, tail: str, other: str, end: int) -> Array:
