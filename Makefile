@@ -48,7 +48,9 @@ docs: $(VENV)/.with-docs
 
 # Runs the notebooks, and stores their new outputs.
 notebooks: $(VENV)/.with-notebooks
-	PATH="$(abspath $(BIN)):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+	cd notebooks && for path in *.ipynb; do PATH="$(abspath $(BIN)):$$PATH" python -c \
+	  "import nbclient, nbformat; notebook = nbformat.read('$$path', 4); \
+	  nbformat.write(nbclient.execute(notebook, record_timing=False), '$$path')" || exit; done
 
 bench: $(VENV)/.with-bench
 	$(BIN)/python tests/benchmarks/run.py

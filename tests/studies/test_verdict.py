@@ -113,6 +113,7 @@ def test_the_report_and_the_fit_give_one_verdict_with_both_limits(run):
     for text in report.out, fit.out, Path("page.html").read_text():
         assert "PASS" in text and "confidence limit. It is 0.9006" in text
         assert "The posterior limit is 0.847" in text
+    assert all("does not rest on it" in text for text in (fit.out, Path("page.html").read_text()))
     assert not warned(report, "verdict-changes")
     assert run("fit lifetime test.csv --engine exact --json").json["requirement"] is None
 

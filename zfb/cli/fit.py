@@ -15,7 +15,7 @@ from zfb.core.result import Result, findings, lines_of, shown
 from zfb.errors import InputError, Notice
 from zfb.progress import is_terminal
 from zfb.sampling.run import CHAINS, DRAWS, TUNE, Run
-from zfb.studies.verdict import Judge
+from zfb.studies.verdict import BESIDE_THE_VERDICT, Judge
 from zfb.tables import Table
 from zfb.values import as_choice, as_probability, as_times
 
@@ -119,7 +119,7 @@ def _show(
         verdict = judge.verdict(result)
         output.say("", verdict.outcome, verdict.reasons)
         if verdict.basis != "posterior":
-            output.say("", "The Bayesian answer follows. The verdict does not rest on it.")
+            output.say("", BESIDE_THE_VERDICT)
     output.say(*lines_of(shown(result, tables, warnings), result.data.time_unit))
     output.say("", f"The model ({result.model.name}) and its priors")
     output.say(*(f"  {line}" for line in result.model.hierarchy(result.data)))

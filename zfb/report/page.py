@@ -21,6 +21,7 @@ from zfb.core.fit import Fit, sampled, side_by_side
 from zfb.core.result import findings, plot_chart, sections
 from zfb.data.forms import shown
 from zfb.report.analysis import Analysis
+from zfb.studies.verdict import BESIDE_THE_VERDICT
 from zfb.tables import Table
 from zfb.version import versions
 
@@ -58,6 +59,7 @@ def render(analysis: Analysis, title: str, command: str) -> str:
         today=date.today().isoformat(),
         analysis=analysis,
         lead=lead,
+        beside_the_verdict=BESIDE_THE_VERDICT,
         level=f"{100 * analysis.level:g}%",
         answer_plot=_image((analysis.lead.fit or lead).plot),
         further_plots={

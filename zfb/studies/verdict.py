@@ -17,6 +17,7 @@ from zfb.tables import Json, json_value
 from zfb.values import Times
 
 _ROUNDING = 1e-9  # of the hazard: data that meet a plan exactly must pass
+BESIDE_THE_VERDICT = "The Bayesian answer follows. The verdict does not rest on it."
 SHORTFALL_LEVEL = 0.05  # of the test that the observed survival is under the requirement
 
 
