@@ -9,11 +9,13 @@ import textwrap
 from pathlib import Path
 
 import arviz as az
+import numba
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import pytest
 import xarray as xr
+from numba.core.registry import cpu_target
 from scipy import stats
 
 import zfb
@@ -154,6 +156,20 @@ def test_the_native_route_never_calls_python(found, monkeypatch):
 def test_the_callback_is_found_on_disk(found):
     function = compiled.LogDensity(hierarchy()).compiled.function
     assert native.callback(function).cache_hits == 1
+
+
+def test_compiling_does_not_search_all_earlier_code():
+    class Unsearchable(set):
+        def __iter__(self):
+            searches.append(self)
+            return super().__iter__()
+
+    engine, searches = cpu_target.target_context.codegen()._engine._ee, []
+    numba.njit(lambda x: x + 1)(1)  # the first use may set Numba up
+    engine._modules = modules = Unsearchable(engine._modules)
+    assert numba.njit(lambda x: x + 2)(1) == 3
+    assert not searches
+    engine._modules = set(modules)
 
 
 def test_matrices_transforms_and_whole_number_data():

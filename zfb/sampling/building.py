@@ -13,9 +13,10 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.sharedvar import TensorSharedVariable
 
 from zfb.priors.from_pymc import PYTENSOR_LOCK
-from zfb.sampling.native import guard_disk_cache
+from zfb.sampling.native import guard_disk_cache, search_newest_module_first
 
 guard_disk_cache()  # before a graph imports any compiled loop
+search_newest_module_first()
 
 
 def built(graph: Callable[[], pm.Model]) -> pm.Model:

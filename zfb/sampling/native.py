@@ -1,8 +1,8 @@
 """A compiled log density as a C function, which nutpie calls without Python's lock.
 
-Every private name of nutpie, Numba and PyTensor that sampling needs is in this module. nutpie's
-own compiler fixes the shapes and is not cached on disk. Here the function reads addresses and
-shapes from a table, so it serves any data, and it is cached under PyTensor's key for the graph.
+Every private name of nutpie, Numba, llvmlite and PyTensor that sampling needs is in this module.
+nutpie's own compiler fixes the shapes and is not cached on disk. Here the function reads addresses
+and shapes from a table, so it serves any data, and it is cached under PyTensor's key for the graph.
 """
 
 import dataclasses
@@ -10,6 +10,7 @@ import pickle
 import zlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from ctypes import c_void_p, cast
 from functools import cache
 from hashlib import sha256
 from importlib.resources import files
@@ -19,6 +20,7 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor
+from llvmlite.binding import ExecutionEngine
 from numba import types
 from numba.core import caching, serialize
 from numba.core.ccallback import CFunc
@@ -104,6 +106,30 @@ class _CacheFile(caching.IndexDataCacheFile):
 def guard_disk_cache() -> None:
     """Numba has no setting for this, so it holds for all that the process compiles from now on."""
     caching.IndexDataCacheFile = _CacheFile
+
+
+def search_newest_module_first() -> None:
+    """Keep a process from compiling ever more slowly.
+
+    Each model adds hundreds of modules, and for each llvmlite searches all that it has ever had.
+    """
+    add, search = ExecutionEngine.add_module, getattr(ExecutionEngine, "_find_module_ptr", None)
+    if search is None:
+        return
+    newest: list[Any] = []
+
+    def add_module(engine: Any, module: Any) -> None:
+        add(engine, module)
+        newest[:] = [module]
+
+    def find(engine: Any, pointer: Any) -> Any:
+        for module in newest:
+            if cast(module, c_void_p).value == cast(pointer, c_void_p).value:
+                return module
+        return search(engine, pointer)
+
+    ExecutionEngine.add_module = add_module
+    ExecutionEngine._find_module_ptr = find  # noqa: SLF001
 
 
 @cache
