@@ -304,3 +304,26 @@ def test_a_frame_can_be_filtered_or_saved(tmp_path):
         assert model.exact(source).summary().equals(model.exact(data).summary())
     name, part = next(iter(subsets.split(data, "group").items()))
     assert lives(zfb.read(frame[frame.group == name])) == lives(part)
+
+
+def pooling(source):
+    return [w for w in Lifetime(shape=2).exact(source).warnings if w.code == "pooled-column"]
+
+
+def test_the_pooling_warning_counts_what_a_filtered_frame_holds():
+    columns = {"hours": [100, 200, 300], "failed": [1, 0, 0], "lot": ["A", "B", "C"]}
+    frame = zfb.read(columns).to_frame()
+    (whole,), (part,) = pooling(frame), pooling(frame[frame.group != "C"])
+    assert "has 3 values" in whole
+    assert part == whole.replace("has 3 values", "has 2 values")
+    assert not pooling(frame[frame.group == "A"])
+
+
+@pytest.mark.parametrize(
+    "labelled", [lambda x: {"group": [f"lot {x}"] * 2}, lambda x: {"stresses": {"volts": [x, x]}}]
+)
+def test_joined_frames_warn_of_a_column_that_now_varies(labelled):
+    frames = [zfb.LifeData([x, 900], [x, INF], [1, 9], **labelled(x)).to_frame() for x in (5, 30)]
+    assert not pooling(frames[0])
+    (warning,) = pooling(pd.concat(frames))
+    assert "has 2 values" in warning

@@ -54,6 +54,7 @@ POOLED = "pooled-column"
 _NAMES_A_MODEL = re.compile(
     r"The model [a-z-]+ uses it( with .*?)?(?=\. To pool them|; \S+ \S+ pools them|\.$)"
 )
+_COUNT_OF_VALUES = re.compile(r"[\d,]+(?= values, whose rows are pooled)")
 _ADD_STRESS = "Also name it in the settings stress and use"
 _FIT_APART = (
     "No model uses all the columns that vary here, so fit the rows of each value separately"
@@ -132,11 +133,28 @@ def from_own_frame(source: Any) -> LifeData | None:
         entry=np.r_[data.entry, 0 * empty],
         **texts,
     )
-    said = about["warnings"]
-    notices = {k: Notice(POOLED, said[k], k) for k in unused(data) if k in said}
+    notices = _current_warnings(data, about["warnings"], about.get("varying", unused(data)))
     marks = {"percentages": tuple(about["percentages"]), "total": about["total"]}
     label(pooled, with_group_title(replace(rows, **marks), about.get("group_title", "")), notices)
     return pooled
+
+
+def _current_warnings(
+    data: LifeData, said: dict[str, str], varied: Collection[str]
+) -> dict[str, Notice]:
+    """The pooling warnings of a frame that may have been filtered, edited or joined to another.
+
+    An earlier warning keeps its text, which says what kind of column it is. A column that varied
+    with no warning stays quiet, as its user asked.
+    """
+    notices = {}
+    for column, now in unused(data).items():
+        if column in said:
+            count = _COUNT_OF_VALUES.findall(now)[-1]
+            notices[column] = Notice(POOLED, _COUNT_OF_VALUES.sub(count, said[column]), column)
+        elif column not in varied:
+            notices[column] = now
+    return notices
 
 
 def has_same_outcome(one: Data, other: Data) -> bool:

@@ -225,6 +225,7 @@ class LifeData:
                 "percentages": list(given.percentages),
                 "total": given.total,
                 "warnings": {column: str(text) for column, text in self._unused.items()},
+                "varying": list(pooling_warnings(given)),
                 "inspections": self.time.tolist() * pools_inspections(self, given),
                 "empty_rows": self.start[(self.count == 0) & ~self.failed].tolist(),
             }
