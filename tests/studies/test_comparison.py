@@ -205,3 +205,16 @@ def test_the_command_and_the_report(run):
         Path("report/lower_by_distribution.csv").read_text()
         == Path("tables/limits.csv").read_text()
     )
+
+
+@pytest.mark.parametrize("prior", [{"reliability": "Beta(4, 1)"}, {"b10": "Between(20, 2000)"}])
+def test_the_shape_that_a_distribution_fixes_is_no_default_prior(prior):
+    data = zfb.LifeData([90, 200, 300, 500], [90, 400, np.inf, np.inf], [1, 1, 3, 4])
+    models = {
+        "constant": Lifetime(distribution="exponential", **prior),
+        "own": Lifetime(shape="Between(0.5, 3)", **prior),
+    }
+    assert not warned(zfb.compare(models, data), "default-priors")
+    found = zfb.compare(models | {"usual": Lifetime(**prior)}, data)
+    (warning,) = (w for w in found.warnings if w.code == "default-priors")
+    assert "the default priors of usual." in warning

@@ -144,8 +144,7 @@ def warnings_of(results: dict[str, Result]) -> list[Notice]:
         warning if len(labels) == len(results) else attributed(", ".join(labels), warning)
         for warning, labels in said.items()
     ]
-    origins = {label: origin(result) for label, result in results.items()}
-    if left := [label for label, one in origins.items() if one.settings != one.settings_in_full]:
+    if left := [label for label, result in results.items() if _has_default_prior(result)]:
         warnings.append(
             Notice(
                 "default-priors",
@@ -166,6 +165,14 @@ def warnings_of(results: dict[str, Result]) -> list[Notice]:
             )
         )
     return warnings
+
+
+def _has_default_prior(result: Result) -> bool:
+    given, in_full = origin(result).settings, origin(result).settings_in_full
+    left = {name for name in in_full if in_full[name] != given.get(name)}
+    # The reference time is no prior, and neither is a shape that the distribution fixes.
+    fixed = {"shape"} if isinstance(in_full.get("shape"), float) else set()
+    return bool(left - fixed - {"reference_time"})
 
 
 def averaged_limits(results: dict[str, Result], weights: Array) -> Table:
