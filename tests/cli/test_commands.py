@@ -160,6 +160,14 @@ def test_each_command_prints_its_answer(run, command, expected):
     assert expected in outcome.out
 
 
+@pytest.mark.parametrize("level, misses", [(0.9999, False), (0.5, True)])
+def test_a_coverage_of_1_is_explained(run, level, misses):
+    study = f"calibrate pooled-binomial simulated-lots --truth 0.3 --level {level} --seed 1"
+    outcome = run(f"{study} --replications 20 --workers 1")
+    assert outcome.status == 0
+    assert ("no run missed" in outcome.out) != misses
+
+
 def test_a_model_of_ones_own(run):
     Path("mine.py").write_text(OWN_MODEL)
     content = run("fit mine.py:Jeffreys engine --engine exact --set weight=1 --json").json

@@ -232,6 +232,11 @@ def _show_coverage(study: calibration.Calibration, time_unit: str) -> None:
         f"{study.replications:,} runs each, limits at {100 * study.level:g}%, seed {study.seed}.",
         "Coverage and errors count only the runs for which the method gave an answer.",
     )
+    if (table["coverage"][table["outcomes"] != calibration.NO_FAILURE] == 1).any():
+        output.say(
+            "A coverage of 1 with a standard error of 0 means only that no run missed. After n "
+            "such runs, the true coverage may still be as low as about 1 - 3/n."
+        )
 
 
 def _finish_sbc(check: ranks.RankCheck, as_json: bool, csv: Path | None, plot: Path | None) -> None:
