@@ -307,7 +307,7 @@ def test_a_frame_can_be_filtered_or_saved(tmp_path):
 
 
 def pooling(source):
-    return [w for w in Lifetime(shape=2).exact(source).warnings if w.code == "pooled-column"]
+    return warned(Lifetime(shape=2).exact(source), "pooled-column")
 
 
 def test_the_pooling_warning_counts_what_a_filtered_frame_holds():

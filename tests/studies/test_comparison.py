@@ -216,5 +216,12 @@ def test_the_shape_that_a_distribution_fixes_is_no_default_prior(prior):
     }
     assert not warned(zfb.compare(models, data), "default-priors")
     found = zfb.compare(models | {"usual": Lifetime(**prior)}, data)
-    (warning,) = (w for w in found.warnings if w.code == "default-priors")
+    (warning,) = warned(found, "default-priors")
+    assert "the default priors of usual." in warning
+
+
+def test_the_reference_time_is_no_default_prior():
+    own = PooledLifetime(shape=2, a="Between(0.5, 5)", b="Between(1e6, 1e9)")
+    models = {"own": own, "usual": own.replace(a=None)}
+    (warning,) = warned(zfb.compare(models, zfb.datasets.simulated_batches()), "default-priors")
     assert "the default priors of usual." in warning
